@@ -1,0 +1,50 @@
+"""Lets a plain function of numbers be called on arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(unsafe_hash=True)
+class Elementwise:
+    """Applies ``function`` to each element, in a single call if it handles arrays itself.
+
+    Running on arrays without an error is not proof enough: ``np.mean([a, b])`` does, and is wrong.
+    So the first array result is compared with calls on single numbers.
+    """
+
+    function: Callable[..., Any]
+    takes_arrays: bool | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], name: str) -> "Elementwise":
+        if not callable(function):
+            raise TypeError(f"Expected a function for {name!r}, got {function!r}.")
+        return function if isinstance(function, cls) else cls(function)
+
+    def __call__(self, *arguments: Any) -> NDArray[np.float64]:
+        if self.takes_arrays:
+            return np.asarray(self.function(*arguments), dtype=float)
+        arrays = np.broadcast_arrays(*arguments)
+        if self.takes_arrays is None and arrays and arrays[0].size > 1:
+            self.takes_arrays = self._agrees_on(arguments, arrays)
+            return self(*arguments)
+        if not arrays:
+            return np.asarray(self.function(), dtype=float)
+        return np.vectorize(self.function, otypes=[float])(*arrays)
+
+    def _agrees_on(self, arguments: tuple[Any, ...], arrays: tuple[NDArray[Any], ...]) -> bool:
+        try:
+            # Copies, because a function written for numbers may well say `x += 1`.
+            copies = [np.array(argument) for argument in arguments]
+            result = np.asarray(self.function(*copies), dtype=float)
+        except Exception:
+            return False
+        if result.shape != arrays[0].shape or not all(map(np.array_equal, copies, arguments)):
+            return False
+        probes = np.linspace(0, result.size - 1, 7).astype(int)
+        singly = [self.function(*(array.flat[probe] for array in arrays)) for probe in probes]
+        return bool(np.allclose(result.flat[probes], singly, equal_nan=True))

@@ -1,0 +1,80 @@
+"""Checks of options and announcements, shared by every game."""
+
+import difflib
+import inspect
+import math
+from collections.abc import Callable, Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from acbo_envs.graph import CausalGraph, Floats
+
+RENDER_MODES = ["ansi", "rgb_array"]
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}.")
+    return int(value)
+
+
+def non_negative(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be a finite number of at least 0, got {value!r}.")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
+    if value not in list(choices):
+        close = difflib.get_close_matches(str(value), [str(choice) for choice in choices], n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise ValueError(f"Unknown {name} {value!r}.{hint} Choose from {list(choices)}.")
+    return value
+
+
+def known_options(options: Iterable[str], *takers: Callable[..., Any]) -> None:
+    """Refuse any option that is no keyword-only parameter of one of ``takers``."""
+    parameters = [p for taker in takers for p in inspect.signature(taker).parameters.values()]
+    names = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+    for option in options:
+        try:
+            one_of("option", option, names)
+        except ValueError as error:
+            raise TypeError(str(error)) from None
+
+
+def strategy_parts(strategy: Any, graph: CausalGraph) -> list[Floats]:
+    """A mixed strategy as one distribution over joint actions, or one per action component."""
+    try:
+        nested = np.ndim(strategy[0]) > 0
+        parts = [np.array(part, dtype=float) for part in (strategy if nested else [strategy])]
+    except (TypeError, ValueError, LookupError):
+        raise ValueError(f"A strategy must hold probabilities, got {strategy!r}.") from None
+    sizes = graph.levels if nested else (len(graph.joint_actions),)
+    if [part.shape for part in parts] != [(size,) for size in sizes]:
+        raise ValueError(
+            "A strategy is one probability per joint action, or one vector per action component: "
+            f"expected lengths {list(sizes)}, got shapes {[part.shape for part in parts]}."
+        )
+    for part in parts:
+        if not (part.min() >= 0 and abs(part.sum() - 1) < 1e-5):
+            raise ValueError(
+                "The strategy is no probability distribution: it must be non-negative and sum to "
+                f"1, but its least entry is {part.min():g} and its sum {part.sum():g}."
+            )
+    return parts
+
+
+def require_running(played: int | None, horizon: int) -> None:
+    if played is None:
+        raise RuntimeError("The episode has not begun; call reset() first.")
+    if played >= horizon:
+        raise RuntimeError(f"The episode ended after {played} rounds; call reset() to play again.")

@@ -1,0 +1,1 @@
+"""Function networks: games small enough to tabulate, against an adversary that plays back."""

@@ -1,0 +1,147 @@
+"""The Gymnasium front of the function networks."""
+
+from dataclasses import replace
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from acbo_envs import checks, drawing, spaces
+from acbo_envs.graph import Floats
+from acbo_envs.networks import adversaries
+from acbo_envs.networks.game import Game
+from acbo_envs.networks.match import Match
+from acbo_envs.networks.payoffs import maximin
+
+
+class NetworkEnv(gym.Env[Floats, Any]):
+    """A repeated game on a function network, against a built-in adversary.
+
+    Action:
+        One level index per action component.
+    Observation:
+        The last round's nodes in [0, 1], reward last, then the context if there is one.
+    Reward:
+        The last node.
+    Info:
+        ``warmup`` on reset; ``adversary_action`` and ``strategy_announced`` on each step.
+    Episode end:
+        Truncation after ``horizon`` rounds.
+
+    Args:
+        game: A built-in game's name, or a ``Game``.
+        levels: Levels per action component of a built-in game; 4 unless given.
+        horizon: Rounds per episode.
+        variant: ``"paper"``, or ``"released"`` for the games of the authors' released code.
+        adversary: ``"best-response"``, ``"random"``, ``"drift"``, a sequence of actions, or a
+            function from a ``Situation`` to an action.
+        noise: Standard deviation of Gaussian noise on each scaled node.
+        context: Show the adversary's action before the agent acts.
+    """
+
+    metadata = {"render_modes": checks.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        game: str | Game,
+        *,
+        levels: int | None = None,
+        horizon: int = 100,
+        variant: str = "paper",
+        adversary: Any = "best-response",
+        noise: float = 0.0,
+        context: bool = False,
+        render_mode: str | None = None,
+        **unknown: Any,
+    ) -> None:
+        checks.known_options(unknown, NetworkEnv)
+        self.render_mode = checks.one_of("render_mode", render_mode, [None, *checks.RENDER_MODES])
+        self._match = Match(game, levels, variant, horizon, noise)
+        self._adversary = adversaries.resolve(adversary, self._match.game)
+        if checks.flag("context", context) and self._adversary is adversaries.best_response:
+            raise ValueError(
+                "context=True shows the adversary's action first, so the adversary cannot answer "
+                "the strategy. Pass adversary='random', 'drift', a sequence or a function."
+            )
+        graph = self._match.graph
+        self.graph = replace(graph, context=[b.name for b in graph.adversary] if context else ())
+        self.action_space = spaces.action_space(self.graph)
+        self.observation_space = spaces.observation_space(self.graph)
+
+    @property
+    def horizon(self) -> int:
+        return self._match.horizon
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        super().reset(seed=seed)
+        warmup = self._match.reset(self.np_random)
+        self._situation = adversaries.Situation(self._match, self.np_random)
+        self._shown_column: int | None = None
+        return self._with_context(self._match.values.copy()), {"warmup": warmup}
+
+    def announce(self, strategy: Any) -> None:
+        """Show the adversary the agent's mixed strategy, for the next round only.
+
+        Args:
+            strategy: Probabilities of the joint actions in row-major order, or one vector per
+                action component. None withdraws an announcement.
+        """
+        checks.require_running(self._match.played, self.horizon)
+        self._situation.announced = None if strategy is None else self._joint(strategy)
+
+    def _joint(self, strategy: Any) -> Floats:
+        parts = checks.strategy_parts(strategy, self.graph)
+        if np.ndim(strategy[0]) == 0:
+            return parts[0]
+        actions = self._match.game.actions
+        joint = np.prod([part[level] for part, level in zip(parts, actions.T, strict=True)], axis=0)
+        if not joint.any():
+            raise ValueError("The strategy gives no probability to any allowed action.")
+        return joint / joint.sum()
+
+    def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        match = self._match
+        checks.require_running(match.played, match.horizon)
+        row = match.game.row_of[self.graph.check_action(action)]
+        column = self._shown_column
+        if column is None:
+            column = self._adversary(self._situation)
+        values = match.play(row, column)
+        info = {
+            "adversary_action": match.game.adversary_actions[column].copy(),
+            "strategy_announced": self._situation.announced is not None,
+        }
+        self._situation.record(row)
+        truncated = match.played == match.horizon
+        return self._with_context(values), values.item(-1), False, truncated, info
+
+    def _with_context(self, values: Floats) -> Floats:
+        if not self.graph.context:
+            return values
+        self._shown_column = self._adversary(self._situation)
+        upcoming = self._match.game.adversary_actions[self._shown_column]
+        return np.concatenate([values, spaces.scaled_adversary_action(self.graph, upcoming)])
+
+    def reward_table(self) -> Floats:
+        """Expected rewards, shape (joint actions, joint adversary actions), both row-major."""
+        return self._match.table.copy()
+
+    def regret(self) -> float:
+        """The paper's regret so far, on expected rewards."""
+        return self._match.regret()
+
+    def game_value(self) -> float:
+        """The expected reward that the best mixed strategy guarantees."""
+        return maximin(self._match.table)
+
+    def counterfactual_rewards(self, actions: Any) -> Floats:
+        """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
+        if not self._match.played:
+            raise RuntimeError("No round has been played yet; call step() first.")
+        rows = [self._match.game.row_of[self.graph.check_action(action)] for action in actions]
+        return self._match.table[rows, self._match.columns[-1]]
+
+    def render(self) -> Any:
+        return drawing.render_graph(self.render_mode, self.graph, self._match.last_round())

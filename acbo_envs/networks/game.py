@@ -1,0 +1,170 @@
+"""A causal graph with its true mechanisms, tabulated over every pair of actions."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from acbo_envs._elementwise import Elementwise
+from acbo_envs.graph import CausalGraph, Floats, Node, joint_levels, values_of
+
+MAX_TABLE_VALUES = 40_000_000
+Range = tuple[float, float]
+
+
+class Game:
+    """A function network: everything about a game that is the same in every episode.
+
+    Args:
+        graph: The structure, in the user's units. A node that has a ``mechanism`` there is known
+            to the agent.
+        mechanisms: For every other node, a function of its parents, in their order.
+
+    Attributes:
+        values: Noise-free nodes scaled to [0, 1], shape (actions, adversary actions, nodes).
+        ranges: The range, in the user's units, by which each node is scaled.
+
+    Example:
+        >>> from acbo_envs import Input
+        >>> graph = CausalGraph(
+        ...     actions=[Input("a", [-1, 1])],
+        ...     adversary=[Input("b", [-1, 1])],
+        ...     nodes=[Node("y", ["a", "b"])],
+        ... )
+        >>> Game(graph, {"y": lambda a, b: a * b}).values[..., -1].tolist()
+        [[1.0, 0.0], [0.0, 1.0]]
+    """
+
+    def __init__(
+        self, graph: CausalGraph, mechanisms: Mapping[str, Callable[..., Any]] | None = None
+    ) -> None:
+        self.declared = graph
+        self.mechanisms = _all_mechanisms(graph, mechanisms or {})
+        if continuous := [part.name for part in graph.adversary if not part.values]:
+            raise ValueError(f"A game's adversary inputs need values; {continuous} have bounds.")
+        self.adversary_levels = tuple(len(part.values) for part in graph.adversary)
+        self.actions = graph.joint_actions
+        _check_size(len(self.actions), math.prod(self.adversary_levels), len(graph.nodes))
+        self.adversary_actions = joint_levels(self.adversary_levels)
+        self.row_of = {tuple(action): row for row, action in enumerate(self.actions.tolist())}
+        self.column_of = {tuple(b): i for i, b in enumerate(self.adversary_actions.tolist())}
+        self.ranges: dict[str, Range] = {}
+        self.values = self._tabulate()
+        self.reward_tables: dict[float, Floats] = {}
+        self.rebuild: Callable[[], Game] | None = None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Game":
+        return self
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # A built-in game travels as its name: pickle could not store its lambdas.
+        return (self.rebuild, ()) if self.rebuild else super().__reduce_ex__(protocol)
+
+    def inputs(self, rows: Any, columns: Any) -> dict[str, Floats]:
+        graph = self.declared
+        values = values_of(graph.actions, self.actions[rows])
+        values += values_of(graph.adversary, self.adversary_actions[columns])
+        return dict(zip(graph.names, values, strict=False))
+
+    def _tabulate(self) -> Floats:
+        rows, columns = np.ogrid[: len(self.actions), : len(self.adversary_actions)]
+        known = self.inputs(rows, columns)
+        table = np.empty((rows.size, columns.size, len(self.declared.nodes)))
+        for index, node in enumerate(self.declared.nodes):
+            known[node.name] = raw = self._evaluate(node, known)
+            self.ranges[node.name] = _range_of(node, raw)
+            table[..., index] = np.clip(_to_unit(raw, self.ranges[node.name]), 0, 1)
+        table.flags.writeable = False
+        return table
+
+    def _evaluate(self, node: Node, known: Mapping[str, Floats]) -> Floats:
+        try:
+            raw = self.mechanisms[node.name](*(known[parent] for parent in node.parents))
+        except Exception as error:
+            raise ValueError(
+                f"The mechanism of {node.name!r}, called with {list(node.parents)}, failed: {error}"
+            ) from error
+        if not np.isfinite(raw).all():
+            raise ValueError(f"The mechanism of {node.name!r} gives NaN or infinity; guard it.")
+        return raw
+
+    def noise_scales(self, extra: float) -> Floats:
+        """Each scaled node's noise: its declared noise together with ``extra``."""
+        spans = [high - low or 1.0 for low, high in self.ranges.values()]
+        return np.hypot(np.divide([n.noise or 0.0 for n in self.declared.nodes], spans), extra)
+
+    def scaled_graph(self, noise: float) -> CausalGraph:
+        """The graph as an agent sees it, with every node in [0, 1]."""
+        nodes = []
+        for node, scale in zip(self.declared.nodes, self.noise_scales(noise), strict=True):
+            mechanism = node.mechanism and _Scaled(
+                node.mechanism, tuple(map(self.ranges.get, node.parents)), self.ranges[node.name]
+            )
+            nodes.append(replace(node, bounds=(0, 1), noise=float(scale), mechanism=mechanism))
+        return replace(self.declared, nodes=nodes)
+
+    def propagate(self, known: dict[str, Floats], shocks: Sequence[Any]) -> list[Floats]:
+        """Scaled nodes under the given noise. Children see their parents' noisy values."""
+        scaled = []
+        for node, shock in zip(self.declared.nodes, shocks, strict=True):
+            low, high = self.ranges[node.name]
+            scaled.append(np.clip(_to_unit(self._evaluate(node, known), (low, high)) + shock, 0, 1))
+            known[node.name] = low + scaled[-1] * (high - low)
+        return scaled
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    """A known mechanism, taking and giving nodes scaled to [0, 1]."""
+
+    mechanism: Callable[..., Any]
+    parent_ranges: tuple[Range | None, ...]
+    own_range: Range
+
+    def __call__(self, *parents: Floats) -> Floats:
+        raw = [
+            value if span is None else span[0] + value * (span[1] - span[0])
+            for value, span in zip(parents, self.parent_ranges, strict=True)
+        ]
+        return _to_unit(self.mechanism(*raw), self.own_range)
+
+
+def _to_unit(raw: Floats, span: Range) -> Floats:
+    low, high = span
+    return (raw - low) / (high - low) if high > low else np.zeros_like(raw)
+
+
+def _range_of(node: Node, raw: Floats) -> Range:
+    low, high = float(raw.min()), float(raw.max())
+    rounding = 1e-12 * max(abs(low), abs(high))
+    if node.bounds is None:
+        return (low, high) if high - low > rounding else (low, low)
+    if low < node.bounds[0] - rounding or high > node.bounds[1] + rounding:
+        raise ValueError(
+            f"Node {node.name!r} ranges over [{low:g}, {high:g}], outside its bounds "
+            f"{node.bounds}. Widen them or leave them out."
+        )
+    return node.bounds
+
+
+def _all_mechanisms(
+    graph: CausalGraph, hidden: Mapping[str, Callable[..., Any]]
+) -> dict[str, Callable[..., Floats]]:
+    unknown = [node.name for node in graph.nodes if node.mechanism is None]
+    if set(hidden) != set(unknown):
+        raise ValueError(
+            f"Expected mechanisms for exactly the nodes that the graph gives none, {unknown}; "
+            f"got them for {list(hidden)}."
+        )
+    return {n.name: n.mechanism or Elementwise.of(hidden[n.name], n.name) for n in graph.nodes}
+
+
+def _check_size(actions: int, adversary_actions: int, nodes: int) -> None:
+    if actions * adversary_actions * nodes > MAX_TABLE_VALUES:
+        raise ValueError(
+            f"The game is too large to tabulate: {actions:,} actions × {adversary_actions:,} "
+            f"adversary actions × {nodes} nodes, and the limit is {MAX_TABLE_VALUES:,} values. "
+            "Use fewer levels."
+        )

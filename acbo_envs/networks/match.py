@@ -1,0 +1,84 @@
+"""One episode of a function network: the core under the Gymnasium and PettingZoo fronts."""
+
+import numpy as np
+
+from acbo_envs import checks
+from acbo_envs.graph import Floats
+from acbo_envs.networks import catalogue
+from acbo_envs.networks.game import Game
+from acbo_envs.networks.payoffs import expected_rewards
+
+
+class Match:
+    """Plays rounds given as a row (the agent's joint action) and a column (the adversary's)."""
+
+    def __init__(
+        self, game: str | Game, levels: int | None, variant: str, horizon: int, noise: float
+    ) -> None:
+        self.horizon = checks.whole_number("horizon", horizon, 1)
+        noise = checks.non_negative("noise", noise)
+        self.game = _resolve(game, levels, variant)
+        self.graph = self.game.scaled_graph(noise)
+        self.table = expected_rewards(self.game, noise)
+        scales = self.game.noise_scales(noise)
+        self._noise_scales = scales if scales.any() else None
+        self._clear()
+        self.played: int | None = None
+
+    def _clear(self) -> None:
+        self.rows: list[int] = []
+        self.columns: list[int] = []
+        self.values = np.zeros(len(self.graph.nodes))
+        self._earned = 0.0
+
+    def reset(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Start again, and return the paper's 2m + 1 uniformly random samples."""
+        self._clear()
+        self.played = 0
+        # Its own stream, so that the noise does not depend on who plays the adversary.
+        self._noise_rng = np.random.default_rng(rng.integers(2**63))
+        count = 2 * len(self.graph.actions) + 1
+        rows, columns = rng.integers(self.table.shape, size=(count, 2)).T
+        return {
+            "actions": self.game.actions[rows],
+            "adversary_actions": self.game.adversary_actions[columns],
+            "observations": np.array(list(map(self._sample, rows, columns))),
+        }
+
+    def _sample(self, row: int, column: int) -> Floats:
+        if self._noise_scales is None:
+            return self.game.values[row, column]
+        shocks = self._noise_scales * self._noise_rng.standard_normal(len(self._noise_scales))
+        return np.array(self.game.propagate(self.game.inputs(row, column), list(shocks)))
+
+    def play(self, row: int, column: int) -> Floats:
+        self.values = self._sample(row, column)
+        self.rows.append(row)
+        self.columns.append(column)
+        self._earned += self.table.item(row, column)
+        self.played = len(self.rows)
+        return self.values.copy()
+
+    def last_round(self) -> dict[str, float]:
+        """Every variable's value in the last round: inputs in their units, nodes scaled."""
+        if not self.rows:
+            return {}
+        inputs = self.game.inputs(self.rows[-1], self.columns[-1]).values()
+        return dict(zip(self.graph.names, map(float, [*inputs, *self.values]), strict=True))
+
+    def regret(self) -> float:
+        """What the best fixed action would have earned so far, less what the agent earned."""
+        columns, counts = np.unique(np.array(self.columns, dtype=int), return_counts=True)
+        return float((self.table[:, columns] @ counts).max() - self._earned)
+
+
+def _resolve(game: str | Game, levels: int | None, variant: str) -> Game:
+    checks.one_of("variant", variant, catalogue.VARIANTS)
+    if not isinstance(game, Game):
+        levels = checks.whole_number("levels", 4 if levels is None else levels, 2)
+        if levels > 1000:
+            raise ValueError(f"The game is too large to tabulate at {levels:,} levels. Use fewer.")
+        return catalogue.built_in(checks.one_of("game", game, catalogue.GAMES), levels, variant)
+    if levels is not None or variant != "paper":
+        raise ValueError("levels and variant are for the built-in games; a Game sets its own.")
+    return game

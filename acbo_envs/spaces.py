@@ -1,0 +1,41 @@
+"""The Gymnasium spaces of a causal graph."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, MultiDiscrete
+
+from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
+
+
+class AllowedActions(MultiDiscrete):
+    """A ``MultiDiscrete`` that holds, and samples, only the joint actions a constraint allows."""
+
+    def __init__(self, levels: tuple[int, ...], allowed: Ints) -> None:
+        super().__init__(list(levels))
+        self.allowed = allowed
+
+    def sample(self, mask: Any = None, probability: Any = None) -> Any:
+        if mask is not None or probability is not None:
+            raise ValueError("A constrained action space samples without mask or probability.")
+        return self.allowed[self.np_random.integers(len(self.allowed))].copy()
+
+    def contains(self, x: Any) -> bool:
+        return super().contains(x) and bool((self.allowed == x).all(axis=1).any())
+
+
+def action_space(graph: CausalGraph) -> MultiDiscrete:
+    if graph.constrained:
+        return AllowedActions(graph.levels, graph.joint_actions)
+    return MultiDiscrete(list(graph.levels))
+
+
+def observation_space(graph: CausalGraph) -> Box:
+    return Box(0.0, 1.0, (len(graph.nodes) + len(graph.context),), np.float64)
+
+
+def scaled_adversary_action(graph: CausalGraph, adversary_action: Any) -> Floats:
+    """Each of the adversary's inputs as a share of its range."""
+    values = np.array(values_of(graph.adversary, adversary_action), dtype=float)
+    low, high = np.reshape([graph.ranges[part.name] for part in graph.adversary], (-1, 2)).T
+    return (values - low) / np.where(high > low, high - low, 1.0)
