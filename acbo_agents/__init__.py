@@ -1,0 +1,28 @@
+"""Learners for adversarial causal games."""
+
+from acbo_agents.agent import Agent
+from acbo_agents.bounds import Lemma1
+from acbo_agents.cbo_mw import CBOMW, GPMW
+from acbo_agents.episode import Episode, play
+from acbo_agents.mcbo import GPUCB, MCBO
+from acbo_agents.model_free import Exp3, Random
+from acbo_agents.oracles.interval import IntervalOracle
+from acbo_agents.oracles.neural import NeuralOracle
+from acbo_agents.registry import AGENTS, make
+
+__all__ = [
+    "AGENTS",
+    "CBOMW",
+    "GPMW",
+    "GPUCB",
+    "MCBO",
+    "Agent",
+    "Episode",
+    "Exp3",
+    "IntervalOracle",
+    "Lemma1",
+    "NeuralOracle",
+    "Random",
+    "make",
+    "play",
+]

@@ -178,6 +178,11 @@ class CausalGraph:
         ranges = {part.name: part.bounds or (min(part.values), max(part.values)) for part in inputs}
         return ranges | {node.name: node.bounds or (0.0, 1.0) for node in self.nodes}
 
+    def to_unit(self, names: Sequence[str], values: Any) -> Floats:
+        """Values of ``names``, along the last axis, as shares of their ranges."""
+        low, high = np.array([self.ranges[name] for name in names]).reshape(-1, 2).T
+        return (values - low) / np.where(high > low, high - low, 1.0)
+
     @cached_property
     def joint_actions(self) -> Ints:
         """The allowed joint actions as level indices, one a row, in row-major order."""

@@ -37,5 +37,4 @@ def observation_space(graph: CausalGraph) -> Box:
 def scaled_adversary_action(graph: CausalGraph, adversary_action: Any) -> Floats:
     """Each of the adversary's inputs as a share of its range."""
     values = np.array(values_of(graph.adversary, adversary_action), dtype=float)
-    low, high = np.reshape([graph.ranges[part.name] for part in graph.adversary], (-1, 2)).T
-    return (values - low) / np.where(high > low, high - low, 1.0)
+    return graph.to_unit([part.name for part in graph.adversary], values)

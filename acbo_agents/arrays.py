@@ -1,0 +1,42 @@
+"""Small array helpers."""
+
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads its BLAS before the thread pools are listed)
+from threadpoolctl import ThreadpoolController
+
+from acbo_envs.graph import Floats, Ints
+
+
+def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
+    """One index per distinct row, and each row's position among those.
+
+    Sorting a random projection is many times faster than ``np.unique(axis=0)``. It can confuse
+    only rows that agree to about the last digit.
+    """
+    keys = np.einsum("ij,j->i", rows, _projection(rows.shape[1]))
+    order = keys.argsort(kind="stable")
+    keys = keys[order]
+    is_first = np.ones(len(keys), dtype=bool)
+    np.not_equal(keys[1:], keys[:-1], out=is_first[1:])
+    position = np.empty(len(keys), dtype=np.int64)
+    position[order] = is_first.cumsum() - 1
+    return order[is_first], position
+
+
+@cache
+def _projection(width: int) -> Floats:
+    return np.random.default_rng(0).uniform(1, 2, width)
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Our matrices are small: more BLAS threads only wait for each other, and change rounding."""
+    return _blas().limit(limits=1)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

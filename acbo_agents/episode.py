@@ -1,0 +1,54 @@
+"""The loop between an agent and an environment."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from acbo_envs.graph import Floats
+
+
+class Player(Protocol):
+    """Any agent. ``reset(observation, info)`` and a ``strategy`` attribute are optional."""
+
+    def act(self, observation: Any) -> Any: ...
+
+    def observe(self, action: Any, observation: Any, reward: float, info: Any) -> None: ...
+
+
+@dataclass(frozen=True)
+class Episode:
+    """One entry per round. ``regrets`` is the regret so far, or NaN if the game keeps none."""
+
+    actions: np.ndarray
+    adversary_actions: np.ndarray
+    rewards: Floats
+    regrets: Floats
+    announced: np.ndarray
+
+
+def play(env: Any, agent: Player, *, seed: int | None = None, announce: bool = True) -> Episode:
+    """Play one episode.
+
+    Args:
+        seed: For the environment. The agent has its own.
+        announce: Whether to show the adversary the agent's ``strategy``, if it has one.
+    """
+    game = env.unwrapped
+    observation, info = env.reset(seed=seed)
+    if hasattr(agent, "reset"):
+        agent.reset(observation, info)
+    log, over = [], False
+    while not over:
+        strategy = getattr(agent, "strategy", None) if announce else None
+        if strategy is not None and hasattr(game, "announce"):
+            game.announce(strategy)
+        action = agent.act(observation)
+        observation, reward, terminated, truncated, info = env.step(action)
+        # Copies, in case the agent reuses its arrays.
+        moves = np.array(action), np.array(info.get("adversary_action", ()))
+        regret = game.regret() if hasattr(game, "regret") else np.nan
+        log.append((*moves, reward, regret, info.get("strategy_announced", False)))
+        agent.observe(action, observation, reward, info)
+        over = terminated or truncated
+    return Episode(*map(np.array, zip(*log, strict=True)))

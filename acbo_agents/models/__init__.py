@@ -1,0 +1,26 @@
+"""Calibrated models of single mechanisms."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from acbo_agents.models.gp import GaussianProcess
+from acbo_envs.graph import Floats, Node
+
+
+class Model(Protocol):
+    """What can stand in for a node's GP. Inputs and targets are scaled to [0, 1].
+
+    A model must be a deterministic function of the calls to ``update``: loading a saved agent
+    repeats them. Lemma 1's β also needs a method ``information_gain() -> float``.
+    """
+
+    def update(self, inputs: Floats, targets: Floats) -> None:
+        """Learn from new samples, shapes (n, parents) and (n,)."""
+
+    def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """The mean and the epistemic standard deviation at each row, also before any update."""
+
+
+ModelFactory = Callable[[Node], Model]
+
+__all__ = ["GaussianProcess", "Model", "ModelFactory"]

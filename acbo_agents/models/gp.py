@@ -1,0 +1,167 @@
+"""Exact Gaussian-process regression for many small updates."""
+
+import math
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from scipy.optimize import minimize
+
+from acbo_agents.models.kernels import Kernel, Prior
+from acbo_agents.models.samples import Samples
+from acbo_envs.graph import Floats
+
+JITTER = 1e-6
+NOISE = Prior(math.log(0.05), 2.0, math.log(1e-6), math.log(10))
+GROWTH = 1.15
+ITERATIONS = 10
+MAX_NOISY_INPUTS = 400
+MAX_FITTED_INPUTS = 160
+PRIOR_STD = 0.3
+_CHUNK = 2**16
+
+
+class GaussianProcess:
+    """A GP on standardised targets, whose hyperparameters are refitted as the data grows.
+
+    Args:
+        kernel: The covariance function.
+        width: How many inputs there are.
+        noise: The targets' noise, as a standard deviation; None to learn it.
+        refit: Whether to fit ``theta`` and the standardisation at all.
+
+    Attributes:
+        theta: The kernel's logarithmic parameters.
+        offset, scale: Targets are modelled as ``offset + scale * f``.
+    """
+
+    def __init__(
+        self, kernel: Kernel, width: int, *, noise: float | None = None, refit: bool = True
+    ) -> None:
+        self.kernel, self.noise = kernel, noise
+        self.theta = np.array([prior.mean for prior in kernel.priors])
+        self.offset, self.scale = 0.5, PRIOR_STD
+        self.samples = Samples(width, np.inf if noise == 0 else MAX_NOISY_INPUTS)
+        self._log_noise = NOISE.mean
+        self._refit_at = 1.0 if refit else np.inf
+        self._whitener = np.empty((0, 0))
+        self._white_targets = np.empty(0)
+
+    @property
+    def noise_variance(self) -> float:
+        """In standardised units."""
+        return math.exp(self._log_noise) if self.noise is None else (self.noise / self.scale) ** 2
+
+    def update(self, inputs: Floats, targets: Floats) -> None:
+        samples, known = self.samples, len(self.samples)
+        for point, target in zip(inputs, targets, strict=True):
+            samples.add(point, target)
+        # Without noise, a repeat teaches nothing.
+        evidence = len(samples) if self.noise == 0 else samples.counts.sum()
+        if evidence >= self._refit_at:
+            self._refit_at = evidence * GROWTH
+            self._refit()
+            self._factorise()
+        elif len(samples) == known + 1 and len(targets) == 1 and known:
+            self._extend()
+        elif len(samples) > known or self.noise != 0:
+            self._factorise()
+        self._white_targets = self._whitener @ ((samples.means - self.offset) / self.scale)
+
+    def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
+        mean, variance = np.zeros(len(inputs)), self.kernel.diagonal(self.theta, inputs).copy()
+        if len(self.samples):
+            step = max(256, _CHUNK // len(self.samples))  # stays within the processor's cache
+            for start in range(0, len(inputs), step):
+                part = slice(start, start + step)
+                white = self._whiten(inputs[part])
+                mean[part] = self._white_targets @ white
+                variance[part] -= np.einsum("ij,ij->j", white, white)
+        return self.offset + self.scale * mean, self.scale * np.sqrt(np.maximum(variance, 0))
+
+    def information_gain(self) -> float:
+        """½ log det(I + K / noise variance) of the data so far."""
+        return float(-np.log(self._whitener.diagonal() * np.sqrt(self._nugget())).sum())
+
+    def _nugget(self) -> Floats:
+        return self.noise_variance / self.samples.counts + JITTER
+
+    def _whiten(self, points: Floats) -> Floats:
+        """L⁻¹ k(data, points), where L is the Cholesky factor of the data's covariance."""
+        cross = self.kernel.cross(self.theta, points, self.samples.inputs[: len(self._whitener)])
+        return blas.dtrmm(1.0, self._whitener, cross.T, lower=1, overwrite_b=1)
+
+    def _factorise(self) -> None:
+        inputs = self.samples.inputs
+        factor = _cholesky(self.kernel.cross(self.theta, inputs, inputs), self._nugget())
+        self._whitener = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+
+    def _extend(self) -> None:
+        """Add the newest input to L⁻¹ in O(n²)."""
+        point, nugget = self.samples.inputs[-1:], self._nugget()[-1]
+        white = self._whiten(point)[:, 0]
+        variance = max(self.kernel.diagonal(self.theta, point)[0] - white @ white, 0) + nugget
+        grown = np.zeros((len(white) + 1,) * 2, order="F")
+        grown[:-1, :-1] = self._whitener
+        grown[-1, :-1], grown[-1, -1] = -white @ self._whitener, 1
+        grown[-1] /= math.sqrt(variance)
+        self._whitener = grown
+
+    def _refit(self) -> None:
+        """Maximise the posterior of the hyperparameters, starting from their last values."""
+        samples = self.samples
+        self.offset = float(samples.means.mean())
+        # One imagined sample keeps the scale above zero: equal targets are no proof of a constant.
+        squares = np.square(samples.means - self.offset).sum() + PRIOR_STD**2
+        self.scale = math.sqrt(squares / len(samples))
+        learns_noise = self.noise is None
+        priors = np.reshape([*self.kernel.priors, *[NOISE] * learns_noise], (-1, 4))
+        if not len(priors):
+            return
+        chosen = np.linspace(0, len(samples) - 1, min(len(samples), MAX_FITTED_INPUTS)).astype(int)
+        gram, counts = self.kernel.gram(samples.inputs[chosen]), samples.counts[chosen]
+        targets = (samples.means[chosen] - self.offset) / self.scale
+        scatter, repeats = samples.scatters[chosen].sum() / self.scale**2, (counts - 1).sum()
+        size, (centre, spread) = len(self.theta), priors[:, :2].T
+
+        def loss(parameters: Floats) -> tuple[float, Floats]:
+            matrix, pullback = gram(parameters[:size])
+            noise = math.exp(parameters[-1]) if learns_noise else self.noise_variance
+            value, weights = _negative_log_likelihood(matrix, noise / counts + JITTER, targets)
+            gradient = pullback(weights)
+            if learns_noise:
+                value += (repeats * parameters[-1] + scatter / noise) / 2
+                slope = weights.diagonal() @ (noise / counts) + (repeats - scatter / noise) / 2
+                gradient = np.append(gradient, slope)
+            z = (parameters - centre) / spread
+            return value + z @ z / 2, gradient + z / spread
+
+        start = np.append(self.theta, [self._log_noise] * learns_noise)
+        options = {"maxiter": ITERATIONS, "ftol": 1e-4}
+        best = minimize(loss, start, jac=True, bounds=priors[:, 2:], options=options).x
+        self.theta = best[:size]
+        if learns_noise:
+            self._log_noise = best[-1]
+
+
+def _negative_log_likelihood(
+    matrix: Floats, nugget: Floats, targets: Floats
+) -> tuple[float, Floats]:
+    """Its value up to a constant, and its gradient with respect to the matrix."""
+    factor = _cholesky(matrix, nugget)
+    half_log_determinant = np.log(factor.diagonal()).sum()
+    whitener = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+    inverse = whitener.T @ whitener
+    solved = inverse @ targets
+    inverse -= solved[:, None] * solved
+    return targets @ solved / 2 + half_log_determinant, inverse / 2
+
+
+def _cholesky(matrix: Floats, nugget: Floats) -> Floats:
+    """The lower factor of matrix + diag(nugget), with more jitter if rounding demands it."""
+    for extra in (0, 1e-5, 1e-3, 1e-1):
+        padded = matrix.copy()
+        padded.flat[:: len(padded) + 1] += nugget + extra
+        factor, failed = lapack.dpotrf(padded.T, lower=1, overwrite_a=1)
+        if not failed:
+            return factor
+    raise np.linalg.LinAlgError("The kernel is not positive semi-definite; use a valid kernel.")

@@ -1,0 +1,208 @@
+"""Covariance functions on the unit cube, with gradients and weak priors.
+
+A kernel holds no state: its logarithmic parameters ``theta`` are passed to every call. ``groups``
+lists the input columns that share their parameters.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from acbo_agents.arrays import distinct_rows
+from acbo_envs.graph import Floats
+
+Groups = Sequence[Sequence[int]]
+Pullback = Callable[[Floats], Floats]
+Gram = Callable[[Floats], tuple[Floats, Pullback]]
+_ROOT_5 = math.sqrt(5)
+
+
+class Prior(NamedTuple):
+    """A normal prior on one logarithmic parameter, and the range that the fit searches."""
+
+    mean: float
+    std: float
+    low: float
+    high: float
+
+
+AMPLITUDE = Prior(0.5, 1.5, -5.0, 7.0)
+LENGTHSCALE = Prior(math.log(0.5), 1.0, math.log(0.01), math.log(50))
+SHARE = Prior(0.0, 2.5, -12.0, 8.0)
+
+
+class Kernel(Protocol):
+    priors: Sequence[Prior]
+
+    def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
+        """Covariances, shape (len(x), len(y))."""
+
+    def diagonal(self, theta: Floats, x: Floats) -> Floats:
+        """The variance at each row."""
+
+    def gram(self, x: Floats) -> Gram:
+        """theta -> (K(x, x), a function from weights W to the gradient of sum(W * K))."""
+
+
+def _matern(scaled: Floats) -> Floats:
+    """Matérn 5/2 at √5 · distance / lengthscale."""
+    return (1 + scaled * (1 + scaled / 3)) * np.exp(-scaled)
+
+
+class Matern:
+    """Matérn 5/2 with one lengthscale per group. theta is (amplitude, *lengthscales)."""
+
+    def __init__(self, groups: Groups) -> None:
+        self.groups = groups
+        self.priors: Sequence[Prior] = [AMPLITUDE] + [LENGTHSCALE] * len(groups)
+        self._group_of = np.empty(sum(map(len, groups)), dtype=int)
+        for index, columns in enumerate(groups):
+            self._group_of[columns] = index
+
+    def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
+        stretch = _ROOT_5 * np.exp(-theta[1:])[self._group_of]
+        return math.exp(theta[0]) * _matern(cdist(x * stretch, y * stretch))
+
+    def diagonal(self, theta: Floats, x: Floats) -> Floats:
+        return np.full(len(x), math.exp(theta[0]))
+
+    def gram(self, x: Floats) -> Gram:
+        squares = np.array([cdist(x[:, g], x[:, g], "sqeuclidean").ravel() for g in self.groups])
+
+        def at(theta: Floats) -> tuple[Floats, Pullback]:
+            amplitude, stretch = math.exp(theta[0]), 5 * np.exp(-2 * theta[1:])
+            scaled = np.sqrt(stretch @ squares).reshape(len(x), len(x))
+            matrix = amplitude * _matern(scaled)
+
+            def pullback(weights: Floats) -> Floats:
+                slope = weights * (amplitude / 3) * (1 + scaled) * np.exp(-scaled)
+                return np.append(np.vdot(weights, matrix), stretch * (squares @ slope.ravel()))
+
+            return matrix, pullback
+
+        return at
+
+
+class Product:
+    """A product over groups of (1 + v · linear + w · Matérn 5/2) / (1 + v + w).
+
+    Multiplied out, it has a term for every subset of the inputs. So it can learn that a mechanism
+    is additive, or linear in a parent, which a single Matérn kernel cannot.
+    theta is (amplitude, *lengthscales, *v, *w).
+    """
+
+    def __init__(self, groups: Groups) -> None:
+        self.groups = groups
+        size = len(groups)
+        self.priors: Sequence[Prior] = [AMPLITUDE] + [LENGTHSCALE] * size + [SHARE] * (2 * size)
+
+    def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
+        length, v, w = np.exp(theta[1:]).reshape(3, -1)
+        result = np.full((len(x), len(y)), math.exp(theta[0]) / np.prod(1 + v + w))
+        for g, columns in enumerate(self.groups):
+            # Inputs take few distinct values, so each factor is computed once per value.
+            values, position = _distinct(x[:, columns])
+            distance, linear = _geometry(values, y[:, columns])
+            factor = 1 + v[g] * linear + w[g] * _matern(distance * (_ROOT_5 / length[g]))
+            result *= factor[position]
+        return result
+
+    def diagonal(self, theta: Floats, x: Floats) -> Floats:
+        _, v, w = np.exp(theta[1:]).reshape(3, -1)
+        result = np.full(len(x), math.exp(theta[0]) / np.prod(1 + v + w))
+        for g, columns in enumerate(self.groups):
+            centred = _centred(x[:, columns])
+            result *= 1 + w[g] + v[g] * np.einsum("ij,ij->i", centred, centred)
+        return result
+
+    def gram(self, x: Floats) -> Gram:
+        # All groups' tables over their distinct values, end to end; `cells` says where in them
+        # each entry of the matrix finds its factors.
+        tables, cells, starts = [], [], [0]
+        for columns in self.groups:
+            values, position = _distinct(x[:, columns])
+            tables.append(np.reshape(_geometry(values, values), (2, -1)))
+            cells.append(starts[-1] + position[:, None] * len(values) + position)
+            starts.append(starts[-1] + len(values) ** 2)
+        (distance, linear), sizes = np.hstack(tables), np.diff(starts)
+
+        def at(theta: Floats) -> tuple[Floats, Pullback]:
+            length, v, w = np.exp(theta[1:]).reshape(3, -1)
+            scaled = distance * (_ROOT_5 / length).repeat(sizes)
+            decay = np.exp(-scaled) * w.repeat(sizes)
+            bend = scaled**2 / 3
+            rough, straight = (1 + scaled + bend) * decay, linear * v.repeat(sizes)
+            factors = 1 + straight + rough
+            matrix = math.exp(theta[0]) / (1 + v + w).prod() * factors[cells[0]]
+            for cell in cells[1:]:
+                matrix *= factors[cell]
+
+            def pullback(weights: Floats) -> Floats:
+                weighted = (weights * matrix).ravel()
+                total = weighted.sum()
+                summed = sum(np.bincount(cell.ravel(), weighted, len(factors)) for cell in cells)
+                terms = np.array([bend * (1 + scaled) * decay, straight, rough])
+                gradient = np.add.reduceat(terms * (summed / factors), starts[:-1], axis=1)
+                gradient[1:] -= total / (1 + v + w) * (v, w)
+                return np.append(total, gradient)
+
+            return matrix, pullback
+
+        return at
+
+
+def _distinct(x: Floats) -> tuple[Floats, Any]:
+    if len(x) == 1:
+        return x, np.zeros(1, dtype=int)
+    first, position = distinct_rows(x)
+    return x[first], position
+
+
+def _centred(x: Floats) -> Floats:
+    """A lone input maps to [-1, 1]. A family's members are amounts, whose origin is zero."""
+    return 2 * x - 1 if x.shape[1] == 1 else x
+
+
+def _geometry(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Distances and inner products between the rows of x and y."""
+    if x.shape[1] == 1:
+        return np.abs(x - y.T), _centred(x) * _centred(y).T
+    return cdist(x, y), x @ y.T
+
+
+class FromScikitLearn:
+    """Any scikit-learn kernel. Its free parameters are fitted from their given values."""
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+        self.priors: Sequence[Prior] = [
+            Prior(start, 3.0, *bounds)
+            for start, bounds in zip(kernel.theta, kernel.bounds, strict=True)
+        ]
+
+    def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
+        return self._kernel.clone_with_theta(theta)(x, y)
+
+    def diagonal(self, theta: Floats, x: Floats) -> Floats:
+        return self._kernel.clone_with_theta(theta).diag(x)
+
+    def gram(self, x: Floats) -> Gram:
+        def at(theta: Floats) -> tuple[Floats, Pullback]:
+            matrix, gradient = self._kernel.clone_with_theta(theta)(x, eval_gradient=True)
+            return matrix, lambda weights: np.tensordot(weights, gradient)
+
+        return at
+
+
+NAMED: dict[str, Callable[[Groups], Kernel]] = {"product": Product, "matern": Matern}
+
+
+def resolve(kernel: Any, groups: Groups) -> Kernel:
+    if isinstance(kernel, str) and kernel in NAMED:
+        return NAMED[kernel](groups)
+    if hasattr(kernel, "clone_with_theta"):
+        return FromScikitLearn(kernel)
+    raise ValueError(f"kernel must be one of {list(NAMED)} or from scikit-learn, got {kernel!r}.")

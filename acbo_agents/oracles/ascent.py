@@ -1,0 +1,122 @@
+"""The torch side of the neural oracle. Tensors have shape (candidates, restarts, draws)."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from acbo_agents.oracles.plausible import Plausible, noise_draws, relevant_nodes
+from acbo_envs.graph import Floats, Node
+
+_NUDGE = 1e-5
+
+
+def ascend(
+    plausible: Plausible,
+    inputs: Mapping[str, Floats],
+    *,
+    restarts: int,
+    steps: int,
+    learning_rate: float,
+    hidden: int,
+    noise_pairs: int,
+) -> Floats:
+    graph, nodes = plausible.graph, relevant_nodes(plausible.graph)
+    shocks = {name: torch.tensor(draws) for name, draws in noise_draws(graph, noise_pairs).items()}
+    fixed = {name: torch.tensor(values)[:, None, None] for name, values in inputs.items()}
+    count, rng = len(next(iter(fixed.values()))), np.random.default_rng(0)
+    # The reward needs no network: its best η is 1.
+    networks = {
+        node.name: _Eta(rng, count, restarts, len(node.parents), hidden)
+        for node in nodes[:-1]
+        if node.mechanism is None
+    }
+
+    def expected_reward() -> Tensor:
+        values = dict(fixed)
+        for node in nodes:
+            parents = [values[parent] for parent in node.parents]
+            value, width = _differentiable_band(plausible, node, parents)
+            if node.name in networks:
+                low, high = torch.tensor([graph.ranges[p] for p in node.parents]).reshape(-1, 2).T
+                scaled = (_stack(parents) - low) / (high - low).clamp(min=1e-12)
+                width = width * networks[node.name](2 * scaled - 1)
+            value = value + width + shocks.get(node.name, 0.0)
+            values[node.name] = value.clamp(*graph.ranges[node.name])
+        return values[graph.reward.name].mean(dim=2).expand(count, restarts)
+
+    with _own_torch_settings():
+        reward = expected_reward()
+        best = reward.detach()
+        if reward.requires_grad:
+            optimiser = torch.optim.Adam([p for net in networks.values() for p in net.parameters])
+            for step in range(steps):
+                optimiser.param_groups[0]["lr"] = learning_rate * (1 - step / steps)
+                optimiser.zero_grad()
+                (-reward.sum()).backward()
+                optimiser.step()
+                reward = expected_reward()
+                best = torch.maximum(best, reward.detach())
+    return best.amax(dim=1).numpy()
+
+
+class _Eta:
+    """A batch of one-hidden-layer networks into [-1, 1], one per candidate and restart."""
+
+    def __init__(
+        self, rng: np.random.Generator, count: int, restarts: int, width: int, hidden: int
+    ) -> None:
+        # Restarts begin spread over the whole band. All candidates begin alike, so that a bound
+        # does not depend on the batch it is in.
+        spread = np.arcsin(rng.permutation(np.linspace(-0.98, 0.98, restarts)))
+        initial = [
+            rng.normal(size=(restarts, width, hidden)) / np.sqrt(max(width, 1)),
+            rng.normal(size=(restarts, 1, hidden)),
+            np.zeros((restarts, hidden, 1)),
+            spread.reshape(restarts, 1, 1),
+        ]
+        self.parameters = [torch.tensor(p).repeat(count, 1, 1, 1).requires_grad_() for p in initial]
+
+    def __call__(self, parents: Tensor) -> Tensor:
+        first, first_bias, second, second_bias = self.parameters
+        features = torch.tanh(parents @ first + first_bias) / first.shape[-1]
+        # Unlike tanh, a sine reaches ±1, where the optimum usually lies.
+        return torch.sin(features @ second + second_bias)[..., 0]
+
+
+def _stack(parents: list[Tensor]) -> Tensor:
+    if not parents:
+        return torch.zeros((1, 1, 1, 0), dtype=torch.float64)
+    return torch.stack(torch.broadcast_tensors(*parents), dim=-1)
+
+
+def _differentiable_band(plausible: Plausible, node: Node, parents: list[Tensor]) -> Tensor:
+    """μ and βσ, stacked, with slopes from finite differences: any NumPy model or mechanism works."""
+    stacked = _stack(parents).detach()
+    shape, points = stacked.shape[:-1], stacked.flatten(end_dim=-2).numpy()
+    here = np.array(plausible.band(node, points))
+    band = torch.tensor(here).reshape(2, *shape)
+    for axis, parent in enumerate(parents):
+        low, high = plausible.graph.ranges[node.parents[axis]]
+        if parent.requires_grad and high > low:
+            # Toward the middle, since a mechanism may be undefined outside its parents' ranges.
+            nudge = np.where(points[:, axis] < (low + high) / 2, _NUDGE, -_NUDGE) * (high - low)
+            moved = points.copy()
+            moved[:, axis] += nudge
+            slope = torch.tensor((np.array(plausible.band(node, moved)) - here) / nudge)
+            band = band + slope.reshape(2, *shape) * (parent - parent.detach())
+    return band
+
+
+@contextmanager
+def _own_torch_settings() -> Iterator[None]:
+    """Gradients on and one thread, whatever the caller has set."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.enable_grad():
+            yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,62 @@
+"""The question that every oracle answers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from acbo_envs.graph import CausalGraph, Floats, Node
+
+Band = Callable[[Floats], tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
+class Plausible:
+    """The paper's confidence set M_t.
+
+    Attributes:
+        graph: The structure, with its known mechanisms and noise.
+        bands: For each learned node, a function from its parents' values, shape (n, parents), to
+            μ and βσ. Everything is in the graph's units.
+    """
+
+    graph: CausalGraph
+    bands: Mapping[str, Band]
+
+    def band(self, node: Node, parents: Floats) -> tuple[Floats, Floats]:
+        """The centre and the half-width of a node's plausible values, known node or learned."""
+        if node.mechanism is None:
+            return self.bands[node.name](parents)
+        zeros = np.zeros(len(parents))
+        return node.mechanism(*parents.T) + zeros, zeros
+
+
+Oracle = Callable[[Plausible, Mapping[str, Floats]], Floats]
+
+
+def relevant_nodes(graph: CausalGraph) -> list[Node]:
+    """The reward and its ancestors, in topological order."""
+    needed = {graph.reward.name}
+    for node in reversed(graph.nodes):
+        if node.name in needed:
+            needed.update(node.parents)
+    return [node for node in graph.nodes if node.name in needed]
+
+
+def noisy_nodes(graph: CausalGraph) -> list[Node]:
+    """The nodes whose noise passes through other mechanisms on its way to the reward."""
+    return [node for node in relevant_nodes(graph)[:-1] if node.noise]
+
+
+def noise_draws(graph: CausalGraph, pairs: int) -> dict[str, Floats]:
+    """Fixed draws of each noisy node's noise: mirrored pairs with exactly the right variance."""
+    from scipy.special import ndtri
+
+    quantiles = ndtri(0.5 + (np.arange(pairs) + 0.5) / (2 * pairs))
+    quantiles /= np.sqrt(np.mean(quantiles**2))
+    rng = np.random.default_rng(0)
+    draws = {}
+    for node in noisy_nodes(graph):
+        half = rng.permutation(quantiles) * rng.choice([-1, 1], pairs) * (node.noise or 0)
+        draws[node.name] = np.concatenate([half, -half])
+    return draws

@@ -1,0 +1,104 @@
+"""One set of weights per group of action components."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from acbo_agents.agent import Strategy, draw
+from acbo_agents.weights import Tau, Weights
+from acbo_envs.graph import MAX_JOINT_ACTIONS, CausalGraph, Floats, Ints, joint_levels
+
+Groups = Sequence[Sequence[int | str]]
+
+
+class Team:
+    """Players that each choose their own group's components, independently.
+
+    Under a constraint, their joint draw is conditioned on being allowed.
+
+    Args:
+        groups: A partition of the components, by index or name; ``"each"`` for one group per
+            component; or ``"auto"`` for a single group if its actions can be enumerated.
+    """
+
+    def __init__(
+        self, graph: CausalGraph, groups: Groups | str, tau: Tau, horizon: int | None
+    ) -> None:
+        self.graph, self.groups = graph, _partition(graph, groups)
+        if len(self.groups) == 1:
+            self.choices = [graph.joint_actions]
+        else:
+            self.choices = [joint_levels([graph.levels[i] for i in g]) for g in self.groups]
+        self.weights = [Weights(len(choices), tau, horizon) for choices in self.choices]
+
+    @property
+    def _plays_jointly(self) -> bool:
+        return len(self.groups) == 1 or self.graph.constrained
+
+    def strategy(self) -> Strategy:
+        """Over joint actions for one group or under a constraint; else per component."""
+        if len(self.groups) == 1:
+            return self.weights[0].probabilities
+        if self._plays_jointly:
+            # The floor keeps the product above zero when the leaders are jointly forbidden.
+            logs = np.sum(
+                [
+                    np.log(weights.probabilities + 1e-300)[self._choice(g, self.graph.joint_actions)]
+                    for g, weights in zip(self.groups, self.weights, strict=True)
+                ],
+                axis=0,
+            )
+            joint = np.exp(logs - logs.max())
+            return joint / joint.sum()
+        marginals = {
+            component: np.bincount(levels, weights.probabilities)
+            for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True)
+            for component, levels in zip(group, choices.T, strict=True)
+        }
+        return [marginals[component].astype(float) for component in sorted(marginals)]
+
+    def sample(self, rng: np.random.Generator) -> Ints:
+        if self._plays_jointly:
+            return self.graph.joint_actions[draw(np.asarray(self.strategy()), rng)].copy()
+        action = np.empty(len(self.graph.levels), dtype=np.int64)
+        for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True):
+            action[group] = choices[draw(weights.probabilities, rng)]
+        return action
+
+    def deviations(self, action: Sequence[int]) -> Ints:
+        """For each group in turn, all its choices, with the other groups keeping to ``action``."""
+        blocks = [np.tile(action, (len(choices), 1)) for choices in self.choices]
+        for block, group, choices in zip(blocks, self.groups, self.choices, strict=True):
+            block[:, group] = choices
+        return np.concatenate(blocks)
+
+    def update(self, rewards: Floats) -> None:
+        """``rewards`` has one entry per row of ``deviations``."""
+        ends = np.cumsum([len(choices) for choices in self.choices])
+        for weights, part in zip(self.weights, np.split(rewards, ends[:-1]), strict=True):
+            weights.update(part)
+
+    def _choice(self, group: list[int], actions: Ints) -> Any:
+        return np.ravel_multi_index(actions[:, group].T, [self.graph.levels[i] for i in group])
+
+
+def _partition(graph: CausalGraph, groups: Any) -> list[list[int]]:
+    components = list(range(len(graph.actions)))
+    if isinstance(groups, str) and groups in ("auto", "each"):
+        small = graph.constrained or math.prod(graph.levels) <= MAX_JOINT_ACTIONS
+        return [components] if groups == "auto" and small else [[i] for i in components]
+    names = [action.name for action in graph.actions]
+    index: dict[Any, int] = dict(zip(names + components, components * 2, strict=True))
+    try:
+        parts = [sorted(index[int(c) if isinstance(c, Integral) else c] for c in g) for g in groups]
+    except (KeyError, TypeError):
+        parts = []
+    if sorted(i for part in parts for i in part) != components or not all(parts):
+        raise ValueError(
+            f"groups must be 'each', 'auto' or lists that hold each of {names} exactly once, "
+            f"by name or index; got {groups!r}."
+        )
+    return parts
