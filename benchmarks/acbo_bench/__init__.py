@@ -1,0 +1,7 @@
+"""Benchmarks: describe a study, run it, and read its results."""
+
+from acbo_bench.runner import run_study
+from acbo_bench.study import AgentSpec, GameSpec, Study
+from acbo_bench.tables import load_results
+
+__all__ = ["AgentSpec", "GameSpec", "Study", "load_results", "run_study"]

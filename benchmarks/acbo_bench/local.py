@@ -1,0 +1,74 @@
+"""Runs jobs on this machine's cores."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import BrokenExecutor
+
+from joblib import Parallel, cpu_count, delayed, parallel_config
+
+from acbo_bench.jobs import Job, execute
+from acbo_bench.store import Record
+
+Outcomes = Generator[tuple[int, Record], None, None]
+Executor = Callable[[Sequence[Job]], Outcomes]
+
+CRASHED = {"traceback": "The worker process died: a crash in the agent, or too little memory."}
+
+
+def run_locally(jobs: Sequence[Job], workers: int | None = None) -> Outcomes:
+    """Yield each job's index and outcome as it finishes. One worker means this process."""
+    waiting = dict(enumerate(jobs))
+    workers = workers or cpu_count()
+    while waiting:
+        try:
+            for index, outcome in _pool(waiting, workers):
+                del waiting[index]
+                yield index, outcome
+        except BrokenExecutor:
+            # A dead worker takes the pool with it. The culprit is among the first jobs left, so
+            # those run one at a time.
+            for index in list(waiting)[:workers]:
+                try:
+                    yield from _pool({index: waiting.pop(index)}, workers)
+                except BrokenExecutor:
+                    yield index, CRASHED
+
+
+def _pool(jobs: dict[int, Job], workers: int) -> Outcomes:
+    with parallel_config("loky", inner_max_num_threads=1):
+        parallel = Parallel(
+            workers,
+            return_as="generator_unordered",
+            batch_size=1,
+            initializer=_follow_parent,
+            initargs=(os.getpid(),),
+        )
+    outcomes = parallel([delayed(_run)(index, job) for index, job in jobs.items()])
+    try:
+        for outcome in outcomes:  # noqa: UP028  (`yield from` would close it before `finally`)
+            yield outcome
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib's advice on cancelled tasks
+            outcomes.close()
+
+
+def _run(index: int, job: Job) -> tuple[int, Record]:
+    seed, announce = job.settings["seed"], job.settings["announce"]
+    return index, execute(job.pickled_env, job.pickled_factory, seed, announce)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.getppid() == parent:  # not so behind a launcher, as in a Windows virtual environment
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,28 @@
+"""The upper reference line: a player that is told the true rewards. It is not a fair agent."""
+
+from typing import Any
+
+import numpy as np
+
+from acbo_agents.team import Team
+
+
+class TrueRewards:
+    """Adaptive weights on what every action would really have earned: nothing is left to learn."""
+
+    name = "true-rewards"
+
+    def __init__(self, env: Any, seed: int) -> None:
+        self._game = env.unwrapped
+        self._team = Team(self._game.graph, "auto", "adaptive", None)
+        self._rng = np.random.default_rng([seed, 1])
+
+    @property
+    def strategy(self) -> Any:
+        return self._team.strategy()
+
+    def act(self, observation: Any) -> Any:
+        return self._team.sample(self._rng)
+
+    def observe(self, action: Any, observation: Any, reward: float, info: Any) -> None:
+        self._team.update(self._game.counterfactual_rewards(self._team.deviations(action)))

@@ -1,0 +1,105 @@
+"""Runs a study into a result store, skipping what is there already."""
+
+import os
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from acbo_bench import store
+from acbo_bench.jobs import Job, PreparedGame, jobs_for, prepare_game
+from acbo_bench.local import Executor, run_locally
+from acbo_bench.reference import TrueRewards
+from acbo_bench.store import Record
+from acbo_bench.study import AgentSpec, Study
+
+NETWORK_AGENTS = ("cbo-mw", "gp-mw", "mcbo", "gp-ucb")
+REFERENCES = (AgentSpec("random"), AgentSpec(TrueRewards.name))
+
+
+@dataclass
+class Outcome:
+    """What became of a study.
+
+    Attributes:
+        runs, references, games: The study's records, whether new or found in the store.
+        failures: Each failed job with its traceback.
+        reused: How many of ``runs`` were found in the store.
+    """
+
+    runs: list[Record] = field(default_factory=list)
+    references: list[Record] = field(default_factory=list)
+    games: list[Record] = field(default_factory=list)
+    failures: list[tuple[Job, str]] = field(default_factory=list)
+    reused: int = 0
+
+
+def run_study(
+    study: Study, out: str | os.PathLike[str], *, jobs: int | None = None, progress: bool = False
+) -> Outcome:
+    """Run whatever ``out`` does not hold yet.
+
+    Args:
+        jobs: Local worker processes; all cores unless given.
+    """
+    folder, outcome = Path(out), Outcome()
+    games = [prepare_game(game) for game in study.games]
+    planned = _plan(games, study.agents, study.seeds, study.announce)
+    store.require_writable(folder)
+    for game in games:
+        outcome.games.append(game.description())
+        if store.find(folder / "games", game.settings) is None:
+            store.write(folder / "games", outcome.games[-1])
+    executor = partial(run_locally, workers=jobs)
+    complete = partial(_complete, executor=executor, outcome=outcome, progress=progress)
+    outcome.runs, outcome.reused = complete(planned, folder / "runs")
+    references = _plan(games, REFERENCES, study.seeds, study.announce)
+    outcome.references, _ = complete(references, folder / "references")
+    return outcome
+
+
+def _plan(
+    games: Sequence[PreparedGame], agents: Sequence[AgentSpec], seeds: Sequence[int], announce: bool
+) -> list[Job]:
+    return [
+        job
+        for game_rank, game in enumerate(games)
+        for agent_rank, agent in enumerate(agents or _usual_agents(game))
+        for job in jobs_for(game, agent, seeds, announce, (game_rank, agent_rank))
+    ]
+
+
+def _usual_agents(game: PreparedGame) -> list[AgentSpec]:
+    return [AgentSpec(name) for name in NETWORK_AGENTS]
+
+
+def _complete(
+    jobs: Sequence[Job], folder: Path, *, executor: Executor, outcome: Outcome, progress: bool
+) -> tuple[list[Record], int]:
+    """The records of ``jobs`` in order, and how many were in ``folder`` before."""
+    unique = {store.digest(job.settings): job for job in reversed(jobs)}
+    records = {key: store.find(folder, job.settings) for key, job in reversed(unique.items())}
+    missing = [key for key, record in records.items() if record is None]
+    bar = Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(stderr=True),
+        disable=not (progress and missing),
+    )
+    with bar, closing(executor([unique[key] for key in missing])) as results:
+        task = bar.add_task(folder.name, total=len(records), completed=len(records) - len(missing))
+        for index, result in results:
+            job = unique[missing[index]]
+            if "traceback" in result:
+                outcome.failures.append((job, result["traceback"]))
+            else:
+                record = {"settings": job.settings, "labels": job.labels} | result
+                store.write(folder, record)
+                records[missing[index]] = record
+            bar.advance(task)
+    finished = [record | {"labels": unique[k].labels} for k, record in records.items() if record]
+    return finished, len(records) - len(missing)

@@ -1,0 +1,53 @@
+"""A study as plain data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+
+@dataclass(frozen=True)
+class GameSpec:
+    """An environment id, the options for ``gym.make``, and a name for tables and plots."""
+
+    id: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    label: str | None = None
+
+
+@dataclass(frozen=True)
+class AgentSpec:
+    """One of our agents or ``"module:factory"``, its parameters, and a name for tables and plots.
+
+    ``sweep`` maps parameters to the values to try on the study's tuning seeds.
+    """
+
+    name: str
+    params: Mapping[str, Any] = field(default_factory=dict)
+    label: str | None = None
+    sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Study:
+    """Every agent on every game with every seed. With no agents, each game gets its usual ones."""
+
+    games: Sequence[GameSpec]
+    agents: Sequence[AgentSpec] = ()
+    seeds: Sequence[int] = range(10)
+    tuning_seeds: Sequence[int] = range(1000, 1005)
+    announce: bool = True
+
+    def __post_init__(self) -> None:
+        if not self.games or not self.seeds or not self.tuning_seeds:
+            raise ValueError("A study needs at least one of each: games, seeds and tuning_seeds.")
+        shared = sorted(set(self.seeds) & set(self.tuning_seeds))
+        if shared and any(agent.sweep for agent in self.agents):
+            raise ValueError(
+                f"seeds and tuning_seeds share {shared}. Results must come from fresh seeds, so "
+                "change one of the two."
+            )
+
+    def with_options(self, **options: Any) -> "Study":
+        """The study with these options set on every game. None leaves an option as it is."""
+        given = {name: value for name, value in options.items() if value is not None}
+        return replace(self, games=[replace(g, options={**g.options, **given}) for g in self.games])
