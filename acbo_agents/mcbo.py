@@ -11,7 +11,7 @@ from acbo_envs.graph import CausalGraph, Floats
 
 
 class MCBO(Optimist):
-    """MCBO (Sussex et al. 2023): play the highest bound, on the graph without the adversary.
+    """MCBO (Sussex et al. 2023): the highest bound, on the graph less the adversary.
 
     Ties are broken at random. Options: those of ``Bounds``.
     """
@@ -39,7 +39,7 @@ class MCBO(Optimist):
 
 
 class GPUCB(MCBO):
-    """GP-UCB (Srinivas et al. 2010): MCBO with one model, from the agent's actions to the reward."""
+    """GP-UCB (Srinivas et al. 2010): MCBO with one model, from actions to reward."""
 
     name = "gp-ucb"
 

@@ -46,7 +46,9 @@ class Team:
             # The floor keeps the product above zero when the leaders are jointly forbidden.
             logs = np.sum(
                 [
-                    np.log(weights.probabilities + 1e-300)[self._choice(g, self.graph.joint_actions)]
+                    np.log(weights.probabilities + 1e-300)[
+                        self._choice(g, self.graph.joint_actions)
+                    ]
                     for g, weights in zip(self.groups, self.weights, strict=True)
                 ],
                 axis=0,

@@ -65,8 +65,11 @@ def draw_graph(axes: "Axes", graph: CausalGraph, values: Mapping[str, float] | N
         )
     for parent, child in edges:
         skips = kinds[parent] in ("known", "learned") and places[parent][1] == places[child][1]
-        skips = skips and any(places[parent] < place < places[child] for place in places.values()
-                              if place[1] == places[child][1])
+        skips = skips and any(
+            places[parent] < place < places[child]
+            for place in places.values()
+            if place[1] == places[child][1]
+        )
         arrow = {
             "arrowstyle": "-|>",
             "color": "#0072b2" if kinds[parent] == "adversary" else "#555555",

@@ -93,7 +93,7 @@ def _stack(parents: list[Tensor]) -> Tensor:
 
 
 def _differentiable_band(plausible: Plausible, node: Node, parents: list[Tensor]) -> Tensor:
-    """μ and βσ, stacked, with slopes from finite differences: any NumPy model or mechanism works."""
+    """μ and βσ, stacked, with finite-difference slopes, so that any NumPy model works."""
     stacked = _stack(parents).detach()
     shape, points = stacked.shape[:-1], stacked.flatten(end_dim=-2).numpy()
     here = np.array(plausible.band(node, points))

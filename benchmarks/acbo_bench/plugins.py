@@ -37,9 +37,8 @@ def _local_modules() -> list[ModuleType]:
         for name, module in list(sys.modules.items())
         if name.partition(".")[0] not in _OURS
         and (file := vars(module).get("__file__") if isinstance(module, ModuleType) else None)
-        and Path(file).is_relative_to(here / name.partition(".")[0]) | (
-            Path(file) == here / f"{name}.py"
-        )
+        and Path(file).is_relative_to(here / name.partition(".")[0])
+        | (Path(file) == here / f"{name}.py")
     ]
 
 
@@ -53,5 +52,7 @@ def load_factory(reference: str) -> tuple[Any, str]:
     module_name, _, attribute = reference.partition(":")
     module = import_module(module_name)
     if not callable(factory := getattr(module, attribute, None)):
-        raise ValueError(f"{module_name} has no function {attribute!r}; define {attribute}(env, seed).")
+        raise ValueError(
+            f"{module_name} has no function {attribute!r}; define {attribute}(env, seed)."
+        )
     return factory, source_hash(module)

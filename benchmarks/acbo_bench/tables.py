@@ -118,8 +118,10 @@ def _distinct_names(
             differing = [
                 f"{name}={value}"
                 for name, value in own.items()
-                if any(name not in other or repr(other[name]) != repr(value)
-                       for other in variants.values())
+                if any(
+                    name not in other or repr(other[name]) != repr(value)
+                    for other in variants.values()
+                )
             ]
             names[identity] = f"{label} ({', '.join(differing)})" if differing else label
     return names

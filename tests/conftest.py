@@ -1,0 +1,35 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# One thread each, since the suite runs in several processes.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real trip and weather files, which are not in the repository."""
+    folder = os.environ.get("ACBO_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("ACBO_DATA does not name the folder of real data")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def acbo(tmp_path):
+    """Runs the command in a fresh process, in the test's own folder."""
+
+    def run(*arguments, status=0, **options):
+        command = [sys.executable, "-P", "-m", "acbo_bench", *map(str, arguments)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)
+        assert done.returncode == status, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    return run

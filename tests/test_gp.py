@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import approx_fprime
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process import kernels as sk
+
+from acbo_agents.arrays import distinct_rows
+from acbo_agents.models import gp, kernels
+from acbo_agents.models.gp import GaussianProcess
+
+GROUPS = [[0], [1], [2]]
+
+
+class OnColumn(sk.Kernel):
+    """A scikit-learn kernel on one input, mapped to [-1, 1]."""
+
+    def __init__(self, kernel, column):
+        self.kernel, self.column = kernel, column
+
+    def __call__(self, X, Y=None, eval_gradient=False):
+        Y = X if Y is None else Y
+        return self.kernel(2 * X[:, [self.column]] - 1, 2 * Y[:, [self.column]] - 1)
+
+    def diag(self, X):
+        return np.diag(self(X)).copy()
+
+    def is_stationary(self):
+        return False
+
+
+def scikit_twin(name, theta):
+    amplitude, *rest = np.exp(theta)
+    if name == "matern":
+        return amplitude * sk.Matern(rest, nu=2.5)
+    twin = sk.ConstantKernel(amplitude)
+    for column, (length, v, w) in enumerate(np.reshape(rest, (3, -1)).T):
+        factor = 1 + v * sk.DotProduct(1e-12) + w * sk.Matern(2 * length, nu=2.5)
+        twin *= OnColumn(factor * (1 / (1 + v + w)), column)
+    return twin
+
+
+@pytest.mark.parametrize("name", kernels.NAMED)
+@given(st.integers(0, 999), st.integers(1, 60), st.sampled_from([None, 0.05]))
+def test_posterior_matches_scikit_learn_on_unmerged_data(name, seed, count, noise):
+    rng = np.random.default_rng(seed)
+    x, queries = rng.integers(3, size=(count, 3)) / 2, rng.random((20, 3))
+    y = np.sin(3 * x[:, 0]) * x[:, 1] / 2 + rng.normal(0.5, 0.05, count)
+    model = GaussianProcess(kernels.resolve(name, GROUPS), 3, noise=noise)
+    for point, target in zip(x, y, strict=True):
+        model.update(point[None], target[None])
+    repeats = (x[:, None] == x).all(axis=2).sum(axis=1)
+    reference = GaussianProcessRegressor(
+        scikit_twin(name, model.theta), alpha=model.noise_variance + gp.JITTER * repeats
+    ).set_params(optimizer=None)
+    mean, std = reference.fit(x, (y - model.offset) / model.scale).predict(queries, return_std=True)
+    expected = model.offset + model.scale * mean, model.scale * std
+    np.testing.assert_allclose(model.predict(queries), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("kernel", ["matern", "product", 2 * sk.RBF([1, 1, 1])])
+@pytest.mark.parametrize("groups", [GROUPS, [[0, 2], [1]]])
+def test_gram_matrix_and_its_gradient(kernel, groups):
+    rng = np.random.default_rng(0)
+    kernel, x = kernels.resolve(kernel, groups), rng.integers(4, size=(12, 3)) / 3
+    theta, weights = rng.normal(0, 0.5, len(kernel.priors)), rng.normal(size=(12, 12))
+    matrix, pullback = kernel.gram(x)(theta)
+    np.testing.assert_allclose(matrix, kernel.cross(theta, x, x), atol=1e-12)
+    np.testing.assert_allclose(matrix.diagonal(), kernel.diagonal(theta, x))
+    numeric = approx_fprime(theta, lambda t: np.vdot(weights, kernel.cross(t, x, x)))
+    np.testing.assert_allclose(pullback(weights), numeric, atol=1e-4)
+
+
+def test_noise_is_learned_from_repeats():
+    rng = np.random.default_rng(0)
+    x = rng.integers(4, size=(800, 1)) / 3
+    model = GaussianProcess(kernels.Product([[0]]), 1)
+    model.update(x, x[:, 0] + rng.normal(0, 0.1, 800))
+    assert len(model.samples) == 4
+    assert model.scale * np.sqrt(model.noise_variance) == pytest.approx(0.1, rel=0.1)
+
+
+def test_a_constant_target_is_matched_but_not_assumed_elsewhere():
+    model = GaussianProcess(kernels.Product([[0]]), 1, noise=0)
+    for _ in range(50):
+        model.update(np.array([[0.0], [1e-8]]), np.zeros(2))
+    mean, std = model.predict(np.array([[0.0], [1.0]]))
+    assert abs(mean[0]) < 1e-6 and std[0] < 1e-3 and std[1] > 0.05
+
+
+def test_noisy_inputs_are_capped_and_the_fit_stays_good():
+    rng = np.random.default_rng(0)
+    x = rng.random((3000, 1))
+    model = GaussianProcess(kernels.Product([[0]]), 1, noise=0.05)
+    model.update(x, np.sin(6 * x[:, 0]) / 3 + rng.normal(0, 0.05, 3000))
+    assert len(model.samples) == gp.MAX_NOISY_INPUTS
+    assert np.abs(model.predict(x)[0] - np.sin(6 * x[:, 0]) / 3).mean() < 0.005
+
+
+def test_information_gain_is_half_the_log_determinant():
+    x = np.random.default_rng(0).random((15, 3))
+    model = GaussianProcess(kernels.Matern(GROUPS), 3, noise=0.1)
+    model.update(x, x.mean(axis=1))
+    ratio = scikit_twin("matern", model.theta)(x) / model.noise_variance
+    expected = np.linalg.slogdet(np.eye(15) + ratio)[1] / 2
+    assert model.information_gain() == pytest.approx(expected, rel=1e-4)
+
+
+@given(st.integers(0, 999), st.integers(1, 200), st.integers(1, 6))
+def test_distinct_rows_agrees_with_numpy(seed, count, width):
+    rows = np.random.default_rng(seed).integers(3, size=(count, width)) / 3
+    first, position = distinct_rows(rows)
+    assert (rows[first][position] == rows).all() and len(first) == len(np.unique(rows, axis=0))
