@@ -29,7 +29,7 @@ def make(name: str, env: Any, *, seed: int | None = None, **options: Any) -> Any
     build = agent_class(name)
     if isinstance(env, CausalGraph):
         return build(env, seed=seed, **options)
-    game = getattr(env, "unwrapped", None)
+    game: Any = getattr(env, "unwrapped", None)
     if not hasattr(game, "graph"):
         raise TypeError(f"Expected an ACBO environment or a CausalGraph, got {env!r}.")
     return build(game.graph, seed=seed, **({"horizon": game.horizon} | options))

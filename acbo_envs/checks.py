@@ -78,3 +78,8 @@ def require_running(played: int | None, horizon: int) -> None:
         raise RuntimeError("The episode has not begun; call reset() first.")
     if played >= horizon:
         raise RuntimeError(f"The episode ended after {played} rounds; call reset() to play again.")
+
+
+def require_played(played: int | None) -> None:
+    if not played:
+        raise RuntimeError("No round has been played yet; call step() first.")

@@ -88,7 +88,7 @@ def _layout(kinds: dict[str, str], edges: list[tuple[str, str]]) -> dict[str, tu
         if kind in ("known", "learned"):
             above = [depths[p] for p, child in edges if child == name and p in depths]
             depths[name] = max(above, default=-1) + 1
-    places = {}
+    places: dict[str, tuple[float, float]] = {}
     for kind, height in (("action", 0.95), ("adversary", 0.05)):
         row = [name for name in kinds if kinds[name] == kind]
         places |= {name: ((i + 0.5) / len(row), height) for i, name in enumerate(row)}

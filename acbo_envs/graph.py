@@ -86,7 +86,6 @@ class Geography:
     positions_km: tuple[tuple[float, float], ...]
     walk_km: float
     bikes_per_truck: int
-    largest_demand: int
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -115,7 +115,7 @@ def rosenbrock_perturb(levels: int, released: bool) -> Game:
 
 
 def _ackley(perturbations: str, penny: str) -> Equations:
-    def mean_of(term: Callable[[Floats], Floats]) -> Callable[..., Floats]:
+    def mean_of(term: Callable[[Floats], Floats]) -> Callable[..., Any]:
         return lambda a0, a1, a2, a3, b0=0, b1=0: sum(map(term, (a0 + b0, a1 + b1, a2, a3))) / 4
 
     return {

@@ -14,7 +14,7 @@ from acbo_envs.networks.match import Match
 from acbo_envs.networks.payoffs import maximin
 
 
-class NetworkEnv(gym.Env[Floats, Any]):
+class NetworkEnv(gym.Env[Any, Any]):
     """A repeated game on a function network, against a built-in adversary.
 
     Action:
@@ -138,8 +138,7 @@ class NetworkEnv(gym.Env[Floats, Any]):
 
     def counterfactual_rewards(self, actions: Any) -> Floats:
         """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
-        if not self._match.played:
-            raise RuntimeError("No round has been played yet; call step() first.")
+        checks.require_played(self._match.played)
         rows = [self._match.game.row_of[self.graph.check_action(action)] for action in actions]
         return self._match.table[rows, self._match.columns[-1]]
 

@@ -4,6 +4,7 @@ import io
 import math
 import textwrap
 from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
 _DASHES = ["-", "-.", (0, (6, 1))]
-_REFERENCE_LOOKS = {
+_REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
     "random": {"color": "#777777", "linestyle": ":", "label": "random play"},
     "true-rewards": {"color": "#222222", "linestyle": "--", "label": "weights on true rewards"},
 }
@@ -37,7 +38,10 @@ def draw_curves(
     for name, runs in rounds.groupby("agent", sort=False):
         cycle, colour = divmod(agents.index(name), len(_COLOURS))
         curve = runs.groupby("round")[column].agg(["mean", "sem"]).fillna(0)
-        look = {"color": _COLOURS[colour], "linestyle": _DASHES[cycle % len(_DASHES)]}
+        look: dict[str, Any] = {
+            "color": _COLOURS[colour],
+            "linestyle": _DASHES[cycle % len(_DASHES)],
+        }
         axes.plot(curve["mean"], label=name, linewidth=1.8, **look)
         band = curve["mean"] - curve["sem"], curve["mean"] + curve["sem"]
         axes.fill_between(curve.index, *band, color=_COLOURS[colour], alpha=0.18, linewidth=0)

@@ -1,0 +1,1 @@
+"""Shared mobility: trucks leave bikes at depots each night, and a day of trips is replayed."""

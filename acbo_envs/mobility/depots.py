@@ -1,0 +1,88 @@
+"""Where depots go when the user names none, and which of them form a region."""
+
+import warnings
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+from sklearn.cluster import KMeans, SpectralClustering
+from threadpoolctl import threadpool_limits
+
+from acbo_envs.graph import Floats, Ints
+from acbo_envs.mobility import geo
+
+MIN_SPACING_KM = 0.5
+_CELL_KM = 0.05
+
+
+def busy_cells(points: Floats, cell_km: float = _CELL_KM) -> tuple[Floats, Floats]:
+    """The centre and the number of starts of each occupied grid cell, without the strays.
+
+    A stray lies over 100 km from the origin, or has under 1 in 2,000 of all starts within 3 km.
+    """
+    _, cell = geo.distinct_places(np.floor(points / cell_km))
+    counts = np.bincount(cell).astype(float)
+    centres = np.column_stack([np.bincount(cell, axis) / counts for axis in points.T])
+    coarse, block = geo.distinct_places(np.floor(centres))
+    totals = np.bincount(block, counts)
+    company = np.array([totals[near].sum() for near in KDTree(coarse).query_ball_point(coarse, 3)])
+    kept = (company[block] >= max(len(points) / 2000, 2)) & (np.hypot(*centres.T) < 100)
+    kept |= ~kept.any()
+    return centres[kept].round(9), counts[kept]
+
+
+def place_depots(starts: Floats, count: int) -> Floats:
+    """k-means on the starts. Close centres merge, and the worst-served places take their turn."""
+    origin = np.median(starts, axis=0)
+    places, weights = busy_cells(geo.to_km(starts, origin))
+    if len(places) < count:
+        raise ValueError(
+            f"The trips start from only {len(places)} distinct places, fewer than the {count} "
+            f"depots asked for. Pass depots={len(places)} or fewer (--depots)."
+        )
+    with threadpool_limits(1):  # the result depends on the number of threads
+        means = KMeans(count, n_init=1, random_state=0).fit(places, sample_weight=weights)
+    centres = _merge_close(means.cluster_centers_, np.bincount(means.labels_, weights, count))
+    gaps = KDTree(centres).query(places)[0]
+    while len(centres) < count and gaps.max() >= MIN_SPACING_KM:
+        worst = places[np.argmax(weights * gaps**2 * (gaps >= MIN_SPACING_KM))]
+        centres = np.vstack([centres, worst])
+        gaps = np.minimum(gaps, np.hypot(*(places - worst).T))
+    if len(centres) < count:
+        warnings.warn(
+            f"Only {len(centres)} of {count} depots fit at least {MIN_SPACING_KM} km apart.",
+            stacklevel=2,
+        )
+    return geo.distinct_places(geo.from_km(centres, origin).round(7))[0]
+
+
+def _merge_close(centres: Floats, weights: Floats) -> Floats:
+    centres, weights = centres.copy(), weights + 1e-9
+    while len(centres) > 1:
+        gaps, neighbours = KDTree(centres).query(centres, [2])
+        first = int(gaps.argmin())
+        pair = [first, neighbours[first, 0]]
+        if gaps[first, 0] >= MIN_SPACING_KM or first == pair[1]:
+            break
+        centres[first] = np.average(centres[pair], axis=0, weights=weights[pair])
+        weights[first] = weights[pair].sum()
+        centres, weights = np.delete(centres, pair[1], axis=0), np.delete(weights, pair[1])
+    return centres
+
+
+def cluster_regions(points: Floats, origins: Ints, destinations: Ints, count: int) -> Ints:
+    """Each depot's region: a normalised cut of the trips between depots, busiest region first."""
+    size = len(points)
+    if count > size:
+        raise ValueError(f"{count} regions need more than {size} depots. Pass a smaller regions=.")
+    if count in (1, size):
+        return np.arange(size) % count
+    flow = np.bincount(origins * np.int64(size) + destinations, minlength=size**2).reshape(size, -1)
+    # Nearness counts for about one trip, which places depots that few trips touch.
+    affinity = flow + flow.T + 1 / (1 + cdist(points, points) ** 2)
+    cut = SpectralClustering(
+        count, affinity="precomputed", assign_labels="cluster_qr", random_state=0
+    )
+    with threadpool_limits(1):
+        labels = np.unique(cut.fit_predict(affinity), return_inverse=True)[1]
+    return np.argsort(np.argsort(-np.bincount(labels, flow.sum(axis=1)), kind="stable"))[labels]

@@ -1,0 +1,90 @@
+"""The Gymnasium front of the mobility game."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from acbo_envs import checks, spaces
+from acbo_envs.graph import Floats
+from acbo_envs.mobility import maps
+from acbo_envs.mobility.city import City, load_city
+from acbo_envs.mobility.hindsight import Hindsight
+from acbo_envs.mobility.match import Match
+
+
+class MobilityEnv(gym.Env[Any, Any]):
+    """Rebalancing a shared mobility system, on the user's trips or in a synthetic city.
+
+    Action:
+        One depot per truck.
+    Observation:
+        Each depot's share of the bikes, trips served per region, then the reward; with
+        ``forecast=True`` also the next day's temperature and rain. All in [0, 1].
+    Reward:
+        Trips served over the largest daily demand. Regions are on the same scale.
+    Info:
+        ``adversary_action`` (temperature, rain and demand in [0, 1]), ``trips_served``,
+        ``trips_by_depot``, ``demand`` and ``strategy_announced``.
+    Episode end:
+        Truncation after the last day.
+
+    Args:
+        **options: Those of ``Match`` and ``load_city``.
+    """
+
+    metadata = {"render_modes": checks.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+    option_takers = (Match, load_city)
+
+    def __init__(self, *, render_mode: str | None = None, **options: Any) -> None:
+        checks.known_options(options, *self.option_takers)
+        self.render_mode = checks.one_of("render_mode", render_mode, [None, *checks.RENDER_MODES])
+        self._match = Match(**options)
+        self._announced = False
+        self.graph = self._match.graph
+        self.action_space = spaces.action_space(self.graph)
+        self.observation_space = spaces.observation_space(self.graph)
+
+    @property
+    def horizon(self) -> int:
+        return self._match.horizon
+
+    @property
+    def city(self) -> City:
+        """Everything that was read, future days included. For reports, not for agents."""
+        return self._match.city
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._announced = False
+        return self._match.reset(), {}
+
+    def announce(self, strategy: Any) -> None:
+        """Checked as in every game, but weather and demand do not answer it."""
+        checks.require_running(self._match.played, self.horizon)
+        if strategy is not None:
+            checks.strategy_parts(strategy, self.graph)
+        self._announced = strategy is not None
+
+    def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        checks.require_running(self._match.played, self.horizon)
+        observation, reward, info = self._match.play(self.graph.check_action(action))
+        info["strategy_announced"], self._announced = self._announced, False
+        return observation, reward, False, self._match.played == self.horizon, info
+
+    def hindsight(self) -> Hindsight:
+        """The best fixed allocation that greedy search with swaps finds for the whole episode."""
+        return self._match.hindsight()
+
+    def regret(self) -> float:
+        """What ``hindsight()`` would have earned so far, less what the agent earned."""
+        return self._match.regret()
+
+    def counterfactual_rewards(self, actions: Any) -> Floats:
+        """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
+        checks.require_played(self._match.played)
+        return self._match.counterfactual_rewards(list(map(self.graph.check_action, actions)))
+
+    def render(self) -> Any:
+        return maps.render(self.render_mode, self._match)

@@ -1,0 +1,59 @@
+"""Distances on the Earth. A position is (latitude, longitude) in degrees."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from acbo_envs.graph import Floats, Ints
+
+RADIUS_KM = 6371.0088
+_KM_PER_DEGREE = RADIUS_KM * np.pi / 180
+
+
+def to_km(positions: Floats, origin: Floats) -> Floats:
+    """Kilometres east and north of ``origin``, on a flat map that suits one city."""
+    north, east = (positions - origin).T
+    east = (east + 180) % 360 - 180
+    return _KM_PER_DEGREE * np.column_stack([east * np.cos(np.radians(origin[0])), north])
+
+
+def from_km(points: Floats, origin: Floats) -> Floats:
+    east, north = points.T / _KM_PER_DEGREE
+    longitude = origin[1] + east / np.cos(np.radians(origin[0]))
+    return np.column_stack([origin[0] + north, (longitude + 180) % 360 - 180])
+
+
+def distinct_places(positions: Floats) -> tuple[Floats, Ints]:
+    """The distinct rows, sorted, and each row's index among them."""
+    places, index = np.unique(positions[:, 0] + 1j * positions[:, 1], return_inverse=True)
+    return np.column_stack([places.real, places.imag]), index
+
+
+def nearest(places: Floats, depots: Floats) -> Ints:
+    return _ranked(KDTree(_in_space(depots)), _in_space(places), 4, np.inf)[:, 0]
+
+
+def within(places: Floats, depots: Floats, km: float) -> Ints:
+    """Per place, the depots within ``km``, nearest first, padded with ``len(depots)``."""
+    tree, points = KDTree(_in_space(depots)), _in_space(places)
+    # The chord grows with the great-circle distance, so a tree in space ranks the same way.
+    chord = 2 * RADIUS_KM * np.sin(min(km / (2 * RADIUS_KM), np.pi / 2)) + 1e-9
+    most = tree.query_ball_point(points, chord, return_length=True).max()
+    return _ranked(tree, points, max(int(most), 1), chord)
+
+
+def _ranked(tree: KDTree, points: Floats, count: int, reach: float) -> Ints:
+    """Distances that agree to a micrometre are ties, and go to the lower index."""
+    blocks = []
+    for block in np.array_split(points, len(points) * count // 2**22 + 1):
+        distance, index = tree.query(block, range(1, count + 1), distance_upper_bound=reach)
+        order = np.lexsort((index, distance.round(9)))
+        blocks.append(np.take_along_axis(index, order, axis=1).astype(np.int16))
+    return np.concatenate(blocks)
+
+
+def _in_space(positions: Floats) -> Floats:
+    latitude, longitude = np.radians(positions).T
+    ring = np.cos(latitude)
+    return RADIUS_KM * np.column_stack(
+        [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
+    )

@@ -1,0 +1,43 @@
+"""The yardstick for regret: a good fixed allocation, found with the whole episode known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from acbo_envs.graph import Ints
+from acbo_envs.mobility.simulator import Simulator
+
+MAX_CANDIDATES = 200
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """The best fixed allocation that greedy search with swaps finds. It may not be the optimum."""
+
+    depots: tuple[int, ...]
+    trips_per_day: Ints
+
+
+def search(simulator: Simulator, days: int, trucks: int, load: int) -> Hindsight:
+    """Place the trucks one by one where each adds most; then move one at a time while that helps."""
+    busiest = np.argsort(-simulator.reachable_trips(days), kind="stable")
+    candidates = np.sort(busiest[:MAX_CANDIDATES])
+
+    def best_beside(others: list[int]) -> tuple[int, Ints]:
+        bikes = np.tile(np.bincount(others, minlength=simulator.size), (len(candidates), 1))
+        bikes[np.arange(len(candidates)), candidates] += 1
+        served = simulator.many(range(days), load * bikes)
+        best = served.sum(axis=0).argmax()
+        return int(candidates[best]), served[:, best]
+
+    chosen: list[int] = []
+    for _ in range(trucks):
+        depot, served = best_beside(chosen)
+        chosen.append(depot)
+    truck, settled = 0, 1  # the last truck placed is already at its best
+    while settled < trucks:
+        depot, moved = best_beside(chosen[:truck] + chosen[truck + 1 :])
+        if moved.sum() > served.sum():
+            chosen[truck], served, settled = depot, moved, 0
+        truck, settled = (truck + 1) % trucks, settled + 1
+    return Hindsight(tuple(chosen), served.copy())

@@ -1,0 +1,84 @@
+"""A generated year of trips and weather, shaped after summary figures of Louisville in 2019."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from acbo_envs.graph import Floats
+from acbo_envs.mobility import geo
+from acbo_envs.mobility.readers.dates import DAY
+from acbo_envs.mobility.readers.trips import Trips
+
+_DAILY_TRIPS = np.array([500, 590, 720, 1090, 1530, 1660, 1810, 1790, 1920, 1440, 490, 170])
+_CELSIUS = np.array([2, 6, 7, 16, 21, 24, 27, 26, 26, 17, 6, 7])
+_HOURLY_SHARE = (
+    np.array([0] * 6 + [1, 2, 3, 3.5, 4.5, 6.5] + [8.5] * 6 + [8, 7.5, 7, 6, 0, 0]) / 100
+)
+_HOLIDAYS = "01-01 01-21 02-18 04-19 05-27 07-04 09-02 10-14 11-28 11-29 12-24 12-25 12-31"
+# Districts as (centre in km, sites, share of starts, how fast a site's share falls with rank).
+_DISTRICTS = [((0, 8), 9, 0.41, 0.6), ((-0.8, 3.6), 7, 0.31, 0.52), ((4, 6), 10, 0.13, 0.75)]
+_SITES, _SUBURBS = 116, 12
+
+
+@cache
+def generate() -> tuple[Trips, pd.DataFrame]:
+    """Trips and weather in the readers' form. The city lies at 0° N, 0° E: it is nowhere."""
+    rng = np.random.default_rng(2019)
+    dates = pd.date_range("2019-01-01", "2019-12-31")
+    days, month = dates.to_numpy("datetime64[D]").astype(np.int64), dates.month.to_numpy() - 1
+    holiday = dates.strftime("%m-%d").isin(_HOLIDAYS.split())
+    warmth = rng.normal(0, 4.3, len(days))
+    warmth -= (np.bincount(month, warmth) / np.bincount(month))[month]
+    rain = rng.exponential(11, len(days)) * (rng.permutation(len(days)) < 0.34 * len(days))
+    weather = {"temperature": _CELSIUS[month] + warmth, "rain": rain, "holiday": holiday}
+
+    demand = np.exp(0.08 * warmth - 0.05 * np.log1p(rain) + rng.normal(0, 0.35, len(days)))
+    working = (dates.dayofweek < 5) & ~holiday
+    monthly_mean = np.bincount(month, demand * working) / np.bincount(month, working)
+    day = days.repeat(np.rint(demand * (_DAILY_TRIPS / monthly_mean)[month]).astype(int))
+    hour = rng.choice(24, len(day), p=_HOURLY_SHARE)
+    times = day * DAY + hour * 3600.0 + rng.integers(60, size=len(day)) * 60
+
+    sites, shares = _sites(rng)
+    first = np.sort(rng.choice(_SITES, len(day), p=shares))
+    appeal = shares**0.6 / (1 + (cdist(sites, sites) / 1.1) ** 3)
+    last = np.concatenate(
+        [
+            rng.choice(_SITES, count, p=row / row.sum())
+            for row, count in zip(appeal, np.bincount(first, minlength=_SITES), strict=True)
+        ]
+    )
+    order = rng.permutation(len(day))
+    starts, ends = (
+        geo.from_km(sites[site[order]] + rng.normal(0, 0.11, (len(day), 2)), np.zeros(2)).round(3)
+        for site in (first, last)
+    )
+    return Trips(times, starts, ends), pd.DataFrame(weather, days)
+
+
+def _sites(rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Where trips cluster, and each cluster's share: three busy districts and quiet suburbs."""
+    sites: list[Floats] = []
+
+    def grow(centre: Floats, count: int, spacing: float) -> None:
+        spread, target = 0.01, len(sites) + count
+        while len(sites) < target:
+            site = rng.normal(centre, spread)
+            if not sites or cdist([site], sites).min() > spacing:
+                sites.append(site)
+            spread += 0.01
+
+    shares = []
+    for centre, count, share, fall in _DISTRICTS:
+        grow(np.array(centre), count, 0.6)
+        ranks = fall ** np.arange(count) + 0.02
+        shares.append(share * ranks / ranks.sum())
+    rest = _SITES - len(sites)
+    centres = np.array([(x, y) for x in (-8.5, 0.5, 8.5) for y in (-13, -5, 1.5, 13.5)])
+    for centre, members in zip(centres, np.array_split(range(rest), _SUBURBS), strict=True):
+        grow(centre + rng.uniform(-1, 1, 2), len(members), 0.8)
+    quiet = rng.lognormal(0, 0.6, rest)
+    shares.append((1 - sum(map(sum, shares))) * quiet / quiet.sum())
+    return np.array(sites), np.concatenate(shares)
