@@ -3,6 +3,8 @@
 from acbo_agents.agent import Agent
 from acbo_agents.bounds import Lemma1
 from acbo_agents.cbo_mw import CBOMW, GPMW
+from acbo_agents.coverage_mw import CoverageMW
+from acbo_agents.d_cbo_mw import DCBOMW, DGPMW
 from acbo_agents.episode import Episode, play
 from acbo_agents.mcbo import GPUCB, MCBO
 from acbo_agents.model_free import Exp3, Random
@@ -13,10 +15,13 @@ from acbo_agents.registry import AGENTS, make
 __all__ = [
     "AGENTS",
     "CBOMW",
+    "DCBOMW",
+    "DGPMW",
     "GPMW",
     "GPUCB",
     "MCBO",
     "Agent",
+    "CoverageMW",
     "Episode",
     "Exp3",
     "IntervalOracle",

@@ -5,11 +5,13 @@ from typing import Any
 
 from acbo_agents.agent import Agent
 from acbo_agents.cbo_mw import CBOMW, GPMW
+from acbo_agents.coverage_mw import CoverageMW
+from acbo_agents.d_cbo_mw import DCBOMW, DGPMW
 from acbo_agents.mcbo import GPUCB, MCBO
 from acbo_agents.model_free import Exp3, Random
 from acbo_envs.graph import CausalGraph
 
-_CLASSES: list[type[Agent]] = [CBOMW, GPMW, MCBO, GPUCB, Random, Exp3]
+_CLASSES: list[type[Agent]] = [CBOMW, GPMW, MCBO, GPUCB, DCBOMW, DGPMW, CoverageMW, Random, Exp3]
 AGENTS = {agent.name: agent for agent in _CLASSES}
 
 

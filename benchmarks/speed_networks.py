@@ -11,11 +11,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from measure import megabytes, run_seconds, seconds
 
 import acbo_agents
 from acbo_agents.rounds import as_columns
 from acbo_envs.graph import values_of
+from measure import megabytes, run_seconds, seconds
 
 GAME = "ACBO/Alpine-Perturb-v0"
 

@@ -21,6 +21,10 @@ from acbo_envs.mobility.readers.trips import Trips
 DEFAULT_DEPOTS, DEFAULT_REGIONS, MAX_DEPOTS = 116, 15, 2500
 
 
+class NoDayLeft(ValueError):
+    """Every trip falls on a weekend or a holiday."""
+
+
 @dataclass(frozen=True, eq=False)
 class City:
     """What ``load_city`` returns.
@@ -145,7 +149,7 @@ def _playable(times: Floats, weather: Any, weekends: bool) -> tuple[Ints, dict[s
     holiday = np.isin(day, [] if weather is None else weather.index[weather["holiday"]]) & ~weekend
     kept = np.flatnonzero(~weekend & ~holiday)
     if not len(kept):
-        raise ValueError(
+        raise NoDayLeft(
             f"No day is left to play: {weekend.sum():,} trips fall on weekends and "
             f"{holiday.sum():,} on holidays. Pass weekends=True (--weekends) to keep the first."
         )

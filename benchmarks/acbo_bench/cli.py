@@ -9,13 +9,16 @@ from typing import Annotated, Any
 import gymnasium as gym
 import typer
 from rich.console import Console
-from typer import Option
+from typer import Argument, Option
 
 import acbo_agents
 import acbo_envs
-from acbo_bench import outputs
+from acbo_agents.files import write_atomically
+from acbo_bench import city_options, city_outputs, outputs, plots
 from acbo_bench.runner import run_study
 from acbo_bench.study import AgentSpec, GameSpec, Study
+from acbo_envs.mobility.city import NoDayLeft, load_city
+from acbo_envs.mobility.maps import map_data
 
 app = typer.Typer(
     help="Adversarial Causal Bayesian Optimization: games, learners and benchmarks.",
@@ -55,13 +58,29 @@ def bench(
     horizon: Annotated[int | None, Option(min=1, help="Rounds per run.")] = None,
     jobs: Annotated[int | None, Option(min=1, help="Processes.", show_default="all cores")] = None,
     out: Annotated[Path, Option(help="The result folder.")] = Path("results"),
+    trips: city_options.Trips = None,
+    weather: city_options.Weather = None,
+    stations: city_options.Stations = None,
+    depots: city_options.Depots = None,
+    regions: city_options.Regions = None,
+    weekends: city_options.Weekends = None,
+    columns: city_options.Columns = None,
+    day_first: city_options.DayFirst = None,
+    timezone: city_options.Timezone = None,
+    temperature_unit: city_options.TemperatureUnit = None,
+    rain_unit: city_options.RainUnit = None,
+    trucks: city_options.Trucks = None,
+    bikes_per_truck: city_options.BikesPerTruck = None,
+    walk_km: city_options.WalkKm = None,
+    trip_minutes: city_options.TripMinutes = None,
 ) -> None:
     """Run a study, or resume it. With no options: the paper's function-network study."""
+    options = city_options.given(locals())
     study = Study(
-        games=[GameSpec(env_id) for env_id in env or acbo_envs.NETWORK_IDS],
+        games=[GameSpec(i) for i in env or (["ACBO/SMS-v0"] if options else acbo_envs.NETWORK_IDS)],
         agents=[AgentSpec(name) for name in agent or ()],
         seeds=range(seeds),
-    ).with_options(horizon=horizon)
+    ).with_options(horizon=horizon, **options)
     outcome = run_study(study, out, jobs=jobs, progress=True)
     console = _console()
     if outcome.reused:
@@ -71,6 +90,37 @@ def bench(
     if outcome.runs:
         outputs.write_outputs(outcome, out, console)
     raise typer.Exit(1 if outcome.failures else 0)
+
+
+@app.command()
+def city(
+    trips: Annotated[
+        list[Path] | None, Argument(help="Trip files or folders.", show_default="a synthetic city")
+    ] = None,
+    weather: city_options.Weather = None,
+    stations: city_options.Stations = None,
+    depots: city_options.Depots = None,
+    regions: city_options.Regions = None,
+    weekends: city_options.Weekends = None,
+    columns: city_options.Columns = None,
+    day_first: city_options.DayFirst = None,
+    timezone: city_options.Timezone = None,
+    temperature_unit: city_options.TemperatureUnit = None,
+    rain_unit: city_options.RainUnit = None,
+    out: Annotated[Path, Option(help="Where to draw the map.")] = Path("city.png"),
+) -> None:
+    """Show what is read from a city's files, and draw its map."""
+    options = city_options.given(locals())
+    if out.suffix.lower() != ".png":
+        raise ValueError(f"--out names the map's file, which must end in .png; got {out}.")
+    try:
+        loaded = load_city(**options)
+    except NoDayLeft:
+        loaded = load_city(**options | {"weekends": True})
+        warnings.warn("Only weekends have trips, so `acbo bench` needs --weekends.", stacklevel=1)
+    _console().print(city_outputs.what_was_read(loaded))
+    write_atomically(out, plots.png(city_outputs.map_figure(map_data(loaded))))
+    _console().print(f"Drew the map in {out}")
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

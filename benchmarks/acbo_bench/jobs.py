@@ -9,21 +9,25 @@ import time
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import cached_property, partial
 from importlib.metadata import version
 from typing import Any
 
 import cloudpickle
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import acbo_agents
-from acbo_bench import plugins
+from acbo_bench import city_outputs, plugins
 from acbo_bench.reference import TrueRewards
 from acbo_bench.store import Record
 from acbo_bench.study import AgentSpec, GameSpec
 from acbo_envs.graph_data import to_data
+from acbo_envs.mobility.readers.sources import files_of
+
+FILE_OPTIONS = ("trips", "weather", "stations", "depots")
 
 
 @dataclass(frozen=True)
@@ -33,19 +37,32 @@ class PreparedGame:
     label: str
     env: Any
     settings: dict[str, Any]
-    pickled: bytes
+
+    @cached_property
+    def pickled(self) -> bytes:
+        if hasattr(self.env.unwrapped, "hindsight"):
+            self.env.unwrapped.hindsight()  # searched once here, not in every run
+        return cloudpickle.dumps(self.env)
 
     def description(self) -> Record:
         """What a report needs in order to draw the game."""
-        return {"settings": self.settings, "graph": to_data(self.env.unwrapped.graph), "city": None}
+        game = self.env.unwrapped
+        city = city_outputs.describe(game) if hasattr(game, "city") else None
+        return {"settings": self.settings, "graph": to_data(game.graph), "city": city}
 
 
 @dataclass(frozen=True)
 class Job:
     settings: dict[str, Any]
     labels: dict[str, Any]
-    pickled_env: bytes
+    game: PreparedGame
     pickled_factory: bytes
+
+    @property
+    def arguments(self) -> tuple[bytes, bytes, int, bool]:
+        """For ``execute``."""
+        settings = self.settings
+        return self.game.pickled, self.pickled_factory, settings["seed"], settings["announce"]
 
 
 def prepare_game(spec: GameSpec) -> PreparedGame:
@@ -60,15 +77,32 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
     game: Any = env.unwrapped
     if not hasattr(game, "graph") or env.spec is None:
         raise ValueError(f"{spec.id} is not an ACBO game. `acbo list` shows the ids.")
-    parameters = inspect.signature(type(game)).parameters.values()
+    takers = getattr(game, "option_takers", [type(game)])
+    parameters = [p for taker in takers for p in inspect.signature(taker).parameters.values()]
     options = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY} | env.spec.kwargs
     options = {name: v for name, v in options.items() if name not in ("game", "render_mode")}
-    data = {}
+    # Files count by their content, so that moving one changes nothing and editing one does.
+    data: dict[str, Any] = {
+        name: _content_hashes(options.pop(name))
+        for name in FILE_OPTIONS
+        if not isinstance(options.get(name), int | None)
+    }
     if env.spec.namespace != "ACBO":
         data["rewards"] = hashlib.sha256(game.reward_table().round(12).tobytes()).hexdigest()
         data["source"] = plugins.source_hash(module) if module else ""
     settings = {"id": env.spec.id, "options": _plain(options), "data": data}
-    return PreparedGame(spec.label or env.spec.id, env, settings, cloudpickle.dumps(env))
+    synthetic = " (synthetic city)" * (hasattr(game, "city") and game.city.synthetic)
+    return PreparedGame((spec.label or env.spec.id) + synthetic, env, settings)
+
+
+def _content_hashes(source: Any) -> list[str]:
+    if isinstance(source, pd.DataFrame):
+        return [hashlib.sha256(source.to_csv().encode()).hexdigest()]
+    hashes = []
+    for path in files_of(source):
+        with path.open("rb") as file:
+            hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return hashes
 
 
 def jobs_for(
@@ -94,8 +128,7 @@ def jobs_for(
     labels = {"game": game.label, "agent": agent.label or agent.name, "rank": list(rank)}
     pickled = cloudpickle.dumps(factory)
     return [
-        Job(settings | {"seed": int(seed)}, labels, game.pickled, pickled)
-        for seed in dict.fromkeys(seeds)
+        Job(settings | {"seed": int(seed)}, labels, game, pickled) for seed in dict.fromkeys(seeds)
     ]
 
 

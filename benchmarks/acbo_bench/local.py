@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor
+from typing import Any
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
 
@@ -47,7 +48,7 @@ def _pool(jobs: dict[int, Job], workers: int) -> Outcomes:
             initializer=_follow_parent,
             initargs=(os.getpid(),),
         )
-    outcomes = parallel([delayed(_run)(index, job) for index, job in jobs.items()])
+    outcomes = parallel([delayed(_run)(index, *job.arguments) for index, job in jobs.items()])
     try:
         for outcome in outcomes:  # noqa: UP028  (`yield from` would close it before `finally`)
             yield outcome
@@ -56,9 +57,8 @@ def _pool(jobs: dict[int, Job], workers: int) -> Outcomes:
             outcomes.close()
 
 
-def _run(index: int, job: Job) -> tuple[int, Record]:
-    seed, announce = job.settings["seed"], job.settings["announce"]
-    return index, execute(job.pickled_env, job.pickled_factory, seed, announce)
+def _run(index: int, *arguments: Any) -> tuple[int, Record]:
+    return index, execute(*arguments)
 
 
 def _follow_parent(parent: int) -> None:

@@ -9,10 +9,14 @@ from rich.table import Table
 from rich.text import Text
 
 from acbo_agents.files import write_atomically
-from acbo_bench import plots, tables
+from acbo_bench import city_outputs, plots, tables
 from acbo_bench.runner import Outcome
-from acbo_bench.text import as_csv
+from acbo_bench.text import as_csv, file_stem
 
+HINDSIGHT = (
+    "In a city, regret and shares are against the best fixed allocation that greedy search with "
+    "swaps finds in hindsight."
+)
 MIXED_OPPONENTS = (
     "These agents met different opponents, so their figures do not rank them: the adversary "
     "answers an announced strategy if there is one, and past frequencies otherwise. Use "
@@ -25,8 +29,25 @@ def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
     references = tables.reference_table(outcome.runs, outcome.references)
     summary = tables.summary_table(rounds)
     _print_summary(summary, console)
-    files: dict[str, str | bytes] = {
-        "summary.csv": as_csv(summary),
+    games = tables.games_by_name(outcome.runs, outcome.games)
+    cities = {name: game["city"] for name, game in games.items() if game["city"]}
+    files: dict[str, str | bytes] = {}
+    trips = []
+    for name, city in cities.items():
+        own, prefix = rounds[rounds["env"] == name], f"{file_stem(name)}-" * (len(cities) > 1)
+        trips.append(city_outputs.trips_table(own, city))
+        at_random = references[(references["env"] == name) & (references["agent"] == "random")]
+        depots = city_outputs.recommended_depots(own, city)
+        _print_city(name, trips[-1], city_outputs.trips_table(at_random, city), depots, console)
+        allocation = city_outputs.allocation_figure(own, city, city_outputs.best_agent(own))
+        over_time = city_outputs.trips_figure(own, city, list(rounds["agent"].unique()))
+        files |= {
+            f"{prefix}recommended-depots.csv": as_csv(depots),
+            f"{prefix}map.png": plots.png(allocation),
+            f"{prefix}trips.png": plots.png(over_time),
+        }
+    files |= {
+        "summary.csv": as_csv(summary.merge(pd.concat(trips), how="left") if trips else summary),
         "rounds.csv": as_csv(rounds),
         "regret.png": plots.png(plots.regret_grid(rounds, references)),
     }
@@ -56,6 +77,25 @@ def _print_summary(summary: pd.DataFrame, console: Console) -> None:
     console.print(table, soft_wrap=False)
     if mixed:
         console.print(MIXED_OPPONENTS)
+
+
+def _print_city(
+    name: str, trips: pd.DataFrame, at_random: pd.DataFrame, depots: pd.DataFrame, console: Console
+) -> None:
+    table = Table(box=box.SIMPLE_HEAD, title=Text(name), pad_edge=False)
+    table.add_column("agent", overflow="fold")
+    for heading in ("trips served", "more than random", "share of hindsight"):
+        table.add_column(heading, justify="right")
+    for row in trips.itertuples():
+        gain = row.trips_mean - at_random["trips_mean"].mean()
+        served = plus_minus(row.trips_mean, row.trips_sem, 0)
+        table.add_row(
+            Text(row.agent), served, f"{gain:+.0f}", plus_minus(row.share_mean, row.share_sem, 3)
+        )
+    console.print(table, soft_wrap=False)
+    console.print(HINDSIGHT)
+    for source, plan in depots.groupby("source", sort=False):
+        console.print(f"Depots of {source}, one per truck: {', '.join(plan['id'])}")
 
 
 def plus_minus(mean: float, error: float, digits: int) -> str:

@@ -18,6 +18,7 @@ from acbo_bench.store import Record
 from acbo_bench.study import AgentSpec, Study
 
 NETWORK_AGENTS = ("cbo-mw", "gp-mw", "mcbo", "gp-ucb")
+CITY_AGENTS = ("random", "d-gp-mw", "d-cbo-mw", "coverage-mw")
 REFERENCES = (AgentSpec("random"), AgentSpec(TrueRewards.name))
 
 
@@ -51,9 +52,9 @@ def run_study(
     planned = _plan(games, study.agents, study.seeds, study.announce)
     store.require_writable(folder)
     for game in games:
-        outcome.games.append(game.description())
-        if store.find(folder / "games", game.settings) is None:
-            store.write(folder / "games", outcome.games[-1])
+        if (description := store.find(folder / "games", game.settings)) is None:
+            store.write(folder / "games", description := game.description())
+        outcome.games.append(description)
     executor = partial(run_locally, workers=jobs)
     complete = partial(_complete, executor=executor, outcome=outcome, progress=progress)
     outcome.runs, outcome.reused = complete(planned, folder / "runs")
@@ -74,7 +75,8 @@ def _plan(
 
 
 def _usual_agents(game: PreparedGame) -> list[AgentSpec]:
-    return [AgentSpec(name) for name in NETWORK_AGENTS]
+    names = CITY_AGENTS if game.env.unwrapped.graph.geography else NETWORK_AGENTS
+    return [AgentSpec(name) for name in names]
 
 
 def _complete(

@@ -75,6 +75,12 @@ def summary_table(rounds: pd.DataFrame) -> pd.DataFrame:
     return summary.reset_index()
 
 
+def games_by_name(runs: Sequence[Record], games: Sequence[Record]) -> dict[str, Record]:
+    """The stored description of each game that ``runs`` played, under its name in the tables."""
+    names = game_names(runs)
+    return {names[key]: game for game in games if (key := store.digest(game["settings"])) in names}
+
+
 def game_key(run: Record) -> str:
     return store.digest(run["settings"]["game"])
 

@@ -34,7 +34,7 @@ def read_weather(
     checks.one_of("temperature_unit", temperature_unit, [None, "C", "F"])
     checks.one_of("rain_unit", rain_unit, [None, "mm", "in"])
     tables = read_tables(source, columns.WEATHER, mapping)
-    rows = pd.concat(_read_one(t, day_first, temperature_unit, rain_unit) for t in tables)
+    rows = pd.concat([_read_one(t, day_first, temperature_unit, rain_unit) for t in tables])
     moments = rows.groupby(["day", "seconds"]).mean().groupby("day")
     return pd.DataFrame(
         {

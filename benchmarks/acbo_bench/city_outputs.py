@@ -1,0 +1,121 @@
+"""Tables and figures for the mobility game."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from acbo_bench import plots
+from acbo_envs.graph import Floats
+from acbo_envs.mobility.city import City
+from acbo_envs.mobility.maps import draw_map, map_data
+
+
+def describe(env: Any) -> dict[str, Any]:
+    """What tables and figures need to know of a city, as JSON-ready data."""
+    city, best = env.city, env.hindsight()
+    return map_data(city) | {
+        "largest_demand": int(city.days["demand"].max()),
+        "hindsight_depots": list(best.depots),
+        "hindsight_trips": best.trips_per_day.tolist(),
+    }
+
+
+def what_was_read(city: City) -> str:
+    dates, weather = city.days["date"].dt.date, city.days[["temperature", "rain"]]
+    lines = [
+        ("City", "synthetic" if city.synthetic else "from your files"),
+        ("Trips", f"{len(city.times):,}"),
+        ("Days", f"{len(dates)}, {dates.iloc[0]} to {dates.iloc[-1]}"),
+        ("Depots", len(city.depots)),
+        ("Regions", city.depots["region"].nunique()),
+        ("Weather", "none" if weather.isna().all(axis=None) else _mean_weather(weather)),
+        ("Left out", _counts(city.left_out, "trips") or "none"),
+        ("Skipped", _counts(city.skipped, "rows with") or "no rows"),
+    ]
+    return "\n".join(f"{name:<9} {value}" for name, value in lines)
+
+
+def _mean_weather(weather: pd.DataFrame) -> str:
+    return "{:.1f} °C and {:.1f} mm a day on average".format(*weather.mean())
+
+
+def _counts(by_cause: Any, things: str) -> str:
+    return "; ".join(f"{count:,} {things} {cause}" for cause, count in by_cause.items())
+
+
+def with_trips(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFrame:
+    """One city's rounds, with the trips served so far."""
+    daily = (rounds["reward"] * city["largest_demand"]).round()
+    return rounds.assign(trips=daily.groupby([rounds["agent"], rounds["seed"]]).cumsum())
+
+
+def trips_table(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFrame:
+    """Per agent: trips served, and their share of the greedy hindsight allocation's."""
+    totals = with_trips(rounds, city).groupby(["env", "agent", "seed"], sort=False)["trips"].last()
+    table = totals.groupby(["env", "agent"], sort=False).agg(trips_mean="mean", trips_sem="sem")
+    best = sum(city["hindsight_trips"]) or np.nan
+    shares = {"share_mean": table["trips_mean"] / best, "share_sem": table["trips_sem"] / best}
+    return table.assign(**shares).reset_index()
+
+
+def _late(rounds: pd.DataFrame) -> pd.DataFrame:
+    """The last quarter of the days, when an agent has settled."""
+    return rounds[rounds["round"] > 0.75 * rounds["round"].max()]
+
+
+def best_agent(rounds: pd.DataFrame) -> str:
+    return str(rounds.groupby("agent", sort=False)["reward"].mean().idxmax())
+
+
+def bike_shares(rounds: pd.DataFrame, city: dict[str, Any]) -> Floats:
+    depots = np.concatenate(_late(rounds)["action"].tolist())
+    return np.bincount(depots, minlength=len(city["depots_km"])) / len(depots)
+
+
+def recommended_depots(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFrame:
+    """A row per truck: the allocation that the best agent settled on, and the hindsight one.
+
+    The agent's is the set of depots that it chose most often in the last quarter of the days, in
+    its best run. Sets from different runs are not mixed, since their trucks may stand in for each
+    other.
+    """
+    agent = best_agent(rounds)
+    own = rounds[rounds["agent"] == agent]
+    late = _late(own[own["seed"] == own.groupby("seed")["reward"].sum().idxmax()])
+    settled = late["action"].map(lambda action: tuple(sorted(action))).value_counts().index[0]
+    depots = pd.DataFrame(city["depots"]).rename_axis("depot").reset_index()
+    plans = [(agent, settled), ("greedy hindsight", sorted(city["hindsight_depots"]))]
+    parts = [
+        depots.loc[list(plan)].assign(source=name, truck=range(len(plan))) for name, plan in plans
+    ]
+    return pd.concat(parts)[["source", "truck", *depots.columns]]
+
+
+def map_figure(data: dict[str, Any], shares: Floats | None = None, title: str = "") -> Figure:
+    figure = Figure(figsize=(10, 5.4), layout="constrained")
+    for axes, close_up in zip(figure.subplots(1, 2), (False, True), strict=True):
+        draw_map(axes, data, shares, close_up)
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def allocation_figure(rounds: pd.DataFrame, city: dict[str, Any], agent: str) -> Figure:
+    shares = bike_shares(rounds[rounds["agent"] == agent], city)
+    return map_figure(city, shares, f"Where {agent} leaves bikes in the last quarter of the days")
+
+
+def trips_figure(rounds: pd.DataFrame, city: dict[str, Any], agents: list[str]) -> Figure:
+    def draw(axes: Any) -> None:
+        plots.draw_curves(axes, with_trips(rounds, city), rounds.iloc[:0], "trips", agents)
+        best = np.cumsum(city["hindsight_trips"])
+        axes.plot(
+            np.arange(len(best)) + 1, best, "k--", lw=1.1, label="greedy hindsight allocation"
+        )
+        axes.set(xlabel="day", ylabel="trips served so far")
+        axes.set_title("Synthetic city" if city["synthetic"] else "")
+
+    figure = plots.single(draw, (6.2, 4.2))
+    plots.add_legend(figure, columns=3)
+    return figure
