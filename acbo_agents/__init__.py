@@ -2,19 +2,22 @@
 
 from acbo_agents.agent import Agent
 from acbo_agents.bounds import Lemma1
+from acbo_agents.c_cbo_mw import CCBOMW
 from acbo_agents.cbo_mw import CBOMW, GPMW
 from acbo_agents.coverage_mw import CoverageMW
 from acbo_agents.d_cbo_mw import DCBOMW, DGPMW
-from acbo_agents.episode import Episode, play
+from acbo_agents.episode import Episode, play, play_together
 from acbo_agents.mcbo import GPUCB, MCBO
 from acbo_agents.model_free import Exp3, Random
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
-from acbo_agents.registry import AGENTS, make
+from acbo_agents.registry import AGENTS, load, make
+from acbo_agents.stackel_ucb import StackelUCB
 
 __all__ = [
     "AGENTS",
     "CBOMW",
+    "CCBOMW",
     "DCBOMW",
     "DGPMW",
     "GPMW",
@@ -28,6 +31,9 @@ __all__ = [
     "Lemma1",
     "NeuralOracle",
     "Random",
+    "StackelUCB",
+    "load",
     "make",
     "play",
+    "play_together",
 ]

@@ -1,22 +1,23 @@
 """What all our agents share: the step/reset protocol, ask and tell, and a record of the game."""
 
+import os
 import zlib
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
 
-from acbo_agents import rounds
+from acbo_agents import rounds, storage
 from acbo_agents.rounds import Round
+from acbo_agents.team import Strategy, Team
+from acbo_agents.weights import Weights
 from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
 
-Strategy = Floats | list[Floats]
 
-
-class Agent(ABC):
-    """A learner on a causal graph.
+class Agent:
+    """A learner on a causal graph: models, and a ``Team`` of weights that draws the actions.
 
     Drive it from an environment with ``reset``, ``act`` and ``observe``, or without one, in your
     own units, with ``feed``, ``ask`` and ``tell``.
@@ -30,6 +31,7 @@ class Agent(ABC):
 
     name: ClassVar[str]
     defaults: ClassVar[dict[str, Any]] = {}
+    groups: ClassVar[str] = "all"
 
     def __init__(
         self,
@@ -59,25 +61,28 @@ class Agent(ABC):
         self.history: list[Sequence[Round]] = []
         self.context: Floats | None = None
         self.played = self._samples = 0
+        self.team = self._new_team()
         self._start()
+
+    def _new_team(self) -> Team:
+        rule = {name: self.options[name] for name in ("tau", "recency") if name in self.options}
+        weights = partial(Weights, horizon=self.horizon, **rule)
+        return Team(self.graph, self.options.get("groups", self.groups), weights)
 
     # What an algorithm defines.
 
-    def _start(self) -> None:  # noqa: B027
-        """Set up untrained models and weights."""
+    def _start(self) -> None:
+        """Set up untrained models."""
 
-    @abstractmethod
-    def _strategy(self) -> Strategy:
-        """The mixed strategy for the next round."""
-
-    def _learn(self, batch: Sequence[Round]) -> None:  # noqa: B027
+    def _learn(self, batch: Sequence[Round]) -> None:
         """Update the models."""
 
-    def _update(self, played: Round) -> None:  # noqa: B027
+    def _update(self, played: Round) -> None:
         """Update the weights, after the models."""
 
-    def _sample(self) -> Ints:
-        return sample(self.graph, self._strategy(), self.rng)
+    def _choosers(self) -> Team:
+        """Whose weights the next action is drawn from."""
+        return self.team
 
     def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
         """What the agent takes from ``info`` besides the adversary's action."""
@@ -88,11 +93,11 @@ class Agent(ABC):
     @property
     def strategy(self) -> Strategy:
         """Probabilities of the joint actions, or one vector per action component."""
-        return uniform(self.graph) if self._opening else self._strategy()
+        return self._next_choosers().strategy()
 
-    @property
-    def _opening(self) -> bool:
-        return self._samples < self.graph.opening_rounds
+    def _next_choosers(self) -> Team:
+        opening = self._samples < self.graph.opening_rounds
+        return Team(self.graph, "each", Weights) if opening else self._choosers()
 
     def reset(self, observation: Any = None, info: Mapping[str, Any] | None = None) -> None:
         """Forget everything, then learn from ``info["warmup"]`` if there is one."""
@@ -108,15 +113,13 @@ class Agent(ABC):
         ]
         self._restart()
         self.context = context
-        self._record(batch)
+        self.record(batch)
 
     def act(self, observation: Any = None) -> Ints:
         """Draw an action, as level indices."""
         if observation is not None:
             self.context = self._split(observation)[1]
-        if self._opening:
-            return sample(self.graph, uniform(self.graph), self.rng)
-        return self._sample()
+        return self._next_choosers().sample(self.rng)
 
     def observe(
         self, action: Any, observation: Any, reward: float, info: Mapping[str, Any]
@@ -135,7 +138,7 @@ class Agent(ABC):
         """Teach the models rounds that others played: mappings from names to values, or a table."""
         if hasattr(past_rounds, "to_dict"):
             past_rounds = past_rounds.to_dict("records")
-        self._record([self._named_round(values) for values in past_rounds])
+        self.record([self._named_round(values) for values in past_rounds])
 
     def ask(self, context: Mapping[str, float] | None = None) -> dict[str, float]:
         """Draw an action, as values by name. ``context`` holds the inputs shown beforehand."""
@@ -150,6 +153,25 @@ class Agent(ABC):
         """Learn from a round: the value of every action, adversary input and node, by name."""
         self._play(self._named_round(values))
 
+    # Saving and loading.
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the agent as versioned JSON, which ``acbo_agents.load`` reads."""
+        storage.save(self, path)
+
+    def record(self, batch: Sequence[Round]) -> None:
+        """Teach the models rounds that have been checked."""
+        if batch:
+            self._learn(batch)
+            self.history.append(batch)
+            self._samples += len(batch)
+
+    def weights_as_data(self) -> Any:
+        return self.team.as_data()
+
+    def restore_weights(self, data: Any) -> None:
+        self.team.restore(data)
+
     def _split(self, observation: Any) -> tuple[Floats, Floats]:
         return rounds.split_observation(self.graph, observation)
 
@@ -162,30 +184,7 @@ class Agent(ABC):
     def _named_round(self, values: Mapping[str, Any]) -> Round:
         return rounds.named_round(self.graph, values, self._details(values))
 
-    def _record(self, batch: Sequence[Round]) -> None:
-        if batch:
-            self._learn(batch)
-            self.history.append(batch)
-            self._samples += len(batch)
-
     def _play(self, played: Round) -> None:
-        self._record([played])
+        self.record([played])
         self._update(played)
         self.played += 1
-
-
-def uniform(graph: CausalGraph) -> Strategy:
-    if graph.constrained:
-        return np.full(len(graph.joint_actions), 1 / len(graph.joint_actions))
-    return [np.full(count, 1 / count) for count in graph.levels]
-
-
-def sample(graph: CausalGraph, strategy: Strategy, rng: np.random.Generator) -> Ints:
-    if isinstance(strategy, list):
-        return np.array([draw(part, rng) for part in strategy])
-    return graph.joint_actions[draw(strategy, rng)].copy()
-
-
-def draw(probabilities: Floats, rng: np.random.Generator) -> int:
-    cumulative = probabilities.cumsum()
-    return int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))

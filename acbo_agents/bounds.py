@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from acbo_agents.arrays import one_thread
 from acbo_agents.models import GaussianProcess, Model, ModelFactory, kernels
+from acbo_agents.options import non_negative
 from acbo_agents.oracles.interval import IntervalOracle, is_exact
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.oracles.plausible import Oracle, Plausible, relevant_nodes
@@ -140,9 +140,7 @@ def _checked_beta(beta: Any) -> float | Lemma1:
         return beta
     if beta == "theory":
         return Lemma1()
-    if isinstance(beta, bool) or not isinstance(beta, Real) or not 0 <= float(beta) < math.inf:
-        raise ValueError(f"beta must be a number from 0, 'theory' or a Lemma1, got {beta!r}.")
-    return float(beta)
+    return non_negative("beta", beta, "'theory', a Lemma1 or ")
 
 
 def _checked_oracle(oracle: Any) -> Oracle | None:

@@ -3,10 +3,8 @@
 from typing import Any, ClassVar
 
 from acbo_agents import views
-from acbo_agents.optimist import Optimist, enumerated_actions
+from acbo_agents.optimist import Optimist
 from acbo_agents.rounds import Round
-from acbo_agents.weights import Weights
-from acbo_envs.graph import Floats
 
 
 class CBOMW(Optimist):
@@ -16,7 +14,8 @@ class CBOMW(Optimist):
 
         w(a) ∝ w(a) · exp(τ · min(1, UCB(a, the adversary's action))).
 
-    Options: ``tau`` (see ``Weights``) and ``beta``, ``oracle``, ``kernel``, ``model`` (``Bounds``).
+    Options: ``tau`` and ``recency`` (see ``Weights``); ``beta``, ``oracle``, ``kernel`` and
+    ``model`` (see ``Bounds``).
 
     Example:
         >>> from acbo_envs import CausalGraph, Input, Node
@@ -26,18 +25,10 @@ class CBOMW(Optimist):
     """
 
     name = "cbo-mw"
-    defaults: ClassVar[dict[str, Any]] = Optimist.defaults | {"tau": "adaptive"}
-
-    def _start(self) -> None:
-        self.actions = enumerated_actions(self)
-        self.weights = Weights(len(self.actions), self.options["tau"], self.horizon)
-        super()._start()
-
-    def _strategy(self) -> Floats:
-        return self.weights.probabilities
+    defaults: ClassVar[dict[str, Any]] = Optimist.defaults | {"tau": "adaptive", "recency": 0}
 
     def _update(self, played: Round) -> None:
-        self.weights.update(self._optimistic_rewards(self.actions, played))
+        self.team.update(self._optimistic_rewards(self.graph.joint_actions, played))
 
 
 class GPMW(CBOMW):

@@ -6,11 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from acbo_agents import rounds
-from acbo_agents.agent import Agent, Strategy
+from acbo_agents.agent import Agent
 from acbo_agents.models.coverage import CoverageMap
 from acbo_agents.rounds import Round
-from acbo_agents.team import Team
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import Floats
 
 
 class CoverageMW(Agent):
@@ -25,17 +24,10 @@ class CoverageMW(Agent):
                 "coverage-mw needs a game on a map, such as ACBO/SMS-v0; use d-cbo-mw."
             )
         self.map = CoverageMap(self.graph.geography)
-        self.team = Team(self.graph, self.options["groups"], self.options["tau"], self.horizon)
 
     def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
         sizes = {"trips_by_depot": self.graph.levels[0], "demand": 1}
         return {key: rounds.numbers(info.get(key), key, size) for key, size in sizes.items()}
-
-    def _strategy(self) -> Strategy:
-        return self.team.strategy()
-
-    def _sample(self) -> Ints:
-        return self.team.sample(self.rng)
 
     def _learn(self, batch: Sequence[Round]) -> None:
         for day in batch:

@@ -3,11 +3,9 @@
 from typing import Any, ClassVar
 
 from acbo_agents import views
-from acbo_agents.agent import Strategy
+from acbo_agents.cbo_mw import CBOMW
 from acbo_agents.optimist import Optimist
 from acbo_agents.rounds import Round
-from acbo_agents.team import Team
-from acbo_envs.graph import Ints
 
 
 class DCBOMW(Optimist):
@@ -17,21 +15,13 @@ class DCBOMW(Optimist):
 
         wᵢ(aᵢ) ∝ wᵢ(aᵢ) · exp(τ · min(1, UCB(aᵢ, the other groups' draws, the adversary's action))).
 
-    Options: those of ``CBOMW``, and ``groups`` (see ``Team``).
+    Options: those of ``CBOMW``, and ``groups`` (see ``Team``). Recent rounds count more by
+    default, since old ones answer what the other groups have long stopped playing; ``recency=0``
+    is the paper's rule.
     """
 
     name = "d-cbo-mw"
-    defaults: ClassVar[dict[str, Any]] = Optimist.defaults | {"tau": "adaptive", "groups": "each"}
-
-    def _start(self) -> None:
-        self.team = Team(self.graph, self.options["groups"], self.options["tau"], self.horizon)
-        super()._start()
-
-    def _strategy(self) -> Strategy:
-        return self.team.strategy()
-
-    def _sample(self) -> Ints:
-        return self.team.sample(self.rng)
+    defaults: ClassVar[dict[str, Any]] = CBOMW.defaults | {"recency": 2, "groups": "each"}
 
     def _update(self, played: Round) -> None:
         self.team.update(self._optimistic_rewards(self.team.deviations(played.action), played))

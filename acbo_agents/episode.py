@@ -1,5 +1,6 @@
 """The loop between an agent and an environment."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -52,3 +53,21 @@ def play(env: Any, agent: Player, *, seed: int | None = None, announce: bool = T
         agent.observe(action, observation, reward, info)
         over = terminated or truncated
     return Episode(*map(np.array, zip(*log, strict=True)))
+
+
+def play_together(
+    env: Any, agents: Mapping[str, Player], *, seed: int | None = None
+) -> dict[str, Floats]:
+    """Play one episode of a PettingZoo parallel environment, and return each player's rewards."""
+    observations, infos = env.reset(seed=seed)
+    for player, agent in agents.items():
+        if hasattr(agent, "reset"):
+            agent.reset(observations[player], infos[player])
+    log = []
+    while env.agents:
+        actions = {player: agent.act(observations[player]) for player, agent in agents.items()}
+        observations, rewards, _, _, infos = env.step(actions)
+        for player, agent in agents.items():
+            agent.observe(actions[player], observations[player], rewards[player], infos[player])
+        log.append(rewards)
+    return {player: np.array([rewards[player] for rewards in log]) for player in agents}

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from acbo_agents import views
-from acbo_agents.optimist import Optimist, enumerated_actions
+from acbo_agents.optimist import Optimist
 from acbo_agents.rounds import Round
-from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.graph import CausalGraph
 
 
 class MCBO(Optimist):
@@ -22,20 +20,9 @@ class MCBO(Optimist):
     def view(graph: CausalGraph) -> CausalGraph:
         return views.without_adversary(graph)
 
-    def _start(self) -> None:
-        enumerated_actions(self)
-        super()._start()
-        self._best: Floats | None = None
-
     def _learn(self, batch: Sequence[Round]) -> None:
         super()._learn(batch)
-        self._best = None
-
-    def _strategy(self) -> Floats:
-        if self._best is None:
-            bound = self.graph.to_unit([self.graph.reward.name], self.ucb())
-            self._best = np.where(bound >= bound.max() - 1e-12, 1.0, 0.0)
-        return self._best / self._best.sum()
+        self.team.weights[0].keep_to_best(self.graph.to_unit([self.graph.reward.name], self.ucb()))
 
 
 class GPUCB(MCBO):

@@ -5,19 +5,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from acbo_agents.agent import Agent, Strategy, uniform
+from acbo_agents.agent import Agent
 from acbo_agents.rounds import Round
-from acbo_agents.team import Team
-from acbo_envs.graph import Ints
 
 
 class Random(Agent):
     """Plays uniformly among the allowed actions."""
 
     name = "random"
-
-    def _strategy(self) -> Strategy:
-        return uniform(self.graph)
+    groups = "each"
 
 
 class Exp3(Agent):
@@ -31,15 +27,6 @@ class Exp3(Agent):
 
     name = "exp3"
     defaults: ClassVar[dict[str, Any]] = {"tau": 1.0, "groups": "auto"}
-
-    def _start(self) -> None:
-        self.team = Team(self.graph, self.options["groups"], self.options["tau"], self.horizon)
-
-    def _strategy(self) -> Strategy:
-        return self.team.strategy()
-
-    def _sample(self) -> Ints:
-        return self.team.sample(self.rng)
 
     def _update(self, played: Round) -> None:
         team, length = self.team, self.horizon or self.played + 1

@@ -53,16 +53,3 @@ class Optimist(Agent):
     def _optimistic_rewards(self, actions: Ints, played: Round) -> Floats:
         """min(1, UCB) of each action against the round's adversary, on a scale from 0 to 1."""
         return self.graph.to_unit([self.graph.reward.name], self._ucb(actions, played.adversary))
-
-
-def enumerated_actions(agent: Agent) -> Ints:
-    """The joint actions, for an agent that needs them all."""
-    try:
-        return agent.graph.joint_actions
-    except ValueError as error:
-        if agent.graph.constrained:
-            raise
-        raise ValueError(
-            f"{agent.name} scores every joint action. {error} Or use d-cbo-mw, which never "
-            "enumerates them."
-        ) from None

@@ -1,17 +1,33 @@
 """Agents by name."""
 
 import difflib
+import os
 from typing import Any
 
+from acbo_agents import storage
 from acbo_agents.agent import Agent
+from acbo_agents.c_cbo_mw import CCBOMW
 from acbo_agents.cbo_mw import CBOMW, GPMW
 from acbo_agents.coverage_mw import CoverageMW
 from acbo_agents.d_cbo_mw import DCBOMW, DGPMW
 from acbo_agents.mcbo import GPUCB, MCBO
 from acbo_agents.model_free import Exp3, Random
+from acbo_agents.stackel_ucb import StackelUCB
 from acbo_envs.graph import CausalGraph
 
-_CLASSES: list[type[Agent]] = [CBOMW, GPMW, MCBO, GPUCB, DCBOMW, DGPMW, CoverageMW, Random, Exp3]
+_CLASSES: list[type[Agent]] = [
+    CBOMW,
+    GPMW,
+    MCBO,
+    GPUCB,
+    DCBOMW,
+    DGPMW,
+    CoverageMW,
+    CCBOMW,
+    StackelUCB,
+    Random,
+    Exp3,
+]
 AGENTS = {agent.name: agent for agent in _CLASSES}
 
 
@@ -23,15 +39,30 @@ def agent_class(name: str) -> type[Agent]:
     return AGENTS[name]
 
 
-def make(name: str, env: Any, *, seed: int | None = None, **options: Any) -> Any:
+def make(
+    name: str, env: Any, *, seed: int | None = None, player: str | None = None, **options: Any
+) -> Any:
     """Build an agent for an environment, or for a bare ``CausalGraph``.
 
-    Of the environment, only the graph and the horizon are read.
+    Of the environment, only the graph and the horizon are read. A PettingZoo environment also
+    needs ``player``, the seat to take.
     """
     build = agent_class(name)
-    if isinstance(env, CausalGraph):
+    if isinstance(env, CausalGraph) and player is None:
         return build(env, seed=seed, **options)
     game: Any = getattr(env, "unwrapped", None)
-    if not hasattr(game, "graph"):
+    if not hasattr(game, "graph") and not hasattr(game, "graphs"):
         raise TypeError(f"Expected an ACBO environment or a CausalGraph, got {env!r}.")
-    return build(game.graph, seed=seed, **({"horizon": game.horizon} | options))
+    seats = game.graphs if hasattr(game, "graphs") else {None: game.graph}
+    if player not in seats:
+        raise ValueError(f"player must be one of {list(seats)} here, got {player!r}.")
+    return build(seats[player], seed=seed, **({"horizon": game.horizon} | options))
+
+
+def load(path: str | os.PathLike[str], graph: CausalGraph | None = None, **objects: Any) -> Any:
+    """Read an agent that ``save`` wrote. It continues exactly as the original would.
+
+    Code is never stored. Pass ``graph`` again if it has known mechanisms or a constraint function,
+    and any ``kernel``, ``model`` or ``oracle`` of your own.
+    """
+    return storage.load(path, AGENTS, graph, objects)

@@ -1,17 +1,17 @@
 """One set of weights per group of action components."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from acbo_agents.agent import Strategy, draw
-from acbo_agents.weights import Tau, Weights
+from acbo_agents.weights import Weights
 from acbo_envs.graph import MAX_JOINT_ACTIONS, CausalGraph, Floats, Ints, joint_levels
 
 Groups = Sequence[Sequence[int | str]]
+Strategy = Floats | list[Floats]
 
 
 class Team:
@@ -21,18 +21,20 @@ class Team:
 
     Args:
         groups: A partition of the components, by index or name; ``"each"`` for one group per
-            component; or ``"auto"`` for a single group if its actions can be enumerated.
+            component; ``"all"`` for a single group; or ``"auto"``, which is ``"all"`` if the joint
+            actions can be enumerated.
+        new_weights: Makes the weights for a group with so many choices.
     """
 
     def __init__(
-        self, graph: CausalGraph, groups: Groups | str, tau: Tau, horizon: int | None
+        self, graph: CausalGraph, groups: Groups | str, new_weights: Callable[[int], Weights]
     ) -> None:
         self.graph, self.groups = graph, _partition(graph, groups)
         if len(self.groups) == 1:
             self.choices = [graph.joint_actions]
         else:
             self.choices = [joint_levels([graph.levels[i] for i in g]) for g in self.groups]
-        self.weights = [Weights(len(choices), tau, horizon) for choices in self.choices]
+        self.weights = [new_weights(len(choices)) for choices in self.choices]
 
     @property
     def _plays_jointly(self) -> bool:
@@ -64,10 +66,10 @@ class Team:
 
     def sample(self, rng: np.random.Generator) -> Ints:
         if self._plays_jointly:
-            return self.graph.joint_actions[draw(np.asarray(self.strategy()), rng)].copy()
+            return self.graph.joint_actions[_draw(np.asarray(self.strategy()), rng)].copy()
         action = np.empty(len(self.graph.levels), dtype=np.int64)
         for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True):
-            action[group] = choices[draw(weights.probabilities, rng)]
+            action[group] = choices[_draw(weights.probabilities, rng)]
         return action
 
     def deviations(self, action: Sequence[int]) -> Ints:
@@ -83,15 +85,33 @@ class Team:
         for weights, part in zip(self.weights, np.split(rewards, ends[:-1]), strict=True):
             weights.update(part)
 
+    def as_data(self) -> list[dict[str, Any]]:
+        return [{"totals": w.totals, "gap": w.gap, "rounds": w.rounds} for w in self.weights]
+
+    def restore(self, data: list[dict[str, Any]]) -> None:
+        for weights, saved in zip(self.weights, data, strict=True):
+            weights.totals = np.reshape(saved["totals"], weights.totals.shape)
+            weights.gap, weights.rounds = saved["gap"], saved["rounds"]
+
     def _choice(self, group: list[int], actions: Ints) -> Any:
         return np.ravel_multi_index(actions[:, group].T, [self.graph.levels[i] for i in group])
 
 
+def _draw(probabilities: Floats, rng: np.random.Generator) -> int:
+    cumulative = probabilities.cumsum()
+    return int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
+
+
 def _partition(graph: CausalGraph, groups: Any) -> list[list[int]]:
     components = list(range(len(graph.actions)))
-    if isinstance(groups, str) and groups in ("auto", "each"):
+    if isinstance(groups, str) and groups in ("all", "auto", "each"):
         small = graph.constrained or math.prod(graph.levels) <= MAX_JOINT_ACTIONS
-        return [components] if groups == "auto" and small else [[i] for i in components]
+        if groups == "all" and not small:
+            raise ValueError(
+                f"This agent weighs every joint action, and {math.prod(graph.levels):,} are over "
+                f"the limit of {MAX_JOINT_ACTIONS:,}. Use d-cbo-mw, which never enumerates them."
+            )
+        return [components] if groups != "each" and small else [[i] for i in components]
     names = [action.name for action in graph.actions]
     index: dict[Any, int] = dict(zip(names + components, components * 2, strict=True))
     try:
@@ -100,7 +120,7 @@ def _partition(graph: CausalGraph, groups: Any) -> list[list[int]]:
         parts = []
     if sorted(i for part in parts for i in part) != components or not all(parts):
         raise ValueError(
-            f"groups must be 'each', 'auto' or lists that hold each of {names} exactly once, "
+            f"groups must be 'each', 'all', 'auto' or lists that hold each of {names} exactly once, "
             f"by name or index; got {groups!r}."
         )
     return parts

@@ -2,6 +2,16 @@
 
 from acbo_envs.graph import CausalGraph, Input, Node
 from acbo_envs.networks.game import Game
-from acbo_envs.registry import NETWORK_IDS
+from acbo_envs.registry import NETWORK_IDS, register
+from acbo_envs.wrappers import FlattenAction, ObserveAdversary
 
-__all__ = ["NETWORK_IDS", "CausalGraph", "Game", "Input", "Node"]
+__all__ = [
+    "NETWORK_IDS",
+    "CausalGraph",
+    "FlattenAction",
+    "Game",
+    "Input",
+    "Node",
+    "ObserveAdversary",
+    "register",
+]

@@ -5,12 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from acbo_envs.networks.catalogue import GAMES, VARIANTS, built_in
+from acbo_envs.networks.catalogue import GAMES, PAPER_GAMES, VARIANTS, built_in
 from acbo_envs.networks.payoffs import maximin
 from helpers import NETWORK_IDS
 
 VALUES = [0.5, 0.5, 0.474008, 0.552838, 0.902651, 0.976768, 0.184062, 0.682759]
-PAPER_GAMES = list(GAMES)[:8]
 
 
 @pytest.mark.parametrize("name", PAPER_GAMES)

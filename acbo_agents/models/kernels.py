@@ -17,6 +17,7 @@ from acbo_envs.graph import Floats
 Groups = Sequence[Sequence[int]]
 Pullback = Callable[[Floats], Floats]
 Gram = Callable[[Floats], tuple[Floats, Pullback]]
+POWER, TOTAL = 0.5, 1.0
 _ROOT_5 = math.sqrt(5)
 
 
@@ -31,6 +32,7 @@ class Prior(NamedTuple):
 
 AMPLITUDE = Prior(0.5, 1.5, -5.0, 7.0)
 LENGTHSCALE = Prior(math.log(0.5), 1.0, math.log(0.01), math.log(50))
+FAM = Prior(0.0, 2.5, -12.0, 8.0)
 SHARE = Prior(0.0, 2.5, -12.0, 8.0)
 
 
@@ -97,7 +99,9 @@ class Product:
     def __init__(self, groups: Groups) -> None:
         self.groups = groups
         size = len(groups)
-        self.priors: Sequence[Prior] = [AMPLITUDE] + [LENGTHSCALE] * size + [SHARE] * (2 * size)
+        self.priors: Sequence[Prior] = (
+            [AMPLITUDE] + [LENGTHSCALE] * size + [SHARE if len(g) == 1 else FAM for g in groups] * 2
+        )
 
     def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
         length, v, w = np.exp(theta[1:]).reshape(3, -1)
@@ -162,14 +166,16 @@ def _distinct(x: Floats) -> tuple[Floats, Any]:
 
 
 def _centred(x: Floats) -> Floats:
-    """A lone input maps to [-1, 1]. A family's members are amounts, whose origin is zero."""
-    return 2 * x - 1 if x.shape[1] == 1 else x
+    if x.shape[1] == 1:
+        return 2 * x - 1
+    return np.column_stack([x**POWER, TOTAL * x.sum(axis=1) ** POWER])
 
 
 def _geometry(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Distances and inner products between the rows of x and y."""
     if x.shape[1] == 1:
         return np.abs(x - y.T), _centred(x) * _centred(y).T
+    x, y = _centred(x), _centred(y)
     return cdist(x, y), x @ y.T
 
 

@@ -18,8 +18,10 @@ _HOURLY_SHARE = (
 )
 _HOLIDAYS = "01-01 01-21 02-18 04-19 05-27 07-04 09-02 10-14 11-28 11-29 12-24 12-25 12-31"
 # Districts as (centre in km, sites, share of starts, how fast a site's share falls with rank).
-_DISTRICTS = [((0, 8), 9, 0.41, 0.6), ((-0.8, 3.6), 7, 0.31, 0.52), ((4, 6), 10, 0.13, 0.75)]
-_SITES, _SUBURBS = 116, 12
+_DISTRICTS = [((0, 8), 7, 0.41, 0.6), ((-0.4, 6.3), 7, 0.31, 0.52), ((1.8, 7.3), 10, 0.15, 0.75)]
+_SUBURBS = [(-4.5, 8), (-4, 3.5), (0.5, 1.5), (5, 4), (6, 9), (2, 12.5)]
+_SUBURBS += [(-8, -1), (9, 0), (-3, -4), (4, -6), (-7, -10), (1, -14.5)]
+_SITES = 116
 
 
 @cache
@@ -43,16 +45,17 @@ def generate() -> tuple[Trips, pd.DataFrame]:
 
     sites, shares = _sites(rng)
     first = np.sort(rng.choice(_SITES, len(day), p=shares))
-    appeal = shares**0.6 / (1 + (cdist(sites, sites) / 1.1) ** 3)
+    appeal = shares**0.5 / (1 + (cdist(sites, sites) / 1.45) ** 5)
+    appeal = 0.58 * appeal / appeal.sum(axis=1, keepdims=True) + 0.42 * np.eye(_SITES)
     last = np.concatenate(
         [
-            rng.choice(_SITES, count, p=row / row.sum())
+            rng.choice(_SITES, count, p=row)
             for row, count in zip(appeal, np.bincount(first, minlength=_SITES), strict=True)
         ]
     )
     order = rng.permutation(len(day))
     starts, ends = (
-        geo.from_km(sites[site[order]] + rng.normal(0, 0.11, (len(day), 2)), np.zeros(2)).round(3)
+        geo.from_km(sites[site[order]] + rng.normal(0, 0.13, (len(day), 2)), np.zeros(2)).round(3)
         for site in (first, last)
     )
     return Trips(times, starts, ends), pd.DataFrame(weather, days)
@@ -76,9 +79,8 @@ def _sites(rng: np.random.Generator) -> tuple[Floats, Floats]:
         ranks = fall ** np.arange(count) + 0.02
         shares.append(share * ranks / ranks.sum())
     rest = _SITES - len(sites)
-    centres = np.array([(x, y) for x in (-8.5, 0.5, 8.5) for y in (-13, -5, 1.5, 13.5)])
-    for centre, members in zip(centres, np.array_split(range(rest), _SUBURBS), strict=True):
-        grow(centre + rng.uniform(-1, 1, 2), len(members), 0.8)
-    quiet = rng.lognormal(0, 0.6, rest)
+    for centre, members in zip(_SUBURBS, np.array_split(range(rest), len(_SUBURBS)), strict=True):
+        grow(np.array(centre), len(members), 0.8)
+    quiet = rng.lognormal(0, 0.6, rest) / np.sqrt(cdist(sites[-rest:], sites[:1])[:, 0])
     shares.append((1 - sum(map(sum, shares))) * quiet / quiet.sum())
     return np.array(sites), np.concatenate(shares)

@@ -138,7 +138,30 @@ def ackley_perturb(levels: int, released: bool) -> Game:
     return _game([np.linspace(-2, 2, levels)] * 4, b, _ackley("b0 b1", penny=""))
 
 
-GAMES: dict[str, Callable[[int, bool], Game]] = {
+def stackelberg(levels: int, released: bool) -> Game:
+    """A guard patrols spot a0 of a line. An intruder who prefers b0 sidesteps the guard to X0.
+
+    The guard knows how the chance of a catch falls with distance, but not how intruders respond.
+    """
+    if released:
+        raise ValueError("The Stackelberg game is this library's own; it has no released variant.")
+    spots = np.linspace(0, 1, levels).tolist()
+    catch = Node("Y", ["a0", "X0"], mechanism=_catch_chance)
+    graph = CausalGraph(
+        actions=[Input("a0", spots)],
+        adversary=[Input("b0", spots)],
+        nodes=[Node("X0", ["a0", "b0"]), catch],
+    )
+    return Game(
+        graph, {"X0": lambda a0, b0: b0 + 0.15 * np.tanh(2 * (b0 - a0)) + 0.1 * np.sin(5 * b0)}
+    )
+
+
+def _catch_chance(guard: Floats, intruder: Floats) -> Floats:
+    return np.exp(-(((guard - intruder) / 0.2) ** 2))
+
+
+PAPER_GAMES: dict[str, Callable[[int, bool], Game]] = {
     "Dropwave-Penny": dropwave_penny,
     "Dropwave-Perturb": dropwave_perturb,
     "Alpine-Penny": alpine_penny,
@@ -148,6 +171,7 @@ GAMES: dict[str, Callable[[int, bool], Game]] = {
     "Ackley-Penny": ackley_penny,
     "Ackley-Perturb": ackley_perturb,
 }
+GAMES = PAPER_GAMES | {"Stackelberg": stackelberg}
 
 
 @lru_cache(maxsize=4)

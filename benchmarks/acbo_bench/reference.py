@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.team import Team
+from acbo_agents.weights import Weights
 
 
 class TrueRewards:
@@ -14,7 +15,7 @@ class TrueRewards:
 
     def __init__(self, env: Any, seed: int) -> None:
         self._game = env.unwrapped
-        self._team = Team(self._game.graph, "auto", "adaptive", None)
+        self._team = Team(self._game.graph, "auto", Weights)
         self._rng = np.random.default_rng([seed, 1])
 
     @property

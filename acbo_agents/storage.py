@@ -1,0 +1,137 @@
+"""An agent as versioned JSON.
+
+The file holds the settings, the rounds, the weights and the random stream. Models are not stored:
+loading teaches them the same rounds again, which also works for a model of the user's own.
+"""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acbo_agents.bounds import Lemma1
+from acbo_agents.files import write_atomically
+from acbo_agents.oracles.interval import IntervalOracle
+from acbo_agents.oracles.neural import NeuralOracle
+from acbo_agents.rounds import Round
+from acbo_envs import graph_data
+from acbo_envs.graph import CausalGraph
+
+FORMAT_VERSION = 1
+_FORMAT = "acbo-agent"
+_SETTINGS: dict[str, Any] = {kind.__name__: kind for kind in (Lemma1, IntervalOracle, NeuralOracle)}
+
+
+def save(agent: Any, path: str | os.PathLike[str]) -> None:
+    data = {
+        "format": _FORMAT,
+        "format_version": FORMAT_VERSION,
+        "agent": agent.name,
+        "class": type(agent).__name__,
+        "seed": agent.seed,
+        "horizon": agent.horizon,
+        "options": agent.options,
+        "graph": graph_data.to_data(agent.graph),
+        "history": [[asdict(played) for played in batch] for batch in agent.history],
+        "played": agent.played,
+        "context": agent.context,
+        "rng": agent.rng.bit_generator.state,
+        "weights": agent.weights_as_data(),
+    }
+    write_atomically(path, json.dumps(data, default=_as_data))
+
+
+def _as_data(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic | range):
+        return np.asarray(value).tolist()
+    fields = asdict(value) if type(value) in _SETTINGS.values() else None
+    return {"type": type(value).__name__, "fields": fields}
+
+
+def load(
+    path: str | os.PathLike[str],
+    classes: Mapping[str, Any],
+    graph: CausalGraph | None,
+    objects: Mapping[str, Any],
+) -> Any:
+    try:
+        data = json.loads(Path(path).read_bytes())
+        version = int(data["format_version"]) if data["format"] == _FORMAT else None
+    except (ValueError, LookupError, TypeError):
+        version = None
+    if version is None:
+        raise ValueError(
+            f"{path} is no saved agent, or was cut short. Use a file from agent.save()."
+        )
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade acbo."
+        )
+    try:
+        return _restore(data, classes, graph, objects)
+    except (LookupError, TypeError, AttributeError) as error:
+        raise ValueError(f"{path} is damaged ({error!r}). Use an unedited copy.") from error
+
+
+def _restore(
+    data: dict[str, Any],
+    classes: Mapping[str, Any],
+    graph: CausalGraph | None,
+    objects: Mapping[str, Any],
+) -> Any:
+    build = classes.get(data["agent"])
+    if build is None or build.__name__ != data["class"]:
+        raise ValueError(
+            f"The file holds a {data['class']}. Put that class in acbo_agents.AGENTS, under "
+            f"{data['agent']!r}, before loading."
+        )
+    options = _options(data["options"], objects)
+    agent = build(
+        _graph(data["graph"], graph), seed=data["seed"], horizon=data["horizon"], **options
+    )
+    for batch in data["history"]:
+        agent.record([_round(**played) for played in batch])
+    agent.restore_weights(data["weights"])
+    agent.played, agent.rng.bit_generator.state = data["played"], data["rng"]
+    agent.context = None if data["context"] is None else np.array(data["context"], dtype=float)
+    return agent
+
+
+def _round(action: Any, adversary: Any, nodes: Any, details: dict[str, Any]) -> Round:
+    arrays = {name: np.array(values) for name, values in details.items()}
+    return Round(tuple(action), np.array(adversary, dtype=float), np.array(nodes), arrays)
+
+
+def _graph(saved: dict[str, Any], given: CausalGraph | None) -> CausalGraph:
+    if given is None:
+        if saved["constraint"] or any(node["mechanism"] for node in saved["nodes"]):
+            raise ValueError(
+                "The agent's graph has functions, which are not saved. Pass the same graph "
+                "again: load(path, graph=graph)."
+            )
+        return graph_data.from_data(saved)
+    described = graph_data.to_data(given)
+    if differing := [part for part in saved if described[part] != saved[part]]:
+        raise ValueError(
+            f"This is not the graph that the agent was saved with: {differing} differ."
+        )
+    return given
+
+
+def _options(saved: dict[str, Any], objects: Mapping[str, Any]) -> dict[str, Any]:
+    wrapped = {name: value for name, value in saved.items() if isinstance(value, dict)}
+    unsaved = sorted(name for name, value in wrapped.items() if value["fields"] is None)
+    if unsaved != sorted(objects):
+        raise ValueError(
+            f"Your own objects are not saved, so load() needs exactly the options {unsaved} "
+            f"again; got {sorted(objects)}."
+        )
+    settings = {
+        n: _SETTINGS[v["type"]](**v["fields"]) for n, v in wrapped.items() if n not in objects
+    }
+    return saved | settings | dict(objects)

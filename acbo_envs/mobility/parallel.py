@@ -1,0 +1,60 @@
+"""The PettingZoo front of the mobility game."""
+
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Discrete
+
+from acbo_envs import checks, multiplayer
+from acbo_envs.mobility import maps
+from acbo_envs.mobility.city import load_city
+from acbo_envs.mobility.match import Match
+from acbo_envs.multiplayer import Moves, Seen, SimultaneousGame
+
+
+class MobilityParallelEnv(SimultaneousGame):
+    """Each truck is a player that picks one depot, and all share the reward.
+
+    To a truck the other trucks are part of the adversary: ``info["adversary_action"]`` holds their
+    depots, then temperature, rain and demand. The options are those of ``MobilityEnv``;
+    ``max_cycles`` is another name for ``horizon``.
+    """
+
+    def __init__(
+        self, *, max_cycles: int | None = None, render_mode: str | None = None, **options: Any
+    ) -> None:
+        checks.known_options(options, MobilityParallelEnv, Match, load_city)
+        match = Match(**options if max_cycles is None else options | {"horizon": max_cycles})
+        graph = match.graph
+        graphs = {
+            truck.name: replace(
+                graph,
+                actions=[truck],
+                adversary=[*(other for other in graph.actions if other != truck), *graph.adversary],
+            )
+            for truck in graph.actions
+        }
+        super().__init__(match, graphs, render_mode)
+        self.action_spaces = {truck: Discrete(graph.levels[0]) for truck in graphs}
+
+    def _begin(self, seed: int | None) -> Seen:
+        observation = self._match.reset()
+        return {truck: (observation.copy(), {}) for truck in self.possible_agents}
+
+    def _play(self, moves: Moves) -> Seen:
+        depots = [depot for (depot,) in moves.values()]
+        observation, _, info = self._match.play(depots)
+        seen = {}
+        for index, truck in enumerate(moves):
+            others = np.concatenate([np.delete(depots, index), info["adversary_action"]])
+            seen[truck] = observation.copy(), deepcopy(info) | {"adversary_action": others}
+        return seen
+
+    def render(self) -> Any:
+        return maps.render(self.render_mode, self._match)
+
+
+aec_env = partial(multiplayer.aec, MobilityParallelEnv)

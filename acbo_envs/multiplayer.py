@@ -1,0 +1,113 @@
+"""What the PettingZoo fronts of all games share."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Space
+from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.wrappers import OrderEnforcingWrapper
+
+from acbo_envs import checks, spaces
+from acbo_envs.graph import CausalGraph, Floats
+
+Moves = dict[str, tuple[int, ...]]
+Seen = dict[str, tuple[Floats, dict[str, Any]]]
+
+
+class SimultaneousGame(ParallelEnv):
+    """All players move at once. A subclass starts and plays the rounds of its ``match``.
+
+    Attributes:
+        graphs: The game as each player sees it. There, the other players are the adversary, and
+            the player's own reward is the last node.
+    """
+
+    metadata = {"name": "acbo", "render_modes": checks.RENDER_MODES}  # noqa: RUF012
+
+    def __init__(self, match: Any, graphs: dict[str, CausalGraph], render_mode: str | None) -> None:
+        self.render_mode = checks.one_of("render_mode", render_mode, [None, *checks.RENDER_MODES])
+        self._match, self.graphs = match, graphs
+        self.possible_agents: list[str] = list(graphs)
+        self.agents: list[str] = []
+        self.action_spaces: dict[str, Space[Any]] = {
+            player: spaces.action_space(graph) for player, graph in graphs.items()
+        }
+        self.observation_spaces = {p: spaces.observation_space(g) for p, g in graphs.items()}
+
+    def _begin(self, seed: int | None) -> Seen:
+        raise NotImplementedError
+
+    def _play(self, moves: Moves) -> Seen:
+        raise NotImplementedError
+
+    @property
+    def horizon(self) -> int:
+        return self._match.horizon
+
+    @property
+    def max_cycles(self) -> int:
+        """PettingZoo's name for the horizon."""
+        return self.horizon
+
+    @max_cycles.setter
+    def max_cycles(self, rounds: int) -> None:
+        self._match.horizon = checks.whole_number("max_cycles", rounds, 1)
+
+    def action_space(self, agent: str) -> Space[Any]:
+        return self.action_spaces[agent]
+
+    def observation_space(self, agent: str) -> Space[Any]:
+        return self.observation_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
+        seen = self._begin(seed)
+        self.agents = self.possible_agents[:]
+        return {p: seen[p][0] for p in seen}, {p: seen[p][1] for p in seen}
+
+    def check_action(self, player: str, action: Any) -> tuple[int, ...]:
+        try:
+            return self.graphs[player].check_action(action)
+        except ValueError as error:
+            raise ValueError(f"{player}: {error}") from None
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+        checks.require_running(self._match.played, self.horizon)
+        players = self.possible_agents
+        if not isinstance(actions, Mapping) or set(actions) != set(players):
+            raise ValueError(
+                f"Expected a dict with an action for each of {players}, got {actions}."
+            )
+        moves = {player: self.check_action(player, actions[player]) for player in players}
+        seen = self._play(moves)
+        over = self._match.played >= self.horizon
+        self.agents = [] if over else self.agents
+        for player, (_, info) in seen.items():
+            info["other_actions"] = {p: np.array(move) for p, move in moves.items() if p != player}
+        return (
+            {p: seen[p][0] for p in players},
+            {p: seen[p][0].item(len(self.graphs[p].nodes) - 1) for p in players},
+            dict.fromkeys(players, False),
+            dict.fromkeys(players, over),
+            {p: seen[p][1] for p in players},
+        )
+
+    def regret(self) -> float:
+        """The learner's regret so far, or the trucks' together, as in the Gymnasium front."""
+        return self._match.regret()
+
+
+class _TurnByTurn(parallel_to_aec_wrapper):
+    """Holds each action back until all are in, and refuses a bad one on its own turn."""
+
+    def step(self, action: Any) -> None:
+        if not self.truncations[self.agent_selection]:
+            action = self.env.check_action(self.agent_selection, action)
+        super().step(action)
+
+
+def aec(parallel: Callable[..., ParallelEnv], *arguments: Any, **options: Any) -> AECEnv:
+    return OrderEnforcingWrapper(_TurnByTurn(parallel(*arguments, **options)))

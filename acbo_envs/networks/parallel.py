@@ -1,0 +1,94 @@
+"""The PettingZoo front of the function networks."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from acbo_envs import checks, drawing, multiplayer
+from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.multiplayer import Moves, Seen, SimultaneousGame
+from acbo_envs.networks.game import Game
+from acbo_envs.networks.match import Match
+from acbo_envs.networks.payoffs import maximin
+
+
+class NetworkParallelEnv(SimultaneousGame):
+    """``"learner"`` earns the reward Y and ``"adversary"`` earns 1 − Y.
+
+    Each observes the nodes with its own reward last, and finds the other's action in
+    ``info["adversary_action"]``. The options are those of ``NetworkEnv``, less ``adversary`` and
+    ``context``; ``max_cycles`` is another name for ``horizon``.
+    """
+
+    def __init__(
+        self,
+        game: str | Game,
+        *,
+        levels: int | None = None,
+        horizon: int = 100,
+        variant: str = "paper",
+        noise: float = 0.0,
+        max_cycles: int | None = None,
+        render_mode: str | None = None,
+        **unknown: Any,
+    ) -> None:
+        checks.known_options(unknown, NetworkParallelEnv)
+        match = Match(game, levels, variant, horizon if max_cycles is None else max_cycles, noise)
+        graphs = {"learner": match.graph}
+        if match.graph.adversary:
+            graphs["adversary"] = _from_the_other_side(match.graph)
+        super().__init__(match, graphs, render_mode)
+        self._rng = np.random.default_rng()
+
+    def _begin(self, seed: int | None) -> Seen:
+        self._rng = self._rng if seed is None else np.random.default_rng(seed)
+        warmup = self._match.reset(self._rng)
+        mirrored = {
+            "actions": warmup["adversary_actions"].copy(),
+            "adversary_actions": warmup["actions"].copy(),
+            "observations": _opposed(warmup["observations"]),
+        }
+        blank = self._match.values
+        seen = [(blank.copy(), {"warmup": samples}) for samples in (warmup, mirrored)]
+        return dict(zip(self.possible_agents, seen, strict=False))
+
+    def _play(self, moves: Moves) -> Seen:
+        game, action, answer = self._match.game, moves["learner"], moves.get("adversary", ())
+        values = self._match.play(game.row_of[action], game.column_of[answer])
+        seen = [
+            (values, {"adversary_action": np.array(answer, dtype=np.int64)}),
+            (_opposed(values), {"adversary_action": np.array(action)}),
+        ]
+        return dict(zip(self.possible_agents, seen, strict=False))
+
+    def reward_table(self) -> Floats:
+        """The learner's expected rewards, shape (its joint actions, the adversary's)."""
+        return self._match.table.copy()
+
+    def game_value(self) -> float:
+        return maximin(self._match.table)
+
+    def render(self) -> Any:
+        return drawing.render_graph(self.render_mode, self._match.graph, self._match.last_round())
+
+
+aec_env = partial(multiplayer.aec, NetworkParallelEnv)
+
+
+def _opposed(values: Floats) -> Floats:
+    return np.concatenate([values[..., :-1], 1 - values[..., -1:]], axis=-1)
+
+
+def _from_the_other_side(graph: CausalGraph) -> CausalGraph:
+    known = graph.reward.mechanism
+    reward = replace(graph.reward, mechanism=known and partial(_one_minus, known), monotone=False)
+    return CausalGraph(
+        nodes=[*graph.nodes[:-1], reward], actions=graph.adversary, adversary=graph.actions
+    )
+
+
+def _one_minus(mechanism: Callable[..., Floats], *parents: Floats) -> Floats:
+    return 1 - mechanism(*parents)

@@ -1,0 +1,47 @@
+"""Wrappers for outside learners."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+from gymnasium.utils import RecordConstructorArgs
+
+from acbo_envs import spaces
+from acbo_envs.graph import Floats, Ints, check_levels
+
+
+class FlattenAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+    """One ``Discrete`` action: a row of ``graph.joint_actions``, and so of the reward table."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._actions = env.get_wrapper_attr("graph").joint_actions
+        self.action_space = Discrete(len(self._actions))
+
+    def action(self, action: Any) -> Ints:
+        (row,) = check_levels(action, [len(self._actions)], "action")
+        return self._actions[row].copy()
+
+
+class ObserveAdversary(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """Appends the adversary's last action, scaled to [0, 1]; zeros before the first round."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._graph = env.get_wrapper_attr("graph")
+        size = gym.spaces.flatdim(env.observation_space) + len(self._graph.adversary)
+        self.observation_space = Box(0.0, 1.0, (size,), np.float64)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return np.concatenate([observation, np.zeros(len(self._graph.adversary))]), info
+
+    def step(self, action: Any) -> tuple[Floats, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        last = spaces.scaled_adversary_action(self._graph, info["adversary_action"])
+        return np.concatenate([observation, last]), reward, terminated, truncated, info
