@@ -7,34 +7,58 @@ import numpy as np
 
 from acbo_agents import rounds
 from acbo_agents.agent import Agent
+from acbo_agents.arrays import one_thread
 from acbo_agents.models.coverage import CoverageMap
+from acbo_agents.options import non_negative
 from acbo_agents.rounds import Round
-from acbo_envs.graph import Floats
+from acbo_envs.graph import Floats, Ints
 
 
 class CoverageMW(Agent):
-    """D-CBO-MW's weights on a demand map learned from trips per depot (not from the paper)."""
+    """D-CBO-MW's weights on a demand map learned from trips per depot (not from the paper).
+
+    It reads ``trips_by_depot`` and ``demand`` from each day's info, and the graph's geography.
+    Options: ``beta`` (see ``CoverageMap``), ``tau`` and ``recency`` (``Weights``), ``groups``
+    (``Team``).
+    """
 
     name = "coverage-mw"
-    defaults: ClassVar[dict[str, Any]] = {"beta": 1.0, "tau": "adaptive", "groups": "each"}
+    defaults: ClassVar[dict[str, Any]] = {
+        "beta": 1.0,
+        "tau": "adaptive",
+        "recency": 3,
+        "groups": "each",
+    }
 
     def _start(self) -> None:
         if self.graph.geography is None:
             raise ValueError(
                 "coverage-mw needs a game on a map, such as ACBO/SMS-v0; use d-cbo-mw."
             )
+        self._beta = non_negative("beta", self.options["beta"])
         self.map = CoverageMap(self.graph.geography)
 
     def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
         sizes = {"trips_by_depot": self.graph.levels[0], "demand": 1}
-        return {key: rounds.numbers(info.get(key), key, size) for key, size in sizes.items()}
+        if missing := [key for key in sizes if key not in info]:
+            raise ValueError(f"coverage-mw needs {missing} with every round; add them.")
+        counts = {key: rounds.numbers(info[key], key, size) for key, size in sizes.items()}
+        if min(values.min() for values in counts.values()) < 0:
+            raise ValueError("trips_by_depot and demand are counts, and cannot be negative.")
+        return counts
 
     def _learn(self, batch: Sequence[Round]) -> None:
         for day in batch:
-            self.map.update(
-                np.array(day.action), day.details["trips_by_depot"], day.details["demand"][0]
-            )
+            allocation = self._with_other_trucks(np.array([day.action]), day)[0]
+            self.map.update(allocation, day.details["trips_by_depot"], day.details["demand"].item())
 
     def _update(self, played: Round) -> None:
-        shares = self.map.bound(self.team.deviations(played.action), self.options["beta"])
-        self.team.update(shares * played.adversary[-1])
+        allocations = self._with_other_trucks(self.team.deviations(played.action), played)
+        with one_thread():
+            shares = self.map.bound(allocations, self._beta)
+        self.team.update(shares * played.adversary[-1])  # times the relative demand: a reward
+
+    def _with_other_trucks(self, actions: Ints, day: Round) -> Ints:
+        """In a PettingZoo seat, the other trucks are the adversary's discrete inputs."""
+        others = day.adversary[[bool(part.values) for part in self.graph.adversary]]
+        return np.hstack([actions, np.tile(others.astype(np.int64), (len(actions), 1))])

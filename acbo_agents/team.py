@@ -120,7 +120,7 @@ def _partition(graph: CausalGraph, groups: Any) -> list[list[int]]:
         parts = []
     if sorted(i for part in parts for i in part) != components or not all(parts):
         raise ValueError(
-            f"groups must be 'each', 'all', 'auto' or lists that hold each of {names} exactly once, "
-            f"by name or index; got {groups!r}."
+            f"groups must be 'each', 'all', 'auto' or lists that hold each of {names} exactly "
+            f"once, by name or index; got {groups!r}."
         )
     return parts

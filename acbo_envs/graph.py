@@ -85,7 +85,6 @@ class Geography:
 
     positions_km: tuple[tuple[float, float], ...]
     walk_km: float
-    bikes_per_truck: int
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -43,3 +43,39 @@ def test_mistakes_stop_the_command_before_it_writes(acbo, tmp_path, arguments, c
     printed = acbo("bench", *arguments, status=2)
     assert cause in printed and "Traceback" not in printed
     assert not (tmp_path / "results").exists()
+
+
+@pytest.fixture
+def town(tmp_path):
+    rng = np.random.default_rng(0)
+    depots = pd.DataFrame({"name": ["=1+1", "mill", "dock"], "lat": [50, 50.02, 50.04], "lon": 8})
+    depots.to_csv(tmp_path / "depots.csv", index=False)
+    days = pd.bdate_range("2024-01-01 08:00", periods=24, normalize=False).repeat(20)
+    latitudes = rng.choice(depots.lat, len(days), p=[0.8, 0.15, 0.05])
+    trips = pd.DataFrame({"Abfahrt": days, "start_lat": latitudes, "end_lat": latitudes})
+    trips.assign(start_lon=[np.nan] + [8] * 479, end_lon=8).to_csv(
+        tmp_path / "trips.csv", index=False
+    )
+    return "trips.csv", "--depots", "depots.csv", "--column", "start_time=Abfahrt"
+
+
+def test_city_says_what_it_read_and_draws_it(acbo, tmp_path, town):
+    printed = " ".join(acbo("city", *town, "--regions", 2).split())
+    assert "Trips 479 Days 24, 2024-01-01 to 2024-02-01 Depots 3 Regions 2" in printed
+    assert "1 rows with no readable start coordinates" in printed
+    assert imread(tmp_path / "city.png").std() > 0
+    assert "--column start_time=NAME" in acbo("city", "trips.csv", status=2)
+
+
+def test_bench_on_a_city_recommends_depots(acbo, tmp_path, town):
+    command = "bench", "--trips", *town, "--trucks", 1, "--seeds", 2, "--jobs", 1
+    assert "greedy search with swaps" in acbo(*command)
+    results = tmp_path / "results"
+    summary = pd.read_csv(results / "summary.csv")
+    assert summary.agent.tolist() == ["random", "d-gp-mw", "d-cbo-mw", "coverage-mw"]
+    assert summary.trips_mean.tolist() == pytest.approx(summary.reward_mean * 24 * 20)
+    assert pd.read_csv(results / "recommended-depots.csv").id.tolist() == ["'=1+1"] * 2
+    assert imread(results / "map.png").std() > 0 and imread(results / "trips.png").std() > 0
+    trips = tmp_path / "trips.csv"
+    trips.write_text(trips.read_text().replace("50.04", "50.02"))
+    assert "already" not in acbo(*command)

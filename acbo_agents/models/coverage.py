@@ -1,38 +1,80 @@
 """A demand map of a city, learned from the trips served at each depot."""
 
+from collections import deque
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from acbo_envs.graph import Floats, Geography, Ints
 
-REACH = 0.7
+# Picked on the synthetic city and the Bay Area, and the same for every city.
+REACH = 0.8
+REACH_WALKS = 1.1
 NEIGHBOURHOOD_KM = 1.5
-PRIOR_TRIPS = 20
+PRIOR_TRIPS = 50
+DAILY_FADE = 0.98
+AREA_KM = 2.0
+TRUCK_EFFECT = 0.05
+DAILY_NOISE = 0.06
+REMEMBERED_DAYS = 150
+_CHUNK = 1024
 
 
 class CoverageMap:
-    """A truck at a reaches depot d with k(a, d) = 0.7 · exp(−distance² / (2 · walk²)).
+    """Predicts the share of a day's demand that an allocation serves.
 
-    An allocation covers d with c(d) = 1 − Π(1 − k(a, d)) over its trucks. A depot's rate is the
-    trips served there over its exposure Σ demand · c(d), shrunk toward its neighbourhood's rate.
+    A truck at a reaches depot d with k(a, d) = 0.8 · exp(−distance² / (2 · (1.1 · walk)²)), and an
+    allocation covers d with c(d) = 1 − Π(1 − k(a, d)) over its trucks. A depot's rate is the trips
+    served there over its exposure Σ demand · c(d), shrunk toward its neighbourhood's rate. The
+    prediction is Σ c(d) · rate(d), plus an effect per truck that is learned from the map's errors.
     """
 
     def __init__(self, geography: Geography) -> None:
         distance = cdist(geography.positions_km, geography.positions_km)
-        self._miss = 1 - REACH * np.exp(-((distance / max(geography.walk_km, 1e-6)) ** 2) / 2)
-        self._nearby = np.exp(-((distance / NEIGHBOURHOOD_KM) ** 2) / 2)
-        self._served, self._exposure = np.zeros((2, len(distance)))
 
-    def coverage(self, allocations: Ints) -> Floats:
-        return 1 - self._miss[allocations].prod(axis=-2)
+        def bell(km: float) -> Floats:
+            return np.exp(-((distance / max(km, 1e-6)) ** 2) / 2)
+
+        self._miss = 1 - REACH * bell(REACH_WALKS * geography.walk_km)
+        self._nearby, self._same_area = bell(NEIGHBOURHOOD_KM), bell(AREA_KM)
+        self._served, self._exposure = np.zeros((2, len(distance)))
+        self._days: deque[tuple[Ints, float, float]] = deque(maxlen=REMEMBERED_DAYS)
 
     def update(self, allocation: Ints, trips_by_depot: Floats, demand: float) -> None:
-        self._served += trips_by_depot
-        self._exposure += demand * self.coverage(allocation)
+        self._served = DAILY_FADE * self._served + trips_by_depot
+        self._exposure = DAILY_FADE * self._exposure + demand * self._coverage(allocation)
+        self._days.append((allocation, trips_by_depot.sum(), max(demand, 1)))
 
     def bound(self, allocations: Ints, beta: float) -> Floats:
-        """Σ c(d) · (rate + β · standard error): the share of demand that each allocation serves."""
+        """The prediction for each row, with every rate raised by β standard errors."""
         local = (self._nearby @ self._served + 1) / (self._nearby @ self._exposure + PRIOR_TRIPS)
-        weight = self._exposure + PRIOR_TRIPS
-        rate = (self._served + PRIOR_TRIPS * local) / weight
-        return self.coverage(allocations) @ (rate + beta * np.sqrt(rate / weight))
+        evidence = self._exposure + PRIOR_TRIPS
+        rates = (self._served + PRIOR_TRIPS * local) / evidence
+        optimistic = rates + beta * np.sqrt(rates / evidence)
+        chunks = np.array_split(allocations, len(allocations) // _CHUNK + 1)
+        covered = np.concatenate([self._coverage(chunk) @ optimistic for chunk in chunks])
+        return covered + self._truck_effects(rates)[allocations].sum(axis=1)
+
+    def _coverage(self, allocations: Ints) -> Floats:
+        missed = np.ones(1)
+        for depots in allocations.T:
+            missed = missed * self._miss[depots]
+        return 1 - missed
+
+    def _truck_effects(self, rates: Floats) -> Floats:
+        """What one more truck at each depot adds beyond coverage: where bikes run out, a lot.
+
+        This is the mean of a GP on the map's past errors. Effects are alike within an area and
+        larger where it is busy. The day's demand and a slow drift may explain errors too.
+        """
+        allocations, served, demand = map(np.array, zip(*self._days, strict=True))
+        predicted = self._coverage(allocations) @ rates
+        trucks = np.array([np.bincount(depots, minlength=len(rates)) for depots in allocations])
+        size = TRUCK_EFFECT * np.sqrt(self._nearby @ rates / rates.sum())
+        cross = (trucks * size) @ self._same_area * size
+        age, busyness = np.arange(len(demand))[::-1], np.log(demand) - np.log(demand).mean()
+        drift = np.exp(-np.abs(age[:, None] - age) / 20)
+        other_causes = 0.1**2 * np.outer(busyness, busyness) + 0.05**2 * drift
+        noise = DAILY_NOISE**2 / DAILY_FADE**age + 0.25 / demand
+        covariance = cross @ trucks.T + np.outer(predicted, predicted) * other_causes
+        return np.linalg.solve(covariance + np.diag(noise), served / demand - predicted) @ cross

@@ -17,7 +17,6 @@ from acbo_envs.graph import Floats
 Groups = Sequence[Sequence[int]]
 Pullback = Callable[[Floats], Floats]
 Gram = Callable[[Floats], tuple[Floats, Pullback]]
-POWER, TOTAL = 0.5, 1.0
 _ROOT_5 = math.sqrt(5)
 
 
@@ -32,8 +31,9 @@ class Prior(NamedTuple):
 
 AMPLITUDE = Prior(0.5, 1.5, -5.0, 7.0)
 LENGTHSCALE = Prior(math.log(0.5), 1.0, math.log(0.01), math.log(50))
-FAM = Prior(0.0, 2.5, -12.0, 8.0)
 SHARE = Prior(0.0, 2.5, -12.0, 8.0)
+# Most members of a family are never tried, and must not be written off as irrelevant.
+FAMILY_SHARE = Prior(2.0, 0.5, -12.0, 8.0)
 
 
 class Kernel(Protocol):
@@ -100,7 +100,9 @@ class Product:
         self.groups = groups
         size = len(groups)
         self.priors: Sequence[Prior] = (
-            [AMPLITUDE] + [LENGTHSCALE] * size + [SHARE if len(g) == 1 else FAM for g in groups] * 2
+            [AMPLITUDE]
+            + [LENGTHSCALE] * size
+            + [SHARE if len(g) == 1 else FAMILY_SHARE for g in groups] * 2
         )
 
     def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
@@ -118,8 +120,8 @@ class Product:
         _, v, w = np.exp(theta[1:]).reshape(3, -1)
         result = np.full(len(x), math.exp(theta[0]) / np.prod(1 + v + w))
         for g, columns in enumerate(self.groups):
-            centred = _centred(x[:, columns])
-            result *= 1 + w[g] + v[g] * np.einsum("ij,ij->i", centred, centred)
+            features = _features(x[:, columns])
+            result *= 1 + w[g] + v[g] * np.einsum("ij,ij->i", features, features)
         return result
 
     def gram(self, x: Floats) -> Gram:
@@ -165,17 +167,16 @@ def _distinct(x: Floats) -> tuple[Floats, Any]:
     return x[first], position
 
 
-def _centred(x: Floats) -> Floats:
-    if x.shape[1] == 1:
-        return 2 * x - 1
-    return np.column_stack([x**POWER, TOTAL * x.sum(axis=1) ** POWER])
+def _features(x: Floats) -> Floats:
+    """A lone input maps to [-1, 1]. A family holds amounts: they add up, with falling returns."""
+    return 2 * x - 1 if x.shape[1] == 1 else np.sqrt(np.column_stack([x, x.sum(axis=1)]).clip(0))
 
 
 def _geometry(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Distances and inner products between the rows of x and y."""
     if x.shape[1] == 1:
-        return np.abs(x - y.T), _centred(x) * _centred(y).T
-    x, y = _centred(x), _centred(y)
+        return np.abs(x - y.T), _features(x) * _features(y).T
+    x, y = _features(x), _features(y)
     return cdist(x, y), x @ y.T
 
 

@@ -42,7 +42,9 @@ def place_depots(starts: Floats, count: int) -> Floats:
         )
     with threadpool_limits(1):  # the result depends on the number of threads
         means = KMeans(count, n_init=1, random_state=0).fit(places, sample_weight=weights)
-    centres = _merge_close(means.cluster_centers_, np.bincount(means.labels_, weights, count))
+    centres = _merge_close(
+        means.cluster_centers_, np.bincount(means.labels_, weights, count) + 1e-9
+    )
     gaps = KDTree(centres).query(places)[0]
     while len(centres) < count and gaps.max() >= MIN_SPACING_KM:
         worst = places[np.argmax(weights * gaps**2 * (gaps >= MIN_SPACING_KM))]
@@ -57,7 +59,7 @@ def place_depots(starts: Floats, count: int) -> Floats:
 
 
 def _merge_close(centres: Floats, weights: Floats) -> Floats:
-    centres, weights = centres.copy(), weights + 1e-9
+    centres, weights = centres.copy(), weights.copy()
     while len(centres) > 1:
         gaps, neighbours = KDTree(centres).query(centres, [2])
         first = int(gaps.argmin())

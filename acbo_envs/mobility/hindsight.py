@@ -19,7 +19,7 @@ class Hindsight:
 
 
 def search(simulator: Simulator, days: int, trucks: int, load: int) -> Hindsight:
-    """Place the trucks one by one where each adds most; then move one at a time while that helps."""
+    """Place each truck in turn where it adds most; then move one at a time while that helps."""
     busiest = np.argsort(-simulator.reachable_trips(days), kind="stable")
     candidates = np.sort(busiest[:MAX_CANDIDATES])
 

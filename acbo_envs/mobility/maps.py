@@ -36,15 +36,20 @@ def draw_map(
     """Demand in green, depots coloured by region, and circles for each depot's share of bikes."""
     depots, starts = np.array(data["depots_km"]), np.array(data["starts_km"])
     counts, regions = np.array(data["start_counts"]), np.array(data["depots"]["region"])
+    east, north = depots.T
     sizes = 2 + 70 * np.sqrt(counts / counts.max())
-    axes.scatter(*starts.T, sizes, "#009e73", alpha=0.25, linewidths=0, label="trip starts")
+    axes.scatter(
+        starts[:, 0], starts[:, 1], sizes, "#009e73", alpha=0.25, linewidths=0, label="trip starts"
+    )
     if shares is None:
         look: dict[str, Any] = {"cmap": "tab20", "vmin": 0, "vmax": 19, "edgecolors": "black"}
-        axes.scatter(*depots.T, 26, regions % 20, linewidths=0.5, label="depots by region", **look)
+        axes.scatter(
+            east, north, 26, regions % 20, linewidths=0.5, label="depots by region", **look
+        )
     else:
-        axes.scatter(*depots.T, 12, "black", marker="x", linewidths=0.7, label="depots")
+        axes.scatter(east, north, 12, "black", marker="x", linewidths=0.7, label="depots")
         look = {"alpha": 0.45, "edgecolors": "#003a5c", "label": "bikes"}
-        axes.scatter(*depots.T, 1600 * shares, "#0072b2", **look)
+        axes.scatter(east, north, 1600 * shares, "#0072b2", **look)
     if close_up:
         low, high = np.quantile(starts, [0.1, 0.9], axis=0, weights=counts, method="inverted_cdf")
         centre = starts[counts.argmax()] if (high - low).max() > 12 else (low + high) / 2

@@ -65,7 +65,7 @@ class Match:
     def _graph(self, walk_km: float, forecast: bool) -> CausalGraph:
         size = self.simulator.size
         trucks = [f"truck_{i}" for i in range(self.trucks)]
-        conditions = ["temperature", "rain", "demand"]
+        conditions = ["temperature", "rain", "relative_demand"]
         bikes = [
             Node(f"bikes_{d}", trucks, mechanism=partial(_share_at, d), noise=0, family="bikes")
             for d in range(size)
@@ -86,7 +86,7 @@ class Match:
             adversary=[Input(name, bounds=(0, 1)) for name in conditions],
             context=conditions[:2] if forecast else (),
             opening_rounds=OPENING_DAYS,
-            geography=Geography(tuple(map(tuple, points)), walk_km, self.load),
+            geography=Geography(tuple(map(tuple, points)), walk_km),
         )
 
     def reset(self) -> Floats:

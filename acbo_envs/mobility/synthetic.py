@@ -18,7 +18,7 @@ _HOURLY_SHARE = (
 )
 _HOLIDAYS = "01-01 01-21 02-18 04-19 05-27 07-04 09-02 10-14 11-28 11-29 12-24 12-25 12-31"
 # Districts as (centre in km, sites, share of starts, how fast a site's share falls with rank).
-_DISTRICTS = [((0, 8), 7, 0.41, 0.6), ((-0.4, 6.3), 7, 0.31, 0.52), ((1.8, 7.3), 10, 0.15, 0.75)]
+_DISTRICTS = [((0, 8), 7, 0.41, 0.6), ((-0.3, 6.4), 7, 0.31, 0.52), ((1.5, 7.2), 10, 0.15, 0.75)]
 _SUBURBS = [(-4.5, 8), (-4, 3.5), (0.5, 1.5), (5, 4), (6, 9), (2, 12.5)]
 _SUBURBS += [(-8, -1), (9, 0), (-3, -4), (4, -6), (-7, -10), (1, -14.5)]
 _SITES = 116
@@ -45,7 +45,7 @@ def generate() -> tuple[Trips, pd.DataFrame]:
 
     sites, shares = _sites(rng)
     first = np.sort(rng.choice(_SITES, len(day), p=shares))
-    appeal = shares**0.5 / (1 + (cdist(sites, sites) / 1.45) ** 5)
+    appeal = shares**0.5 / (1 + (cdist(sites, sites) / 1.6) ** 5)
     appeal = 0.58 * appeal / appeal.sum(axis=1, keepdims=True) + 0.42 * np.eye(_SITES)
     last = np.concatenate(
         [

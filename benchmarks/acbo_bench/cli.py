@@ -3,6 +3,8 @@
 import inspect
 import sys
 import warnings
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,8 +17,10 @@ import acbo_agents
 import acbo_envs
 from acbo_agents.files import write_atomically
 from acbo_bench import city_options, city_outputs, outputs, plots
+from acbo_bench.report import write_report
 from acbo_bench.runner import run_study
 from acbo_bench.study import AgentSpec, GameSpec, Study
+from acbo_bench.study_file import SHIPPED, read_study
 from acbo_envs.mobility.city import NoDayLeft, load_city
 from acbo_envs.mobility.maps import map_data
 
@@ -34,7 +38,7 @@ def _console(stderr: bool = False) -> Console:
 
 @app.command("list")
 def list_all() -> None:
-    """Show the games and the agents."""
+    """Show the games, the agents and the shipped studies."""
     console = _console()
     console.print("Games", style="bold")
     for env_id, spec in gym.registry.items():
@@ -43,10 +47,17 @@ def list_all() -> None:
     console.print("Agents", style="bold")
     for name, agent in acbo_agents.AGENTS.items():
         console.print(f"  {name:<12} {(inspect.getdoc(agent) or '').splitlines()[0]}")
+    console.print("Studies", style="bold")
+    for name in SHIPPED:
+        console.print(f"  {name}")
 
 
 @app.command()
 def bench(
+    study_file: Annotated[
+        str | None,
+        Argument(help=f"A TOML file, or one of {', '.join(SHIPPED)}.", show_default=False),
+    ] = None,
     env: Annotated[
         list[str] | None, Option(help="A game's id; repeatable.", show_default="the paper's eight")
     ] = None,
@@ -54,10 +65,15 @@ def bench(
         list[str] | None,
         Option(help="A name or module:factory; repeatable.", show_default="the paper's"),
     ] = None,
-    seeds: Annotated[int, Option(min=1, help="Use seeds 0 to N - 1.")] = 10,
+    seeds: Annotated[int | None, Option(min=1, help="Seeds 0 to N - 1.", show_default="10")] = None,
     horizon: Annotated[int | None, Option(min=1, help="Rounds per run.")] = None,
     jobs: Annotated[int | None, Option(min=1, help="Processes.", show_default="all cores")] = None,
     out: Annotated[Path, Option(help="The result folder.")] = Path("results"),
+    adversary: Annotated[str | None, Option(help="best-response, random or drift.")] = None,
+    announce: Annotated[
+        bool | None, Option(help="Show strategies to the adversary.", show_default="announce")
+    ] = None,
+    scheduler: Annotated[str | None, Option(help="Run on this Dask scheduler.")] = None,
     trips: city_options.Trips = None,
     weather: city_options.Weather = None,
     stations: city_options.Stations = None,
@@ -76,12 +92,25 @@ def bench(
 ) -> None:
     """Run a study, or resume it. With no options: the paper's function-network study."""
     options = city_options.given(locals())
-    study = Study(
-        games=[GameSpec(i) for i in env or (["ACBO/SMS-v0"] if options else acbo_envs.NETWORK_IDS)],
-        agents=[AgentSpec(name) for name in agent or ()],
-        seeds=range(seeds),
-    ).with_options(horizon=horizon, **options)
-    outcome = run_study(study, out, jobs=jobs, progress=True)
+    if study_file:
+        study = read_study(study_file)
+    else:
+        study = Study(list(map(GameSpec, ["ACBO/SMS-v0"] if options else acbo_envs.NETWORK_IDS)))
+    # Flags narrow a study file: what they name keeps its settings from there.
+    games = [[g for g in study.games if g.id == i] or [GameSpec(i)] for i in env or ()]
+    agents = [[a for a in study.agents if a.name == n] or [AgentSpec(n)] for n in agent or ()]
+    study = replace(
+        study,
+        games=list(chain(*games)) or study.games,
+        agents=list(chain(*agents)) or study.agents,
+        seeds=range(seeds) if seeds else study.seeds,
+        announce=study.announce if announce is None else announce,
+    ).with_options(horizon=horizon, adversary=adversary, **options)
+    try:
+        outcome = run_study(study, out, jobs=jobs, scheduler=scheduler, progress=True)
+    except KeyboardInterrupt:
+        _console(stderr=True).print("Stopped. Finished runs are saved; the same command resumes.")
+        raise typer.Exit(130) from None
     console = _console()
     if outcome.reused:
         console.print(f"{outcome.reused} of {len(outcome.runs)} runs were already in {out}.")
@@ -90,6 +119,12 @@ def bench(
     if outcome.runs:
         outputs.write_outputs(outcome, out, console)
     raise typer.Exit(1 if outcome.failures else 0)
+
+
+@app.command()
+def report(folder: Annotated[Path, Argument(help="A result folder.")] = Path("results")) -> None:
+    """Write one HTML page on every run in a folder, and its table as Markdown and LaTeX."""
+    _console().print("Wrote", ", ".join(map(str, write_report(folder))))
 
 
 @app.command()
@@ -116,7 +151,8 @@ def city(
     try:
         loaded = load_city(**options)
     except NoDayLeft:
-        loaded = load_city(**options | {"weekends": True})
+        options["weekends"] = True
+        loaded = load_city(**options)
         warnings.warn("Only weekends have trips, so `acbo bench` needs --weekends.", stacklevel=1)
     _console().print(city_outputs.what_was_read(loaded))
     write_atomically(out, plots.png(city_outputs.map_figure(map_data(loaded))))

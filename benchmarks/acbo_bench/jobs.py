@@ -23,11 +23,9 @@ import acbo_agents
 from acbo_bench import city_outputs, plugins
 from acbo_bench.reference import TrueRewards
 from acbo_bench.store import Record
-from acbo_bench.study import AgentSpec, GameSpec
+from acbo_bench.study import FILE_OPTIONS, AgentSpec, GameSpec
 from acbo_envs.graph_data import to_data
 from acbo_envs.mobility.readers.sources import files_of
-
-FILE_OPTIONS = ("trips", "weather", "stations", "depots")
 
 
 @dataclass(frozen=True)
@@ -115,8 +113,16 @@ def jobs_for(
         factory = TrueRewards
     elif ":" in agent.name:
         function, source = plugins.load_factory(agent.name)
+        try:
+            inspect.signature(function).bind(game.env, 0, **params)
+        except TypeError as error:
+            raise TypeError(
+                f"{agent.name} must take (env, seed) and its params: {error}."
+            ) from None
         factory = partial(function, **params)
     else:
+        if "seed" in params:
+            raise ValueError(f"The study sets the seeds; remove seed from {agent.name}'s params.")
         params = acbo_agents.make(agent.name, game.env, seed=0, **params).options | params
         factory = partial(_our_agent, agent.name, params)
     settings = {

@@ -32,6 +32,11 @@ def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
     games = tables.games_by_name(outcome.runs, outcome.games)
     cities = {name: game["city"] for name, game in games.items() if game["city"]}
     files: dict[str, str | bytes] = {}
+    if outcome.tuning:
+        files["tuning.csv"] = as_csv(pd.DataFrame(outcome.tuning))
+    for score in outcome.tuning:
+        if score["chosen"]:
+            console.print(f"Picked on the tuning seeds for {score['agent']}: {score['params']}")
     trips = []
     for name, city in cities.items():
         own, prefix = rounds[rounds["env"] == name], f"{file_stem(name)}-" * (len(cities) > 1)

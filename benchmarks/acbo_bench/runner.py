@@ -1,16 +1,17 @@
 """Runs a study into a result store, skipping what is there already."""
 
 import os
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Mapping, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from acbo_bench import store
+from acbo_bench import cluster, store, sweep
 from acbo_bench.jobs import Job, PreparedGame, jobs_for, prepare_game
 from acbo_bench.local import Executor, run_locally
 from acbo_bench.reference import TrueRewards
@@ -28,6 +29,7 @@ class Outcome:
 
     Attributes:
         runs, references, games: The study's records, whether new or found in the store.
+        tuning: Each swept setting's score.
         failures: Each failed job with its traceback.
         reused: How many of ``runs`` were found in the store.
     """
@@ -35,32 +37,57 @@ class Outcome:
     runs: list[Record] = field(default_factory=list)
     references: list[Record] = field(default_factory=list)
     games: list[Record] = field(default_factory=list)
+    tuning: list[Mapping[str, Any]] = field(default_factory=list)
     failures: list[tuple[Job, str]] = field(default_factory=list)
     reused: int = 0
 
 
 def run_study(
-    study: Study, out: str | os.PathLike[str], *, jobs: int | None = None, progress: bool = False
+    study: Study,
+    out: str | os.PathLike[str],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
 ) -> Outcome:
     """Run whatever ``out`` does not hold yet.
 
     Args:
         jobs: Local worker processes; all cores unless given.
+        scheduler: The address of a Dask scheduler, to run there instead.
     """
+    if jobs is not None and scheduler is not None:
+        raise ValueError("--jobs is for local runs, and a cluster has its own workers; pass one.")
     folder, outcome = Path(out), Outcome()
     games = [prepare_game(game) for game in study.games]
-    planned = _plan(games, study.agents, study.seeds, study.announce)
+    plan = partial(_plan, games, announce=study.announce)
+    trials = [
+        [(tried, plan([tried], study.tuning_seeds)) for tried in sweep.candidates(agent)]
+        for agent in study.agents
+    ]
+    plan(study.agents, study.seeds)  # so that any mistake stops the study before it writes
     store.require_writable(folder)
-    for game in games:
-        if (description := store.find(folder / "games", game.settings)) is None:
-            store.write(folder / "games", description := game.description())
-        outcome.games.append(description)
-    executor = partial(run_locally, workers=jobs)
-    complete = partial(_complete, executor=executor, outcome=outcome, progress=progress)
-    outcome.runs, outcome.reused = complete(planned, folder / "runs")
-    references = _plan(games, REFERENCES, study.seeds, study.announce)
-    outcome.references, _ = complete(references, folder / "references")
+    outcome.games = [_described(game, folder / "games") for game in games]
+    local = nullcontext(partial(run_locally, workers=jobs))
+    with local if scheduler is None else cluster.connect(scheduler) as executor:
+        complete = partial(_complete, executor=executor, outcome=outcome, progress=progress)
+        tuning = [job for trial in trials for _, planned in trial for job in planned]
+        records, _ = complete(tuning, folder / "tuning")
+        agents = []
+        for agent, trial in zip(study.agents, trials, strict=True):
+            best, scores = sweep.choose(trial, records) if trial else (agent, [])
+            agents += [best] if best else []
+            outcome.tuning += scores
+        if agents or not study.agents:
+            outcome.runs, outcome.reused = complete(plan(agents, study.seeds), folder / "runs")
+            outcome.references, _ = complete(plan(REFERENCES, study.seeds), folder / "references")
     return outcome
+
+
+def _described(game: PreparedGame, folder: Path) -> Record:
+    if (description := store.find(folder, game.settings)) is None:
+        store.write(folder, description := game.description())
+    return description
 
 
 def _plan(

@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+FILE_OPTIONS = ("trips", "weather", "stations", "depots")
+MAX_SEEDS = 10_000
+
 
 @dataclass(frozen=True)
 class GameSpec:
@@ -26,6 +29,13 @@ class AgentSpec:
     label: str | None = None
     sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        for name, values in self.sweep.items():
+            if not isinstance(values, list | tuple) or not values:
+                raise ValueError(f"sweep.{name} must be a list of values to try, got {values!r}.")
+            if name in self.params:
+                raise ValueError(f"{name} is in both params and sweep of {self.name}; remove one.")
+
 
 @dataclass(frozen=True)
 class Study:
@@ -40,6 +50,8 @@ class Study:
     def __post_init__(self) -> None:
         if not self.games or not self.seeds or not self.tuning_seeds:
             raise ValueError("A study needs at least one of each: games, seeds and tuning_seeds.")
+        if max(len(self.seeds), len(self.tuning_seeds)) > MAX_SEEDS:
+            raise ValueError(f"seeds and tuning_seeds are limited to {MAX_SEEDS:,} each.")
         shared = sorted(set(self.seeds) & set(self.tuning_seeds))
         if shared and any(agent.sweep for agent in self.agents):
             raise ValueError(

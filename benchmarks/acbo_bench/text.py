@@ -1,6 +1,7 @@
 """Users' names stay text, wherever we write them."""
 
 import re
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -23,3 +24,44 @@ def as_csv(table: pd.DataFrame) -> str:
 def file_stem(name: str) -> str:
     """A safe file name. Different names give different stems, whatever the file system's case."""
     return f"{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')[:60] or 'game'}-{digest(name)[:6]}"
+
+
+def as_markdown(table: pd.DataFrame) -> str:
+    def line(cells: Iterable[str]) -> str:
+        escaped = (re.sub(r"([\\`*_<>|&~$]|\](?=[(\[]))", r"\\\1", _one_line(c)) for c in cells)
+        return f"| {' | '.join(escaped)} |\n"
+
+    rule = "|" + " --- |" * len(table.columns) + "\n"
+    return line(table.columns) + rule + "".join(map(line, table.to_numpy()))
+
+
+_LATEX = str.maketrans(
+    {sign: "\\" + sign for sign in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "–": "--",
+        # At the start of a row, these two would be read as part of the line break before it.
+        "[": "{[}",
+        "*": "{*}",
+    }
+)
+
+
+def as_latex(table: pd.DataFrame) -> str:
+    """A plain ``tabular`` that needs no package."""
+
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(_one_line(cell).translate(_LATEX) for cell in cells) + r" \\"
+
+    begin = rf"\begin{{tabular}}{{{'l' * len(table.columns)}}}"
+    body = [line(table.columns), r"\hline", *map(line, table.to_numpy())]
+    return "\n".join([begin, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())

@@ -81,7 +81,8 @@ def _tables(source: Any, aliases: Aliases, mapping: Mapping[str, str]) -> Iterat
                     if sources.peek(stream, 4) == b"PAR1":
                         yield _from_parquet(name, stream, aliases, mapping)
                     else:
-                        yield _from_text(name, stream, aliases, mapping)
+                        with sources.as_text(stream) as text:
+                            yield _from_text(name, text, aliases, mapping)
         except (
             OSError,
             EOFError,
@@ -127,8 +128,7 @@ def _from_frame(
     return Table(name, text, {field: header[i] for field, i in found.items()}, header)
 
 
-def _from_text(name: str, stream: IO[bytes], aliases: Aliases, mapping: Mapping[str, str]) -> Table:
-    text = sources.as_text(stream)
+def _from_text(name: str, text: IO[str], aliases: Aliases, mapping: Mapping[str, str]) -> Table:
     top = list(islice(iter(lambda: text.readline(2**20), ""), _HEADER_SEARCH))
     if not "".join(top).strip():
         raise ValueError(f"{name} is empty. Export it again.")

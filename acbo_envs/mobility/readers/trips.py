@@ -159,7 +159,7 @@ def _positions(
 
 
 def _stations_in(ids: pd.Series, positions: Floats) -> pd.DataFrame | None:
-    """Each station at the median of its trips' coordinates, unless the system is mostly dockless."""
+    """Each station at the median of its trips' coordinates, unless most trips are dockless."""
     docked = (ids != "").to_numpy() & ~np.isnan(positions[:, 0]) & positions.any(axis=1)
     if docked.mean() < 0.5:
         return None

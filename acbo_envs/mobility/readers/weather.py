@@ -130,7 +130,8 @@ def _temperature_unit(name: str, values: Floats, all_seasons: bool) -> str:
         return "C"
     raise ValueError(
         f"{name} does not say whether its temperatures ({np.nanmin(values):g} to "
-        f"{np.nanmax(values):g}) are °C or °F. Pass temperature_unit='C' or 'F' (--temperature-unit)."
+        f"{np.nanmax(values):g}) are °C or °F. Pass temperature_unit='C' or 'F' "
+        "(--temperature-unit)."
     )
 
 

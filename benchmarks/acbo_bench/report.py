@@ -1,0 +1,118 @@
+"""One self-contained HTML page from a result folder."""
+
+import base64
+import json
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from acbo_agents.files import write_atomically
+from acbo_bench import city_outputs, plots, store, tables
+from acbo_bench.comparison import comparison_table
+from acbo_bench.outputs import HINDSIGHT, MIXED_OPPONENTS, plus_minus
+from acbo_bench.store import Record
+from acbo_bench.text import as_latex, as_markdown
+from acbo_envs import graph_data
+from acbo_envs.drawing import draw_graph
+
+
+def write_report(folder: Path) -> list[Path]:
+    """Write report.html, table.md and table.tex for every run in ``folder``."""
+    runs = tables.stored_runs(folder)
+    rounds = tables.rounds_table(runs)
+    references = tables.reference_table(runs, store.read_all(folder / "references"))
+    games = tables.games_by_name(runs, store.read_all(folder / "games"))
+    table, agents = comparison_table(rounds), list(rounds["agent"].unique())
+    sections = [
+        _section(name, games.get(name), own, references[references["env"] == name], agents)
+        | _own_table(table[table["game"] == name])
+        | {"settings": _settings(runs, own)}
+        for name, own in rounds.groupby("env", sort=False)
+    ]
+    pages = jinja2.Environment(loader=jinja2.PackageLoader("acbo_bench", "."), autoescape=True)
+    page = pages.get_template("report.html.jinja").render(
+        sections=sections,
+        runs=len(runs),
+        versions=sorted({run["settings"]["version"] for run in runs}),
+        mixed_opponents=MIXED_OPPONENTS,
+        hindsight=HINDSIGHT,
+    )
+    if table["opponent"].nunique() == 1:
+        table = table.drop(columns="opponent")
+    files = {"report.html": page, "table.md": as_markdown(table), "table.tex": as_latex(table)}
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    return [folder / name for name in files]
+
+
+def _own_table(rows: pd.DataFrame) -> dict[str, Any]:
+    opponents = list(rows["opponent"].unique())
+    rows = rows.drop(columns=["game", *["opponent"] * (len(opponents) == 1)])
+    return {"table": rows.loc[:, (rows != "").any()], "opponents": opponents}
+
+
+def _section(
+    name: str,
+    game: Record | None,
+    rounds: pd.DataFrame,
+    references: pd.DataFrame,
+    agents: list[str],
+) -> dict[str, Any]:
+    figures = {}
+    for column, label in (("regret", "regret"), ("mean_reward", "mean reward so far")):
+        own, scale = _with_mean_reward(rounds), _with_mean_reward(references)
+        figure = plots.single(lambda axes: plots.draw_curves(axes, own, scale, column, agents))  # noqa: B023
+        figure.axes[0].set_ylabel(label)
+        plots.add_legend(figure, columns=3 if max(map(len, rounds["agent"].unique())) < 16 else 1)
+        figures[label] = figure
+    maps, trips = {}, None
+    if game:
+        figures["causal graph"] = plots.single(
+            partial(draw_graph, graph=graph_data.from_data(game["graph"]))
+        )
+    if game and (city := game["city"]):
+        figures["trips served"] = city_outputs.trips_figure(rounds, city, agents)
+        for agent in rounds["agent"].unique():
+            maps[f"allocation of {agent}"] = city_outputs.allocation_figure(rounds, city, agent)
+        rows = city_outputs.trips_table(rounds, city).itertuples()
+        trips = pd.DataFrame(
+            [
+                (
+                    r.agent,
+                    plus_minus(r.trips_mean, r.trips_sem, 0),
+                    plus_minus(r.share_mean, r.share_sem, 3),
+                )
+                for r in rows
+            ],
+            columns=["agent", "trips served ± s.e.", "share of hindsight ± s.e."],
+        )
+    return {"name": name, "figures": _embedded(figures), "maps": _embedded(maps), "trips": trips}
+
+
+def _with_mean_reward(rounds: pd.DataFrame) -> pd.DataFrame:
+    if rounds.empty:
+        return rounds
+    return rounds.assign(mean_reward=rounds.groupby("run")["reward"].cumsum() / rounds["round"])
+
+
+def _embedded(figures: dict[str, Figure]) -> dict[str, str]:
+    return {name: base64.b64encode(plots.png(figure)).decode() for name, figure in figures.items()}
+
+
+def _settings(runs: Sequence[Record], rounds: pd.DataFrame) -> str:
+    by_key = {store.digest(run["settings"]): run["settings"] for run in runs}
+    agents = {
+        name: by_key[key]
+        for name, key in rounds.groupby("agent", sort=False)["run"].first().items()
+    }
+    parts = {"game": next(iter(agents.values()))["game"]} | {
+        f"agent {name}": settings["agent"] for name, settings in agents.items()
+    }
+    return "\n".join(
+        f"{name}: {json.dumps(part, ensure_ascii=False)}" for name, part in parts.items()
+    )

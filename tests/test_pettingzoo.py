@@ -1,0 +1,111 @@
+import copy
+import pickle
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pettingzoo
+import pytest
+from pettingzoo import test as conformance
+
+import acbo_agents
+from helpers import ALL_IDS, some_actions
+
+
+@pytest.mark.parametrize("env_id", ALL_IDS)
+@pytest.mark.filterwarnings("ignore::UserWarning")  # advice on style, such as "player_0" for names
+def test_pettingzoo_own_tests(env_id):
+    parallel, aec = (
+        partial(pettingzoo.make, kind, env_id, max_cycles=12) for kind in ("parallel", "aec")
+    )
+    conformance.parallel_api_test(parallel(), num_cycles=20)
+    conformance.api_test(aec(), num_cycles=100)
+    conformance.parallel_seed_test(parallel)
+    conformance.seed_test(aec)
+    assert parallel().max_cycles == 12
+
+
+@pytest.mark.parametrize("env_id", ALL_IDS)
+def test_the_three_fronts_give_the_same_rewards(env_id):
+    options = {"horizon": 8} | ({} if "SMS" in env_id else {"noise": 0.05, "levels": 3})
+    single = gym.make(env_id, **options)
+    parallel, aec = (pettingzoo.make(kind, env_id, **options) for kind in ("parallel", "aec"))
+    for env in (single, parallel, aec):
+        env.reset(seed=3)
+    for action in some_actions(single, 8):
+        obs, reward, _, truncated, info = single.step(action)
+        moves = action if "SMS" in env_id else [action, info["adversary_action"]]
+        moves = dict(zip(parallel.agents, moves, strict=True))
+        parallel = pickle.loads(pickle.dumps(parallel))
+        seen, rewards, _, ends, infos = parallel.step(moves)
+        for move in moves.values():
+            aec.step(move)
+        first, *others = moves
+        assert (seen[first] == obs).all() and ends[first] == truncated
+        assert rewards == aec.rewards
+        assert list(rewards.values()) == ([reward] * 5 if "SMS" in env_id else [reward, 1 - reward])
+        assert {p: a.tolist() for p, a in infos[first]["other_actions"].items()} == {
+            p: np.atleast_1d(moves[p]).tolist() for p in others
+        }
+    assert parallel.regret() == single.unwrapped.regret()
+
+
+@pytest.mark.parametrize("env_id", ["ACBO/Alpine-Penny-v0", "ACBO/SMS-v0"])
+def test_in_turns_nobody_sees_an_action_of_the_same_round(env_id):
+    env = pettingzoo.make("aec", env_id)
+    env.reset(seed=0)
+    shape = env.action_space(env.agent_selection).shape
+    with pytest.raises(ValueError, match=f"{env.agent_selection}: .* out of range"):
+        env.step(np.full(shape, 999))
+    twin = copy.deepcopy(env)
+    env.step(np.full(shape, 0))
+    twin.step(np.full(shape, 3))
+    np.testing.assert_equal(env.last(), twin.last())
+
+
+def test_a_missing_player_is_named():
+    env = pettingzoo.make("parallel", "ACBO/Dropwave-Penny-v0")
+    env.reset()
+    with pytest.raises(ValueError, match="adversary"):
+        env.step({"learner": [0, 0]})
+    with pytest.raises(ValueError, match="player must be one of"):
+        acbo_agents.make("cbo-mw", env)
+
+
+def seated(env, name):
+    return {p: acbo_agents.make(name, env, player=p, seed=0) for p in env.possible_agents}
+
+
+def test_self_play_approaches_the_game_value():
+    env = pettingzoo.make("parallel", "ACBO/Dropwave-Penny-v0", horizon=600)
+    agents, played = seated(env, "cbo-mw"), {"learner": [], "adversary": []}
+    observations, infos = env.reset(seed=0)
+    for player, agent in agents.items():
+        agent.reset(observations[player], infos[player])
+    while env.agents:
+        actions = {player: agent.act() for player, agent in agents.items()}
+        observations, rewards, _, _, infos = env.step(actions)
+        for player, agent in agents.items():
+            played[player].append(agent.strategy)
+            agent.observe(actions[player], observations[player], rewards[player], infos[player])
+    learner, adversary = (np.mean(strategies, axis=0) for strategies in played.values())
+    guarantees = (learner @ env.reward_table()).min(), (env.reward_table() @ adversary).max()
+    assert guarantees == pytest.approx((env.game_value(),) * 2, abs=0.03)
+
+
+def test_the_adversary_seat_uses_a_known_reward():
+    env = pettingzoo.make("parallel", "ACBO/Stackelberg-v0", horizon=60)
+    rewards = {}
+    for name in ("random", "stackel-ucb"):
+        agents = seated(env, "random") | {"adversary": seated(env, name)["adversary"]}
+        rewards[name] = acbo_agents.play_together(env, agents, seed=0)["adversary"].mean()
+    assert rewards["stackel-ucb"] > rewards["random"]
+
+
+@pytest.mark.parametrize("name", ["cbo-mw", "coverage-mw"])
+def test_each_truck_can_be_an_agent_of_its_own(name):
+    env = pettingzoo.make("parallel", "ACBO/SMS-v0", horizon=40, trucks=2)
+    learned, blind = (
+        acbo_agents.play_together(env, seated(env, n), seed=0) for n in (name, "random")
+    )
+    assert learned["truck_0"].sum() > blind["truck_0"].sum()
