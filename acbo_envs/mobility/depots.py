@@ -59,7 +59,7 @@ def place_depots(starts: Floats, count: int) -> Floats:
 
 
 def _merge_close(centres: Floats, weights: Floats) -> Floats:
-    centres, weights = centres.copy(), weights.copy()
+    centres, weights = centres.copy(), weights + 1e-9
     while len(centres) > 1:
         gaps, neighbours = KDTree(centres).query(centres, [2])
         first = int(gaps.argmin())

@@ -8,6 +8,7 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
+from acbo_bench import plugins
 from acbo_bench.jobs import Job, execute
 from acbo_bench.local import CRASHED, Executor, Outcomes
 from acbo_bench.store import Record
@@ -37,16 +38,16 @@ def connect(address: str) -> Iterator[Executor]:
 def _run_on(client: Any, jobs: Sequence[Job]) -> Outcomes:
     from distributed import KilledWorker, as_completed
 
+    submit = partial(client.submit, pure=False)
+    run = partial(_run, version("acbo"), plugins.local_sources())
     games, futures = {}, {}
     for index, job in enumerate(jobs):
         game, *rest = job.arguments
         if game not in games:
             # A task, not scattered data: the scheduler can make it again if a worker dies.
             with warnings.catch_warnings(action="ignore"):  # that it is large
-                games[game] = client.submit(bytes, game, pure=False)
-        futures[client.submit(_run, job.settings["version"], games[game], *rest, pure=False)] = (
-            index
-        )
+                games[game] = submit(bytes, game)
+        futures[submit(run, games[game], *rest)] = index
     for future in as_completed(futures, loop=client.loop):
         try:
             outcome = future.result()
@@ -60,8 +61,9 @@ def _run_on(client: Any, jobs: Sequence[Job]) -> Outcomes:
         yield futures[future], outcome
 
 
-def _run(expected_version: str, *arguments: Any) -> Record:
+def _run(expected_version: str, sources: dict[str, bytes], *arguments: Any) -> Record:
     if version("acbo") != expected_version:
         raise RuntimeError(f"a worker has acbo {version('acbo')}, not {expected_version}")
     with _ONE_AT_A_TIME:
+        plugins.install_sources(sources)
         return execute(*arguments)

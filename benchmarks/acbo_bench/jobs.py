@@ -30,7 +30,7 @@ from acbo_envs.mobility.readers.sources import files_of
 
 @dataclass(frozen=True)
 class PreparedGame:
-    """A game built once, here, so that workers need neither its files nor its module."""
+    """A game built once, here, so that workers do not need its files."""
 
     label: str
     env: Any

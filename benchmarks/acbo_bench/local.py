@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -46,7 +47,7 @@ def _pool(jobs: dict[int, Job], workers: int) -> Outcomes:
             return_as="generator_unordered",
             batch_size=1,
             initializer=_follow_parent,
-            initargs=(os.getpid(),),
+            initargs=(os.getpid(), sys.path[:]),
         )
     outcomes = parallel([delayed(_run)(index, *job.arguments) for index, job in jobs.items()])
     try:
@@ -61,8 +62,9 @@ def _run(index: int, *arguments: Any) -> tuple[int, Record]:
     return index, execute(*arguments)
 
 
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+def _follow_parent(parent: int, import_path: list[str]) -> None:
+    """Import as the parent does, leave Ctrl-C to it, and do not outlive it if it is killed."""
+    sys.path[:] = import_path
 
     def watch() -> None:
         while os.getppid() == parent:
