@@ -17,6 +17,8 @@ from acbo_envs.graph import Floats
 Groups = Sequence[Sequence[int]]
 Pullback = Callable[[Floats], Floats]
 Gram = Callable[[Floats], tuple[Floats, Pullback]]
+# The amplitude is that of the terms that vary. Not quite 1, which would let the constant explode.
+_CONSTANT_TERM = 0.98
 _ROOT_5 = math.sqrt(5)
 
 
@@ -29,9 +31,10 @@ class Prior(NamedTuple):
     high: float
 
 
-AMPLITUDE = Prior(0.5, 1.5, -5.0, 7.0)
-LENGTHSCALE = Prior(math.log(0.5), 1.0, math.log(0.01), math.log(50))
-SHARE = Prior(0.0, 2.5, -12.0, 8.0)
+AMPLITUDE = Prior(0.7, 0.7, -5.0, 7.0)
+LENGTHSCALE = Prior(math.log(0.2), 1.0, math.log(0.01), math.log(50))
+INTERACTION = Prior(-2.5, 2.0, -7.0, 4.0)
+SHARE = Prior(0.0, 1.5, -10.0, 8.0)
 # Most members of a family are never tried, and must not be written off as irrelevant.
 FAMILY_SHARE = Prior(2.0, 0.5, -12.0, 8.0)
 
@@ -89,25 +92,30 @@ class Matern:
 
 
 class Product:
-    """A product over groups of (1 + v · linear + w · Matérn 5/2) / (1 + v + w).
+    """A product over groups of 1 + v · linear + w · Matérn 5/2.
 
     Multiplied out, it has a term for every subset of the inputs. So it can learn that a mechanism
-    is additive, or linear in a parent, which a single Matérn kernel cannot.
-    theta is (amplitude, *lengthscales, *v, *w).
+    is linear in a parent, or additive (all v and w small), which a single Matérn kernel cannot.
+    theta is (amplitude, interaction, *lengthscales, *v, *w), and ``interaction`` scales all v and w.
     """
 
     def __init__(self, groups: Groups) -> None:
         self.groups = groups
-        size = len(groups)
-        self.priors: Sequence[Prior] = (
-            [AMPLITUDE]
-            + [LENGTHSCALE] * size
-            + [SHARE if len(g) == 1 else FAMILY_SHARE for g in groups] * 2
-        )
+        shares = [SHARE if len(columns) == 1 else FAMILY_SHARE for columns in groups]
+        lengths = [LENGTHSCALE] * len(groups)
+        self.priors: Sequence[Prior] = [AMPLITUDE, INTERACTION, *lengths, *shares, *shares]
+
+    @staticmethod
+    def _parameters(theta: Floats) -> tuple[float, Floats, Floats, Floats]:
+        """The factor in front, the lengthscales, v and w."""
+        amplitude, interaction = np.exp(theta[:2])
+        length, v, w = np.exp(theta[2:]).reshape(3, -1)
+        v, w = interaction * v, interaction * w
+        return amplitude / ((1 + v + w).prod() - _CONSTANT_TERM), length, v, w
 
     def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
-        length, v, w = np.exp(theta[1:]).reshape(3, -1)
-        result = np.full((len(x), len(y)), math.exp(theta[0]) / np.prod(1 + v + w))
+        front, length, v, w = self._parameters(theta)
+        result = np.full((len(x), len(y)), front)
         for g, columns in enumerate(self.groups):
             # Inputs take few distinct values, so each factor is computed once per value.
             values, position = _distinct(x[:, columns])
@@ -117,8 +125,8 @@ class Product:
         return result
 
     def diagonal(self, theta: Floats, x: Floats) -> Floats:
-        _, v, w = np.exp(theta[1:]).reshape(3, -1)
-        result = np.full(len(x), math.exp(theta[0]) / np.prod(1 + v + w))
+        front, _, v, w = self._parameters(theta)
+        result = np.full(len(x), front)
         for g, columns in enumerate(self.groups):
             features = _features(x[:, columns])
             result *= 1 + w[g] + v[g] * np.einsum("ij,ij->i", features, features)
@@ -136,24 +144,24 @@ class Product:
         (distance, linear), sizes = np.hstack(tables), np.diff(starts)
 
         def at(theta: Floats) -> tuple[Floats, Pullback]:
-            length, v, w = np.exp(theta[1:]).reshape(3, -1)
+            front, length, v, w = self._parameters(theta)
             scaled = distance * (_ROOT_5 / length).repeat(sizes)
             decay = np.exp(-scaled) * w.repeat(sizes)
             bend = scaled**2 / 3
             rough, straight = (1 + scaled + bend) * decay, linear * v.repeat(sizes)
             factors = 1 + straight + rough
-            matrix = math.exp(theta[0]) / (1 + v + w).prod() * factors[cells[0]]
+            matrix = front * factors[cells[0]]
             for cell in cells[1:]:
                 matrix *= factors[cell]
 
             def pullback(weights: Floats) -> Floats:
                 weighted = (weights * matrix).ravel()
-                total = weighted.sum()
+                total, sums = weighted.sum(), 1 + v + w
                 summed = sum(np.bincount(cell.ravel(), weighted, len(factors)) for cell in cells)
                 terms = np.array([bend * (1 + scaled) * decay, straight, rough])
                 gradient = np.add.reduceat(terms * (summed / factors), starts[:-1], axis=1)
-                gradient[1:] -= total / (1 + v + w) * (v, w)
-                return np.append(total, gradient)
+                gradient[1:] -= total / (1 - _CONSTANT_TERM / sums.prod()) / sums * (v, w)
+                return np.append([total, gradient[1:].sum()], gradient)
 
             return matrix, pullback
 
