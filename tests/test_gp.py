@@ -14,14 +14,15 @@ GROUPS = [[0], [1], [2]]
 
 
 class OnColumn(sk.Kernel):
-    """A scikit-learn kernel on one input, mapped to [-1, 1]."""
+    """A scikit-learn kernel on a Legendre polynomial of one input."""
 
-    def __init__(self, kernel, column):
-        self.kernel, self.column = kernel, column
+    def __init__(self, kernel, column, degree):
+        self.kernel, self.column, self.degree = kernel, column, degree
 
     def __call__(self, X, Y=None, eval_gradient=False):
         Y = X if Y is None else Y
-        return self.kernel(2 * X[:, [self.column]] - 1, 2 * Y[:, [self.column]] - 1)
+        polynomial = np.polynomial.Legendre.basis(self.degree, domain=[0, 1])
+        return self.kernel(polynomial(X[:, [self.column]]), polynomial(Y[:, [self.column]]))
 
     def diag(self, X):
         return np.diag(self(X)).copy()
@@ -34,10 +35,16 @@ def scikit_twin(name, theta):
     amplitude, *rest = np.exp(theta)
     if name == "matern":
         return amplitude * sk.Matern(rest, nu=2.5)
-    twin = sk.ConstantKernel(amplitude)
-    for column, (length, v, w) in enumerate(np.reshape(rest, (3, -1)).T):
-        factor = 1 + v * sk.DotProduct(1e-12) + w * sk.Matern(2 * length, nu=2.5)
-        twin *= OnColumn(factor * (1 / (1 + v + w)), column)
+    lengths, *shares = np.reshape(rest[1:], (4, -1))
+    shares = rest[0] * np.array(shares)
+    twin = sk.ConstantKernel(amplitude / ((1 + shares.sum(axis=0)).prod() - 0.98))
+    for column, (length, u, v, w) in enumerate(zip(lengths, *shares, strict=True)):
+        twin *= (
+            1
+            + u * OnColumn(sk.DotProduct(1e-12), column, degree=1)
+            + v * OnColumn(sk.DotProduct(1e-12), column, degree=2)
+            + w * OnColumn(sk.Matern(2 * length, nu=2.5), column, degree=1)
+        )
     return twin
 
 

@@ -32,11 +32,13 @@ class Prior(NamedTuple):
 
 
 AMPLITUDE = Prior(0.7, 0.7, -5.0, 7.0)
-LENGTHSCALE = Prior(math.log(0.2), 1.0, math.log(0.01), math.log(50))
+LENGTHSCALE = Prior(math.log(0.5), 1.0, math.log(0.01), math.log(50))
+# In the product kernel, polynomials carry the trend and leave the detail to the Matérn term.
+DETAIL_LENGTHSCALE = LENGTHSCALE._replace(mean=math.log(0.2))
 INTERACTION = Prior(-2.5, 2.0, -7.0, 4.0)
-SHARE = Prior(0.0, 1.5, -10.0, 8.0)
+SHARES = [Prior(mean, 1.5, -10.0, 8.0) for mean in (0.0, -1.0, -1.5)]  # u, v and w
 # Most members of a family are never tried, and must not be written off as irrelevant.
-FAMILY_SHARE = Prior(2.0, 0.5, -12.0, 8.0)
+FAMILY_SHARE = Prior(2.0, 0.5, -10.0, 8.0)
 
 
 class Kernel(Protocol):
@@ -92,44 +94,45 @@ class Matern:
 
 
 class Product:
-    """A product over groups of 1 + v · linear + w · Matérn 5/2.
+    """A product over groups of 1 + u · linear + v · quadratic + w · Matérn 5/2.
 
     Multiplied out, it has a term for every subset of the inputs. So it can learn that a mechanism
-    is linear in a parent, or additive (all v and w small), which a single Matérn kernel cannot.
-    theta is (amplitude, interaction, *lengthscales, *v, *w), and ``interaction`` scales all v and w.
+    is linear in a parent, or additive (all shares small), which a single Matérn kernel cannot.
+    theta is (amplitude, interaction, *lengthscales, *u, *v, *w); ``interaction`` scales the shares.
     """
 
     def __init__(self, groups: Groups) -> None:
         self.groups = groups
-        shares = [SHARE if len(columns) == 1 else FAMILY_SHARE for columns in groups]
-        lengths = [LENGTHSCALE] * len(groups)
-        self.priors: Sequence[Prior] = [AMPLITUDE, INTERACTION, *lengths, *shares, *shares]
+        shares = [p if len(g) == 1 else FAMILY_SHARE for p in SHARES for g in groups]
+        lengths = [DETAIL_LENGTHSCALE] * len(groups)
+        self.priors: Sequence[Prior] = [AMPLITUDE, INTERACTION, *lengths, *shares]
 
     @staticmethod
-    def _parameters(theta: Floats) -> tuple[float, Floats, Floats, Floats]:
-        """The factor in front, the lengthscales, v and w."""
-        amplitude, interaction = np.exp(theta[:2])
-        length, v, w = np.exp(theta[2:]).reshape(3, -1)
-        v, w = interaction * v, interaction * w
-        return amplitude / ((1 + v + w).prod() - _CONSTANT_TERM), length, v, w
+    def _parameters(theta: Floats) -> tuple[float, Floats, Floats]:
+        """The factor in front, √5 over each lengthscale, and the shares with shape (3, groups)."""
+        values = np.exp(theta)
+        rows = values[2:].reshape(4, -1)
+        shares = values[1] * rows[1:]
+        varying = (1 + shares.sum(axis=0)).prod() - _CONSTANT_TERM
+        return values[0] / varying, _ROOT_5 / rows[0], shares
 
     def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
-        front, length, v, w = self._parameters(theta)
+        front, stretch, (u, v, w) = self._parameters(theta)
         result = np.full((len(x), len(y)), front)
         for g, columns in enumerate(self.groups):
             # Inputs take few distinct values, so each factor is computed once per value.
             values, position = _distinct(x[:, columns])
-            distance, linear = _geometry(values, y[:, columns])
-            factor = 1 + v[g] * linear + w[g] * _matern(distance * (_ROOT_5 / length[g]))
+            distance, linear, quadratic = _geometry(values, y[:, columns])
+            factor = 1 + u[g] * linear + v[g] * quadratic + w[g] * _matern(distance * stretch[g])
             result *= factor[position]
         return result
 
     def diagonal(self, theta: Floats, x: Floats) -> Floats:
-        front, _, v, w = self._parameters(theta)
+        front, _, (u, v, w) = self._parameters(theta)
         result = np.full(len(x), front)
         for g, columns in enumerate(self.groups):
-            features = _features(x[:, columns])
-            result *= 1 + w[g] + v[g] * np.einsum("ij,ij->i", features, features)
+            linear, quadratic = (np.square(part).sum(axis=1) for part in _features(x[:, columns]))
+            result *= 1 + u[g] * linear + v[g] * quadratic + w[g]
         return result
 
     def gram(self, x: Floats) -> Gram:
@@ -138,29 +141,29 @@ class Product:
         tables, cells, starts = [], [], [0]
         for columns in self.groups:
             values, position = _distinct(x[:, columns])
-            tables.append(np.reshape(_geometry(values, values), (2, -1)))
+            tables.append(np.reshape(_geometry(values, values), (3, -1)))
             cells.append(starts[-1] + position[:, None] * len(values) + position)
             starts.append(starts[-1] + len(values) ** 2)
-        (distance, linear), sizes = np.hstack(tables), np.diff(starts)
+        (distance, linear, quadratic), sizes = np.hstack(tables), np.diff(starts)
 
         def at(theta: Floats) -> tuple[Floats, Pullback]:
-            front, length, v, w = self._parameters(theta)
-            scaled = distance * (_ROOT_5 / length).repeat(sizes)
-            decay = np.exp(-scaled) * w.repeat(sizes)
-            bend = scaled**2 / 3
-            rough, straight = (1 + scaled + bend) * decay, linear * v.repeat(sizes)
-            factors = 1 + straight + rough
+            front, stretch, shares = self._parameters(theta)
+            scaled, (u, v, w) = distance * stretch.repeat(sizes), shares.repeat(sizes, axis=1)
+            decay, bend = w * np.exp(-scaled), scaled**2 / 3
+            # Each row is the factors' derivative by one kind of parameter.
+            rough = (1 + scaled + bend) * decay
+            slopes = np.array([bend * (1 + scaled) * decay, u * linear, v * quadratic, rough])
+            factors = 1 + slopes[1:].sum(axis=0)
             matrix = front * factors[cells[0]]
             for cell in cells[1:]:
                 matrix *= factors[cell]
 
             def pullback(weights: Floats) -> Floats:
                 weighted = (weights * matrix).ravel()
-                total, sums = weighted.sum(), 1 + v + w
+                total, sums = weighted.sum(), 1 + shares.sum(axis=0)
                 summed = sum(np.bincount(cell.ravel(), weighted, len(factors)) for cell in cells)
-                terms = np.array([bend * (1 + scaled) * decay, straight, rough])
-                gradient = np.add.reduceat(terms * (summed / factors), starts[:-1], axis=1)
-                gradient[1:] -= total / (1 - _CONSTANT_TERM / sums.prod()) / sums * (v, w)
+                gradient = np.add.reduceat(slopes * (summed / factors), starts[:-1], axis=1)
+                gradient[1:] -= total / (1 - _CONSTANT_TERM / sums.prod()) / sums * shares
                 return np.append([total, gradient[1:].sum()], gradient)
 
             return matrix, pullback
@@ -175,17 +178,21 @@ def _distinct(x: Floats) -> tuple[Floats, Any]:
     return x[first], position
 
 
-def _features(x: Floats) -> Floats:
-    """A lone input maps to [-1, 1]. A family holds amounts: they add up, with falling returns."""
-    return 2 * x - 1 if x.shape[1] == 1 else np.sqrt(np.column_stack([x, x.sum(axis=1)]).clip(0))
+def _features(x: Floats) -> tuple[Floats, Floats]:
+    """A group's linear and quadratic features."""
+    if x.shape[1] == 1:  # Legendre polynomials
+        centred = 2 * x - 1
+        return centred, 1.5 * centred**2 - 0.5
+    # A family holds amounts: they add up, with falling returns.
+    return np.sqrt(np.column_stack([x, x.sum(axis=1)]).clip(0)), np.zeros((len(x), 1))
 
 
-def _geometry(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Distances and inner products between the rows of x and y."""
+def _geometry(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+    """Distances, and inner products of both kinds of feature, between the rows of x and y."""
+    (x_linear, x_quadratic), (y_linear, y_quadratic) = _features(x), _features(y)
     if x.shape[1] == 1:
-        return np.abs(x - y.T), _features(x) * _features(y).T
-    x, y = _features(x), _features(y)
-    return cdist(x, y), x @ y.T
+        return np.abs(x - y.T), x_linear * y_linear.T, x_quadratic * y_quadratic.T
+    return cdist(x_linear, y_linear), x_linear @ y_linear.T, x_quadratic * y_quadratic.T
 
 
 class FromScikitLearn:
