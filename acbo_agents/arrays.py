@@ -18,7 +18,7 @@ def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
     only rows that agree to about the last digit.
     """
     keys = np.einsum("ij,j->i", rows, _projection(rows.shape[1]))
-    order = keys.argsort(kind="stable")
+    order = keys.argsort()
     keys = keys[order]
     is_first = np.ones(len(keys), dtype=bool)
     np.not_equal(keys[1:], keys[:-1], out=is_first[1:])

@@ -1,5 +1,6 @@
 """Optimistic reward estimates: a model per unknown node, and an oracle over them."""
 
+import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from acbo_agents.oracles.plausible import Oracle, Plausible, relevant_nodes
 from acbo_envs.graph import CausalGraph, Floats, Node
 
 MAX_AUTO_NEURAL_BATCH = 256
+_MAX_REMEMBERED = 2**21
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,9 @@ class Bounds:
             raise ValueError("kernel= configures the GPs, which model= replaces; pass only one.")
         self.graph, self._beta, self._oracle = graph, _checked_beta(beta), _checked_oracle(oracle)
         self._exact = is_exact(graph)
+        self._seen: set[tuple[str, bytes]] = set()
+        # Once play settles, most rounds change no model and repeat a question.
+        self._answers: dict[bytes, Floats] = {}
         self._learned = [node for node in relevant_nodes(graph) if node.mechanism is None]
         self.models: dict[str, Model] = {
             node.name: model(node) if model else _gp(graph, node, kernel or "product")
@@ -81,14 +86,28 @@ class Bounds:
 
     def learn(self, values: Mapping[str, Floats]) -> None:
         """Add rounds, given as one array per variable."""
-        with one_thread():
-            for node in self._learned:
-                targets = self.graph.to_unit([node.name], values[node.name])
-                parents = np.reshape([values[p] for p in node.parents], (-1, len(targets))).T
-                self.models[node.name].update(self._unit_inputs(node, parents), targets)
+        for node in self._learned:
+            samples = np.array([values[name] for name in (*node.parents, node.name)]).T
+            if node.noise == 0:  # then a repeat teaches nothing
+                keys = {(node.name, row.tobytes()): row for row in samples}
+                samples = np.array([row for key, row in keys.items() if key not in self._seen])
+                self._seen.update(keys)
+            if len(samples):
+                self._answers.clear()
+                targets = self.graph.to_unit([node.name], samples[:, -1])
+                with one_thread():
+                    self.models[node.name].update(self._unit_inputs(node, samples[:, :-1]), targets)
 
     def ucb(self, inputs: Mapping[str, Floats]) -> Floats:
         """The bound of each candidate, given as one array per input, in the reward's units."""
+        question = hashlib.sha256(np.array(list(inputs.values())).data).digest()
+        if question not in self._answers:
+            if sum(map(len, self._answers.values())) > _MAX_REMEMBERED:
+                self._answers.clear()
+            self._answers[question] = self._ask_oracle(inputs)
+        return self._answers[question].copy()
+
+    def _ask_oracle(self, inputs: Mapping[str, Floats]) -> Floats:
         bands = {n.name: partial(self._band, n, self._beta_of(n.name)) for n in self._learned}
         with one_thread():
             bound = self._oracle_for(inputs)(Plausible(self.graph, bands), inputs)

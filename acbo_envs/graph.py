@@ -178,8 +178,12 @@ class CausalGraph:
 
     def to_unit(self, names: Sequence[str], values: Any) -> Floats:
         """Values of ``names``, along the last axis, as shares of their ranges."""
-        low, high = np.array([self.ranges[name] for name in names]).reshape(-1, 2).T
-        return (values - low) / np.where(high > low, high - low, 1.0)
+        low, span = np.array([self._scales[name] for name in names]).reshape(-1, 2).T
+        return (values - low) / span
+
+    @cached_property
+    def _scales(self) -> dict[str, tuple[float, float]]:
+        return {name: (low, high - low or 1.0) for name, (low, high) in self.ranges.items()}
 
     @cached_property
     def joint_actions(self) -> Ints:

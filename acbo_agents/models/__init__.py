@@ -11,7 +11,8 @@ class Model(Protocol):
     """What can stand in for a node's GP. Inputs and targets are scaled to [0, 1].
 
     A model must be a deterministic function of the calls to ``update``: loading a saved agent
-    repeats them. Lemma 1's β also needs a method ``information_gain() -> float``.
+    repeats them. A noise-free node's repeated samples are passed only once.
+    Lemma 1's β also needs a method ``information_gain() -> float``.
     """
 
     def update(self, inputs: Floats, targets: Floats) -> None:

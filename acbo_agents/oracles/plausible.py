@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from acbo_envs.graph import CausalGraph, Floats, Node
 
@@ -50,8 +51,8 @@ def noisy_nodes(graph: CausalGraph) -> list[Node]:
 
 def noise_draws(graph: CausalGraph, pairs: int) -> dict[str, Floats]:
     """Fixed draws of each noisy node's noise: mirrored pairs with exactly the right variance."""
-    from scipy.special import ndtri
-
+    if not noisy_nodes(graph):
+        return {}
     quantiles = ndtri(0.5 + (np.arange(pairs) + 0.5) / (2 * pairs))
     quantiles /= np.sqrt(np.mean(quantiles**2))
     rng = np.random.default_rng(0)
