@@ -10,10 +10,10 @@ from acbo_envs.graph import Floats, Geography, Ints
 # Picked on the synthetic city and the Bay Area, and the same for every city.
 REACH = 0.8
 REACH_WALKS = 1.1
-NEIGHBOURHOOD_KM = 1.5
-PRIOR_TRIPS = 50
+NEIGHBOURHOOD_KM = 1.0
+PRIOR_TRIPS = 150
 DAILY_FADE = 0.98
-AREA_KM = 2.0
+AREA_KM = 4.0
 TRUCK_EFFECT = 0.05
 DAILY_NOISE = 0.06
 REMEMBERED_DAYS = 150
