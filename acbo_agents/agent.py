@@ -129,16 +129,19 @@ class Agent:
         if self.graph.adversary and "adversary_action" not in info:
             raise ValueError("info has no 'adversary_action'; pass the info that step() returned.")
         adversary = info.get("adversary_action", ())
-        self._play(self._round(action, adversary, observation, self._details(info)))
+        self._play([self._round(action, adversary, observation, self._details(info))])
         self.context = self._split(observation)[1]
 
     # Without one.
 
     def feed(self, past_rounds: Iterable[Mapping[str, Any]] | Any) -> None:
-        """Teach the models rounds that others played: mappings from names to values, or a table."""
+        """Learn from past rounds: mappings as for ``tell``, or a DataFrame with those columns.
+
+        The models see all the rounds first, and then the weights go through them in order.
+        """
         if hasattr(past_rounds, "to_dict"):
             past_rounds = past_rounds.to_dict("records")
-        self.record([self._named_round(values) for values in past_rounds])
+        self._play([self._named_round(values) for values in past_rounds])
 
     def ask(self, context: Mapping[str, float] | None = None) -> dict[str, float]:
         """Draw an action, as values by name. ``context`` holds the inputs shown beforehand."""
@@ -151,7 +154,7 @@ class Agent:
 
     def tell(self, values: Mapping[str, Any]) -> None:
         """Learn from a round: the value of every action, adversary input and node, by name."""
-        self._play(self._named_round(values))
+        self._play([self._named_round(values)])
 
     # Saving and loading.
 
@@ -184,7 +187,8 @@ class Agent:
     def _named_round(self, values: Mapping[str, Any]) -> Round:
         return rounds.named_round(self.graph, values, self._details(values))
 
-    def _play(self, played: Round) -> None:
-        self.record([played])
-        self._update(played)
-        self.played += 1
+    def _play(self, batch: Sequence[Round]) -> None:
+        self.record(batch)
+        for played in batch:
+            self._update(played)
+            self.played += 1

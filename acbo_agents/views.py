@@ -9,8 +9,8 @@ from acbo_envs.graph import CausalGraph
 def without_structure(graph: CausalGraph) -> CausalGraph:
     """One learned node: the reward, from the actions of both sides.
 
-    Known noise-free functions of the actions, such as bikes per depot, stay. They are how the
-    actions are encoded, and the baseline is owed them too.
+    A family of known noise-free functions of the actions, such as bikes per depot, stays. It is
+    how the actions are encoded, and the baseline is owed it too.
     """
     inputs = [part.name for part in (*graph.actions, *graph.adversary)]
     nodes = relevant_nodes(graph)

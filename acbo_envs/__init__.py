@@ -1,6 +1,7 @@
 """Adversarial causal games. Importing this package registers their ids."""
 
 from acbo_envs.graph import CausalGraph, Input, Node
+from acbo_envs.networks.env import NetworkEnv
 from acbo_envs.networks.game import Game
 from acbo_envs.registry import NETWORK_IDS, register
 from acbo_envs.wrappers import FlattenAction, ObserveAdversary
@@ -11,6 +12,7 @@ __all__ = [
     "FlattenAction",
     "Game",
     "Input",
+    "NetworkEnv",
     "Node",
     "ObserveAdversary",
     "register",

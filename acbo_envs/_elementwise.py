@@ -1,5 +1,6 @@
 """Lets a plain function of numbers be called on arrays."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,13 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_PROBES = 100
+
 
 @dataclass(unsafe_hash=True)
 class Elementwise:
     """Applies ``function`` to each element, in a single call if it handles arrays itself.
 
-    Running on arrays without an error is not proof enough: ``np.mean([a, b])`` does, and is wrong.
-    So the first array result is compared with calls on single numbers.
+    Running on arrays without an error is not proof enough: ``np.mean([a, b])`` does, and is wrong;
+    so is ``(a > 0) + (b > 0)``. So the first array result is compared with calls on single numbers.
     """
 
     function: Callable[..., Any]
@@ -45,6 +48,13 @@ class Elementwise:
             return False
         if result.shape != arrays[0].shape or not all(map(np.array_equal, copies, arguments)):
             return False
-        probes = np.linspace(0, result.size - 1, 7).astype(int)
-        singly = [self.function(*(array.flat[probe] for array in arrays)) for probe in probes]
-        return bool(np.allclose(result.flat[probes], singly, equal_nan=True))
+        return all(
+            self._matches(result.item(probe), [array.item(probe) for array in arrays])
+            for probe in np.linspace(0, result.size - 1, min(result.size, _PROBES)).astype(int)
+        )
+
+    def _matches(self, result: float, numbers: list[float]) -> bool:
+        try:
+            return math.isclose(result, self.function(*numbers), rel_tol=1e-9, abs_tol=1e-12)
+        except (ArithmeticError, AttributeError, TypeError):  # it was written for arrays alone
+            return True

@@ -3,8 +3,7 @@ import numpy as np
 
 import acbo_agents
 import acbo_envs
-from acbo_envs import CausalGraph, Game, Input, Node
-from acbo_envs.networks.env import NetworkEnv
+from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
 
 ALL_IDS = [env_id for env_id in gym.registry if env_id.startswith("ACBO/")]
 NETWORK_IDS = acbo_envs.NETWORK_IDS

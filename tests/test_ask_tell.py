@@ -85,6 +85,12 @@ def test_a_bad_round_is_refused_whole(change, cause):
     assert trade(agent, range(5)) == trade(CBOMW(SHOP, seed=0), range(5))
 
 
+def test_past_rounds_alone_lead_to_a_good_first_action():
+    agent = CBOMW(SHOP, seed=0)
+    agent.feed([shop_day(price, rain) for rain in range(8) for price in (2, 4, 6, 8, 10)])
+    assert agent.strategy[2] > 0.9 and agent.ask() == {"price": 6}
+
+
 def test_settings_and_contexts_survive_saving(tmp_path):
     graph = replace(SHOP, context=["rain"])
     agent = CCBOMW(graph, seed=1, beta=Lemma1(norm_bound=0.5), oracle=IntervalOracle(2), tau=3)

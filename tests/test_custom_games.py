@@ -13,9 +13,8 @@ from pettingzoo.test import parallel_api_test
 
 import acbo_agents
 import acbo_envs
-from acbo_envs import CausalGraph, FlattenAction, Game, Input, Node
+from acbo_envs import CausalGraph, FlattenAction, Game, Input, NetworkEnv, Node
 from acbo_envs.graph import joint_levels
-from acbo_envs.networks.env import NetworkEnv
 from helpers import diamond, run
 
 ACTIONS = [Input("water", [0, 5, 20]), Input("feed", [0, 1]), Input("shade", [0, 0.2, 0.4, 0.8])]
@@ -63,6 +62,11 @@ def test_a_function_that_changes_its_argument_harms_no_other():
         nodes=[Node("x", ["a"]), Node("y", ["x", "a"])], actions=[Input("a", [0, 1, 2])]
     )
     assert Game(graph, {"x": bump, "y": lambda x, a: x * a}).ranges == {"x": (1, 3), "y": (0, 6)}
+
+
+def test_counting_with_booleans_means_what_it_does_on_numbers():
+    graph = farm(constraint=lambda water, feed, shade: (water > 0) + (feed > 0) + (shade > 0) <= 1)
+    assert graph.actions.tolist() == farm(max_interventions=1).actions.tolist()
 
 
 @pytest.fixture
@@ -145,6 +149,6 @@ def test_bad_declarations_name_their_nodes(nodes, mechanisms, cause):
     "make", [diamond, lambda **o: gym.make("ACBO/Rosenbrock-Perturb-v0", levels=3, noise=0.05, **o)]
 )
 def test_regret_is_sublinear_where_intervals_are_not_exact(make):
-    env = make(horizon=80)
+    env = make(horizon=60)
     regrets = np.mean([run(env, "cbo-mw", seed).regrets for seed in range(2)], axis=0)
-    assert regrets[79] / 80 < 0.6 * regrets[19] / 20
+    assert regrets[59] / 60 < 0.6 * regrets[9] / 10

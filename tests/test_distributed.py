@@ -6,8 +6,7 @@ import pytest
 
 import acbo_agents
 from acbo_agents import views
-from acbo_envs import CausalGraph, Game, Input, Node
-from acbo_envs.networks.env import NetworkEnv
+from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
 from helpers import NETWORK_IDS, run
 
 
@@ -41,10 +40,12 @@ def test_groups_must_partition_the_components(groups):
         acbo_agents.make("d-cbo-mw", gym.make("ACBO/Alpine-Penny-v0"), groups=groups)
 
 
-@pytest.mark.parametrize("env_id", NETWORK_IDS)
-def test_d_cbo_mw_beats_random_play_on_every_network(env_id):
-    env = gym.make(env_id, adversary="random")
-    assert run(env, "d-cbo-mw").regrets[-1] < max(run(env, "random").regrets[-1], 8)
+def test_d_cbo_mw_plays_the_networks_far_better_than_chance():
+    regrets = [
+        sum(run(gym.make(env_id), name).regrets[-1] for env_id in NETWORK_IDS)
+        for name in ("d-cbo-mw", "random")
+    ]
+    assert regrets[0] < regrets[1] / 2
 
 
 @pytest.mark.parametrize("options", [{}, {"tau": "theory", "recency": 0}])

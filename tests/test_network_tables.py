@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
 from acbo_envs.networks.catalogue import GAMES, PAPER_GAMES, VARIANTS, built_in
 from acbo_envs.networks.payoffs import maximin
 from helpers import NETWORK_IDS
@@ -60,3 +61,14 @@ def test_the_noisy_table_is_the_mean_of_the_steps(env_id):
     assert rewards.std() > 0.05
     assert abs(rewards.mean() - expected) < 4 * rewards.std() / np.sqrt(4000)
     assert abs(expected - gym.make(env_id).unwrapped.reward_table()[row, 1]) > 0.005
+
+
+def test_the_noisy_table_holds_where_noise_pushes_a_mechanism_out_of_its_range():
+    nodes = [Node("x", ["a"]), Node("y", ["x"])]
+    graph = CausalGraph(nodes=nodes, actions=[Input("a", [0, 0.1, 1])])
+    game = Game(graph, {"x": abs, "y": lambda x: np.sin(3 * x)})
+    env = NetworkEnv(game, noise=0.2, horizon=3000)
+    env.reset(seed=0)
+    assert np.mean([env.step(1)[1] for _ in range(3000)]) == pytest.approx(
+        env.reward_table()[1, 0], abs=0.02
+    )

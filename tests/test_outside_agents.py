@@ -73,6 +73,19 @@ def test_the_examples_run(script, lines):
     assert output.count("reward 0.") == lines
 
 
+def test_bench_takes_a_game_from_the_current_folder(acbo, tmp_path):
+    source = """
+from acbo_envs import CausalGraph, Game, Input, Node, register
+graph = CausalGraph(nodes=[Node("y", ["a"])], actions=[Input("a", [0, 1, 2])])
+register("Mine-v0", Game(graph, {"y": lambda a: a}), horizon=5)
+"""
+    command = "bench", "--env", "mine:Mine-v0", "--agent", "random", "--seeds", 2, "--jobs", 2
+    for mechanism in ("a: a}", "a: a * a}"):
+        (tmp_path / "mine.py").write_text(source.replace("a: a}", mechanism))
+        printed = acbo(*command)
+        assert "Mine-v0" in printed and "already" not in printed
+
+
 def test_bench_takes_a_factory_from_the_current_folder_into_its_workers(acbo, tmp_path):
     shutil.copy(EXAMPLES / "bandit.py", tmp_path)
     command = "bench", "--env", GAME, "--agent", "bandit:UCB1", "--agent", "exp3", "--seeds", 2

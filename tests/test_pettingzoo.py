@@ -18,7 +18,7 @@ def test_pettingzoo_own_tests(env_id):
     parallel, aec = (
         partial(pettingzoo.make, kind, env_id, max_cycles=12) for kind in ("parallel", "aec")
     )
-    conformance.parallel_api_test(parallel(), num_cycles=20)
+    conformance.parallel_api_test(parallel(), num_cycles=300)
     conformance.api_test(aec(), num_cycles=100)
     conformance.parallel_seed_test(parallel)
     conformance.seed_test(aec)

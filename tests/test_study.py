@@ -125,7 +125,7 @@ def test_a_study_of_format_version_1_opens(tmp_path):
     results = load_results(VERSION_1 / "study")
     assert len(results) == 2 * 2 * 2 * 12
     totals = results.groupby("env", sort=False).reward.sum().round(6).to_dict()
-    assert totals == STUDY_TOTALS
+    assert totals == {"ACBO/Dropwave-Penny-v0": 21.551139, "ACBO/SMS-v0": 16.8}
     shutil.copytree(VERSION_1 / "study", tmp_path, dirs_exist_ok=True)
     assert write_report(tmp_path)[0].read_text().count("<img") == 3 + 6
 
@@ -134,7 +134,9 @@ def test_an_agent_of_format_version_1_opens():
     agent = acbo_agents.load(VERSION_1 / "agent.json")
     assert (agent.name, agent.played, agent.options["beta"]) == ("cbo-mw", 8, 2)
     assert [len(batch) for batch in agent.history] == [5] + [1] * 8
-    assert agent.strategy[:4] == pytest.approx(AGENT_STRATEGY, rel=1e-5)
-    assert [agent.act().tolist() for _ in range(3)] == AGENT_ACTIONS
+    assert agent.strategy[:4] == pytest.approx(
+        [0.1156833, 0.02025528, 0.02907801, 0.0003890787], rel=1e-5
+    )
+    assert [agent.act().tolist() for _ in range(3)] == [[1, 1], [0, 0], [3, 3]]
     agent.observe([0, 0], [0, 1], 1.0, {"adversary_action": [3]})
     assert agent.ucb([3])[0] == pytest.approx(1, abs=0.01)

@@ -44,7 +44,10 @@ def ascend(
                 scaled = (_stack(parents) - low) / (high - low).clamp(min=1e-12)
                 width = width * networks[node.name](2 * scaled - 1)
             value = value + width + shocks.get(node.name, 0.0)
-            values[node.name] = value.clamp(*graph.ranges[node.name])
+            # Cut to the range, but with the slope kept, so that the ascent cannot stall outside it.
+            values[node.name] = value.detach().clamp(*graph.ranges[node.name]) + (
+                value - value.detach()
+            )
         return values[graph.reward.name].mean(dim=2).expand(count, restarts)
 
     with _own_torch_settings():

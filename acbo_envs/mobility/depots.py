@@ -42,9 +42,8 @@ def place_depots(starts: Floats, count: int) -> Floats:
         )
     with threadpool_limits(1):  # the result depends on the number of threads
         means = KMeans(count, n_init=1, random_state=0).fit(places, sample_weight=weights)
-    centres = _merge_close(
-        means.cluster_centers_, np.bincount(means.labels_, weights, count) + 1e-9
-    )
+    sizes = np.bincount(means.labels_, weights, count).astype(np.float64)
+    centres = _merge_close(means.cluster_centers_, sizes)
     gaps = KDTree(centres).query(places)[0]
     while len(centres) < count and gaps.max() >= MIN_SPACING_KM:
         worst = places[np.argmax(weights * gaps**2 * (gaps >= MIN_SPACING_KM))]

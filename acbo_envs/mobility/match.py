@@ -52,7 +52,7 @@ class Match:
         build = _synthetic_simulator if self.city.synthetic else _simulator
         self.simulator, self._searches = build(self.city, walk_km, trip_minutes)
         days = self.city.days
-        self.horizon = min(horizon or len(days), len(days))
+        self._horizon = horizon or len(days)
         self.demand: list[int] = days["demand"].tolist()
         self.largest_demand = max(self.demand)
         weather = [_scaled(days[name].to_numpy()) for name in ("temperature", "rain")]
@@ -61,6 +61,14 @@ class Match:
         self.graph = self._graph(walk_km, forecast)
         self.reset()
         self.played: int | None = None
+
+    @property
+    def horizon(self) -> int:
+        return min(self._horizon, len(self.demand))
+
+    @horizon.setter
+    def horizon(self, days: int) -> None:
+        self._horizon = days
 
     def _graph(self, walk_km: float, forecast: bool) -> CausalGraph:
         size = self.simulator.size

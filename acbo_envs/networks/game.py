@@ -110,7 +110,8 @@ class Game:
         scaled = []
         for node, shock in zip(self.declared.nodes, shocks, strict=True):
             low, high = self.ranges[node.name]
-            scaled.append(np.clip(_to_unit(self._evaluate(node, known), (low, high)) + shock, 0, 1))
+            centre = np.clip(_to_unit(self._evaluate(node, known), (low, high)), 0, 1)
+            scaled.append(np.clip(centre + shock, 0, 1))
             known[node.name] = low + scaled[-1] * (high - low)
         return scaled
 

@@ -20,10 +20,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import acbo_agents
-from acbo_bench import city_outputs, plugins
+from acbo_bench import city_outputs, plugins, store
 from acbo_bench.reference import TrueRewards
 from acbo_bench.store import Record
 from acbo_bench.study import FILE_OPTIONS, AgentSpec, GameSpec
+from acbo_envs import Game
 from acbo_envs.graph_data import to_data
 from acbo_envs.mobility.readers.sources import files_of
 
@@ -85,7 +86,8 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
         for name in FILE_OPTIONS
         if not isinstance(options.get(name), int | None)
     }
-    if env.spec.namespace != "ACBO":
+    if isinstance(env.spec.kwargs.get("game"), Game):
+        data["graph"] = store.digest(to_data(game.graph))
         data["rewards"] = hashlib.sha256(game.reward_table().round(12).tobytes()).hexdigest()
         data["source"] = plugins.source_hash(module) if module else ""
     settings = {"id": env.spec.id, "options": _plain(options), "data": data}
@@ -162,6 +164,7 @@ def execute(pickled_env: bytes, pickled_factory: bytes, seed: int, announce: boo
             start = time.perf_counter()
             episode = acbo_agents.play(env, factory(env, seed), seed=seed, announce=announce)
         rounds = {field.name: getattr(episode, field.name).tolist() for field in fields(episode)}
+        rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may say 2.0 for 2
         return {"rounds": rounds, "seconds": time.perf_counter() - start}
     except (Exception, SystemExit):
         return {"traceback": traceback.format_exc()}

@@ -18,7 +18,7 @@ _installed: dict[str, bytes] = {}
 def import_module(name: str) -> ModuleType:
     """Also from the current folder."""
     if (here := str(Path.cwd())) not in sys.path:
-        sys.path.append(here)
+        sys.path.insert(0, here)
     importlib.invalidate_caches()
     try:
         return importlib.import_module(name)
