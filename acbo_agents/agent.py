@@ -101,16 +101,8 @@ class Agent:
 
     def reset(self, observation: Any = None, info: Mapping[str, Any] | None = None) -> None:
         """Forget everything, then learn from ``info["warmup"]`` if there is one."""
-        context = None if observation is None else self._split(observation)[1]
-        warmup = (info or {}).get("warmup")
-        keys = ("actions", "adversary_actions", "observations")
-        padding = np.zeros(len(self.graph.context))
-        batch = [
-            self._round(action, adversary, np.concatenate([nodes, padding]), {})
-            for action, adversary, nodes in (
-                zip(*(warmup[key] for key in keys), strict=True) if warmup else ()
-            )
-        ]
+        context = None if observation is None else self._context_in(observation)
+        batch = rounds.warmup_rounds(self.graph, (info or {}).get("warmup"))
         self._restart()
         self.context = context
         self.record(batch)
@@ -118,7 +110,7 @@ class Agent:
     def act(self, observation: Any = None) -> Ints:
         """Draw an action, as level indices."""
         if observation is not None:
-            self.context = self._split(observation)[1]
+            self.context = self._context_in(observation)
         return self._next_choosers().sample(self.rng)
 
     def observe(
@@ -128,9 +120,10 @@ class Agent:
         rounds.numbers(reward, "reward", 1)
         if self.graph.adversary and "adversary_action" not in info:
             raise ValueError("info has no 'adversary_action'; pass the info that step() returned.")
-        adversary = info.get("adversary_action", ())
-        self._play([self._round(action, adversary, observation, self._details(info))])
-        self.context = self._split(observation)[1]
+        nodes, context = rounds.split_observation(self.graph, observation)
+        adversary = rounds.adversary_values(self.graph, info.get("adversary_action", ()))
+        self._play([Round(self.graph.check_action(action), adversary, nodes, self._details(info))])
+        self.context = context
 
     # Without one.
 
@@ -175,14 +168,8 @@ class Agent:
     def restore_weights(self, data: Any) -> None:
         self.team.restore(data)
 
-    def _split(self, observation: Any) -> tuple[Floats, Floats]:
-        return rounds.split_observation(self.graph, observation)
-
-    def _round(
-        self, action: Any, adversary: Any, observation: Any, details: Mapping[str, Floats]
-    ) -> Round:
-        values = rounds.adversary_values(self.graph, adversary)
-        return Round(self.graph.check_action(action), values, self._split(observation)[0], details)
+    def _context_in(self, observation: Any) -> Floats:
+        return rounds.split_observation(self.graph, observation)[1]
 
     def _named_round(self, values: Mapping[str, Any]) -> Round:
         return rounds.named_round(self.graph, values, self._details(values))

@@ -9,7 +9,7 @@ from acbo_envs.graph import CausalGraph
 
 
 class MCBO(Optimist):
-    """MCBO (Sussex et al. 2023): the highest bound, on the graph less the adversary.
+    """MCBO (Sussex et al.): the highest bound, on the graph less the adversary.
 
     Ties are broken at random. Options: those of ``Bounds``.
     """

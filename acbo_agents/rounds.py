@@ -71,6 +71,23 @@ def adversary_values(graph: CausalGraph, adversary_action: Any) -> Floats:
     return array
 
 
+def warmup_rounds(graph: CausalGraph, warmup: Mapping[str, Any] | None) -> list[Round]:
+    """The samples that ``reset`` gives. Their observations have no context."""
+    if not warmup:
+        return []
+    samples = (warmup[key] for key in ("actions", "adversary_actions", "observations"))
+    padding = np.zeros(len(graph.context))
+    return [
+        Round(
+            graph.check_action(action),
+            adversary_values(graph, adversary),
+            split_observation(graph, np.append(nodes, padding))[0],
+            {},
+        )
+        for action, adversary, nodes in zip(*samples, strict=True)
+    ]
+
+
 def named_values(graph: CausalGraph, values: Mapping[str, Any], names: Sequence[str]) -> Floats:
     """The values of ``names``, each checked against its range."""
     if missing := [name for name in names if name not in values]:

@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from acbo_agents.weights import Weights
 from acbo_envs.graph import MAX_JOINT_ACTIONS, CausalGraph, Floats, Ints, joint_levels
@@ -36,27 +37,12 @@ class Team:
             self.choices = [joint_levels([graph.levels[i] for i in g]) for g in self.groups]
         self.weights = [new_weights(len(choices)) for choices in self.choices]
 
-    @property
-    def _plays_jointly(self) -> bool:
-        return len(self.groups) == 1 or self.graph.constrained
-
     def strategy(self) -> Strategy:
         """Over joint actions for one group or under a constraint; else per component."""
         if len(self.groups) == 1:
             return self.weights[0].probabilities
-        if self._plays_jointly:
-            # The floor keeps the product above zero when the leaders are jointly forbidden.
-            logs = np.sum(
-                [
-                    np.log(weights.probabilities + 1e-300)[
-                        self._choice(g, self.graph.joint_actions)
-                    ]
-                    for g, weights in zip(self.groups, self.weights, strict=True)
-                ],
-                axis=0,
-            )
-            joint = np.exp(logs - logs.max())
-            return joint / joint.sum()
+        if self.graph.constrained:
+            return self._given_allowed()
         marginals = {
             component: np.bincount(levels, weights.probabilities)
             for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True)
@@ -64,8 +50,17 @@ class Team:
         }
         return [marginals[component].astype(float) for component in sorted(marginals)]
 
+    def _given_allowed(self) -> Floats:
+        actions = self.graph.joint_actions
+        logs = np.zeros(len(actions))
+        for group, weights in zip(self.groups, self.weights, strict=True):
+            choice = np.ravel_multi_index(actions[:, group].T, np.take(self.graph.levels, group))
+            # The floor keeps the product above zero when the leaders are jointly forbidden.
+            logs += np.log(weights.probabilities + 1e-300)[choice]
+        return softmax(logs)
+
     def sample(self, rng: np.random.Generator) -> Ints:
-        if self._plays_jointly:
+        if len(self.groups) == 1 or self.graph.constrained:
             return self.graph.joint_actions[_draw(np.asarray(self.strategy()), rng)].copy()
         action = np.empty(len(self.graph.levels), dtype=np.int64)
         for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True):
@@ -92,9 +87,6 @@ class Team:
         for weights, saved in zip(self.weights, data, strict=True):
             weights.totals = np.reshape(saved["totals"], weights.totals.shape)
             weights.gap, weights.rounds = saved["gap"], saved["rounds"]
-
-    def _choice(self, group: list[int], actions: Ints) -> Any:
-        return np.ravel_multi_index(actions[:, group].T, [self.graph.levels[i] for i in group])
 
 
 def _draw(probabilities: Floats, rng: np.random.Generator) -> int:

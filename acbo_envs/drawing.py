@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 _STYLES: dict[str, dict[str, Any]] = {
     "action": {"boxstyle": "square,pad=0.4", "fc": "#ffffff", "ec": "#222222"},
     "adversary": {"boxstyle": "square,pad=0.4", "fc": "#eaf2fb", "ec": "#0072b2", "ls": "--"},
-    "learned": {"boxstyle": "round,pad=0.5,rounding_size=1", "fc": "#ffffff", "ec": "#555555"},
-    "known": {"boxstyle": "round,pad=0.5,rounding_size=1", "fc": "#dddddd", "ec": "#555555"},
+    "learned": {"boxstyle": "round,pad=0.5,rounding_size=0.7", "fc": "#ffffff", "ec": "#555555"},
+    "known": {"boxstyle": "round,pad=0.5,rounding_size=0.7", "fc": "#dddddd", "ec": "#555555"},
 }
 
 

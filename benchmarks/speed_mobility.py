@@ -4,6 +4,8 @@ Usage: python benchmarks/speed_mobility.py DATA, where DATA has louisville/ and 
 """
 
 import gzip
+import importlib
+import subprocess
 import sys
 import tempfile
 import warnings
@@ -18,7 +20,8 @@ GAME = "acbo_envs:ACBO/SMS-v0"
 
 
 def load_seconds(options: dict[str, Any]) -> float:
-    """Including the import of pandas and scikit-learn."""
+    """Without the time of any import, which would flatter the ratio between sizes."""
+    importlib.import_module("acbo_envs.mobility.env")
     warnings.simplefilter("ignore")
     return seconds(lambda: gym.make(GAME, **options))
 
@@ -45,6 +48,11 @@ def main(data: Path) -> None:
                     name, *in_fresh_process(load_seconds, options)
                 )
             )
+
+    program = [sys.executable, "-c", f"import gymnasium; gymnasium.make({GAME!r})"]
+    print(
+        f"synthetic, from Python's start: {seconds(lambda: subprocess.check_call(program)):.1f} s"
+    )
 
     folder = data / "louisville"
     env = gym.make(GAME, trips=folder / "trips-2020.csv", depots=folder / "depots.csv")

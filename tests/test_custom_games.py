@@ -100,6 +100,12 @@ def test_every_agent_keeps_to_a_constraint(name, constraint):
         env.step([1, 1, 0])
 
 
+def test_contexts_are_the_environments_option():
+    with pytest.raises(ValueError, match="context=True"):
+        farm(context=["heat"])
+    assert NetworkEnv(farm(), context=True, adversary="drift").graph.context == ("heat",)
+
+
 def test_few_interventions_keep_a_wide_game_small():
     actions = [Input(f"a{i}", [0, 1]) for i in range(40)]
     graph = CausalGraph(

@@ -44,6 +44,10 @@ class Game:
         self.mechanisms = _all_mechanisms(graph, mechanisms or {})
         if continuous := [part.name for part in graph.adversary if not part.values]:
             raise ValueError(f"A game's adversary inputs need values; {continuous} have bounds.")
+        if graph.context:
+            raise ValueError(
+                "A Game's graph has no context; make its environment with context=True."
+            )
         self.adversary_levels = tuple(len(part.values) for part in graph.adversary)
         self.actions = graph.joint_actions
         _check_size(len(self.actions), math.prod(self.adversary_levels), len(graph.nodes))

@@ -1,5 +1,6 @@
 """Tables and figures for the mobility game."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from acbo_bench import plots
+from acbo_bench.text import plus_minus
 from acbo_envs.graph import Floats
 from acbo_envs.mobility.city import City
 from acbo_envs.mobility.maps import draw_map, map_data
+
+HINDSIGHT = (
+    "In a city, regret and shares are against the best fixed allocation that greedy search with "
+    "swaps finds in hindsight."
+)
 
 
 def describe(env: Any) -> dict[str, Any]:
@@ -58,6 +65,23 @@ def trips_table(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFrame:
     best = sum(city["hindsight_trips"]) or np.nan
     shares = {"share_mean": table["trips_mean"] / best, "share_sem": table["trips_sem"] / best}
     return table.assign(**shares).reset_index()
+
+
+def trips_as_text(
+    rounds: pd.DataFrame, references: pd.DataFrame, city: dict[str, Any]
+) -> pd.DataFrame:
+    table, chance = trips_table(rounds, city), references[references["agent"] == "random"]
+    text = {
+        "agent": table["agent"],
+        "trips served": map(partial(plus_minus, digits=0), table["trips_mean"], table["trips_sem"]),
+        "share of hindsight": map(
+            partial(plus_minus, digits=3), table["share_mean"], table["share_sem"]
+        ),
+    }
+    if len(chance):
+        gains = table["trips_mean"] - trips_table(chance, city)["trips_mean"].item()
+        text["more than random"] = gains.map("{:+.0f}".format)
+    return pd.DataFrame({heading: list(cells) for heading, cells in text.items()})
 
 
 def _late(rounds: pd.DataFrame) -> pd.DataFrame:

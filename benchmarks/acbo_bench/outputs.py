@@ -1,6 +1,7 @@
 """What ``acbo bench`` prints, and the files it writes beside the store."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -11,17 +12,9 @@ from rich.text import Text
 from acbo_agents.files import write_atomically
 from acbo_bench import city_outputs, plots, tables
 from acbo_bench.runner import Outcome
-from acbo_bench.text import as_csv, file_stem
+from acbo_bench.text import as_csv, file_stem, plus_minus
 
-HINDSIGHT = (
-    "In a city, regret and shares are against the best fixed allocation that greedy search with "
-    "swaps finds in hindsight."
-)
-MIXED_OPPONENTS = (
-    "These agents met different opponents, so their figures do not rank them: the adversary "
-    "answers an announced strategy if there is one, and past frequencies otherwise. Use "
-    "--no-announce to give all the same opponent."
-)
+Files = dict[str, str | bytes]
 
 
 def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
@@ -29,28 +22,20 @@ def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
     references = tables.reference_table(outcome.runs, outcome.references)
     summary = tables.summary_table(rounds)
     _print_summary(summary, console)
-    games = tables.games_by_name(outcome.runs, outcome.games)
-    cities = {name: game["city"] for name, game in games.items() if game["city"]}
-    files: dict[str, str | bytes] = {}
+    files: Files = {}
     if outcome.tuning:
         files["tuning.csv"] = as_csv(pd.DataFrame(outcome.tuning))
-    for score in outcome.tuning:
-        if score["chosen"]:
+        for score in filter(lambda score: score["chosen"], outcome.tuning):
             console.print(f"Picked on the tuning seeds for {score['agent']}: {score['params']}")
+    games = tables.games_by_name(outcome.runs, outcome.games)
+    cities = {name: game["city"] for name, game in games.items() if game["city"]}
     trips = []
     for name, city in cities.items():
-        own, prefix = rounds[rounds["env"] == name], f"{file_stem(name)}-" * (len(cities) > 1)
+        own, scale = (table[table["env"] == name] for table in (rounds, references))
         trips.append(city_outputs.trips_table(own, city))
-        at_random = references[(references["env"] == name) & (references["agent"] == "random")]
-        depots = city_outputs.recommended_depots(own, city)
-        _print_city(name, trips[-1], city_outputs.trips_table(at_random, city), depots, console)
-        allocation = city_outputs.allocation_figure(own, city, city_outputs.best_agent(own))
-        over_time = city_outputs.trips_figure(own, city, list(rounds["agent"].unique()))
-        files |= {
-            f"{prefix}recommended-depots.csv": as_csv(depots),
-            f"{prefix}map.png": plots.png(allocation),
-            f"{prefix}trips.png": plots.png(over_time),
-        }
+        prefix = f"{file_stem(name)}-" * (len(cities) > 1)
+        shown = _show_city(name, city, own, scale, console)
+        files |= {prefix + file: content for file, content in shown.items()}
     files |= {
         "summary.csv": as_csv(summary.merge(pd.concat(trips), how="left") if trips else summary),
         "rounds.csv": as_csv(rounds),
@@ -62,49 +47,50 @@ def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
 
 
 def _print_summary(summary: pd.DataFrame, console: Console) -> None:
-    mixed = (summary.groupby("env")["opponent"].nunique() > 1).any()
-    table = Table(box=box.SIMPLE_HEAD, caption="mean ± standard error over seeds", pad_edge=False)
-    for heading in ["game", "agent", "seeds", "regret", "reward", *["opponent"] * int(mixed)]:
-        numeric = heading in ("seeds", "regret", "reward")
-        table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
-    for game, rows in summary.groupby("env", sort=False):
-        for position, row in enumerate(rows.itertuples()):
-            cells = [
-                "" if position else game,
-                row.agent,
-                str(row.seeds),
-                plus_minus(row.regret_mean, row.regret_sem, 1),
-                plus_minus(row.reward_mean, row.reward_sem, 3),
-                *[row.opponent] * int(mixed),
-            ]
-            table.add_row(*map(Text, cells))
-        table.add_section()
-    console.print(table, soft_wrap=False)
+    rows = list(summary.itertuples())
+    text = {
+        "game": summary["env"].mask(summary["env"].duplicated(), ""),
+        "agent": summary["agent"],
+        "seeds": summary["seeds"].astype(str),
+        "regret": [plus_minus(row.regret_mean, row.regret_sem, 1) for row in rows],
+        "reward": [plus_minus(row.reward_mean, row.reward_sem, 3) for row in rows],
+    }
+    if mixed := (summary.groupby("env")["opponent"].nunique() > 1).any():
+        text["opponent"] = summary["opponent"]
+    _print_table(pd.DataFrame(text), "Mean ± standard error over seeds", console)
     if mixed:
-        console.print(MIXED_OPPONENTS)
+        console.print(tables.MIXED_OPPONENTS)
 
 
-def _print_city(
-    name: str, trips: pd.DataFrame, at_random: pd.DataFrame, depots: pd.DataFrame, console: Console
-) -> None:
-    table = Table(box=box.SIMPLE_HEAD, title=Text(name), pad_edge=False)
-    table.add_column("agent", overflow="fold")
-    for heading in ("trips served", "more than random", "share of hindsight"):
-        table.add_column(heading, justify="right")
-    for row in trips.itertuples():
-        gain = row.trips_mean - at_random["trips_mean"].mean()
-        served = plus_minus(row.trips_mean, row.trips_sem, 0)
-        table.add_row(
-            Text(row.agent), served, f"{gain:+.0f}", plus_minus(row.share_mean, row.share_sem, 3)
-        )
-    console.print(table, soft_wrap=False)
-    console.print(HINDSIGHT)
+def _show_city(
+    name: str,
+    city: dict[str, Any],
+    rounds: pd.DataFrame,
+    references: pd.DataFrame,
+    console: Console,
+) -> Files:
+    _print_table(city_outputs.trips_as_text(rounds, references, city), name, console)
+    console.print(city_outputs.HINDSIGHT)
+    depots = city_outputs.recommended_depots(rounds, city)
     for source, plan in depots.groupby("source", sort=False):
         console.print(f"Depots of {source}, one per truck: {', '.join(plan['id'])}")
+    allocation = city_outputs.allocation_figure(rounds, city, city_outputs.best_agent(rounds))
+    over_time = city_outputs.trips_figure(rounds, city, list(rounds["agent"].unique()))
+    return {
+        "recommended-depots.csv": as_csv(depots),
+        "map.png": plots.png(allocation),
+        "trips.png": plots.png(over_time),
+    }
 
 
-def plus_minus(mean: float, error: float, digits: int) -> str:
-    return f"{mean:.{digits}f}" + ("" if pd.isna(error) else f" ± {error:.{digits}f}")
+def _print_table(text: pd.DataFrame, title: str, console: Console) -> None:
+    table = Table(box=box.SIMPLE_HEAD, title=Text(title), pad_edge=False)
+    for heading in text:
+        words = heading in ("game", "agent", "opponent")
+        table.add_column(heading, justify="left" if words else "right", overflow="fold")
+    for row in text.to_numpy():
+        table.add_row(*map(Text, row))
+    console.print(table, soft_wrap=False)
 
 
 def print_failures(outcome: Outcome, console: Console) -> None:

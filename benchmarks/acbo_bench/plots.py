@@ -62,6 +62,15 @@ def add_legend(figure: Figure, columns: int) -> None:
         text.set_parse_math(False)
 
 
+def curves_figure(
+    rounds: pd.DataFrame, references: pd.DataFrame, column: str, label: str, agents: list[str]
+) -> Figure:
+    figure = single(lambda axes: draw_curves(axes, rounds, references, column, agents))
+    figure.axes[0].set_ylabel(label)
+    add_legend(figure, columns=3 if rounds["agent"].str.len().max() < 16 else 1)
+    return figure
+
+
 def regret_grid(rounds: pd.DataFrame, references: pd.DataFrame) -> Figure:
     games, agents = rounds["env"].unique(), list(rounds["agent"].unique())
     columns = min(len(games), 4)

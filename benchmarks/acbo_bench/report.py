@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 from acbo_agents.files import write_atomically
 from acbo_bench import city_outputs, plots, store, tables
 from acbo_bench.comparison import comparison_table
-from acbo_bench.outputs import HINDSIGHT, MIXED_OPPONENTS, plus_minus
 from acbo_bench.store import Record
 from acbo_bench.text import as_latex, as_markdown
 from acbo_envs import graph_data
@@ -39,8 +38,8 @@ def write_report(folder: Path) -> list[Path]:
         sections=sections,
         runs=len(runs),
         versions=sorted({run["settings"]["version"] for run in runs}),
-        mixed_opponents=MIXED_OPPONENTS,
-        hindsight=HINDSIGHT,
+        mixed_opponents=tables.MIXED_OPPONENTS,
+        hindsight=city_outputs.HINDSIGHT,
     )
     if table["opponent"].nunique() == 1:
         table = table.drop(columns="opponent")
@@ -63,34 +62,20 @@ def _section(
     references: pd.DataFrame,
     agents: list[str],
 ) -> dict[str, Any]:
-    figures = {}
-    for column, label in (("regret", "regret"), ("mean_reward", "mean reward so far")):
-        own, scale = _with_mean_reward(rounds), _with_mean_reward(references)
-        figure = plots.single(lambda axes: plots.draw_curves(axes, own, scale, column, agents))  # noqa: B023
-        figure.axes[0].set_ylabel(label)
-        plots.add_legend(figure, columns=3 if max(map(len, rounds["agent"].unique())) < 16 else 1)
-        figures[label] = figure
+    own, scale = _with_mean_reward(rounds), _with_mean_reward(references)
+    figures = {
+        label: plots.curves_figure(own, scale, column, label, agents)
+        for column, label in (("regret", "regret"), ("mean_reward", "mean reward so far"))
+    }
     maps, trips = {}, None
     if game:
-        figures["causal graph"] = plots.single(
-            partial(draw_graph, graph=graph_data.from_data(game["graph"]))
-        )
+        graph = graph_data.from_data(game["graph"])
+        figures["causal graph"] = plots.single(partial(draw_graph, graph=graph))
     if game and (city := game["city"]):
         figures["trips served"] = city_outputs.trips_figure(rounds, city, agents)
         for agent in rounds["agent"].unique():
             maps[f"allocation of {agent}"] = city_outputs.allocation_figure(rounds, city, agent)
-        rows = city_outputs.trips_table(rounds, city).itertuples()
-        trips = pd.DataFrame(
-            [
-                (
-                    r.agent,
-                    plus_minus(r.trips_mean, r.trips_sem, 0),
-                    plus_minus(r.share_mean, r.share_sem, 3),
-                )
-                for r in rows
-            ],
-            columns=["agent", "trips served ± s.e.", "share of hindsight ± s.e."],
-        )
+        trips = city_outputs.trips_as_text(rounds, references, city)
     return {"name": name, "figures": _embedded(figures), "maps": _embedded(maps), "trips": trips}
 
 

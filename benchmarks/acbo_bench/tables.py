@@ -11,6 +11,12 @@ import pandas as pd
 from acbo_bench import store
 from acbo_bench.store import Record
 
+MIXED_OPPONENTS = (
+    "These agents met different opponents, so their figures do not rank them: the adversary "
+    "answers an announced strategy if there is one, and past frequencies otherwise. Use "
+    "--no-announce to give all the same opponent."
+)
+
 
 def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """Every run in a result folder, one row per round.
@@ -30,7 +36,12 @@ def stored_runs(folder: Path) -> list[Record]:
 def rounds_table(runs: Sequence[Record]) -> pd.DataFrame:
     games, agents = game_names(runs), _agent_names(runs)
     tables = []
-    for run in sorted(runs, key=lambda run: (run["labels"]["rank"], run["settings"]["seed"])):
+
+    def position(run: Record) -> tuple[Any, ...]:
+        game, agent = run["labels"]["rank"]
+        return game, games[game_key(run)], agent, agents[_agent_key(run)], run["settings"]["seed"]
+
+    for run in sorted(runs, key=position):
         settings, rounds = run["settings"], run["rounds"]
         columns = {
             "env": games[game_key(run)],

@@ -1,4 +1,4 @@
-"""Users' names stay text, wherever we write them."""
+"""Tables as text. Users' names stay text in every format."""
 
 import re
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 import pandas as pd
 
 from acbo_bench.store import digest
+
+
+def plus_minus(mean: float, error: float, digits: int) -> str:
+    return f"{mean:.{digits}f}" + ("" if pd.isna(error) else f" ± {error:.{digits}f}")
 
 
 def as_csv(table: pd.DataFrame) -> str:

@@ -1,0 +1,91 @@
+"""Runs the code in the README, the docs and the docstrings."""
+
+import doctest
+import importlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# .ci/run does these for real, and test_packaging.py installs a wheel.
+SETUP = ("python3 -m venv", ". .venv/bin/activate", "pip install", "pytest")
+PRELUDE = """
+import contextlib, shlex, sys, types
+
+def acbo(command):
+    from acbo_bench.cli import app
+    words = shlex.split(command)[1:]
+    shorter = ["--seeds", "2", "--horizon", "4", "--jobs", "1"] * (words[0] == "bench")
+    assert not app(words + shorter, standalone_mode=False)
+
+@contextlib.contextmanager
+def SLURMCluster(**resources):
+    from distributed import LocalCluster
+    options = dict(processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None)
+    with LocalCluster(n_workers=1, **options) as local:
+        yield types.SimpleNamespace(scheduler_address=local.scheduler_address, scale=lambda jobs: 0)
+
+sys.modules["dask_jobqueue"] = types.SimpleNamespace(SLURMCluster=SLURMCluster)
+"""
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def lay_out_a_city(folder):
+    days = pd.date_range("2024-01-01 08:00", periods=20)
+    places = (50, 8, 50, 8) + np.random.default_rng(0).normal(0, 0.02, (1000, 4))
+    trips = pd.DataFrame(places, columns=["start_lat", "start_lon", "end_lat", "end_lon"])
+    trips.assign(started_at=days.repeat(50)).to_csv(folder / "trips.csv")
+    pd.DataFrame({"date": days, "temp_c": range(20), "rain_mm": 0}).to_csv(folder / "weather.csv")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_every_code_block_runs(page, tmp_path):
+    lay_out_a_city(tmp_path)
+    program = [PRELUDE]
+    for language, file, code in blocks(page):
+        if file:
+            (tmp_path / file).write_text(code, "utf-8")
+            assert re.search(rf"acbo bench .*{Path(file).stem}", page.read_text("utf-8"))
+        elif language == "sh":
+            commands = [command.strip() for command in re.split(r"&&|\n", code.strip())]
+            assert all(command.startswith(("acbo ", *SETUP)) for command in commands)
+            program += [f"acbo({command!r})" for command in commands if command.startswith("acbo")]
+        else:
+            assert language == "python"
+            program.append(code)
+    subprocess.run([sys.executable, "-c", "\n".join(program)], cwd=tmp_path, check=True)
+
+
+def test_ci_runs_the_readmes_test_command():
+    (command,) = [code for _, _, code in blocks(PAGES[0]) if "pytest" in code]
+    script = (ROOT / ".ci" / "run").read_text().replace(" --quiet", "").replace(",lint", "")
+    assert all(part.strip() in script for part in command.split("&&")[-2:])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize(
+    "module", ["acbo_envs.graph", "acbo_envs.networks.game", "acbo_agents.cbo_mw"]
+)
+def test_docstring_examples(module):
+    failed, attempted = doctest.testmod(importlib.import_module(module))
+    assert attempted and not failed

@@ -1,0 +1,51 @@
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def imports_of(package):
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("package", "allowed"),
+    [("acbo_envs", ("acbo_envs",)), ("acbo_agents", ("acbo_agents", "acbo_envs.graph"))],
+)
+def test_imports_run_one_way(package, allowed):
+    assert not [
+        i for i in imports_of(package) if i.startswith("acbo") and not i.startswith(allowed)
+    ]
+
+
+def test_a_wheel_runs_outside_the_checkout(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "results", "*.egg-info")
+    )
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--quiet"]
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", *offline, "--target", site, source], check=True
+    )
+    shutil.rmtree(source)
+    program = f"""
+import acbo_bench.cli as cli
+assert cli.__file__.startswith({str(site)!r}) and len(cli.SHIPPED) == 2
+cli.app("bench --env ACBO/Alpine-Penny-v0 --seeds 1 --horizon 3 --jobs 1".split(), standalone_mode=False)
+cli.app(["report"])
+"""
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)
+    assert (tmp_path / "results" / "report.html").exists() and (site / "bin" / "acbo").exists()
+    assert len(list(site.glob("acbo_*/py.typed"))) == 3
