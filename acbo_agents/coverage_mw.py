@@ -15,7 +15,7 @@ from acbo_envs.graph import Floats, Ints
 
 
 class CoverageMW(Agent):
-    """D-CBO-MW's weights on a demand map learned from trips per depot (not from the paper).
+    """Weights per truck on a demand map learned from trips per depot (not from the paper).
 
     It reads ``trips_by_depot`` and ``demand`` from each day's info, and the graph's geography.
     Options: ``beta`` (see ``CoverageMap``), ``tau`` and ``recency`` (``Weights``), ``groups``
@@ -53,10 +53,12 @@ class CoverageMW(Agent):
             self.map.update(allocation, day.details["trips_by_depot"], day.details["demand"].item())
 
     def _update(self, played: Round) -> None:
-        allocations = self._with_other_trucks(self.team.deviations(played.action), played)
+        relative_demand = played.adversary[-1]  # turns a share of the demand into a reward
         with one_thread():
-            shares = self.map.bound(allocations, self._beta)
-        self.team.update(shares * played.adversary[-1])  # times the relative demand: a reward
+            shares = self.map.bound(self._beta)
+            self.team.update_in_turn(
+                lambda actions: shares(self._with_other_trucks(actions, played)) * relative_demand
+            )
 
     def _with_other_trucks(self, actions: Ints, day: Round) -> Ints:
         """In a PettingZoo seat, the other trucks are the adversary's discrete inputs."""

@@ -80,6 +80,21 @@ class Team:
         for weights, part in zip(self.weights, np.split(rewards, ends[:-1]), strict=True):
             weights.update(part)
 
+    def update_in_turn(self, rewards_of: Callable[[Ints], Floats]) -> None:
+        """Score each group's choices beside the others' current favourites, one group at a time.
+
+        Groups that answer each other's draws all at once rush to the same gap; this way they don't.
+        """
+        members = list(zip(self.groups, self.choices, self.weights, strict=True))
+        plan = np.empty(len(self.graph.levels), dtype=np.int64)
+        for group, choices, weights in members:
+            plan[group] = choices[weights.totals.argmax()]
+        for group, choices, weights in members:
+            candidates = np.tile(plan, (len(choices), 1))
+            candidates[:, group] = choices
+            weights.update(rewards_of(candidates))
+            plan[group] = choices[weights.totals.argmax()]
+
     def as_data(self) -> list[dict[str, Any]]:
         return [{"totals": w.totals, "gap": w.gap, "rounds": w.rounds} for w in self.weights]
 

@@ -6,6 +6,8 @@ import pytest
 
 import acbo_agents
 from acbo_agents import views
+from acbo_agents.team import Team
+from acbo_agents.weights import Weights
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
 from helpers import NETWORK_IDS, run
 
@@ -99,6 +101,13 @@ def test_city_agents_open_with_ten_random_days_and_then_do_better(name):
     episode, blind = run(env, name), run(env, "random")
     assert (episode.actions[:10] == blind.actions[:10]).all()
     assert episode.rewards[10:].sum() > 1.2 * blind.rewards[10:].sum()
+
+
+def test_trucks_that_update_in_turn_spread_over_equal_depots():
+    graph = CausalGraph(nodes=[Node("y", ["p", "q"])], actions=[Input(n, range(3)) for n in "pq"])
+    team = Team(graph, "each", Weights)
+    team.update_in_turn(lambda actions: np.array([len({*row} - {0}) / 2 for row in actions]))
+    assert [weights.totals.argmax() for weights in team.weights] == [1, 2]
 
 
 def test_coverage_mw_needs_a_map():

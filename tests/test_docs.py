@@ -41,7 +41,7 @@ def blocks(page):
 
 def lay_out_a_city(folder):
     days = pd.date_range("2024-01-01 08:00", periods=20)
-    places = (50, 8, 50, 8) + np.random.default_rng(0).normal(0, 0.02, (1000, 4))
+    places = np.random.default_rng(0).normal((50, 8, 50, 8), 0.02, (1000, 4))
     trips = pd.DataFrame(places, columns=["start_lat", "start_lon", "end_lat", "end_lon"])
     trips.assign(started_at=days.repeat(50)).to_csv(folder / "trips.csv")
     pd.DataFrame({"date": days, "temp_c": range(20), "rain_mm": 0}).to_csv(folder / "weather.csv")

@@ -42,7 +42,8 @@ def test_a_wheel_runs_outside_the_checkout(tmp_path):
     program = f"""
 import acbo_bench.cli as cli
 assert cli.__file__.startswith({str(site)!r}) and len(cli.SHIPPED) == 2
-cli.app("bench --env ACBO/Alpine-Penny-v0 --seeds 1 --horizon 3 --jobs 1".split(), standalone_mode=False)
+bench = "bench --env ACBO/Alpine-Penny-v0 --seeds 1 --horizon 3 --jobs 1"
+cli.app(bench.split(), standalone_mode=False)
 cli.app(["report"])
 """
     environment = os.environ | {"PYTHONPATH": str(site)}

@@ -1,6 +1,7 @@
 """A demand map of a city, learned from the trips served at each depot."""
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -45,15 +46,19 @@ class CoverageMap:
         self._exposure = DAILY_FADE * self._exposure + demand * self._coverage(allocation)
         self._days.append((allocation, trips_by_depot.sum(), max(demand, 1)))
 
-    def bound(self, allocations: Ints, beta: float) -> Floats:
-        """The prediction for each row, with every rate raised by β standard errors."""
+    def bound(self, beta: float) -> Callable[[Ints], Floats]:
+        """The prediction for rows of allocations, with every rate raised by β standard errors."""
         local = (self._nearby @ self._served + 1) / (self._nearby @ self._exposure + PRIOR_TRIPS)
         evidence = self._exposure + PRIOR_TRIPS
         rates = (self._served + PRIOR_TRIPS * local) / evidence
-        optimistic = rates + beta * np.sqrt(rates / evidence)
-        chunks = np.array_split(allocations, len(allocations) // _CHUNK + 1)
-        covered = np.concatenate([self._coverage(chunk) @ optimistic for chunk in chunks])
-        return covered + self._truck_effects(rates)[allocations].sum(axis=1)
+        optimistic, effects = rates + beta * np.sqrt(rates / evidence), self._truck_effects(rates)
+
+        def shares(allocations: Ints) -> Floats:
+            chunks = np.array_split(allocations, len(allocations) // _CHUNK + 1)
+            covered = np.concatenate([self._coverage(chunk) @ optimistic for chunk in chunks])
+            return covered + effects[allocations].sum(axis=1)
+
+        return shares
 
     def _coverage(self, allocations: Ints) -> Floats:
         missed = np.ones(1)
