@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from acbo_envs.graph import Floats, Geography, Ints
 
 # Picked on the synthetic city and the Bay Area, and the same for every city.
-REACH = 0.8
+REACH = 0.9
 REACH_WALKS = 1.1
 NEIGHBOURHOOD_KM = 1.0
 PRIOR_TRIPS = 150
@@ -24,7 +24,7 @@ _CHUNK = 1024
 class CoverageMap:
     """Predicts the share of a day's demand that an allocation serves.
 
-    A truck at a reaches depot d with k(a, d) = 0.8 · exp(−distance² / (2 · (1.1 · walk)²)), and an
+    A truck at a reaches depot d with k(a, d) = 0.9 · exp(−distance² / (2 · (1.1 · walk)²)), and an
     allocation covers d with c(d) = 1 − Π(1 − k(a, d)) over its trucks. A depot's rate is the trips
     served there over its exposure Σ demand · c(d), shrunk toward its neighbourhood's rate. The
     prediction is Σ c(d) · rate(d), plus an effect per truck that is learned from the map's errors.
