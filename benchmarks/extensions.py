@@ -62,6 +62,7 @@ def main() -> None:
     growth("noise 0.05", [game(env_id, noise=0.05, horizon=200) for env_id in NETWORK_IDS])
     for oracle in ("auto", "interval"):
         growth(f"diamond, {oracle}", [partial(diamond, horizon=200)], oracle=oracle)
+    growth("diamond, Lemma 1", [partial(diamond, horizon=200)], oracle="interval", beta="theory")
 
 
 if __name__ == "__main__":
