@@ -37,7 +37,7 @@ def generate() -> tuple[Trips, pd.DataFrame]:
     weather = {"temperature": _CELSIUS[month] + warmth, "rain": rain, "holiday": holiday}
 
     demand = np.exp(0.08 * warmth - 0.05 * np.log1p(rain) + rng.normal(0, 0.35, len(days)))
-    working = (dates.dayofweek < 5) & ~holiday
+    working = (dates.day_of_week < 5) & ~holiday
     monthly_mean = np.bincount(month, demand * working) / np.bincount(month, working)
     day = days.repeat(np.rint(demand * (_DAILY_TRIPS / monthly_mean)[month]).astype(int))
     hour = rng.choice(24, len(day), p=_HOURLY_SHARE)
