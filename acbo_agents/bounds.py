@@ -64,10 +64,10 @@ class Bounds:
         *,
         beta: float | str | Lemma1 = 1.0,
         oracle: str | Oracle = "auto",
-        kernel: Any = None,
+        kernel: Any = "product",
         model: ModelFactory | None = None,
     ) -> None:
-        if model is not None and kernel is not None:
+        if model is not None and kernel != "product":
             raise ValueError("kernel= configures the GPs, which model= replaces; pass only one.")
         self.graph, self._beta, self._oracle = graph, _checked_beta(beta), _checked_oracle(oracle)
         self._exact = is_exact(graph)
@@ -76,8 +76,7 @@ class Bounds:
         self._answers: dict[bytes, Floats] = {}
         self._learned = [node for node in relevant_nodes(graph) if node.mechanism is None]
         self.models: dict[str, Model] = {
-            node.name: model(node) if model else _gp(graph, node, kernel or "product")
-            for node in self._learned
+            node.name: model(node) if model else _gp(graph, node, kernel) for node in self._learned
         }
         needs = ["update", "predict"] + ["information_gain"] * isinstance(self._beta, Lemma1)
         for name, built in self.models.items():

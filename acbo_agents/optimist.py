@@ -1,5 +1,6 @@
 """The part of an agent that turns rounds into upper confidence bounds."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -9,7 +10,7 @@ from acbo_agents import rounds
 from acbo_agents.agent import Agent
 from acbo_agents.bounds import Bounds
 from acbo_agents.rounds import Round
-from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
+from acbo_envs.graph import MAX_JOINT_ACTIONS, CausalGraph, Floats, Ints, values_of
 
 BOUND_DEFAULTS: dict[str, Any] = dict(Bounds.__init__.__kwdefaults__ or {})
 
@@ -38,6 +39,10 @@ class Optimist(Agent):
         model the adversary ignore it.
         """
         if actions is None:
+            if not self.graph.constrained and math.prod(self.graph.levels) > MAX_JOINT_ACTIONS:
+                raise ValueError(
+                    "There are too many joint actions to score them all; pass actions=."
+                )
             actions = self.graph.joint_actions
         else:
             actions = np.array([self.graph.check_action(action) for action in actions])

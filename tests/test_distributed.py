@@ -85,6 +85,13 @@ def test_agents_over_joint_actions_refuse_a_city(name):
         acbo_agents.make(name, gym.make("ACBO/SMS-v0"))
 
 
+def test_in_a_city_bounds_are_given_for_chosen_actions():
+    agent = acbo_agents.make("d-cbo-mw", gym.make("ACBO/SMS-v0"))
+    assert agent.ucb([0.5] * 3, actions=[[0] * 5, [1] * 5]).shape == (2,)
+    with pytest.raises(ValueError, match="actions="):
+        agent.ucb([0.5] * 3)
+
+
 def test_d_gp_mw_also_knows_the_bikes_per_depot():
     reward = views.without_structure(gym.make("ACBO/SMS-v0").unwrapped.graph).reward
     assert set(reward.parents) == {
