@@ -1,5 +1,6 @@
 """A city as a map. Matplotlib is imported only to draw."""
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _MAX_CELLS = 4000
 
 
+@lru_cache(maxsize=1)  # every rendered frame needs it, and it goes through all trips
 def map_data(city: City) -> dict[str, Any]:
     """What a map shows, as JSON-ready data: depots, and starts counted on a grid, in km."""
     starts, cell_km = city.to_km(city.places)[city.origins], 0.1
