@@ -69,10 +69,8 @@ class Team:
 
     def deviations(self, action: Sequence[int]) -> Ints:
         """For each group in turn, all its choices, with the other groups keeping to ``action``."""
-        blocks = [np.tile(action, (len(choices), 1)) for choices in self.choices]
-        for block, group, choices in zip(blocks, self.groups, self.choices, strict=True):
-            block[:, group] = choices
-        return np.concatenate(blocks)
+        members = zip(self.groups, self.choices, strict=True)
+        return np.concatenate([_varied(action, group, choices) for group, choices in members])
 
     def update(self, rewards: Floats) -> None:
         """``rewards`` has one entry per row of ``deviations``."""
@@ -90,9 +88,7 @@ class Team:
         for group, choices, weights in members:
             plan[group] = choices[weights.totals.argmax()]
         for group, choices, weights in members:
-            candidates = np.tile(plan, (len(choices), 1))
-            candidates[:, group] = choices
-            weights.update(rewards_of(candidates))
+            weights.update(rewards_of(_varied(plan, group, choices)))
             plan[group] = choices[weights.totals.argmax()]
 
     def as_data(self) -> list[dict[str, Any]]:
@@ -102,6 +98,13 @@ class Team:
         for weights, saved in zip(self.weights, data, strict=True):
             weights.totals = np.reshape(saved["totals"], weights.totals.shape)
             weights.gap, weights.rounds = saved["gap"], saved["rounds"]
+
+
+def _varied(action: Any, group: list[int], choices: Ints) -> Ints:
+    """A copy of ``action`` for each of the group's choices."""
+    actions = np.tile(action, (len(choices), 1))
+    actions[:, group] = choices
+    return actions
 
 
 def _draw(probabilities: Floats, rng: np.random.Generator) -> int:

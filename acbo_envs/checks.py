@@ -40,10 +40,19 @@ def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
     return value
 
 
-def known_options(options: Iterable[str], *takers: Callable[..., Any]) -> None:
-    """Refuse any option that is no keyword-only parameter of one of ``takers``."""
+def render_mode(value: Any) -> str | None:
+    return one_of("render_mode", value, [None, *RENDER_MODES])
+
+
+def option_defaults(*takers: Callable[..., Any]) -> dict[str, Any]:
+    """The keyword-only parameters of ``takers``, with their defaults."""
     parameters = [p for taker in takers for p in inspect.signature(taker).parameters.values()]
-    names = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+    return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+
+def known_options(options: Iterable[str], *takers: Callable[..., Any]) -> None:
+    """Refuse any option that none of ``takers`` has."""
+    names = option_defaults(*takers)
     for option in options:
         try:
             one_of("option", option, names)

@@ -27,7 +27,7 @@ class SimultaneousGame(ParallelEnv):
     metadata = {"name": "acbo", "render_modes": checks.RENDER_MODES}  # noqa: RUF012
 
     def __init__(self, match: Any, graphs: dict[str, CausalGraph], render_mode: str | None) -> None:
-        self.render_mode = checks.one_of("render_mode", render_mode, [None, *checks.RENDER_MODES])
+        self.render_mode = checks.render_mode(render_mode)
         self._match, self.graphs = match, graphs
         self.possible_agents: list[str] = list(graphs)
         self.agents: list[str] = []

@@ -27,22 +27,19 @@ class GaussianProcess:
         kernel: The covariance function.
         width: How many inputs there are.
         noise: The targets' noise, as a standard deviation; None to learn it.
-        refit: Whether to fit ``theta`` and the standardisation at all.
 
     Attributes:
         theta: The kernel's logarithmic parameters.
         offset, scale: Targets are modelled as ``offset + scale * f``.
     """
 
-    def __init__(
-        self, kernel: Kernel, width: int, *, noise: float | None = None, refit: bool = True
-    ) -> None:
+    def __init__(self, kernel: Kernel, width: int, *, noise: float | None = None) -> None:
         self.kernel, self.noise = kernel, noise
         self.theta = np.array([prior.mean for prior in kernel.priors])
         self.offset, self.scale = 0.5, PRIOR_STD
         self.samples = Samples(width, np.inf if noise == 0 else MAX_NOISY_INPUTS)
         self._log_noise = NOISE.mean
-        self._refit_at = 1.0 if refit else np.inf
+        self._refit_at = 1.0
         self._whitener = np.empty((0, 0))
         self._white_targets = np.empty(0)
 

@@ -37,7 +37,7 @@ class MobilityEnv(gym.Env[Any, Any]):
 
     def __init__(self, *, render_mode: str | None = None, **options: Any) -> None:
         checks.known_options(options, *self.option_takers)
-        self.render_mode = checks.one_of("render_mode", render_mode, [None, *checks.RENDER_MODES])
+        self.render_mode = checks.render_mode(render_mode)
         self._match = Match(**options)
         self._announced = False
         self.graph = self._match.graph

@@ -55,7 +55,7 @@ class NetworkEnv(gym.Env[Any, Any]):
         **unknown: Any,
     ) -> None:
         checks.known_options(unknown, NetworkEnv)
-        self.render_mode = checks.one_of("render_mode", render_mode, [None, *checks.RENDER_MODES])
+        self.render_mode = checks.render_mode(render_mode)
         self._match = Match(game, levels, variant, horizon, noise)
         self._adversary = adversaries.resolve(adversary, self._match.game)
         if checks.flag("context", context) and self._adversary is adversaries.best_response:

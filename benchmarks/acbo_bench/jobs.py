@@ -25,6 +25,7 @@ from acbo_bench.reference import TrueRewards
 from acbo_bench.store import Record
 from acbo_bench.study import FILE_OPTIONS, AgentSpec, GameSpec
 from acbo_envs import Game
+from acbo_envs.checks import option_defaults
 from acbo_envs.graph_data import to_data
 from acbo_envs.mobility.readers.sources import files_of
 
@@ -76,9 +77,7 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
     game: Any = env.unwrapped
     if not hasattr(game, "graph") or env.spec is None:
         raise ValueError(f"{spec.id} is not an ACBO game. `acbo list` shows the ids.")
-    takers = getattr(game, "option_takers", [type(game)])
-    parameters = [p for taker in takers for p in inspect.signature(taker).parameters.values()]
-    options = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY} | env.spec.kwargs
+    options = option_defaults(*getattr(game, "option_takers", [type(game)])) | env.spec.kwargs
     options = {name: v for name, v in options.items() if name not in ("game", "render_mode")}
     # Files count by their content, so that moving one changes nothing and editing one does.
     data: dict[str, Any] = {

@@ -110,8 +110,10 @@ def _complete(
     jobs: Sequence[Job], folder: Path, *, executor: Executor, outcome: Outcome, progress: bool
 ) -> tuple[list[Record], int]:
     """The records of ``jobs`` in order, and how many were in ``folder`` before."""
-    unique = {store.digest(job.settings): job for job in reversed(jobs)}
-    records = {key: store.find(folder, job.settings) for key, job in reversed(unique.items())}
+    unique: dict[str, Job] = {}
+    for job in jobs:
+        unique.setdefault(store.digest(job.settings), job)
+    records = {key: store.find(folder, job.settings) for key, job in unique.items()}
     missing = [key for key, record in records.items() if record is None]
     bar = Progress(
         *Progress.get_default_columns(),
