@@ -9,25 +9,35 @@ from acbo_envs.networks.catalogue import PAPER_GAMES
 from acbo_envs.networks.game import Game
 
 NETWORK_IDS = tuple(f"ACBO/{name}-v0" for name in PAPER_GAMES)
+_NETWORKS = ("acbo_envs.networks.env:NetworkEnv", "acbo_envs.networks.parallel:NetworkParallelEnv")
+_RANDOM = (
+    "acbo_envs.networks.random_env:RandomEnv",
+    "acbo_envs.networks.random_env:RandomParallelEnv",
+)
+_MOBILITY = (
+    "acbo_envs.mobility.env:MobilityEnv",
+    "acbo_envs.mobility.parallel:MobilityParallelEnv",
+)
 
 
 def register(env_id: str, game: Game, **options: Any) -> None:
     """Register your own game with Gymnasium and PettingZoo. ``options`` become its defaults."""
     if not isinstance(game, Game):
         raise TypeError(f"Expected a Game, built as Game(graph, mechanisms), got {game!r}.")
-    _register(env_id, "networks", "Network", game=game, **options)
+    _register(env_id, _NETWORKS, game=game, **options)
 
 
-def _register(env_id: str, package: str, family: str, **options: Any) -> None:
-    gym.register(env_id, f"acbo_envs.{package}.env:{family}Env", kwargs=options)
+def _register(env_id: str, fronts: tuple[str, str], **options: Any) -> None:
+    gym_front, parallel_front = fronts
+    gym.register(env_id, gym_front, kwargs=options)
     # There the adversary is a player.
     options = {name: v for name, v in options.items() if name not in ("adversary", "context")}
-    module = f"acbo_envs.{package}.parallel"
-    pettingzoo.register("parallel", env_id, f"{module}:{family}ParallelEnv", kwargs=options)
-    pettingzoo.register("aec", env_id, f"{module}:aec_env", kwargs=options)
+    pettingzoo.register("parallel", env_id, parallel_front, kwargs=options)
+    pettingzoo.register("aec", env_id, parallel_front.split(":")[0] + ":aec_env", kwargs=options)
 
 
 for _id, _name in zip(NETWORK_IDS, PAPER_GAMES, strict=True):
-    _register(_id, "networks", "Network", game=_name, levels=4)
-_register("ACBO/Stackelberg-v0", "networks", "Network", game="Stackelberg", levels=12)
-_register("ACBO/SMS-v0", "mobility", "Mobility")
+    _register(_id, _NETWORKS, game=_name, levels=4)
+_register("ACBO/Stackelberg-v0", _NETWORKS, game="Stackelberg", levels=12)
+_register("ACBO/Random-v0", _RANDOM)
+_register("ACBO/SMS-v0", _MOBILITY)

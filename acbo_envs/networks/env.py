@@ -139,6 +139,8 @@ class NetworkEnv(gym.Env[Any, Any]):
     def counterfactual_rewards(self, actions: Any) -> Floats:
         """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
         checks.require_played(self._match.played)
+        if isinstance(actions, np.ndarray) and np.array_equal(actions, self._match.game.actions):
+            return self._match.table[:, self._match.columns[-1]].copy()
         rows = [self._match.game.row_of[self.graph.check_action(action)] for action in actions]
         return self._match.table[rows, self._match.columns[-1]]
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from acbo_envs._elementwise import Elementwise
 from acbo_envs.graph import CausalGraph, Floats, Node, joint_levels, values_of
+from acbo_envs.networks.noisy_ranges import Range, noisy_ranges
 
 MAX_TABLE_VALUES = 40_000_000
-Range = tuple[float, float]
 
 
 class Game:
@@ -24,7 +24,8 @@ class Game:
 
     Attributes:
         values: Noise-free nodes scaled to [0, 1], shape (actions, adversary actions, nodes).
-        ranges: The range, in the user's units, by which each node is scaled.
+        ranges: The range, in the user's units, by which each node is scaled. Unless the node
+            declares bounds, it is measured over all actions and the graph's declared noise.
 
     Example:
         >>> from acbo_envs import Input
@@ -74,12 +75,16 @@ class Game:
 
     def _tabulate(self) -> Floats:
         rows, columns = np.ogrid[: len(self.actions), : len(self.adversary_actions)]
-        known = self.inputs(rows, columns)
-        table = np.empty((rows.size, columns.size, len(self.declared.nodes)))
-        for index, node in enumerate(self.declared.nodes):
-            known[node.name] = raw = self._evaluate(node, known)
-            self.ranges[node.name] = _range_of(node, raw)
-            table[..., index] = np.clip(_to_unit(raw, self.ranges[node.name]), 0, 1)
+        nodes, inputs = self.declared.nodes, self.inputs(rows, columns)
+        known = dict(inputs)
+        for node in nodes:
+            known[node.name] = self._evaluate(node, known)
+            self.ranges[node.name] = _range_of(node, known[node.name])
+        if any(node.noise for node in nodes):
+            self.ranges = noisy_ranges(nodes, inputs, self.ranges, self._evaluate)
+        table = np.empty((rows.size, columns.size, len(nodes)))
+        for index, node in enumerate(nodes):
+            table[..., index] = np.clip(_to_unit(known[node.name], self.ranges[node.name]), 0, 1)
         table.flags.writeable = False
         return table
 

@@ -30,6 +30,7 @@ class Match:
         self.columns: list[int] = []
         self.values = np.zeros(len(self.graph.nodes))
         self._earned = 0.0
+        self._column_counts = np.zeros(self.table.shape[1])
 
     def reset(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Start again, and return the paper's 2m + 1 uniformly random samples."""
@@ -55,6 +56,7 @@ class Match:
         self.values = self._sample(row, column)
         self.rows.append(row)
         self.columns.append(column)
+        self._column_counts[column] += 1
         self._earned += self.table.item(row, column)
         self.played = len(self.rows)
         return self.values.copy()
@@ -68,8 +70,8 @@ class Match:
 
     def regret(self) -> float:
         """What the best fixed action would have earned so far, less what the agent earned."""
-        columns, counts = np.unique(np.array(self.columns, dtype=int), return_counts=True)
-        return float((self.table[:, columns] @ counts).max() - self._earned)
+        (columns,) = self._column_counts.nonzero()
+        return float((self.table[:, columns] @ self._column_counts[columns]).max() - self._earned)
 
 
 def _resolve(game: str | Game, levels: int | None, variant: str) -> Game:

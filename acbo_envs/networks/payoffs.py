@@ -28,6 +28,8 @@ def _integrate_noise(game: Game, scales: Floats) -> Floats:
 
     n_rows, n_columns, n_nodes = game.values.shape
     power = int(np.clip(math.log2(_EVALUATIONS / (n_rows * n_columns)), 5, 10))
+    if any(node.noise for node in game.declared.nodes):  # it may be large, and its tails matter
+        power = max(power, int(math.log2(_CHUNK / (n_rows * n_columns))))
     draws = ndtri(qmc.Sobol(n_nodes, rng=0).random_base2(power)) * scales
     draws[:, -1] = 0
     table = np.empty(n_rows * n_columns)

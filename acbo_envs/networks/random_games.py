@@ -1,0 +1,192 @@
+"""An endless family of games with random graphs and mechanisms, numbered from 0.
+
+Every draw here defines ``ACBO/Random-v0``: any change to one needs a new id version.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy.random import RandomState  # NumPy freezes this stream, unlike its Generator's
+
+from acbo_envs import checks
+from acbo_envs.graph import CausalGraph, Floats, Input, Node
+from acbo_envs.networks.game import Game
+
+REPORTING_INSTANCES = range(1000)
+NOISY_SHARE = 1 / 6
+Function = Callable[..., Floats]
+Edges = dict[str, list[str]]
+
+
+def random_game(instance: int) -> Game:
+    """The game with this number. Report on numbers below 1000, and tune on the others."""
+    if checks.whole_number("instance", instance, 0) >= 2**32:
+        raise ValueError(f"instance must be below 2**32, got {instance}.")
+    return _instance(int(instance))
+
+
+@lru_cache(maxsize=8)
+def _instance(instance: int) -> Game:
+    # Drawn before any game is skipped, so that skipping does not change their shares.
+    rng = RandomState([instance, 0, 0])
+    shape, noisy = _pick(rng, [_chain, _tree, _diamond]), rng.rand() < NOISY_SHARE
+    for attempt in count():
+        rng = RandomState([instance, 1, attempt])
+        graph, mechanisms = _draw(rng, shape, noisy)
+        if _both_sides_matter(game := Game(graph, mechanisms)):
+            break
+    game.rebuild = partial(random_game, instance)
+    return game
+
+
+def _both_sides_matter(game: Game) -> bool:
+    rewards = game.values[..., -1]
+    rewards = (rewards - rewards.min()) / (np.ptp(rewards) or 1)
+    on_average = rewards.mean(axis=1)
+    shortfall = rewards.max(axis=0) - rewards
+    return bool(
+        on_average.max() - on_average.mean() >= 0.15
+        and np.ptp(rewards, axis=1).mean() >= 0.1
+        and shortfall.max(axis=1).min() >= 0.02  # no action is best whatever the adversary does
+    )
+
+
+def _draw(
+    rng: RandomState, shape: Callable[[list[str]], Edges], noisy: bool
+) -> tuple[CausalGraph, dict[str, Function]]:
+    actions = [_input(f"a{i}", rng.randint(4, 7)) for i in range(rng.randint(2, 4 if noisy else 5))]
+    adversary = [_input(f"b{i}", rng.randint(3, 5)) for i in range(rng.randint(1, 3))]
+    edges = shape([action.name for action in actions])
+    attacked = dict(zip(rng.permutation(list(edges)), adversary, strict=False))
+    inputs = [*actions, *adversary]
+    grids = np.meshgrid(*(part.values for part in inputs), sparse=True)
+    values = {part.name: grid for part, grid in zip(inputs, grids, strict=True)}
+    nodes, mechanisms = [], {}
+    for name, parents in edges.items():
+        mechanism = _mechanism(rng, len(parents))
+        if name in attacked:
+            mechanism = _pick(rng, [_perturbed, _scaled, _gated])(rng, mechanism, len(parents))
+            parents = [*parents, attacked[name].name]
+        arguments = [values[parent] for parent in parents]
+        mechanisms[name] = _onto_unit_range(mechanism, arguments)
+        values[name] = mechanisms[name](*arguments)
+        nodes.append(Node(name, parents, noise=rng.uniform(0.01, 0.06) if noisy else 0.0))
+    return CausalGraph(nodes=nodes, actions=actions, adversary=adversary), mechanisms
+
+
+def _pick(rng: RandomState, options: Sequence[Any]) -> Any:
+    return options[rng.randint(len(options))]
+
+
+def _input(name: str, levels: int) -> Input:
+    return Input(name, np.linspace(0, 1, levels).tolist())
+
+
+def _onto_unit_range(mechanism: Function, arguments: list[Floats]) -> Function:
+    raw = mechanism(*arguments)
+    low, span = raw.min(), max(np.ptp(raw), 1e-3)
+    return lambda *parents: (mechanism(*parents) - low) / span
+
+
+# Graphs: each node's parents, before the adversary's inputs are added.
+
+
+def _chain(actions: list[str]) -> Edges:
+    names = [f"X{i}" for i in range(len(actions) - 1)] + ["Y"]
+    return {name: [*names[:i][-1:], actions[i]] for i, name in enumerate(names)}
+
+
+def _tree(actions: list[str]) -> Edges:
+    return {"X0": actions[::2], "X1": actions[1::2], "Y": ["X0", "X1"]}
+
+
+def _diamond(actions: list[str]) -> Edges:
+    top, left, right = actions[::3], actions[1:2], actions[2:3]
+    return {"X0": top, "X1": ["X0", *left], "X2": ["X0", *right], "Y": ["X1", "X2"]}
+
+
+# Curves, from about [0, 1] to about [0, 1].
+
+
+def _line(rng: RandomState) -> Function:
+    bend = rng.uniform(-0.8, 0.8)
+    return lambda x: x + bend * x * (1 - x)
+
+
+def _wave(rng: RandomState) -> Function:
+    frequency, phase = rng.uniform(3, 9), rng.uniform(0, 2 * np.pi)
+    return lambda x: 0.5 + 0.5 * np.sin(frequency * x + phase)
+
+
+def _saturation(rng: RandomState) -> Function:
+    middle, slope = rng.uniform(0, 0.8), rng.uniform(3, 15)
+    return lambda x: 0.5 + 0.5 * np.tanh(slope * (x - middle))
+
+
+def _kink(rng: RandomState) -> Function:
+    corner, before = rng.uniform(0.2, 0.8), _pick(rng, [0, 0.5, 1])
+    return lambda x: np.maximum(before * (corner - x) / corner, (x - corner) / (1 - corner))
+
+
+def _peak(rng: RandomState) -> Function:
+    top, width, trend = rng.uniform(0.1, 0.9), rng.uniform(0.1, 0.3), rng.uniform(0, 0.5)
+    return lambda x: trend * x + (1 - trend) * np.exp(-(((x - top) / width) ** 2))
+
+
+def _curve(rng: RandomState) -> Function:
+    curve = _pick(rng, [_line, _wave, _saturation, _kink, _peak])(rng)
+    return curve if rng.rand() < 0.5 else lambda x: curve(1 - x)
+
+
+def _mechanism(rng: RandomState, parents: int) -> Function:
+    """A curve per parent, joined by a sum, a product or a minimum; or one curve of a blend."""
+    curves = [_curve(rng) for _ in range(parents)]
+    shares = rng.uniform(0.3, 1, parents)
+
+    def bent(values: Sequence[Floats]) -> Floats:
+        return np.stack(np.broadcast_arrays(*map(lambda f, x: f(x), curves, values)), axis=-1)
+
+    def blend(values: Sequence[Floats]) -> Floats:
+        return np.stack(np.broadcast_arrays(*values), axis=-1) @ shares / shares.sum()
+
+    joins: list[Function] = [
+        lambda *values: bent(values) @ shares / shares.sum(),
+        lambda *values: (0.2 + 0.8 * bent(values)).prod(axis=-1),
+        lambda *values: bent(values).min(axis=-1),
+        lambda *values: curves[0](blend(values)),
+    ]
+    return _pick(rng, joins)
+
+
+# What an adversary's input b, a node's last parent, does to its mechanism.
+
+
+def _perturbed(rng: RandomState, mechanism: Function, parents: int) -> Function:
+    moved, reach = rng.randint(parents), rng.uniform(0.2, 0.6)
+
+    def perturbed(*values: Floats) -> Floats:
+        *others, b = values
+        others[moved] = others[moved] + reach * (b - 0.5)
+        return mechanism(*others)
+
+    return perturbed
+
+
+def _scaled(rng: RandomState, mechanism: Function, parents: int) -> Function:
+    """About a pivot, and by a factor that may turn negative, as in the Penny games."""
+    pivot, reach = rng.uniform(0, 0.5), rng.uniform(0.4, 1.6)
+    return lambda *values: (mechanism(*values[:-1]) - pivot) * (1 - reach * values[-1])
+
+
+def _gated(rng: RandomState, mechanism: Function, parents: int) -> Function:
+    """Most of the output is lost where one parent lies near b."""
+    watched, width, kept = rng.randint(parents), rng.uniform(0.15, 0.35), rng.uniform(0, 0.5)
+
+    def gated(*values: Floats) -> Floats:
+        shut = np.abs(values[watched] - values[-1]) < width
+        return mechanism(*values[:-1]) * np.where(shut, kept, 1)
+
+    return gated
