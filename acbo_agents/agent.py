@@ -1,8 +1,11 @@
 """What all our agents share: the step/reset protocol, ask and tell, and a record of the game."""
 
+import math
 import os
 import zlib
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any, ClassVar
@@ -10,10 +13,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from acbo_agents import rounds, storage
+from acbo_agents.options import non_negative
 from acbo_agents.rounds import Round
 from acbo_agents.team import Strategy, Team
 from acbo_agents.weights import Weights
 from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
+
+_MOST_AWAITED = 1000
 
 
 class Agent:
@@ -51,6 +57,8 @@ class Agent:
             raise TypeError(f"Unknown options {unknown} for {self.name}. Choose from {known}.")
         self.graph, self.seed, self.horizon = graph, seed, horizon
         self.options = self.defaults | options
+        if (weight := self.options.get("log_weight", "full")) != "full":
+            non_negative("log_weight", weight, "'full' or ")
         self._restart()
 
     def _restart(self) -> None:
@@ -61,6 +69,7 @@ class Agent:
         self.history: list[Sequence[Round]] = []
         self.context: Floats | None = None
         self.played = self._samples = 0
+        self.drawn: deque[tuple[float, ...]] = deque(maxlen=_MOST_AWAITED)
         self.team = self._new_team()
         self._start()
 
@@ -83,6 +92,14 @@ class Agent:
     def _choosers(self) -> Team:
         """Whose weights the next action is drawn from."""
         return self.team
+
+    def _team_of(self, played: Round) -> Team:
+        """Whose weights this round belongs to."""
+        return self.team
+
+    def _teams(self) -> list[Team]:
+        """All the weights that the agent keeps."""
+        return [self.team]
 
     def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
         """What the agent takes from ``info`` besides the adversary's action."""
@@ -111,7 +128,9 @@ class Agent:
         """Draw an action, as level indices."""
         if observation is not None:
             self.context = self._context_in(observation)
-        return self._next_choosers().sample(self.rng)
+        action = self._next_choosers().sample(self.rng)
+        self.drawn.append(tuple(action.tolist()))
+        return action
 
     def observe(
         self, action: Any, observation: Any, reward: float, info: Mapping[str, Any]
@@ -122,7 +141,7 @@ class Agent:
             raise ValueError("info has no 'adversary_action'; pass the info that step() returned.")
         nodes, context = rounds.split_observation(self.graph, observation)
         adversary = rounds.adversary_values(self.graph, info.get("adversary_action", ()))
-        self._play([Round(self.graph.check_action(action), adversary, nodes, self._details(info))])
+        self._play(Round(self.graph.check_action(action), adversary, nodes, self._details(info)))
         self.context = context
 
     # Without one.
@@ -131,10 +150,15 @@ class Agent:
         """Learn from past rounds: mappings as for ``tell``, or a DataFrame with those columns.
 
         The models see all the rounds first, and then the weights go through them in order.
+        There, all of them together count as ``log_weight`` rounds of the agent's own.
         """
         if hasattr(past_rounds, "to_dict"):
             past_rounds = past_rounds.to_dict("records")
-        self._play([self._named_round(values) for values in past_rounds])
+        self.record(batch := [self._named_round(values) for values in past_rounds])
+        for played in batch:
+            self._update(played)
+            self.played += 1
+        self._discount_log()
 
     def ask(self, context: Mapping[str, float] | None = None) -> dict[str, float]:
         """Draw an action, as values by name. ``context`` holds the inputs shown beforehand."""
@@ -147,7 +171,7 @@ class Agent:
 
     def tell(self, values: Mapping[str, Any]) -> None:
         """Learn from a round: the value of every action, adversary input and node, by name."""
-        self._play([self._named_round(values)])
+        self._play(self._named_round(values))
 
     # Saving and loading.
 
@@ -174,8 +198,27 @@ class Agent:
     def _named_round(self, values: Mapping[str, Any]) -> Round:
         return rounds.named_round(self.graph, values, self._details(values))
 
-    def _play(self, batch: Sequence[Round]) -> None:
-        self.record(batch)
-        for played in batch:
-            self._update(played)
-            self.played += 1
+    def _play(self, played: Round) -> None:
+        drawn = played.action in self.drawn
+        # A caller may also draw from ``strategy`` itself.
+        played = replace(played, own=drawn or self._team_of(played).favours(played.action))
+        self.record([played])
+        if drawn:
+            self.drawn.remove(played.action)
+        if played.own:
+            self._discount_log()
+        self._update(played)
+        self.played += 1
+        if played.own:
+            for team in self._teams():
+                team.settle(math.inf)
+
+    def _discount_log(self) -> None:
+        """Weigh the rounds since the agent's last own one as ``log_weight`` rounds.
+
+        In its own rounds, an action that leads on optimism gets tried. In others it never is, and
+        its lead would take as long to lose as the log is long.
+        """
+        if (weight := self.options.get("log_weight", "full")) != "full":
+            for team in self._teams():
+                team.settle(weight)

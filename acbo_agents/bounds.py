@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.arrays import one_thread
-from acbo_agents.models import GaussianProcess, Model, ModelFactory, kernels
-from acbo_agents.options import non_negative
+from acbo_agents.mechanisms import Mechanisms
+from acbo_agents.models import Model, ModelFactory
+from acbo_agents.options import flag, non_negative
 from acbo_agents.oracles.interval import IntervalOracle, is_exact
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.oracles.plausible import Oracle, Plausible, relevant_nodes
-from acbo_envs.graph import CausalGraph, Floats, Node
+from acbo_envs.graph import CausalGraph, Floats
 
 MAX_AUTO_NEURAL_BATCH = 256
 _MAX_REMEMBERED = 2**21
@@ -52,10 +53,12 @@ class Bounds:
     Args:
         graph: The graph to model.
         beta: The width of μ ± βσ: a number, ``"theory"`` or a ``Lemma1``.
-        oracle: ``"interval"``, ``"neural"``, an oracle object, or ``"auto"``, which is neural
-            where intervals are not exact and the batch is small.
+        oracle: ``"interval"``, ``"neural"``, an oracle object, or ``"auto"``, which means
+            intervals. Without ``calibrate`` it is neural for small batches on inexact graphs.
         kernel: ``"product"``, ``"matern"`` or a scikit-learn kernel.
         model: A function from a ``Node`` to a ``Model``, in place of the GPs.
+        calibrate: Check the models against the data (see ``Mechanisms``). False takes them, and
+            the graph's bounds, at their word.
     """
 
     def __init__(
@@ -66,36 +69,34 @@ class Bounds:
         oracle: str | Oracle = "auto",
         kernel: Any = "product",
         model: ModelFactory | None = None,
+        calibrate: bool = True,
     ) -> None:
-        if model is not None and kernel != "product":
-            raise ValueError("kernel= configures the GPs, which model= replaces; pass only one.")
         self.graph, self._beta, self._oracle = graph, _checked_beta(beta), _checked_oracle(oracle)
-        self._exact = is_exact(graph)
-        self._seen: set[tuple[str, bytes]] = set()
+        self._exact, self._calibrate = is_exact(graph), flag("calibrate", calibrate)
+        # Lemma 1's band, or that of a user's model, may be meant as a guarantee.
+        narrow = model is None and not isinstance(self._beta, Lemma1)
+        self.mechanisms = Mechanisms(graph, relevant_nodes(graph), kernel, model, calibrate, narrow)
         # Once play settles, most rounds change no model and repeat a question.
         self._answers: dict[bytes, Floats] = {}
-        self._learned = [node for node in relevant_nodes(graph) if node.mechanism is None]
-        self.models: dict[str, Model] = {
-            node.name: model(node) if model else _gp(graph, node, kernel) for node in self._learned
-        }
         needs = ["update", "predict"] + ["information_gain"] * isinstance(self._beta, Lemma1)
         for name, built in self.models.items():
             if missing := [method for method in needs if not hasattr(built, method)]:
                 raise TypeError(f"The model of {name!r} lacks the methods {missing}; add them.")
 
-    def learn(self, values: Mapping[str, Floats]) -> None:
-        """Add rounds, given as one array per variable."""
-        for node in self._learned:
-            samples = np.array([values[name] for name in (*node.parents, node.name)]).T
-            if node.noise == 0:  # then a repeat teaches nothing
-                keys = {(node.name, row.tobytes()): row for row in samples}
-                samples = np.array([row for key, row in keys.items() if key not in self._seen])
-                self._seen.update(keys)
-            if len(samples):
-                self._answers.clear()
-                targets = self.graph.to_unit([node.name], samples[:, -1])
-                with one_thread():
-                    self.models[node.name].update(self._unit_inputs(node, samples[:, :-1]), targets)
+    @property
+    def models(self) -> dict[str, Model]:
+        return {name: belief.model for name, belief in self.mechanisms.beliefs.items()}
+
+    @models.setter
+    def models(self, models: Mapping[str, Model]) -> None:
+        for name, model in models.items():
+            self.mechanisms.beliefs[name].model = model
+        self._answers.clear()
+
+    def learn(self, values: Mapping[str, Floats], *, own: bool = True) -> None:
+        """Add rounds, given as one array per variable. ``own`` is as in ``Round``."""
+        if self.mechanisms.learn(values, own):
+            self._answers.clear()
 
     def ucb(self, inputs: Mapping[str, Floats]) -> Floats:
         """The bound of each candidate, given as one array per input, in the reward's units."""
@@ -107,25 +108,17 @@ class Bounds:
         return self._answers[question].copy()
 
     def _ask_oracle(self, inputs: Mapping[str, Floats]) -> Floats:
-        bands = {n.name: partial(self._band, n, self._beta_of(n.name)) for n in self._learned}
+        known = self.mechanisms
+        bands = {name: partial(known.band, name, self._beta_of(name)) for name in known.beliefs}
+        plausible = Plausible(known.working_graph(), bands, known.limits())
         with one_thread():
-            bound = self._oracle_for(inputs)(Plausible(self.graph, bands), inputs)
+            bound = self._oracle_for(inputs)(plausible, inputs)
         if not np.isfinite(bound).all():
             raise ValueError(
                 "A model or known mechanism gave NaN; each must be finite wherever its parents "
                 "are within their bounds."
             )
         return bound
-
-    def _band(self, node: Node, beta: float, parents: Floats) -> tuple[Floats, Floats]:
-        low, high = self.graph.ranges[node.name]
-        mean, std = self.models[node.name].predict(self._unit_inputs(node, parents))
-        return low + (high - low) * mean, beta * (high - low) * std
-
-    def _unit_inputs(self, node: Node, parents: Floats) -> Floats:
-        if not node.parents:  # modelled as a function of one input that never changes
-            return np.zeros((len(parents), 1))
-        return self.graph.to_unit(node.parents, parents)
 
     def _beta_of(self, name: str) -> float:
         if isinstance(self._beta, float):
@@ -134,23 +127,17 @@ class Bounds:
         return self._beta(model.information_gain(), len(self.models))
 
     def _oracle_for(self, inputs: Mapping[str, Floats]) -> Oracle:
-        if self._oracle is not None:
+        if callable(self._oracle):
             return self._oracle
-        count = len(next(iter(inputs.values())))
-        if self._exact or NeuralOracle().batch_size(self.graph, count) > MAX_AUTO_NEURAL_BATCH:
-            return IntervalOracle()
-        return NeuralOracle()
-
-
-def _gp(graph: CausalGraph, node: Node, kernel: Any) -> GaussianProcess:
-    families = {other.name: other.family for other in graph.nodes}
-    groups: dict[Any, list[int]] = {}
-    for column, parent in enumerate(node.parents or [""]):
-        groups.setdefault(families.get(parent) or column, []).append(column)
-    low, high = graph.ranges[node.name]
-    noise = None if node.noise is None else node.noise / (high - low or 1.0)
-    covariance = kernels.resolve(kernel, list(groups.values()))
-    return GaussianProcess(covariance, max(len(node.parents), 1), noise=noise)
+        if self._oracle == "neural":
+            return NeuralOracle()
+        if self._calibrate:
+            # The draws' error never averages out, so a game with few actions gets more of them.
+            return IntervalOracle(noise_pairs=min(32, max(4, 256 // math.prod(self.graph.levels))))
+        batch = NeuralOracle().batch_size(self.graph, len(next(iter(inputs.values()))))
+        if self._oracle == "auto" and not self._exact and batch <= MAX_AUTO_NEURAL_BATCH:
+            return NeuralOracle()
+        return IntervalOracle()
 
 
 def _checked_beta(beta: Any) -> float | Lemma1:
@@ -161,10 +148,8 @@ def _checked_beta(beta: Any) -> float | Lemma1:
     return non_negative("beta", beta, "'theory', a Lemma1 or ")
 
 
-def _checked_oracle(oracle: Any) -> Oracle | None:
-    named: dict[str, Any] = {"auto": None, "interval": IntervalOracle(), "neural": NeuralOracle()}
-    if callable(oracle):
-        return oracle
-    if oracle not in list(named):
-        raise ValueError(f"oracle must be one of {list(named)} or an oracle, got {oracle!r}.")
-    return named[oracle]
+def _checked_oracle(oracle: Any) -> Oracle | str:
+    names = ["auto", "interval", "neural"]
+    if not callable(oracle) and oracle not in names:
+        raise ValueError(f"oracle must be one of {names} or an oracle, got {oracle!r}.")
+    return oracle

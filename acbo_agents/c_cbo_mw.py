@@ -39,14 +39,22 @@ class CCBOMW(Optimist):
             raise ValueError("c-cbo-mw needs the context: pass the observation to reset or act.")
         return self._team_for(np.empty(0) if self.context is None else self.context)
 
-    def _update(self, played: Round) -> None:
+    def _teams(self) -> list[Team]:
+        return [team for _, team in self.balls]
+
+    def _context_of(self, played: Round) -> Floats:
         names = [part.name for part in self.graph.adversary]
         shown = played.adversary[[names.index(name) for name in self.graph.context]]
-        context = self.graph.to_unit(self.graph.context, shown)
-        team = self._team_for(context)
+        return self.graph.to_unit(self.graph.context, shown)
+
+    def _team_of(self, played: Round) -> Team:
+        return self._team_for(self._context_of(played))
+
+    def _update(self, played: Round) -> None:
+        team = self._team_of(played)
         team.update(self._optimistic_rewards(team.deviations(played.action), played))
         if team is self.team:
-            self.balls.append((context, team))
+            self.balls.append((self._context_of(played), team))
             self.team = self._new_team()
 
     def weights_as_data(self) -> Any:

@@ -14,8 +14,8 @@ class CBOMW(Optimist):
 
         w(a) ∝ w(a) · exp(τ · min(1, UCB(a, the adversary's action))).
 
-    Options: ``tau`` and ``recency`` (see ``Weights``); ``beta``, ``oracle``, ``kernel`` and
-    ``model`` (see ``Bounds``).
+    Options: ``tau`` and ``recency`` (see ``Weights``); ``log_weight`` (see ``Agent.feed``);
+    ``beta``, ``oracle``, ``kernel``, ``model`` and ``calibrate`` (see ``Bounds``).
 
     Example:
         >>> from acbo_envs import CausalGraph, Input, Node
@@ -25,7 +25,11 @@ class CBOMW(Optimist):
     """
 
     name = "cbo-mw"
-    defaults: ClassVar[dict[str, Any]] = Optimist.defaults | {"tau": "adaptive", "recency": 0}
+    defaults: ClassVar[dict[str, Any]] = Optimist.defaults | {
+        "tau": "steady",
+        "recency": 0,
+        "log_weight": 1,
+    }
 
     def _update(self, played: Round) -> None:
         self.team.update(self._optimistic_rewards(self.graph.joint_actions, played))

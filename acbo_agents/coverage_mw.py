@@ -28,6 +28,7 @@ class CoverageMW(Agent):
         "tau": "adaptive",
         "recency": 3,
         "groups": "each",
+        "log_weight": 1,
     }
 
     def _start(self) -> None:

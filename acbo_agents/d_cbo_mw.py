@@ -21,7 +21,10 @@ class DCBOMW(Optimist):
     """
 
     name = "d-cbo-mw"
-    defaults: ClassVar[dict[str, Any]] = CBOMW.defaults | {"recency": 2, "groups": "each"}
+    defaults: ClassVar[dict[str, Any]] = CBOMW.defaults | {
+        "recency": 2,
+        "groups": "each",
+    }
 
     def _update(self, played: Round) -> None:
         self.team.update(self._optimistic_rewards(self.team.deviations(played.action), played))

@@ -26,10 +26,10 @@ class Exp3(Agent):
     """
 
     name = "exp3"
-    defaults: ClassVar[dict[str, Any]] = {"tau": 1.0, "groups": "auto"}
+    defaults: ClassVar[dict[str, Any]] = {"tau": 1.0, "groups": "auto", "log_weight": 1}
 
     def _update(self, played: Round) -> None:
-        team, length = self.team, self.horizon or self.played + 1
+        team, length = self.team, self.horizon or self.team.weights[0].rounds + 1
         loss = 1 - self.graph.to_unit([self.graph.reward.name], played.nodes[-1])
         for group, choices, weights in zip(team.groups, team.choices, team.weights, strict=True):
             eta = math.sqrt(2 * math.log(len(choices)) / (len(choices) * length))

@@ -26,11 +26,18 @@ class Optimist(Agent):
         return graph
 
     def _start(self) -> None:
-        options = {name: self.options[name] for name in BOUND_DEFAULTS}
+        options = {name: self.options[name] for name in BOUND_DEFAULTS if name in self.options}
         self.bounds = Bounds(self.view(self.graph), **options)
 
     def _learn(self, batch: Sequence[Round]) -> None:
-        self.bounds.learn(rounds.as_columns(self.graph, batch))
+        scales = self.bounds.mechanisms.scales
+        before = dict(scales.ranges)
+        self.bounds.learn(rounds.as_columns(self.graph, batch), own=batch[-1].own)
+        # Optimism over bounds that turn out far too wide must not outweigh all that follows.
+        if (share := scales.shrinkage_since(before)) < 1:
+            for team in self._teams():
+                for weights in team.weights:
+                    weights.loosen(share)
 
     def ucb(self, adversary_action: Any = (), actions: Any = None) -> Floats:
         """The bound on the reward of every joint action, or of the given ``actions``.

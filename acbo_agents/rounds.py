@@ -18,12 +18,14 @@ class Round:
         adversary: The values of the adversary's inputs.
         nodes: The nodes' values, in the graph's order and units.
         details: Further numbers from ``info`` that the agent uses.
+        own: Whether the action was the agent's choice, and not just reported to it.
     """
 
     action: tuple[int, ...]
     adversary: Floats
     nodes: Floats
     details: Mapping[str, Floats]
+    own: bool = False
 
 
 def as_columns(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Floats]:

@@ -21,7 +21,9 @@ from acbo_agents.rounds import Round
 from acbo_envs import graph_data
 from acbo_envs.graph import CausalGraph
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Version 1 had no such options, and behaved like this.
+_VERSION_1_RULE = {"calibrate": False, "log_weight": "full"}
 _FORMAT = "acbo-agent"
 _SETTINGS: dict[str, Any] = {kind.__name__: kind for kind in (Lemma1, IntervalOracle, NeuralOracle)}
 
@@ -38,6 +40,7 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
         "graph": graph_data.to_data(agent.graph),
         "history": [[asdict(played) for played in batch] for batch in agent.history],
         "played": agent.played,
+        "drawn": list(agent.drawn),
         "context": agent.context,
         "rng": agent.rng.bit_generator.state,
         "weights": agent.weights_as_data(),
@@ -91,6 +94,8 @@ def _restore(
             f"{data['agent']!r}, before loading."
         )
     options = _options(data["options"], objects)
+    if data["format_version"] == 1:
+        options |= {name: v for name, v in _VERSION_1_RULE.items() if name in build.defaults}
     agent = build(
         _graph(data["graph"], graph), seed=data["seed"], horizon=data["horizon"], **options
     )
@@ -98,13 +103,16 @@ def _restore(
         agent.record([_round(**played) for played in batch])
     agent.restore_weights(data["weights"])
     agent.played, agent.rng.bit_generator.state = data["played"], data["rng"]
+    agent.drawn.extend(map(tuple, data.get("drawn", ())))
     agent.context = None if data["context"] is None else np.array(data["context"], dtype=float)
     return agent
 
 
-def _round(action: Any, adversary: Any, nodes: Any, details: dict[str, Any]) -> Round:
+def _round(
+    action: Any, adversary: Any, nodes: Any, details: dict[str, Any], own: bool = False
+) -> Round:
     arrays = {name: np.array(values) for name, values in details.items()}
-    return Round(tuple(action), np.array(adversary, dtype=float), np.array(nodes), arrays)
+    return Round(tuple(action), np.array(adversary, dtype=float), np.array(nodes), arrays, own)
 
 
 def _graph(saved: dict[str, Any], given: CausalGraph | None) -> CausalGraph:

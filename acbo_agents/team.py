@@ -67,6 +67,14 @@ class Team:
             action[group] = choices[_draw(weights.probabilities, rng)]
         return action
 
+    def favours(self, action: Sequence[float]) -> bool:
+        """Whether each group's part of ``action`` has a tenth of its favourite's chance."""
+        for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True):
+            chances = weights.probabilities
+            if chances @ (choices == np.take(action, group)).all(axis=1) < chances.max() / 10:
+                return False
+        return True
+
     def deviations(self, action: Sequence[int]) -> Ints:
         """For each group in turn, all its choices, with the other groups keeping to ``action``."""
         members = zip(self.groups, self.choices, strict=True)
@@ -91,13 +99,16 @@ class Team:
             weights.update(rewards_of(_varied(plan, group, choices)))
             plan[group] = choices[weights.totals.argmax()]
 
+    def settle(self, most_rounds: float) -> None:
+        for weights in self.weights:
+            weights.settle(most_rounds)
+
     def as_data(self) -> list[dict[str, Any]]:
-        return [{"totals": w.totals, "gap": w.gap, "rounds": w.rounds} for w in self.weights]
+        return [weights.as_data() for weights in self.weights]
 
     def restore(self, data: list[dict[str, Any]]) -> None:
         for weights, saved in zip(self.weights, data, strict=True):
-            weights.totals = np.reshape(saved["totals"], weights.totals.shape)
-            weights.gap, weights.rounds = saved["gap"], saved["rounds"]
+            weights.restore(saved)
 
 
 def _varied(action: Any, group: list[int], choices: Ints) -> Ints:

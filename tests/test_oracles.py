@@ -138,5 +138,5 @@ def test_the_oracles_agree_on_trained_models(env_id):
     agent = acbo_agents.make("cbo-mw", env, seed=0)
     last = acbo_agents.play(env, agent, seed=0).adversary_actions[-1]
     neural = acbo_agents.make("cbo-mw", env, oracle="neural")
-    neural.bounds.models = agent.bounds.models
+    neural.bounds.mechanisms = agent.bounds.mechanisms
     assert np.abs(neural.ucb(last) - agent.ucb(last)).max() < 0.02

@@ -13,7 +13,10 @@ from acbo_envs.graph import Floats
 JITTER = 1e-6
 NOISE = Prior(math.log(0.05), 2.0, math.log(1e-6), math.log(10))
 GROWTH = 1.15
-ITERATIONS = 10
+ITERATIONS, FRESH_ITERATIONS = 10, 60
+LARGE_BATCH = 12
+LITTLE_NOISE = math.log(1e-3)
+MAX_MERGED_RADIUS = 0.04
 MAX_NOISY_INPUTS = 400
 MAX_FITTED_INPUTS = 160
 PRIOR_STD = 0.3
@@ -27,14 +30,18 @@ class GaussianProcess:
         kernel: The covariance function.
         width: How many inputs there are.
         noise: The targets' noise, as a standard deviation; None to learn it.
+        careful: Fit from several starts after a large batch, and merge noisy samples where that
+            loses least.
 
     Attributes:
         theta: The kernel's logarithmic parameters.
         offset, scale: Targets are modelled as ``offset + scale * f``.
     """
 
-    def __init__(self, kernel: Kernel, width: int, *, noise: float | None = None) -> None:
-        self.kernel, self.noise = kernel, noise
+    def __init__(
+        self, kernel: Kernel, width: int, *, noise: float | None = None, careful: bool = False
+    ) -> None:
+        self.kernel, self.noise, self._careful = kernel, noise, careful
         self.theta = np.array([prior.mean for prior in kernel.priors])
         self.offset, self.scale = 0.5, PRIOR_STD
         self.samples = Samples(width, np.inf if noise == 0 else MAX_NOISY_INPUTS)
@@ -50,19 +57,28 @@ class GaussianProcess:
 
     def update(self, inputs: Floats, targets: Floats) -> None:
         samples, known = self.samples, len(self.samples)
+        # Inputs much closer than the noise is large cannot be told apart.
+        radius = min(MAX_MERGED_RADIUS, self.scale * math.sqrt(self.noise_variance)) * bool(known)
         for point, target in zip(inputs, targets, strict=True):
-            samples.add(point, target)
+            if self._careful and self.noise != 0:
+                samples.add_thriftily(point, target, radius)
+            else:
+                samples.add(point, target)
         # Without noise, a repeat teaches nothing.
         evidence = len(samples) if self.noise == 0 else samples.counts.sum()
         if evidence >= self._refit_at:
             self._refit_at = evidence * GROWTH
-            self._refit()
+            self._refit(afresh=self._careful and len(targets) >= max(known, LARGE_BATCH))
             self._factorise()
         elif len(samples) == known + 1 and len(targets) == 1 and known:
             self._extend()
         elif len(samples) > known or self.noise != 0:
             self._factorise()
         self._white_targets = self._whitener @ ((samples.means - self.offset) / self.scale)
+
+    def refit_next(self) -> None:
+        """Have the next update fit the hyperparameters, however little it adds."""
+        self._refit_at = 0
 
     def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
         mean, variance = np.zeros(len(inputs)), self.kernel.diagonal(self.theta, inputs).copy()
@@ -103,8 +119,11 @@ class GaussianProcess:
         grown[-1] /= math.sqrt(variance)
         self._whitener = grown
 
-    def _refit(self) -> None:
-        """Maximise the posterior of the hyperparameters, starting from their last values."""
+    def _refit(self, afresh: bool) -> None:
+        """Maximise the posterior of the hyperparameters, starting from their last values.
+
+        A few steps suffice while the data grows slowly. ``afresh`` is for when it has not.
+        """
         samples = self.samples
         self.offset = float(samples.means.mean())
         # One imagined sample keeps the scale above zero: equal targets are no proof of a constant.
@@ -132,9 +151,12 @@ class GaussianProcess:
             z = (parameters - centre) / spread
             return value + z @ z / 2, gradient + z / spread
 
-        start = np.append(self.theta, [self._log_noise] * learns_noise)
-        options = {"maxiter": ITERATIONS, "ftol": 1e-4}
-        best = minimize(loss, start, jac=True, bounds=priors[:, 2:], options=options).x
+        starts = [np.append(self.theta, [self._log_noise] * learns_noise)]
+        if afresh and learns_noise:  # noise and fine detail explain the same data
+            starts.append(np.append(self.theta, LITTLE_NOISE))
+        options = {"maxiter": FRESH_ITERATIONS if afresh else ITERATIONS, "ftol": 1e-4}
+        fits = [minimize(loss, x, jac=True, bounds=priors[:, 2:], options=options) for x in starts]
+        best = min(fits, key=lambda fit: fit.fun).x
         self.theta = best[:size]
         if learns_noise:
             self._log_noise = best[-1]

@@ -45,7 +45,7 @@ def ascend(
                 width = width * networks[node.name](2 * scaled - 1)
             value = value + width + shocks.get(node.name, 0.0)
             # Cut to the range, but with the slope kept, so that the ascent cannot stall outside it.
-            values[node.name] = value.detach().clamp(*graph.ranges[node.name]) + (
+            values[node.name] = value.detach().clamp(*plausible.limits_of(node)) + (
                 value - value.detach()
             )
         return values[graph.reward.name].mean(dim=2).expand(count, restarts)

@@ -48,7 +48,7 @@ class IntervalOracle:
                 ends = self._reach(plausible, node, lows, highs)
             if node.name in shocks:
                 ends = [end + np.tile(shocks[node.name], count) for end in ends]
-            least, most = graph.ranges[node.name]
+            least, most = plausible.limits_of(node)
             ends = [np.minimum(np.maximum(end, least), most) for end in ends]
             low[node.name], high[node.name] = ends[0], ends[-1]
         return high[graph.reward.name].reshape(count, copies).mean(axis=1)
@@ -74,6 +74,7 @@ class IntervalOracle:
         points, box = lows, np.arange(len(lows))
         for axis in axes:
             least, most = plausible.graph.ranges[node.parents[axis]]
+            least, most = min(least, lows[:, axis].min()), max(most, highs[:, axis].max())
             cell = (most - least) / (_CELLS[len(axes)] * self.refinement)
             low, high = lows[box, axis], highs[box, axis]
             start = np.floor((low - least) / cell)

@@ -1,7 +1,7 @@
 """The question that every oracle answers."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtri
@@ -19,10 +19,15 @@ class Plausible:
         graph: The structure, with its known mechanisms and noise.
         bands: For each learned node, a function from its parents' values, shape (n, parents), to
             μ and βσ. Everything is in the graph's units.
+        limits: Where a node's values are to be cut, if not at its range in ``graph``.
     """
 
     graph: CausalGraph
     bands: Mapping[str, Band]
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def limits_of(self, node: Node) -> tuple[float, float]:
+        return self.limits.get(node.name) or self.graph.ranges[node.name]
 
     def band(self, node: Node, parents: Floats) -> tuple[Floats, Floats]:
         """The centre and the half-width of a node's plausible values, known node or learned."""

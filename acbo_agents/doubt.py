@@ -1,0 +1,99 @@
+"""What keeps a model honest: its record of errors, and doubt about places it has never been.
+
+A fitted model can be sure and wrong, and an optimist never tries what its model rules out. The
+constants were chosen on the tuning instances of the random games.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from acbo_envs.graph import Floats
+
+PATIENCE = 50  # rounds that teach nothing, before any doubt
+DOUBLING = 25
+WIDENING = 0.15
+REACH, REACH_FROM = 0.2, 0.7
+FEW_PLACES, MANY_INPUTS, FEW_PLACES_OF_MANY_INPUTS = 20, 4, 48
+# The share of a typical error that σ is made to cover, and the least factor on σ.
+COVERED, NARROWEST = 0.75, 0.5
+# Distances on the unit cube: what counts as the same place, and as wholly unknown.
+NEAR, FAR = 0.05, 0.3
+LEVELS_APART = 0.15
+
+
+def unease(idle_rounds: int) -> float:
+    """0 at first, then growing as the log of the rounds that taught nothing.
+
+    It moves in steps, so that bounds can be reused in between.
+    """
+    return math.floor(3 * math.log2(1 + max(0, idle_rounds - PATIENCE) / DOUBLING)) / 3
+
+
+def reach(unease: float, places: int, inputs: int) -> float:
+    """How far a band at a strange place reaches toward the ends of the node's range.
+
+    With few places seen, the fit rests on little, and checking it is cheap. Each check adds a
+    place and shortens the reach, so checks grow rare.
+    """
+    few = FEW_PLACES if inputs < MANY_INPUTS else FEW_PLACES_OF_MANY_INPUTS
+    # In the very long run it grows as √rounds, so that every place is checked in the end.
+    growth = max(0, unease - REACH_FROM) * 2 ** (max(0, unease - 6) / 2)
+    return REACH * growth * (few / max(places, 1)) ** 1.5
+
+
+class Record:
+    """How a model's latest predictions turned out, in units of its own standard deviation."""
+
+    def __init__(self) -> None:
+        self._squares: deque[float] = deque(maxlen=20)
+
+    def add(self, errors: Floats, deviations: Floats) -> None:
+        self._squares.extend(np.minimum(errors / (deviations + 0.005), 5) ** 2)
+
+    @property
+    def correction(self) -> float:
+        """The factor on σ: the errors' root mean square, beside three imagined ones."""
+        squares = COVERED**2 * sum(self._squares) + 3
+        return max(NARROWEST, math.sqrt(squares / (len(self._squares) + 3)))
+
+
+class Places:
+    """Where a mechanism has been observed.
+
+    Args:
+        levels: For each input column, its sorted levels on the unit interval, or None.
+    """
+
+    def __init__(self, levels: list[Floats | None]) -> None:
+        self._levels = levels
+        self._points = np.empty((0, len(levels)))
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def add(self, inputs: Floats) -> np.ndarray:
+        """Whether each row is a new place."""
+        new = np.zeros(len(inputs), dtype=bool)
+        for row, point in enumerate(self._spread(inputs)):
+            if np.square(self._points - point).sum(axis=1).min(initial=math.inf) > NEAR**2:
+                self._points, new[row] = np.vstack([self._points, point]), True
+        return new
+
+    def strangeness(self, inputs: Floats) -> Floats:
+        """From 0 at a place that has been seen to 1 far from all of them."""
+        if not len(self):
+            return np.ones(len(inputs))
+        distance = np.sqrt(cdist(self._spread(inputs), self._points, "sqeuclidean").min(axis=1))
+        return np.clip((distance - NEAR) / (FAR - NEAR), 0, 1)
+
+    def _spread(self, inputs: Floats) -> Floats:
+        """Moves levels apart: an untried one is unknown however closely the levels lie."""
+        spread = inputs.copy()
+        for column, levels in enumerate(self._levels):
+            if levels is not None and len(levels) > 1:
+                gaps = np.maximum(np.diff(levels, prepend=levels[0]), LEVELS_APART)
+                spread[:, column] = np.interp(inputs[:, column], levels, gaps.cumsum())
+        return spread

@@ -1,0 +1,231 @@
+"""Problems that the agents were not tuned on."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import expit
+
+import acbo_agents
+from acbo_agents import CBOMW
+from acbo_agents.models.samples import Samples
+from acbo_agents.scales import Scales
+from acbo_agents.weights import Weights
+from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
+from helpers import run
+
+STORED = Path(__file__).parent / "stored"
+VERSION_1 = {"calibrate": False, "tau": "adaptive", "log_weight": "full"}
+
+
+def pharma():
+    def layer(bias, weights, rows):
+        return lambda *x: (
+            bias
+            + sum(
+                w * expit(row[0] + sum(c * v for c, v in zip(row[1:], x, strict=True)))
+                for w, row in zip(weights, rows, strict=True)
+            )
+        )
+
+    disintegration = [
+        [0.32, 5.06, -4.07, -0.36, -0.34],
+        [-4.83, 7.43, 3.46, 9.19, 16.58],
+        [7.90, 7.91, 4.48, 4.08, 8.28],
+        [9.41, -7.99, 0.65, 3.14, 0.31],
+    ]
+    strength = [
+        [3.05, 0.03, -0.16, 4.03, -0.54],
+        [1.78, 0.60, -3.19, 0.10, 0.52],
+        [0.01, 2.04, -3.73, 0.10, -1.05],
+        [1.82, 4.78, 0.48, -4.68, -1.65],
+        [2.69, 5.99, 3.87, 3.10, -2.17],
+    ]
+    x = ["x1", "x2", "x3", "x4"]
+    score = Node("Y", ["D", "S"], mechanism=lambda d, s: (60 - d) / 60 * s / 1.5)
+    actions = [Input(name, np.linspace(-1, 1, 7)) for name in x]
+    return Game(
+        CausalGraph(actions=actions, nodes=[Node("D", x), Node("S", x), score]),
+        {
+            "D": layer(-3.95, [9.20, 9.88, 10.84, 15.18], disintegration),
+            "S": layer(1.07, [0.62, 0.65, -0.72, -0.45, -0.32], strength),
+        },
+    )
+
+
+def toy_graph():
+    graph = CausalGraph(actions=[Input("z", np.linspace(-5, 20, 51))], nodes=[Node("y", ["z"])])
+    return Game(graph, {"y": lambda z: np.exp(-z / 20) - np.cos(z)})
+
+
+def tries_the_optimum(game, seed, name="cbo-mw"):
+    env = NetworkEnv(game, horizon=1000)
+    best, agent = game.actions[env.reward_table().argmax()], acbo_agents.make(name, env, seed=seed)
+    agent.reset(*env.reset(seed=seed))
+    for _ in range(1000):
+        if ((action := agent.act()) == best).all():
+            return True
+        observation, reward, *_, info = env.step(action)
+        agent.observe(action, observation, reward, info)
+    return False
+
+
+@pytest.mark.parametrize(
+    ("problem", "name"), [(pharma, "cbo-mw"), (toy_graph, "cbo-mw"), (toy_graph, "mcbo")]
+)
+def test_the_optimum_is_tried_in_every_seed(problem, name):
+    game = problem()
+    assert [seed for seed in range(20) if not tries_the_optimum(game, seed, name)] == []
+
+
+def shop(stretch=1):
+    return CausalGraph(
+        actions=[Input("price", [2, 4, 6, 8, 10])],
+        adversary=[Input("rain", bounds=(0, 50 * stretch))],
+        nodes=[
+            Node("sales", ["price", "rain"], bounds=(-20, 200 * stretch)),
+            Node(
+                "revenue",
+                ["sales", "price"],
+                bounds=(-200, 2000 * stretch),
+                mechanism=lambda sales, price: sales * price,
+            ),
+        ],
+    )
+
+
+def shop_day(price, rng):
+    rain = rng.uniform(0, 50)
+    sales = max(0, 190 - 22 * price - 0.3 * rain) + rng.normal(0, 3)
+    return {"price": price, "rain": rain, "sales": sales, "revenue": sales * price}
+
+
+def revenue(agent, days=150):
+    rng, total = np.random.default_rng(1), 0
+    for _ in range(days):
+        agent.tell(day := shop_day(agent.ask()["price"], rng))
+        total += day["revenue"]
+    return total / days
+
+
+@pytest.mark.parametrize(
+    ("name", "days", "one_by_one"),
+    [("cbo-mw", days, False) for days in (1, 30, 365, 2000)]
+    + [("cbo-mw", 365, True)]
+    + [(name, 365, False) for name in ("gp-mw", "d-cbo-mw", "c-cbo-mw", "mcbo", "exp3")],
+)
+def test_a_log_at_one_price_does_no_harm(name, days, one_by_one):
+    cold, fed = (acbo_agents.make(name, shop(), seed=0) for _ in range(2))
+    rng = np.random.default_rng(0)
+    log = [shop_day(4, rng) for _ in range(days)]
+    if one_by_one:
+        for day in log:
+            fed.tell(day)
+    else:
+        fed.feed(log)
+    assert revenue(fed) >= 0.9 * revenue(cold)
+
+
+@pytest.mark.parametrize(("name", "known"), [("cbo-mw", False), ("cbo-mw", True), ("mcbo", False)])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_is_not_declared_reaches_the_oracle(name, known, seed):
+    x = Node("x", ["a"], bounds=(-4, 13), mechanism=(lambda a: a) if known else None)
+    graph = CausalGraph(
+        actions=[Input("a", [2, 4, 7])], nodes=[x, Node("y", ["x"], bounds=(0, 1.1))]
+    )
+    agent, rng, played = acbo_agents.make(name, graph, seed=seed), np.random.default_rng(seed), []
+    for _ in range(300):
+        played.append(a := agent.ask()["a"])
+        x = a + rng.normal()
+        y = np.exp(-((x - 2) ** 2) / 0.18) + 0.7 * np.exp(-((x - 7) ** 2) / 8)
+        agent.tell({"a": a, "x": x, "y": y})
+    assert played[-100:].count(7) > (80 if name == "cbo-mw" else 70) and played.count(7) > 240
+
+
+def test_bounds_100_times_too_wide_cost_little():
+    tight = wide = 0
+    for name in ("Alpine-Penny", "Rosenbrock-Perturb", "Dropwave-Penny"):
+        game = gym.make(f"ACBO/{name}-v0").unwrapped._match.game
+        nodes = [
+            replace(node, bounds=(low - 30 * (high - low), high + 69 * (high - low)))
+            for node, (low, high) in zip(game.declared.nodes, game.ranges.values(), strict=True)
+        ]
+        loose = Game(replace(game.declared, nodes=nodes), game.mechanisms)
+        for seed in range(4):
+            tight += run(NetworkEnv(game), "cbo-mw", seed).regrets[-1]
+            wide += run(NetworkEnv(loose), "cbo-mw", seed).regrets[-1] * 100
+    assert wide < 2 * tight
+
+
+def test_an_adversarys_bounds_may_be_too_wide_as_well():
+    assert revenue(CBOMW(shop(100), seed=0), 60) > 0.9 * revenue(CBOMW(shop(), seed=0), 60)
+
+
+@given(st.lists(st.floats(-1e6, 1e6), min_size=1), st.sampled_from([None, (0, 1), (-1e9, 1e9)]))
+def test_a_working_range_holds_every_value(values, bounds):
+    scales = Scales(CausalGraph(actions=[Input("a", [0])], nodes=[Node("y", bounds=bounds)]))
+    for count, value in enumerate(values, 1):
+        scales.widen({"y": np.array([value])})
+        low, high = scales.ranges["y"]
+        assert low - 1e-5 <= min(values[:count]) and max(values[:count]) <= high + 1e-5
+
+
+def test_noisy_rounds_rarely_need_new_bounds():
+    calls = []
+
+    def counting(plausible, inputs):
+        calls.append(1)
+        return acbo_agents.IntervalOracle()(plausible, inputs)
+
+    run(gym.make("ACBO/Dropwave-Penny-v0", noise=0.05, horizon=2000), "cbo-mw", oracle=counting)
+    assert len(calls) < 700
+
+
+@given(st.integers(0, 999), st.integers(2, 12))
+def test_merging_samples_keeps_their_count_mean_and_scatter(seed, capacity):
+    rng, samples = np.random.default_rng(seed), Samples(2, capacity)
+    points, targets = rng.random((40, 2)), rng.normal(size=40)
+    for point, target in zip(points, targets, strict=True):
+        samples.add_thriftily(point, target, 0.1)
+    counts, means = samples.counts, samples.means
+    assert len(samples) == capacity and counts.sum() == 40
+    np.testing.assert_allclose(counts @ samples.inputs, points.sum(axis=0))
+    assert counts @ means == pytest.approx(targets.sum())
+    assert counts @ means**2 + samples.scatters.sum() == pytest.approx(targets @ targets)
+
+
+def test_a_full_model_still_learns_a_new_place():
+    samples = Samples(1, 100)
+    for x in [*np.linspace(0, 0.3, 300), 1.0]:
+        samples.add_thriftily(np.array([x]), x, 0)
+    assert samples.inputs.max() == samples.means.max() == 1
+
+
+def test_settled_weights_keep_their_opinion_and_give_it_up_sooner():
+    def rounds_to_switch(tau):
+        weights = Weights(2, tau)
+        for _ in range(1000):
+            weights.update(np.array([0.9, 0.4]))
+        assert weights.probabilities[0] > 0.999
+        for count in range(5000):
+            if weights.probabilities[1] > 0.5:
+                return count
+            weights.update(np.array([0.9, 1.0]))
+        return 5000
+
+    assert rounds_to_switch("steady") < rounds_to_switch("adaptive") / 5
+
+
+@pytest.mark.parametrize("name", ["cbo-mw", "mcbo", "d-cbo-mw"])
+def test_an_agent_of_version_1_continues_under_its_own_rule(name):
+    """The expected prices are what release 0.1 went on to ask."""
+    expected = json.loads((STORED / "version-1" / "continued.json").read_text())[name]
+    agent = acbo_agents.load(STORED / "version-1" / f"shop-{name}.json", shop())
+    assert all(agent.options.get(option, value) == value for option, value in VERSION_1.items())
+    assert revenue(agent, 30) == pytest.approx(expected["revenue"], rel=1e-9)
+    np.testing.assert_allclose(agent.ucb([10.0]), expected["ucb"], rtol=1e-4)
