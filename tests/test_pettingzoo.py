@@ -9,6 +9,7 @@ import pytest
 from pettingzoo import test as conformance
 
 import acbo_agents
+import acbo_envs
 from helpers import ALL_IDS, some_actions
 
 
@@ -27,7 +28,8 @@ def test_pettingzoo_own_tests(env_id):
 
 @pytest.mark.parametrize("env_id", ALL_IDS)
 def test_the_three_fronts_give_the_same_rewards(env_id):
-    options = {"horizon": 8} | ({} if "SMS" in env_id else {"noise": 0.05, "levels": 3})
+    options = {"horizon": 8} | ({} if "SMS" in env_id else {"noise": 0.05})
+    options |= {"levels": 3} if env_id in acbo_envs.NETWORK_IDS else {}
     single = gym.make(env_id, **options)
     parallel, aec = (pettingzoo.make(kind, env_id, **options) for kind in ("parallel", "aec"))
     for env in (single, parallel, aec):

@@ -76,9 +76,9 @@ def test_paths_start_from_the_study_files_folder(study_from, tmp_path):
     assert study.games[0].options == {"trips": [tmp_path / "a.csv"], "depots": 9}
 
 
-def test_both_of_the_papers_studies_ship():
+def test_the_studies_ship():
     sizes = {name: (len(read_study(name).games), len(read_study(name).agents)) for name in SHIPPED}
-    assert sizes == {"function-networks": (8, 4), "mobility": (1, 4)}
+    assert sizes == {"function-networks": (8, 4), "mobility": (1, 4), "random-networks": (200, 2)}
 
 
 def test_a_sweep_picks_on_tuning_seeds_and_reports_on_fresh_ones(tmp_path):
@@ -101,7 +101,7 @@ def test_a_changed_setting_never_reuses_or_overwrites(tmp_path):
 
     assert reused() == 0
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.json")}
-    assert reused() == reused({"levels": 4}) == reused(params={"tau": "adaptive"}) == 1
+    assert reused() == reused({"levels": 4}) == reused(params={"tau": "steady"}) == 1
     assert reused({"horizon": 5}) == reused(params={"tau": 2}) == reused(announce=False) == 0
     assert all(path.read_bytes() == content for path, content in before.items())
     results = load_results(tmp_path)

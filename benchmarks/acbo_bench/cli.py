@@ -66,6 +66,9 @@ def bench(
         Option(help="A name or module:factory; repeatable.", show_default="the paper's"),
     ] = None,
     seeds: Annotated[int | None, Option(min=1, help="Seeds 0 to N - 1.", show_default="10")] = None,
+    instances: Annotated[
+        int | None, Option(min=1, help="Instances 0 to N - 1 of ACBO/Random-v0.")
+    ] = None,
     horizon: Annotated[int | None, Option(min=1, help="Rounds per run.")] = None,
     jobs: Annotated[int | None, Option(min=1, help="Processes.", show_default="all cores")] = None,
     out: Annotated[Path, Option(help="The result folder.")] = Path("results"),
@@ -106,6 +109,7 @@ def bench(
         seeds=range(seeds) if seeds else study.seeds,
         announce=study.announce if announce is None else announce,
     ).with_options(horizon=horizon, adversary=adversary, **options)
+    study = study.with_instances(instances) if instances else study
     try:
         outcome = run_study(study, out, jobs=jobs, scheduler=scheduler, progress=True)
     except KeyboardInterrupt:

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from acbo_agents.files import write_atomically
-from acbo_bench import city_outputs, plots, tables
+from acbo_bench import city_outputs, overview, plots, tables
 from acbo_bench.runner import Outcome
 from acbo_bench.text import as_csv, file_stem, plus_minus
 
@@ -21,8 +21,14 @@ def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
     rounds = tables.rounds_table(outcome.runs)
     references = tables.reference_table(outcome.runs, outcome.references)
     summary = tables.summary_table(rounds)
-    _print_summary(summary, console)
-    files: Files = {}
+    overall = overview.overview_table(rounds)
+    _print_table(overview.as_lines(overall), overview.title(overall), console)
+    console.print(overview.NOTE)
+    shown_games = overview.games_to_show(rounds)
+    if many := len(shown_games) < rounds["env"].nunique():
+        console.print(f"\n{overview.hardest_note(rounds)} summary.csv has all.")
+    _print_summary(summary[summary["env"].isin(shown_games)], console)
+    files: Files = {"overview.csv": as_csv(overall)}
     if outcome.tuning:
         files["tuning.csv"] = as_csv(pd.DataFrame(outcome.tuning))
         for score in filter(lambda score: score["chosen"], outcome.tuning):
@@ -39,7 +45,9 @@ def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
     files |= {
         "summary.csv": as_csv(summary.merge(pd.concat(trips), how="left") if trips else summary),
         "rounds.csv": as_csv(rounds),
-        "regret.png": plots.png(plots.regret_grid(rounds, references)),
+        "regret.png": plots.png(
+            (plots.across_games if many else plots.regret_grid)(rounds, references)
+        ),
     }
     for name, content in files.items():
         write_atomically(folder / name, content)
@@ -86,7 +94,7 @@ def _show_city(
 def _print_table(text: pd.DataFrame, title: str, console: Console) -> None:
     table = Table(box=box.SIMPLE_HEAD, title=Text(title), pad_edge=False)
     for heading in text:
-        words = heading in ("game", "agent", "opponent")
+        words = heading in ("game", "agent", "opponent", "")
         table.add_column(heading, justify="left" if words else "right", overflow="fold")
     for row in text.to_numpy():
         table.add_row(*map(Text, row))

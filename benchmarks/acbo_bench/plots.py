@@ -54,6 +54,7 @@ def draw_curves(
 
 def add_legend(figure: Figure, columns: int) -> None:
     lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    lines = {name: line for name, line in lines.items() if not name.startswith("_child")}
     names = [textwrap.fill(name, 40) for name in lines]
     legend = figure.legend(
         lines.values(), names, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
@@ -84,4 +85,24 @@ def regret_grid(rounds: pd.DataFrame, references: pd.DataFrame) -> Figure:
         axes.set_title(textwrap.fill(game, 34) + mixed, fontsize=10, parse_math=False)
         axes.set_ylabel("regret" if index % columns == 0 else "")
     add_legend(figure, columns=max(3, 2 * columns))
+    return figure
+
+
+def across_games(rounds: pd.DataFrame, references: pd.DataFrame) -> Figure:
+    """For studies with too many games for a panel each: mean regret, and how the runs ended."""
+    agents = list(rounds["agent"].unique())
+    figure = Figure(figsize=(9.6, 4), layout="constrained")
+    curves, spread = figure.subplots(1, 2)
+    draw_curves(curves, rounds, references, "regret", agents)
+    # Random play's line would flatten all others.
+    top = rounds.groupby(["agent", "round"])["regret"].mean().max()
+    curves.set(ylabel="mean regret over all games", ylim=(None, 1.3 * top if top > 0 else None))
+    for line in curves.lines[: len(agents)]:
+        finals = rounds[rounds["agent"] == line.get_label()].groupby("run")["regret"].last()
+        spread.ecdf(finals, color=line.get_color(), linestyle=line.get_linestyle(), linewidth=1.8)
+    spread.set_xscale("symlog", linthresh=10)
+    spread.set(xlabel="final regret", ylabel="share of runs with at most this regret")
+    spread.spines[["top", "right"]].set_visible(False)
+    spread.grid(alpha=0.2)
+    add_legend(figure, columns=4)
     return figure

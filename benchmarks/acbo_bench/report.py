@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from acbo_agents.files import write_atomically
-from acbo_bench import city_outputs, plots, store, tables
+from acbo_bench import city_outputs, overview, plots, store, tables
 from acbo_bench.comparison import comparison_table
 from acbo_bench.store import Record
 from acbo_bench.text import as_latex, as_markdown
@@ -27,23 +27,36 @@ def write_report(folder: Path) -> list[Path]:
     references = tables.reference_table(runs, store.read_all(folder / "references"))
     games = tables.games_by_name(runs, store.read_all(folder / "games"))
     table, agents = comparison_table(rounds), list(rounds["agent"].unique())
+    overall, shown = overview.overview_table(rounds), overview.games_to_show(rounds)
+    many = len(shown) < rounds["env"].nunique()
     sections = [
         _section(name, games.get(name), own, references[references["env"] == name], agents)
         | _own_table(table[table["game"] == name])
         | {"settings": _settings(runs, own)}
-        for name, own in rounds.groupby("env", sort=False)
+        for name, own in rounds[rounds["env"].isin(shown)].groupby("env", sort=False)
     ]
+    if table["opponent"].nunique() == 1:
+        table = table.drop(columns="opponent")
     pages = jinja2.Environment(loader=jinja2.PackageLoader("acbo_bench", "."), autoescape=True)
     page = pages.get_template("report.html.jinja").render(
+        overview=overview.as_text(overall),
+        overview_title=overview.title(overall),
+        overview_note=overview.NOTE,
+        across=_embedded({"regret": plots.across_games(rounds, references)}) if many else None,
+        hardest_note=overview.hardest_note(rounds),
+        every_game=table,
         sections=sections,
         runs=len(runs),
         versions=sorted({run["settings"]["version"] for run in runs}),
         mixed_opponents=tables.MIXED_OPPONENTS,
         hindsight=city_outputs.HINDSIGHT,
     )
-    if table["opponent"].nunique() == 1:
-        table = table.drop(columns="opponent")
-    files = {"report.html": page, "table.md": as_markdown(table), "table.tex": as_latex(table)}
+    texts = [overview.as_text(overall), table]
+    files = {
+        "report.html": page,
+        "table.md": "\n".join(map(as_markdown, texts)),
+        "table.tex": "\n".join(map(as_latex, texts)),
+    }
     for name, content in files.items():
         write_atomically(folder / name, content)
     return [folder / name for name in files]

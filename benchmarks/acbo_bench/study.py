@@ -6,6 +6,7 @@ from typing import Any
 
 FILE_OPTIONS = ("trips", "weather", "stations", "depots")
 MAX_SEEDS = 10_000
+MAX_INSTANCES = 2_000
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,12 @@ class GameSpec:
     id: str
     options: Mapping[str, Any] = field(default_factory=dict)
     label: str | None = None
+
+    def instances(self, numbers: Sequence[int]) -> list["GameSpec"]:
+        """This game once for each value of its option ``instance``."""
+        if len(numbers) > MAX_INSTANCES:
+            raise ValueError(f"instances are limited to {MAX_INSTANCES:,}; ask for fewer.")
+        return [replace(self, options={**self.options, "instance": k}) for k in numbers]
 
 
 @dataclass(frozen=True)
@@ -63,3 +70,11 @@ class Study:
         """The study with these options set on every game. None leaves an option as it is."""
         given = {name: value for name, value in options.items() if value is not None}
         return replace(self, games=[replace(g, options={**g.options, **given}) for g in self.games])
+
+    def with_instances(self, count: int) -> "Study":
+        """The study with each game's instances replaced by those from 0 to ``count`` − 1."""
+        families: list[GameSpec] = []
+        for game in self.games:
+            if (first := game.instances([0])[0]) not in families:
+                families.append(first)
+        return replace(self, games=[g for game in families for g in game.instances(range(count))])

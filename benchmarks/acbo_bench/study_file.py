@@ -22,7 +22,7 @@ _STUDY: Kinds = {
     "games": (list,),
     "agents": (list,),
 }
-_GAME: Kinds = {"id": (str,), "label": (str,), "options": (dict,)}
+_GAME: Kinds = {"id": (str,), "label": (str,), "options": (dict,), "instances": (int, list)}
 _AGENT: Kinds = {"name": (str,), "label": (str,), "params": (dict,), "sweep": (dict,)}
 _WORDS = {
     int: "a whole number",
@@ -62,13 +62,24 @@ def _study(data: dict[str, Any], folder: Path) -> Study:
     _check(data, _STUDY, "games", "the study")
     shared = {"horizon": whole_number("horizon", data["horizon"], 1)} if "horizon" in data else {}
     games = [
-        GameSpec(game["id"], shared | _located(game.get("options", {}), folder), game.get("label"))
+        spec
         for game in _entries(data, "games", _GAME, "id")
+        for spec in _games(game, shared, folder)
     ]
     agents = [AgentSpec(**agent) for agent in _entries(data, "agents", _AGENT, "name")]
     seeds = _seeds("seeds", data.get("seeds", 10), 0)
     tuning_seeds = _seeds("tuning_seeds", data.get("tuning_seeds", 5), 1000)
     return Study(games, agents, seeds, tuning_seeds, data.get("announce", True))
+
+
+def _games(entry: dict[str, Any], shared: dict[str, Any], folder: Path) -> list[GameSpec]:
+    options = shared | _located(entry.get("options", {}), folder)
+    game = GameSpec(entry["id"], options, entry.get("label"))
+    if "instances" not in entry:
+        return [game]
+    if "instance" in options:
+        raise ValueError(f"{game.id} has both instances and options.instance; remove one.")
+    return game.instances(_seeds("instances", entry["instances"], 0))
 
 
 def _entries(data: dict[str, Any], key: str, kinds: Kinds, required: str) -> list[dict[str, Any]]:
