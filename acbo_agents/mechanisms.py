@@ -44,6 +44,9 @@ class Mechanisms:
         self._residuals = {n.name: np.zeros(2) for n in nodes if n.mechanism and n.noise is None}
         self._noise: dict[str, float] = {}
         self._idle_rounds = 0
+        # A family has too many places ever to check, and a prior that writes none of them off.
+        members = {node.name for node in graph.nodes if node.family}
+        self._doubted = {node.name: members.isdisjoint(node.parents) for node in self._learned}
         self._working: CausalGraph | None = None
 
     def learn(self, values: Mapping[str, Floats], own: bool = False) -> bool:
@@ -70,7 +73,7 @@ class Mechanisms:
         """The centre and half-width of a node's plausible values, for rows of its parents."""
         low, high = self.scales.ranges[name]
         inputs = self._inputs(self._nodes[name], parents)
-        centre, width = self.beliefs[name].band(inputs, beta, self._unease)
+        centre, width = self.beliefs[name].band(inputs, beta, self._unease * self._doubted[name])
         return low + (high - low) * centre, (high - low) * width
 
     def working_graph(self) -> CausalGraph:

@@ -38,6 +38,7 @@ class Scales:
         self._declared = {part.name: part.bounds or _ANYTHING for part in parts}
         # A child's model compares the members of a family, so they keep one scale.
         families = {node.name: node.family for node in graph.nodes if node.family}
+        self._declared |= {name: graph.ranges[name] for name in families}
         self._groups: dict[object, list[str]] = {}
         for name, bounds in self._declared.items():
             key = (families[name], bounds) if name in families else name

@@ -1,36 +1,50 @@
-"""cbo-mw's time and peak memory against rounds, actions and nodes, each in a fresh process."""
+"""cbo-mw's time and peak memory against rounds, actions and nodes, each in a fresh process.
+
+Usage: python benchmarks/scaling.py [WORD], for only the cases whose name has that word.
+"""
 
 import statistics
+import sys
+import time
 from functools import partial
 from typing import Any
 
 import gymnasium as gym
 
+import acbo_agents
 from custom_games import chain, diamond
-from measure import in_fresh_process, run_seconds
+from measure import in_fresh_process
 
-alpine = partial(gym.make, "ACBO/Alpine-Perturb-v0")
-CASES = {
-    **{f"{rounds:,} rounds": partial(alpine, horizon=rounds) for rounds in (100, 1000, 10_000)},
-    **{f"{levels**4:,} actions": partial(alpine, levels=levels) for levels in (2, 6, 9)},
-    **{f"{length} nodes": partial(chain, length) for length in (4, 16, 64)},
-    "noise 0.05": partial(alpine, noise=0.05),
-    "noise 0.05, 1,000 rounds": partial(alpine, noise=0.05, horizon=1000),
-    "noise 0.05, Ackley-Perturb": partial(gym.make, "ACBO/Ackley-Perturb-v0", noise=0.05),
-    "diamond, neural oracle": partial(diamond, 0),
+alpine = partial(gym.make, "acbo_envs:ACBO/Alpine-Perturb-v0")
+noisy = partial(alpine, noise=0.05)
+UNCHECKED = {"calibrate": False, "tau": "adaptive"}
+CASES: dict[str, tuple[Any, dict[str, Any]]] = {
+    **{f"{n:,} rounds": (partial(alpine, horizon=n), {}) for n in (100, 1000, 10_000)},
+    **{f"{levels**4:,} actions": (partial(alpine, levels=levels), {}) for levels in (2, 6, 9)},
+    **{f"{length} nodes": (partial(chain, length), {}) for length in (4, 16, 64)},
+    **{f"noise, {n:,} rounds": (partial(noisy, horizon=n), {}) for n in (100, 1000, 10_000)},
+    **{f"noise, {n:,}, unchecked": (partial(noisy, horizon=n), UNCHECKED) for n in (100, 1000)},
+    "diamond, neural oracle": (partial(diamond, 0), {"oracle": "neural"}),
 }
 
 
-def median_seconds(make_env: Any) -> float:
-    env = make_env()
-    return statistics.median(run_seconds(env, "cbo-mw", seed) for seed in range(3))
+def seconds_and_regret(make_env: Any, options: dict[str, Any]) -> tuple[float, float]:
+    """The median processor time and the mean regret of three seeds."""
+    env, times, regrets = make_env(), [], []
+    for seed in range(3):
+        start = time.process_time()
+        agent = acbo_agents.make("cbo-mw", env, seed=seed, **options)
+        regrets.append(acbo_agents.play(env, agent, seed=seed).regrets[-1])
+        times.append(time.process_time() - start)
+    return statistics.median(times), statistics.mean(regrets)
 
 
-def main() -> None:
-    for name, make_env in CASES.items():
-        seconds, memory = in_fresh_process(median_seconds, make_env)
-        print(f"{name} | {seconds:.2f} s | {memory:.0f} MB", flush=True)
+def main(word: str = "") -> None:
+    for name, case in CASES.items():
+        if word in name:
+            (seconds, regret), memory = in_fresh_process(seconds_and_regret, *case)
+            print(f"{name} | {seconds:.2f} s | {memory:.0f} MB | regret {regret:.1f}", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -229,3 +229,18 @@ def test_an_agent_of_version_1_continues_under_its_own_rule(name):
     assert all(agent.options.get(option, value) == value for option, value in VERSION_1.items())
     assert revenue(agent, 30) == pytest.approx(expected["revenue"], rel=1e-9)
     np.testing.assert_allclose(agent.ucb([10.0]), expected["ucb"], rtol=1e-4)
+
+
+def test_a_family_is_scaled_as_shares_and_is_not_doubted():
+    """Checking every way to spread bikes over the depots would ruin a city's play."""
+    bikes = [Node(f"x{i}", ["a"], family="bikes", mechanism=abs) for i in range(2)]
+    graph = CausalGraph(
+        actions=[Input("a", [0, 1])], nodes=[*bikes, Node("y", ["x0", "x1"], noise=0)]
+    )
+    agent, bounds = CBOMW(graph, seed=0), []
+    for _ in range(300):
+        a = agent.ask()["a"]
+        agent.tell({"a": a, "x0": a, "x1": a, "y": a / 2})
+        bounds.append(agent.bounds.mechanisms.band("y", 1, np.array([[0.0, 1.0]]))[1][0])
+    assert agent.bounds.mechanisms.scales.ranges["x0"] == (0, 1)
+    assert bounds[-1] == pytest.approx(bounds[40])
