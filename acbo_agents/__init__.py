@@ -1,5 +1,6 @@
 """Learners for adversarial causal games."""
 
+from acbo_agents.advice import Recommendation
 from acbo_agents.agent import Agent
 from acbo_agents.bounds import Lemma1
 from acbo_agents.c_cbo_mw import CCBOMW
@@ -11,6 +12,7 @@ from acbo_agents.mcbo import GPUCB, MCBO
 from acbo_agents.model_free import Exp3, Random
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
+from acbo_agents.posterior import Estimate
 from acbo_agents.registry import AGENTS, load, make
 from acbo_agents.stackel_ucb import StackelUCB
 
@@ -26,11 +28,13 @@ __all__ = [
     "Agent",
     "CoverageMW",
     "Episode",
+    "Estimate",
     "Exp3",
     "IntervalOracle",
     "Lemma1",
     "NeuralOracle",
     "Random",
+    "Recommendation",
     "StackelUCB",
     "load",
     "make",

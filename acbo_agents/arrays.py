@@ -27,6 +27,15 @@ def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
     return order[is_first], position
 
 
+def distinct_in_any_units(rows: Floats) -> tuple[Ints, Ints]:
+    """The same for columns that may hold NaN, or be so large that they would drown the others."""
+    sizes = np.abs(rows).max(axis=0, initial=0)
+    if not sizes.max(initial=0) <= 1e3 * sizes[sizes > 0].min(initial=1):
+        sizes = np.abs(np.nan_to_num(rows)).max(axis=0)
+        rows = np.nan_to_num(rows / np.where(sizes > 0, sizes, 1), nan=np.pi)
+    return distinct_rows(rows)
+
+
 @cache
 def _projection(width: int) -> Floats:
     return np.random.default_rng(0).uniform(1, 2, width)

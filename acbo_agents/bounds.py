@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from acbo_agents import views
 from acbo_agents.arrays import one_thread
 from acbo_agents.mechanisms import Mechanisms
 from acbo_agents.models import Model, ModelFactory
 from acbo_agents.options import flag, non_negative
 from acbo_agents.oracles.interval import IntervalOracle, is_exact
 from acbo_agents.oracles.neural import NeuralOracle
-from acbo_agents.oracles.plausible import Oracle, Plausible, relevant_nodes
+from acbo_agents.oracles.plausible import Oracle, Plausible, noisy_nodes, relevant_nodes
 from acbo_envs.graph import CausalGraph, Floats
 
 MAX_AUTO_NEURAL_BATCH = 256
@@ -50,6 +51,8 @@ class Lemma1:
 class Bounds:
     """Upper confidence bounds on the reward of any pair of actions.
 
+    A target that is minimised is negated on the way in, so the reward is always to be maximised.
+
     Args:
         graph: The graph to model.
         beta: The width of μ ± βσ: a number, ``"theory"`` or a ``Lemma1``.
@@ -71,6 +74,7 @@ class Bounds:
         model: ModelFactory | None = None,
         calibrate: bool = True,
     ) -> None:
+        self._negates, graph = graph.minimize, views.maximising(graph)
         self.graph, self._beta, self._oracle = graph, _checked_beta(beta), _checked_oracle(oracle)
         self._exact, self._calibrate = is_exact(graph), flag("calibrate", calibrate)
         # Lemma 1's band, or that of a user's model, may be meant as a guarantee.
@@ -95,6 +99,8 @@ class Bounds:
 
     def learn(self, values: Mapping[str, Floats], *, own: bool = True) -> None:
         """Add rounds, given as one array per variable. ``own`` is as in ``Round``."""
+        if self._negates:
+            values = {**values, self.graph.reward.name: -values[self.graph.reward.name]}
         if self.mechanisms.learn(values, own):
             self._answers.clear()
 
@@ -110,15 +116,25 @@ class Bounds:
     def _ask_oracle(self, inputs: Mapping[str, Floats]) -> Floats:
         known = self.mechanisms
         bands = {name: partial(known.band, name, self._beta_of(name)) for name in known.beliefs}
-        plausible = Plausible(known.working_graph(), bands, known.limits())
+        plausible = Plausible(known.working_graph(), bands, known.limits(), known.seen())
         with one_thread():
             bound = self._oracle_for(inputs)(plausible, inputs)
         if not np.isfinite(bound).all():
-            raise ValueError(
-                "A model or known mechanism gave NaN; each must be finite wherever its parents "
-                "are within their bounds."
-            )
+            raise ValueError("A model or the oracle gave NaN or infinity; each must stay finite.")
         return bound
+
+    def as_rewards(self, bounds: Floats) -> Floats:
+        """Bounds on the scale from 0 to 1 that the weights work with."""
+        return self.mechanisms.scales.as_reward(self.graph.reward.name, bounds)
+
+    @property
+    def work(self) -> int:
+        """About how many points the models are asked for, per bound."""
+        graph, points = self.mechanisms.working_graph(), 0
+        for node in relevant_nodes(graph):
+            uncertain = sum(parent not in graph.inputs for parent in node.parents)
+            points += 0 if node.mechanism else min(3**uncertain, 100)
+        return max(points, 1) * (8 if noisy_nodes(graph) else 1)
 
     def _beta_of(self, name: str) -> float:
         if isinstance(self._beta, float):
@@ -133,7 +149,8 @@ class Bounds:
             return NeuralOracle()
         if self._calibrate:
             # The draws' error never averages out, so a game with few actions gets more of them.
-            return IntervalOracle(noise_pairs=min(32, max(4, 256 // math.prod(self.graph.levels))))
+            actions = math.prod(self.graph.levels) or math.inf
+            return IntervalOracle(noise_pairs=int(min(32, max(4, 256 // actions))))
         batch = NeuralOracle().batch_size(self.graph, len(next(iter(inputs.values()))))
         if self._oracle == "auto" and not self._exact and batch <= MAX_AUTO_NEURAL_BATCH:
             return NeuralOracle()

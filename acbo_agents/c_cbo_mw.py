@@ -1,10 +1,12 @@
 """CBO-MW with contexts (the paper's appendix, after Sessa et al. 2020)."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from acbo_agents.cbo_mw import CBOMW
+from acbo_agents.encoding import embed
 from acbo_agents.optimist import Optimist
 from acbo_agents.options import non_negative
 from acbo_agents.rounds import Round
@@ -23,6 +25,7 @@ class CCBOMW(Optimist):
 
     name = "c-cbo-mw"
     defaults: ClassVar[dict[str, Any]] = CBOMW.defaults | {"groups": "auto", "radius": 0.25}
+    uses_context = True
 
     def _start(self) -> None:
         super()._start()
@@ -31,21 +34,46 @@ class CCBOMW(Optimist):
 
     def _team_for(self, context: Floats) -> Team:
         """The nearest ball's, or else ``self.team``, which waits untrained for the next ball."""
-        gaps = [np.linalg.norm(centre - context) for centre, _ in self.balls]
-        return self.balls[np.argmin(gaps)][1] if gaps and min(gaps) <= self._radius else self.team
+        gaps = self._distances([centre for centre, _ in self.balls], context)
+        return self.balls[gaps.argmin()][1] if (gaps <= self._radius).any() else self.team
 
-    def _choosers(self) -> Team:
+    def _distances(self, others: Sequence[Floats], context: Floats) -> Floats:
+        points = np.array([context, *others])
+        parts = [self.graph.inputs[name] for name in self.graph.context]
+        if any(part.log or not part.ordered for part in parts):
+            points = embed(parts, self._codes_of(points))
+        return np.linalg.norm(points[1:] - points[0], axis=1)
+
+    def _codes_of(self, contexts: Floats) -> Floats:
+        low, high = np.reshape([self.graph.ranges[name] for name in self.graph.context], (-1, 2)).T
+        return low + contexts * (high - low)
+
+    def _current_context(self) -> Floats:
         if self.context is None and self.graph.context:
             raise ValueError("c-cbo-mw needs the context: pass the observation to reset or act.")
-        return self._team_for(np.empty(0) if self.context is None else self.context)
+        return np.empty(0) if self.context is None else self.context
+
+    def _moves_to_answer(self) -> Floats:
+        """Those that came with a context like the present one, which replaces theirs."""
+        moves, context = super()._moves_to_answer(), self._current_context()
+        shown = self.graph.to_unit(self.graph.context, moves[:, self._context_columns])
+        gaps = self._distances(list(shown), context)
+        moves = moves[gaps <= max(self._radius, gaps.min())]
+        moves[:, self._context_columns] = self._codes_of(context)
+        return moves
+
+    def _weigh_again(self, past: Sequence[Round]) -> None:
+        self.balls = []
+        super()._weigh_again(past)
+
+    def _choosers(self) -> Team:
+        return self._team_for(self._current_context())
 
     def _teams(self) -> list[Team]:
         return [team for _, team in self.balls]
 
     def _context_of(self, played: Round) -> Floats:
-        names = [part.name for part in self.graph.adversary]
-        shown = played.adversary[[names.index(name) for name in self.graph.context]]
-        return self.graph.to_unit(self.graph.context, shown)
+        return self.graph.to_unit(self.graph.context, played.adversary[self._context_columns])
 
     def _team_of(self, played: Round) -> Team:
         return self._team_for(self._context_of(played))
@@ -61,6 +89,6 @@ class CCBOMW(Optimist):
         return [{"centre": centre, "team": team.as_data()} for centre, team in self.balls]
 
     def restore_weights(self, data: Any) -> None:
-        for ball in data:
+        for ball in [] if self._searching else data:
             self.balls.append((np.array(ball["centre"], dtype=float), self._new_team()))
             self.balls[-1][1].restore(ball["team"])

@@ -32,7 +32,7 @@ class CBOMW(Optimist):
     }
 
     def _update(self, played: Round) -> None:
-        self.team.update(self._optimistic_rewards(self.graph.joint_actions, played))
+        self.team.update(self._optimistic_rewards(self.team.choices[0], played))
 
 
 class GPMW(CBOMW):

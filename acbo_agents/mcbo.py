@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from acbo_agents import views
 from acbo_agents.optimist import Optimist
 from acbo_agents.rounds import Round
@@ -22,7 +24,12 @@ class MCBO(Optimist):
 
     def _learn(self, batch: Sequence[Round]) -> None:
         super()._learn(batch)
-        self.team.weights[0].keep_to_best(self.graph.to_unit([self.graph.reward.name], self.ucb()))
+        if not self._searching:
+            self._weigh_again(batch)
+
+    def _weigh_again(self, past: Sequence[Round]) -> None:
+        bounds = self._ucb(self.team.choices[0], np.empty(0))
+        self.team.weights[0].keep_to_best(self.bounds.as_rewards(bounds))
 
 
 class GPUCB(MCBO):

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from acbo_agents import doubt
+from acbo_agents import doubt, known
 from acbo_agents.arrays import one_thread
 from acbo_agents.beliefs import NOTICEABLE, Belief, CheckedBelief
-from acbo_agents.models import GaussianProcess, Model, ModelFactory, kernels
+from acbo_agents.encoding import Encoding
+from acbo_agents.models import GaussianProcess, ModelFactory, kernels
+from acbo_agents.rounds import measured
 from acbo_agents.scales import Range, Scales
 from acbo_envs.graph import CausalGraph, Floats, Node
 
@@ -35,9 +37,10 @@ class Mechanisms:
         self.graph, self._kernel, self._model, self._calibrate = graph, kernel, model, calibrate
         self._narrow = narrow
         # A model of the user's may count on its inputs being scaled by the declared bounds.
-        self.scales = Scales(graph, zoom=model is None)
+        self.scales = Scales(graph, zoom=calibrate and model is None)
         self._nodes = {node.name: node for node in nodes}
         self._learned = [node for node in nodes if node.mechanism is None]
+        self._encodings = {n.name: Encoding(graph, n, self.scales) for n in self._learned}
         self.beliefs = {node.name: self._new_belief(node) for node in self._learned}
         self._samples: dict[str, list[Floats]] = {node.name: [] for node in self._learned}
         # A known mechanism's noise is what it leaves unexplained: summed squares, and their count.
@@ -52,29 +55,77 @@ class Mechanisms:
     def learn(self, values: Mapping[str, Floats], own: bool = False) -> bool:
         """Add rounds, given as one array per variable. Returns whether any band changed."""
         before, news = self._state(), False
-        rescaled = self.scales.widen(values) if self._calibrate else set()
+        rescaled = self.scales.widen(values)
         for node in self._learned:
-            samples = np.array([values[name] for name in (*node.parents, node.name)]).T
-            self._samples[node.name].append(samples)
+            self._samples[node.name].append(samples := self.samples_in(node, values))
             if not rescaled.isdisjoint((*node.parents, node.name)):
                 self.beliefs[node.name] = self._new_belief(node)
                 samples = np.concatenate(self._samples[node.name])
-            inputs, targets = self._inputs(node, samples[:, :-1]), samples[:, -1:]
-            scaled = np.hstack([inputs, self._to_unit([node.name], targets)])
+            inputs = self._encodings[node.name](samples[:, :-1])
+            scaled = np.hstack([inputs, self.scales.to_unit([node.name], samples[:, -1:])])
             with one_thread():
                 news |= self.beliefs[node.name].learn(scaled, self._unease)
         self._idle_rounds += own and not news
         if (self._calibrate and self._measure_noise(values)) or rescaled:
             self._working = None
             return True
-        return self._state() != before
+        return self._state() != before or any(e.standalone for e in self._encodings.values())
+
+    def samples_in(self, node: Node, values: Mapping[str, Floats]) -> Floats:
+        """Rows of a node's parents and its value, where all were measured and it was not set."""
+        names = [*node.parents, node.name]
+        samples = np.array([values[name] for name in names]).T
+        if node.name not in self.graph.setters and not np.isnan(samples).any():
+            return samples
+        return samples[measured(self.graph, names, values) & self.graph.left_alone(node, values)]
 
     def band(self, name: str, beta: float, parents: Floats) -> tuple[Floats, Floats]:
         """The centre and half-width of a node's plausible values, for rows of its parents."""
         low, high = self.scales.ranges[name]
-        inputs = self._inputs(self._nodes[name], parents)
+        inputs = self._encodings[name](parents)
         centre, width = self.beliefs[name].band(inputs, beta, self._unease * self._doubted[name])
+        if self._calibrate and beta and self._encodings[name].standalone and self._samples[name]:
+            # At β = 1, one in six untried levels is better than its band allows.
+            untried = self._encodings[name].untried(parents, np.concatenate(self._samples[name]))
+            centre, width = np.where(untried, 0.5, centre), np.where(untried, 0.5, width)
         return low + (high - low) * centre, (high - low) * width
+
+    def predict(self, name: str, parents: Floats) -> tuple[Floats, Floats]:
+        """The model's own mean and standard deviation, for rows of the node's parents."""
+        low, high = self.scales.ranges[name]
+        mean, std = self.beliefs[name].model.predict(self._encodings[name](parents))
+        return low + (high - low) * mean, (high - low) * std
+
+    def error_draws(
+        self, name: str, parents: Floats, count: int, rng: np.random.Generator
+    ) -> Floats:
+        """``count`` rows of how far the model may be off at each row of parents, in units of σ."""
+        model, root = self.beliefs[name].model, np.ones((len(parents), 1))
+        if isinstance(model, GaussianProcess):
+            with one_thread():
+                root = np.linalg.cholesky(model.correlation(self._encodings[name](parents)))
+        half = rng.standard_normal((count // 2, root.shape[1])) @ root.T
+        return np.vstack([half, -half]) / np.sqrt(np.mean(half**2, axis=0))
+
+    def noise_of(self, name: str) -> float:
+        """The standard deviation of a node's own noise: declared, or else measured."""
+        if (declared := self._nodes[name].noise) is not None:
+            return declared
+        if name in self.beliefs:
+            return self.beliefs[name].noise * self.scales.span(name)
+        squares, count = self._residuals[name]
+        return float(np.sqrt(squares / max(count, 1)))
+
+    def is_noisy(self, name: str) -> bool:
+        """Whether the node's noise is worth the work of averaging over it."""
+        if self._nodes[name].noise is not None:
+            return bool(self._nodes[name].noise)
+        return self.noise_of(name) > NOTICEABLE * self.scales.span(name)
+
+    def seen(self) -> dict[str, Range]:
+        """For each node without declared bounds, the range of its values so far."""
+        unbounded = [name for name, node in self._nodes.items() if node.bounds is None]
+        return {name: self.scales.seen[name] for name in unbounded if name in self.scales.seen}
 
     def working_graph(self) -> CausalGraph:
         """The graph with the working ranges as its bounds, and with the measured noise."""
@@ -85,13 +136,13 @@ class Mechanisms:
                 )
                 for n in self.graph.nodes
             ]
-            self._working = replace(self.graph, nodes=nodes)
+            self._working = self.graph.changed(nodes=nodes)
         return self._working
 
     def limits(self) -> dict[str, Range]:
         """A known mechanism is believed beyond the values it has shown so far."""
-        known = [name for name in self._nodes if name not in self.beliefs]
-        return {name: self.scales.limits(name) for name in known} if self._calibrate else {}
+        given = [name for name in self._nodes if name not in self.beliefs]
+        return {name: self.scales.limits(name) for name in given} if self._calibrate else {}
 
     @property
     def _unease(self) -> float:
@@ -104,53 +155,27 @@ class Mechanisms:
         """Update the noise that the oracle is told of, and return whether that changed."""
         changed = False
         for name, node in self._nodes.items():
-            if node.noise is not None or name == self.graph.reward.name:
+            if node.noise is not None:
                 continue
-            span = self._span(name)
-            if node.mechanism:
-                errors = values[name] - node.mechanism(*(values[p] for p in node.parents))
+            if node.mechanism and len(samples := self.samples_in(node, values)):
+                errors = samples[:, -1] - known.attempt(self.graph, node, list(samples.T[:-1]))
+                errors = errors[np.isfinite(errors)]
                 self._residuals[name] += np.square(errors).sum(), errors.size
-                noise = float(np.sqrt(np.divide(*self._residuals[name])))
-            else:
-                noise = self.beliefs[name].noise * span
             # Noise multiplies the oracle's work, and each change of it voids all answers.
-            noise *= noise > NOTICEABLE * span
+            passed_on = name != self.graph.reward.name and self.is_noisy(name)
+            noise = self.noise_of(name) if passed_on else 0.0
             if abs(noise - self._noise.get(name, 0.0)) > 0.05 * noise:
                 self._noise[name], changed = noise, True
         return changed
 
-    def _span(self, name: str) -> float:
-        low, high = self.scales.ranges[name]
-        return high - low or 1.0
-
-    def _to_unit(self, names: Sequence[str], values: Floats) -> Floats:
-        lows = [self.scales.ranges[name][0] for name in names]
-        return (values - lows) / [self._span(name) for name in names]
-
-    def _inputs(self, node: Node, parents: Floats) -> Floats:
-        if not node.parents:  # modelled as a function of one input that never changes
-            return np.zeros((len(parents), 1))
-        return self._to_unit(node.parents, parents)
-
     def _new_belief(self, node: Node) -> Belief:
-        noise = None if node.noise is None else node.noise / self._span(node.name)
-        model = self._model(node) if self._model else self._gp(node, noise)
+        noise = None if node.noise is None else node.noise / self.scales.span(node.name)
+        encoding = self._encodings[node.name]
+        if self._model:
+            model = self._model(replace(node, parents=encoding.names))
+        else:
+            kernel, width = kernels.resolve(self._kernel, encoding.groups), len(encoding.names)
+            model = GaussianProcess(kernel, max(width, 1), noise=noise, careful=self._calibrate)
         if not self._calibrate:
             return Belief(model, noise)
-        listed = {
-            p.name: p.values for p in (*self.graph.actions, *self.graph.adversary) if p.values
-        }
-        levels = [
-            self._to_unit([parent], np.unique(listed[parent])) if parent in listed else None
-            for parent in node.parents or [""]
-        ]
-        return CheckedBelief(model, noise, levels, self._narrow)
-
-    def _gp(self, node: Node, noise: float | None) -> Model:
-        families = {other.name: other.family for other in self.graph.nodes}
-        groups: dict[Any, list[int]] = {}
-        for column, parent in enumerate(node.parents or [""]):
-            groups.setdefault(families.get(parent) or column, []).append(column)
-        covariance = kernels.resolve(self._kernel, list(groups.values()))
-        width = max(len(node.parents), 1)
-        return GaussianProcess(covariance, width, noise=noise, careful=self._calibrate)
+        return CheckedBelief(model, noise, encoding.levels(), self._narrow)

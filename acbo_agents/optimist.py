@@ -1,17 +1,25 @@
 """The part of an agent that turns rounds into upper confidence bounds."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from acbo_agents import rounds
+from acbo_agents import moves, rounds, translation
 from acbo_agents.agent import Agent
 from acbo_agents.bounds import Bounds
 from acbo_agents.rounds import Round
-from acbo_envs.graph import MAX_JOINT_ACTIONS, CausalGraph, Floats, Ints, values_of
+from acbo_agents.search import exploring_if_due, leaders, search
+from acbo_agents.space import Space
+from acbo_agents.team import Team
+from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
+from acbo_envs.graph_levels import levels_of
 
+# Where the actions cannot be listed, a search tries between so many, at about so many model points.
+FEWEST_TRIED, MOST_TRIED, WORK = 96, 1200, 24_000
+# The moves that it answers, the candidates that it keeps, and what those are weighed on.
+SEARCHED_MOVES, CANDIDATES, WEIGHED_MOVES, WEIGHED_ROUNDS = 4, 32, 12, 1000
 BOUND_DEFAULTS: dict[str, Any] = dict(Bounds.__init__.__kwdefaults__ or {})
 
 
@@ -40,28 +48,87 @@ class Optimist(Agent):
                     weights.loosen(share)
 
     def ucb(self, adversary_action: Any = (), actions: Any = None) -> Floats:
-        """The bound on the reward of every joint action, or of the given ``actions``.
+        """The optimistic bound on the target: the upper one, or the lower if it is minimised.
 
-        ``adversary_action`` has the form of ``info["adversary_action"]``. The agents that do not
-        model the adversary ignore it.
+        Args:
+            adversary_action: Values by name, or in the form of ``info["adversary_action"]``. The
+                agents that do not model the adversary ignore it. Values by name may include the
+                action, as in ``agent.ucb(agent.ask() | {"rain": 3})``.
+            actions: What ``ask`` returns, or a list of actions by name or as level indices.
+                Unless given, every joint action.
+
+        Returns:
+            One bound per action, in the target's units.
         """
+        graph, named = self.graph, translation.as_list(adversary_action)
+        if actions is None and named and any(part.name in named[0] for part in graph.actions):
+            actions = named
+        if actions is None and not graph.enumerable:
+            raise ValueError("There are too many joint actions to score them all; pass actions=.")
         if actions is None:
-            if not self.graph.constrained and math.prod(self.graph.levels) > MAX_JOINT_ACTIONS:
-                raise ValueError(
-                    "There are too many joint actions to score them all; pass actions=."
-                )
-            actions = self.graph.joint_actions
+            codes = np.column_stack(values_of(graph.actions, graph.joint_actions))
         else:
-            actions = np.array([self.graph.check_action(action) for action in actions])
+            codes = np.array([self._codes(a) for a in translation.as_list(actions) or actions])
         if not self.bounds.graph.adversary:
-            return self._ucb(actions, np.empty(0))
-        return self._ucb(actions, rounds.adversary_values(self.graph, adversary_action))
+            move = np.empty(0)
+        elif named:
+            move = np.array([translation.codes_of(graph.adversary, values) for values in named])
+        else:
+            move = rounds.adversary_values(graph, adversary_action)
+        bounds = self._bounds_of(list(codes.T), move)
+        return -bounds if graph.minimize else bounds
+
+    def _codes(self, action: Any) -> Any:
+        if isinstance(action, Mapping):
+            return translation.codes_of(self.graph.actions, action)
+        return values_of(self.graph.actions, self.graph.check_action(action))
 
     def _ucb(self, actions: Ints, adversary: Floats) -> Floats:
-        values = values_of(self.graph.actions, actions)
-        values += [np.full(len(actions), value) for value in adversary]
+        return self._bounds_of(values_of(self.graph.actions, actions), adversary)
+
+    def _bounds_of(self, actions: list[Floats], adversary: Floats) -> Floats:
+        """Given an array per action component, and one move of the adversary or one per action."""
+        values = actions + [np.full(len(actions[0]), codes) for codes in adversary.T]
         return self.bounds.ucb(dict(zip(self.graph.names, values, strict=False)))
 
     def _optimistic_rewards(self, actions: Ints, played: Round) -> Floats:
         """min(1, UCB) of each action against the round's adversary, on a scale from 0 to 1."""
-        return self.graph.to_unit([self.graph.reward.name], self._ucb(actions, played.adversary))
+        return self.bounds.as_rewards(self._ucb(actions, played.adversary))
+
+    # Where the actions cannot be listed, each choice is among candidates that are found for it.
+
+    def restore_weights(self, data: Any) -> None:
+        if not self._searching:
+            super().restore_weights(data)
+
+    def _weigh(self, played: Round) -> None:
+        if not self._searching:
+            super()._weigh(played)
+
+    def _choosers_within(self, space: Space, rng: np.random.Generator) -> Team:
+        adversary, past = self.bounds.graph.adversary, self._moves_to_answer()[-WEIGHED_ROUNDS:]
+        past = past if adversary else past[:, :0]
+        few, shares = moves.weighted(adversary, past, SEARCHED_MOVES)
+        effort = int(np.clip(WORK / (len(few) * self.bounds.work), FEWEST_TRIED, MOST_TRIED))
+        columns = self._columns()
+        starts = rounds.best_first(self.graph, columns)
+        space = exploring_if_due(space, rounds.actions_in(self.graph, columns), rng)
+        pool, scores = search(partial(self._table, few), shares, space, starts, effort, rng)
+        best = pool[leaders(scores, shares, CANDIDATES)]
+        self._candidates = levels_of(self.graph.actions, best)
+        self.team = self._new_team()
+        several, which = moves.representatives(adversary, past, WEIGHED_MOVES)
+        self._weigh_again([Round((), several[i], np.empty(0), {}) for i in which])
+        return self._choosers()
+
+    def _moves_to_answer(self) -> Floats:
+        return self._past_moves()
+
+    def _weigh_again(self, past: Sequence[Round]) -> None:
+        """Take new weights through the past rounds, under the present bounds."""
+        for played in past:
+            self._update(played)
+
+    def _table(self, against: Floats, actions: Floats) -> Floats:
+        pairs = list(actions.repeat(len(against), axis=0).T), np.tile(against, (len(actions), 1))
+        return self._bounds_of(*pairs).reshape(len(actions), len(against))

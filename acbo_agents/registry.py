@@ -63,6 +63,7 @@ def load(path: str | os.PathLike[str], graph: CausalGraph | None = None, **objec
     """Read an agent that ``save`` wrote. It continues exactly as the original would.
 
     Code is never stored. Pass ``graph`` again if it has known mechanisms or a constraint function,
-    and any ``kernel``, ``model`` or ``oracle`` of your own.
+    and any ``kernel``, ``model`` or ``oracle`` of your own. A ``graph`` with other bounds, levels
+    or edges gets all the saved rounds, as a log.
     """
     return storage.load(path, AGENTS, graph, objects)

@@ -1,12 +1,13 @@
 """What happened in a round, checked before any agent learns from it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Input, check_levels, values_of
+from acbo_envs.graph import CausalGraph, Floats, Level, values_of
+from acbo_envs.graph_levels import check_mixed
 
 
 @dataclass(frozen=True)
@@ -14,11 +15,13 @@ class Round:
     """One round.
 
     Attributes:
-        action: The agent's level indices.
-        adversary: The values of the adversary's inputs.
-        nodes: The nodes' values, in the graph's order and units.
+        action: The agent's level indices, and the values of its continuous components.
+        adversary: The codes of the adversary's inputs.
+        nodes: The nodes' values, in the graph's order and units; NaN where not measured.
         details: Further numbers from ``info`` that the agent uses.
         own: Whether the action was the agent's choice, and not just reported to it.
+        unlisted: By name, the values of inputs that lay on none of the graph's levels. For those,
+            ``action`` holds the nearest level.
     """
 
     action: tuple[int, ...]
@@ -26,13 +29,47 @@ class Round:
     nodes: Floats
     details: Mapping[str, Floats]
     own: bool = False
+    unlisted: Mapping[str, Level] = field(default_factory=dict)
 
 
 def as_columns(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Floats]:
-    """One array per variable, with an entry per round."""
+    """One array of codes per variable, with an entry per round."""
     actions = values_of(graph.actions, [played.action for played in rounds])
     rest = np.array([np.concatenate([played.adversary, played.nodes]) for played in rounds]).T
-    return dict(zip(graph.names, [*actions, *rest], strict=True))
+    columns = dict(zip(graph.names, [*actions, *rest], strict=True))
+    for row, played in enumerate(rounds):
+        for name, value in played.unlisted.items():
+            usable = graph.inputs[name].ordered and not isinstance(value, str | None)
+            columns[name][row] = value if usable else np.nan
+    return columns
+
+
+def actions_in(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
+    """The rounds' actions as rows of codes."""
+    return np.column_stack([columns[action.name] for action in graph.actions])
+
+
+def best_first(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
+    """The same in order of how well the target turned out."""
+    outcome = columns[graph.reward.name]
+    order = np.argsort(outcome if graph.minimize else -outcome, kind="stable")
+    return actions_in(graph, columns)[order]
+
+
+def past_moves(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
+    """The adversary's moves as rows of codes."""
+    names = [part.name for part in graph.adversary]
+    known = measured(graph, names, columns)
+    return np.reshape([columns[name] for name in names], (len(names), len(known))).T[known]
+
+
+def measured(graph: CausalGraph, names: Sequence[str], columns: Mapping[str, Floats]) -> Any:
+    """In which rounds all of ``names`` are known. For an input that can be None, NaN is that."""
+    known = np.ones(len(columns[graph.reward.name]), dtype=bool)
+    for name in names:
+        if name not in graph.inputs or not graph.inputs[name].optional:
+            known &= ~np.isnan(columns[name])
+    return known
 
 
 def numbers(values: Any, what: str, length: int | None = None) -> Floats:
@@ -63,14 +100,8 @@ def split_observation(graph: CausalGraph, observation: Any) -> tuple[Floats, Flo
 
 def adversary_values(graph: CausalGraph, adversary_action: Any) -> Floats:
     """From the environment's form: level indices, and plain values for continuous inputs."""
-    array = numbers(adversary_action, "adversary's action", len(graph.adversary))
-    discrete = [i for i, part in enumerate(graph.adversary) if part.values]
-    levels = [len(graph.adversary[i].values) for i in discrete]
-    for i, level in zip(
-        discrete, check_levels(array[discrete], levels, "adversary's action"), strict=True
-    ):
-        array[i] = graph.adversary[i].values[level]
-    return array
+    array = check_mixed(adversary_action, graph.adversary, "adversary's action")
+    return np.array(values_of(graph.adversary, array), dtype=float)
 
 
 def warmup_rounds(graph: CausalGraph, warmup: Mapping[str, Any] | None) -> list[Round]:
@@ -88,37 +119,3 @@ def warmup_rounds(graph: CausalGraph, warmup: Mapping[str, Any] | None) -> list[
         )
         for action, adversary, nodes in zip(*samples, strict=True)
     ]
-
-
-def named_values(graph: CausalGraph, values: Mapping[str, Any], names: Sequence[str]) -> Floats:
-    """The values of ``names``, each checked against its range."""
-    if missing := [name for name in names if name not in values]:
-        raise ValueError(f"The values of {missing} are missing; expected all of {list(names)}.")
-    result = np.array([numbers(values[name], f"value of {name!r}", 1)[0] for name in names])
-    for name, value in zip(names, result, strict=True):
-        low, high = graph.ranges[name]
-        if not low - 1e-9 * (high - low) <= value <= high + 1e-9 * (high - low):
-            raise ValueError(
-                f"{name!r} is {value:g}, outside its range [{low:g}, {high:g}]. "
-                "Declare bounds in the graph that hold every value it can take."
-            )
-    return result
-
-
-def named_round(
-    graph: CausalGraph, values: Mapping[str, Any], details: Mapping[str, Floats]
-) -> Round:
-    """A round from the value of every variable, by name and in the user's units."""
-    array = named_values(graph, values, graph.names)
-    actions, adversary, nodes = np.split(
-        array, np.cumsum([len(graph.actions), len(graph.adversary)])
-    )
-    action = graph.check_action(list(map(_level, graph.actions, actions)))
-    return Round(action, adversary, nodes, details)
-
-
-def _level(action: Input, value: float) -> int:
-    gaps = np.abs(np.subtract(action.values, value))
-    if gaps.min() > 1e-6 * np.ptp(action.values):
-        raise ValueError(f"{action.name!r} is {value:g}; its values are {list(action.values)}.")
-    return int(gaps.argmin())

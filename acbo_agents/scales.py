@@ -1,7 +1,7 @@
 """The range that each variable really works in, whatever bounds were declared for it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -25,7 +25,8 @@ class Scales:
         zoom: False keeps the graph's ranges for as long as they hold the values.
 
     Attributes:
-        ranges: The working range of every variable.
+        ranges: The working range of every variable; of its logarithm, if it is log-scaled.
+        seen: The least and the most that each has been, on the same scale.
     """
 
     def __init__(self, graph: CausalGraph, *, zoom: bool = True) -> None:
@@ -36,6 +37,11 @@ class Scales:
             *(part for part in graph.adversary if not part.values),
         ]
         self._declared = {part.name: part.bounds or _ANYTHING for part in parts}
+        self._logged = {name for name, part in graph.inputs.items() if part.log}
+        for name in self._logged:
+            if (part := graph.inputs[name]).values or part.bounds:
+                self.ranges[name] = math.log(part.range[0]), math.log(part.range[1])
+                self._declared |= {name: self.ranges[name]} if name in self._declared else {}
         # A child's model compares the members of a family, so they keep one scale.
         families = {node.name: node.family for node in graph.nodes if node.family}
         self._declared |= {name: graph.ranges[name] for name in families}
@@ -43,14 +49,36 @@ class Scales:
         for name, bounds in self._declared.items():
             key = (families[name], bounds) if name in families else name
             self._groups.setdefault(key, []).append(name)
-        self._seen: dict[str, Range] = {}
+        self.seen: dict[str, Range] = {}
         self._set_from: dict[str, Range] = {}
+        for node in graph.nodes:
+            setter = graph.setters.get(node.name)
+            if setter and (setter.bounds or np.isfinite(setter.codes).any()):
+                self.widen({node.name: graph.set_values(node, {setter.name: np.r_[setter.range]})})
+
+    def span(self, name: str) -> float:
+        low, high = self.ranges[name]
+        return high - low or 1.0
+
+    def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
+        """Rows of the values of ``names`` as shares of their working ranges."""
+        if logged := [i for i, name in enumerate(names) if name in self._logged]:
+            values = values.copy()
+            values[:, logged] = np.log(values[:, logged])
+        return (values - [self.ranges[name][0] for name in names]) / list(map(self.span, names))
+
+    def as_reward(self, name: str, values: Floats) -> Floats:
+        """From 0 to 1 over the declared bounds while they hold, or else the working range."""
+        low, high = self.limits(name)
+        if not math.isfinite(high - low):
+            low, high = self.ranges[name]
+        return (values - low) / (high - low or 1.0)
 
     def limits(self, name: str) -> Range:
         """The declared bounds, less any side that a value has crossed."""
         low, high = self._declared[name]
-        least, most = self._seen.get(name, (low, high))
-        slack = _ROUNDING * (high - low)
+        least, most = self.seen.get(name, (low, high))
+        slack = _ROUNDING * (high - low) if math.isfinite(high - low) else 0.0
         return (
             -math.inf if least < low - slack else low,
             math.inf if most > high + slack else high,
@@ -61,11 +89,13 @@ class Scales:
         changed: set[str] = set()
         for names in self._groups.values():
             first = names[0]
-            new = [v for name in names for v in values[name].tolist() if not math.isnan(v)]
-            new += self._seen.get(first, ())
-            if not new or (seen := (min(new), max(new))) == self._seen.get(first):
+            given = [values[name].tolist() for name in names if name in values]
+            new = [value for column in given for value in column if not math.isnan(value)]
+            new = list(map(math.log, new)) if first in self._logged else new
+            new += self.seen.get(first, ())
+            if not new or (seen := (min(new), max(new))) == self.seen.get(first):
                 continue
-            self._seen.update(dict.fromkeys(names, seen))
+            self.seen.update(dict.fromkeys(names, seen))
             low, high = self.ranges[first]
             slack = _ROUNDING * (high - low)
             held = low - slack <= seen[0] and seen[1] <= high + slack
@@ -88,7 +118,7 @@ class Scales:
         """Whether the values have used up half the margin since the range was set."""
         if name not in self._set_from:
             return True
-        (low, high), (least, most) = self._set_from[name], self._seen[name]
+        (low, high), (least, most) = self._set_from[name], self.seen[name]
         return max(low - least, most - high) > MARGIN / 2 * (high - low)
 
 

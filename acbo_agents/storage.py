@@ -5,14 +5,16 @@ loading teaches them the same rounds again, which also works for a model of the 
 """
 
 import json
+import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from acbo_agents import translation
 from acbo_agents.bounds import Lemma1
 from acbo_agents.files import write_atomically
 from acbo_agents.oracles.interval import IntervalOracle
@@ -38,7 +40,7 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
         "horizon": agent.horizon,
         "options": agent.options,
         "graph": graph_data.to_data(agent.graph),
-        "history": [[asdict(played) for played in batch] for batch in agent.history],
+        "history": [list(map(_round_as_data, batch)) for batch in agent.history],
         "played": agent.played,
         "drawn": list(agent.drawn),
         "context": agent.context,
@@ -46,6 +48,14 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
         "weights": agent.weights_as_data(),
     }
     write_atomically(path, json.dumps(data, default=_as_data))
+
+
+def _round_as_data(played: Round) -> dict[str, Any]:
+    """JSON has no NaN."""
+    data = asdict(played)
+    for name in ("action", "adversary", "nodes"):
+        data[name] = [None if math.isnan(value) else value for value in data[name]]
+    return data
 
 
 def _as_data(value: Any) -> Any:
@@ -96,39 +106,66 @@ def _restore(
     options = _options(data["options"], objects)
     if data["format_version"] == 1:
         options |= {name: v for name, v in _VERSION_1_RULE.items() if name in build.defaults}
+    saved = graph_data.from_data(data["graph"])
     agent = build(
         _graph(data["graph"], graph), seed=data["seed"], horizon=data["horizon"], **options
     )
-    for batch in data["history"]:
-        agent.record([_round(**played) for played in batch])
-    agent.restore_weights(data["weights"])
+    history = [[_round(**played) for played in batch] for batch in data["history"]]
+    if graph is None or _is_same(data["graph"], graph_data.to_data(graph)):
+        for batch in history:
+            agent.record(batch)
+        agent.restore_weights(data["weights"])
+        agent.drawn.extend(map(tuple, data.get("drawn", ())))
+        agent.context = None if data["context"] is None else np.array(data["context"], dtype=float)
+    else:
+        agent.take_log(_carried_over([r for batch in history for r in batch], saved, graph))
     agent.played, agent.rng.bit_generator.state = data["played"], data["rng"]
-    agent.drawn.extend(map(tuple, data.get("drawn", ())))
-    agent.context = None if data["context"] is None else np.array(data["context"], dtype=float)
     return agent
 
 
-def _round(
-    action: Any, adversary: Any, nodes: Any, details: dict[str, Any], own: bool = False
-) -> Round:
-    arrays = {name: np.array(values) for name, values in details.items()}
-    return Round(tuple(action), np.array(adversary, dtype=float), np.array(nodes), arrays, own)
+def _round(action: Any, adversary: Any, nodes: Any, details: dict[str, Any], **rest: Any) -> Round:
+    return Round(
+        tuple(math.nan if value is None else value for value in action),
+        np.array(adversary, dtype=float),
+        np.array(nodes, dtype=float),
+        {name: np.array(values) for name, values in details.items()},
+        **rest,
+    )
 
 
 def _graph(saved: dict[str, Any], given: CausalGraph | None) -> CausalGraph:
-    if given is None:
-        if saved["constraint"] or any(node["mechanism"] for node in saved["nodes"]):
-            raise ValueError(
-                "The agent's graph has functions, which are not saved. Pass the same graph "
-                "again: load(path, graph=graph)."
-            )
-        return graph_data.from_data(saved)
-    described = graph_data.to_data(given)
-    if differing := [part for part in saved if described[part] != saved[part]]:
+    if given is None and (saved["constraint"] or any(node["mechanism"] for node in saved["nodes"])):
         raise ValueError(
-            f"This is not the graph that the agent was saved with: {differing} differ."
+            "The agent's graph has functions, which are not saved. Pass the same graph again: "
+            "load(path, graph=graph)."
         )
-    return given
+    return graph_data.from_data(saved) if given is None else given
+
+
+def _is_same(saved: dict[str, Any], given: dict[str, Any]) -> bool:
+    if not any("scaled_from" in node for node in saved["nodes"]):  # version 1 did not record it
+        for node in given["nodes"]:
+            node.pop("scaled_from", None)
+    return saved == given
+
+
+def _carried_over(past: list[Round], saved: CausalGraph, graph: CausalGraph) -> list[Round]:
+    """The rounds in terms of a graph with other bounds, levels, edges or further nodes."""
+    added = [n for n, part in graph.inputs.items() if n not in saved.names and not part.optional]
+    if unmatched := [name for name in saved.names if name not in graph.names] + added:
+        raise ValueError(
+            f"This is not the graph that the agent was saved with: only one has {unmatched}. To "
+            "carry the rounds over all the same, edit agent.to_dataframe() and feed it."
+        )
+    units = {node.name: node.scaled_from and tuple(node.scaled_from) for node in saved.nodes}
+    if any(node.scaled_from != units.get(node.name) for node in graph.nodes if node.scaled_from):
+        raise ValueError(
+            "This is not the graph that the agent was saved with: it is another game's, whose "
+            "nodes are scaled differently. Pass the same game's graph."
+        )
+    rows = [(number, translation.as_row(saved, played)) for number, played in enumerate(past)]
+    carried = translation.read_rounds(graph, rows, lambda row: {}, stored=True)
+    return [replace(new, details=old.details) for new, old in zip(carried, past, strict=True)]
 
 
 def _options(saved: dict[str, Any], objects: Mapping[str, Any]) -> dict[str, Any]:

@@ -25,16 +25,23 @@ class Team:
             component; ``"all"`` for a single group; or ``"auto"``, which is ``"all"`` if the joint
             actions can be enumerated.
         new_weights: Makes the weights for a group with so many choices.
+        candidates: Where the joint actions cannot be listed, those that a single group weighs.
     """
 
     def __init__(
-        self, graph: CausalGraph, groups: Groups | str, new_weights: Callable[[int], Weights]
+        self,
+        graph: CausalGraph,
+        groups: Groups | str,
+        new_weights: Callable[[int], Weights],
+        candidates: Ints | None = None,
     ) -> None:
-        self.graph, self.groups = graph, _partition(graph, groups)
-        if len(self.groups) == 1:
-            self.choices = [graph.joint_actions]
+        self.graph = graph
+        if candidates is not None:
+            self.groups, self.choices = [list(range(len(graph.actions)))], [candidates]
         else:
-            self.choices = [joint_levels([graph.levels[i] for i in g]) for g in self.groups]
+            self.groups = _partition(graph, groups)
+            each = (joint_levels([graph.levels[i] for i in group]) for group in self.groups)
+            self.choices = [graph.joint_actions] if len(self.groups) == 1 else list(each)
         self.weights = [new_weights(len(choices)) for choices in self.choices]
 
     def strategy(self) -> Strategy:
@@ -61,7 +68,8 @@ class Team:
 
     def sample(self, rng: np.random.Generator) -> Ints:
         if len(self.groups) == 1 or self.graph.constrained:
-            return self.graph.joint_actions[_draw(np.asarray(self.strategy()), rng)].copy()
+            joint = self.choices[0] if len(self.groups) == 1 else self.graph.joint_actions
+            return joint[_draw(np.asarray(self.strategy()), rng)].copy()
         action = np.empty(len(self.graph.levels), dtype=np.int64)
         for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True):
             action[group] = choices[_draw(weights.probabilities, rng)]
@@ -77,6 +85,8 @@ class Team:
 
     def deviations(self, action: Sequence[int]) -> Ints:
         """For each group in turn, all its choices, with the other groups keeping to ``action``."""
+        if len(self.groups) == 1:
+            return self.choices[0]
         members = zip(self.groups, self.choices, strict=True)
         return np.concatenate([_varied(action, group, choices) for group, choices in members])
 
@@ -134,7 +144,7 @@ def _partition(graph: CausalGraph, groups: Any) -> list[list[int]]:
             )
         return [components] if groups != "each" and small else [[i] for i in components]
     names = [action.name for action in graph.actions]
-    index: dict[Any, int] = dict(zip(names + components, components * 2, strict=True))
+    index: dict[Any, int] = {name: i for i, name in enumerate(names)} | {i: i for i in components}
     try:
         parts = [sorted(index[int(c) if isinstance(c, Integral) else c] for c in g) for g in groups]
     except (KeyError, TypeError):

@@ -1,9 +1,11 @@
-"""The poorer graphs that the baselines model."""
+"""The graphs that agents model in place of the one they are given."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from acbo_agents.oracles.plausible import relevant_nodes
-from acbo_envs.graph import CausalGraph
+from acbo_envs.graph import CausalGraph, Input
 
 
 def without_structure(graph: CausalGraph) -> CausalGraph:
@@ -16,10 +18,12 @@ def without_structure(graph: CausalGraph) -> CausalGraph:
     nodes = relevant_nodes(graph)
     encodings = []
     for node in nodes[:-1]:
-        if node.mechanism and node.family and not node.noise and set(node.parents) <= set(inputs):
+        fixed = node.mechanism and not node.noise and node.name not in graph.setters
+        if fixed and node.family and set(node.parents) <= set(inputs):
             encodings.append(node)
     hidden = [node for node in nodes if node not in encodings]
     used = {parent for node in hidden for parent in node.parents}
+    used |= {graph.setters[node.name].name for node in hidden if node.name in graph.setters}
     reward = replace(
         graph.reward,
         parents=[name for name in inputs + [node.name for node in encodings] if name in used],
@@ -27,12 +31,13 @@ def without_structure(graph: CausalGraph) -> CausalGraph:
         mechanism=None,
         monotone=False,
     )
-    return replace(graph, nodes=[*encodings, reward])
+    return _with_nodes(graph, [*encodings, reward])
 
 
 def without_adversary(graph: CausalGraph) -> CausalGraph:
     """The adversary's inputs cut off. What they cause looks like noise of unknown size."""
     unseen = {part.name for part in graph.adversary}
+    set_unseen = {part.sets for part in graph.adversary}
     nodes = [
         replace(
             node,
@@ -41,8 +46,42 @@ def without_adversary(graph: CausalGraph) -> CausalGraph:
             mechanism=None,
             monotone=False,
         )
-        if unseen.intersection(node.parents)
+        if unseen.intersection(node.parents) or node.name in set_unseen
         else node
         for node in graph.nodes
     ]
-    return replace(graph, nodes=nodes, adversary=(), context=())
+    return graph.changed(nodes=nodes, adversary=(), context=())
+
+
+def maximising(graph: CausalGraph) -> CausalGraph:
+    """The target and its ancestors, with the target negated if less of it is better."""
+    if not graph.minimize:
+        return graph
+    *inner, target = relevant_nodes(graph)
+    negated = replace(
+        target,
+        bounds=target.bounds and (-target.bounds[1], -target.bounds[0]),
+        mechanism=target.mechanism and _Negated(target.mechanism),
+        monotone=False,
+    )
+    return _with_nodes(graph, [*inner, negated]).changed(minimize=False)
+
+
+class _Negated:
+    takes_objects = True  # it passes them on
+
+    def __init__(self, mechanism: Callable[..., Any]) -> None:
+        self._mechanism = mechanism
+
+    def __call__(self, *parents: Any) -> Any:
+        return -self._mechanism(*parents)
+
+
+def _with_nodes(graph: CausalGraph, nodes: list[Any]) -> CausalGraph:
+    """An input that set a node that is gone becomes an ordinary one."""
+
+    def kept(part: Input) -> Input:
+        return part if part.sets in [None, *(n.name for n in nodes)] else replace(part, sets=None)
+
+    actions, adversary = (list(map(kept, side)) for side in (graph.actions, graph.adversary))
+    return graph.changed(nodes=nodes, actions=actions, adversary=adversary)

@@ -29,6 +29,10 @@ class Elementwise:
         return function if isinstance(function, cls) else cls(function)
 
     def __call__(self, *arguments: Any) -> NDArray[np.float64]:
+        # `x is None` runs on an array too, and is then false whatever the array holds.
+        objects = any(getattr(argument, "dtype", None) == np.object_ for argument in arguments)
+        if objects and not getattr(self.function, "takes_objects", False):
+            return np.vectorize(self.function, otypes=[float])(*arguments)
         if self.takes_arrays:
             return np.asarray(self.function(*arguments), dtype=float)
         arrays = np.broadcast_arrays(*arguments)

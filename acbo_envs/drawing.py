@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acbo_envs.graph import CausalGraph
+from acbo_envs.graph import CausalGraph, Level, Node
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def render_graph(mode: str | None, graph: CausalGraph, values: Mapping[str, float]) -> Any:
+def render_graph(mode: str | None, graph: CausalGraph, values: Mapping[str, Level]) -> Any:
     if mode == "ansi":
         return graph_as_text(graph, values)
     if mode == "rgb_array":
@@ -27,11 +27,23 @@ def render_graph(mode: str | None, graph: CausalGraph, values: Mapping[str, floa
     return None
 
 
-def graph_as_text(graph: CausalGraph, values: Mapping[str, float]) -> str:
+def graph_as_text(graph: CausalGraph, values: Mapping[str, Level]) -> str:
     def show(name: str) -> str:
-        return f"{name}={values[name]:.3g}" if name in values else name
+        return f"{name}={_brief(values[name])}" if name in values else name
 
-    return "".join(f"{show(n.name)} <- {', '.join(map(show, n.parents))}\n" for n in graph.nodes)
+    return "".join(
+        f"{show(node.name)} <- {', '.join(map(show, _causes(graph, node)))}\n"
+        for node in graph.causal_order
+    )
+
+
+def _brief(value: Level) -> str:
+    return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+
+def _causes(graph: CausalGraph, node: Node) -> list[str]:
+    setter = graph.setters.get(node.name)
+    return [*node.parents, setter.name] if setter else list(node.parents)
 
 
 def pixels(draw: Callable[["Axes"], None], inches: tuple[float, float]) -> NDArray[np.uint8]:
@@ -44,7 +56,7 @@ def pixels(draw: Callable[["Axes"], None], inches: tuple[float, float]) -> NDArr
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def draw_graph(axes: "Axes", graph: CausalGraph, values: Mapping[str, float] | None = None) -> None:
+def draw_graph(axes: "Axes", graph: CausalGraph, values: Mapping[str, Level] | None = None) -> None:
     """Actions on top, the adversary below, nodes left to right. A family is drawn as one node."""
     shown = {name: name for name in graph.names}
     for node in graph.nodes:
@@ -53,13 +65,13 @@ def draw_graph(axes: "Axes", graph: CausalGraph, values: Mapping[str, float] | N
             shown[node.name] = f"{node.family}\n(×{size})"
     kinds = {part.name: "action" for part in graph.actions}
     kinds |= {part.name: "adversary" for part in graph.adversary}
-    kinds |= {shown[node.name]: "known" if node.mechanism else "learned" for node in graph.nodes}
-    edges = dict.fromkeys((shown[p], shown[n.name]) for n in graph.nodes for p in n.parents)
+    kinds |= {shown[n.name]: "known" if n.mechanism else "learned" for n in graph.causal_order}
+    edges = dict.fromkeys((shown[p], shown[n.name]) for n in graph.nodes for p in _causes(graph, n))
     places = _layout(kinds, list(edges))
     labels = {}
     for name, kind in kinds.items():
         box = _STYLES[kind] | ({"ec": "#d55e00", "lw": 2} if name == graph.reward.name else {})
-        text = f"{name}\n{values[name]:.3g}" if values and name in values else name
+        text = f"{name}\n{_brief(values[name])}" if values and name in values else name
         labels[name] = axes.text(
             *places[name], text, ha="center", va="center", bbox=box, size=9, parse_math=False
         )

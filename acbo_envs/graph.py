@@ -1,90 +1,41 @@
 """What an agent may know about a game: its causal graph, as frozen data."""
 
 import graphlib
-import math
+import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from acbo_envs._elementwise import Elementwise
+from acbo_envs.graph_levels import (
+    MAX_JOINT_ACTIONS,
+    check_levels,
+    check_mixed,
+    joint_count,
+    joint_levels,
+    values_of,
+)
+from acbo_envs.graph_parts import Floats, Geography, Input, Ints, Level, Node
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-
-MAX_JOINT_ACTIONS = 200_000
-
-
-@dataclass(frozen=True)
-class Input:
-    """One component of a player's action.
-
-    Args:
-        name: What nodes call it in their ``parents``.
-        values: The value of each level, in the user's units.
-        bounds: Instead of ``values``, the range of a continuous adversary input.
-    """
-
-    name: str
-    values: Sequence[float] = ()
-    _: KW_ONLY
-    bounds: tuple[float, float] | None = None
-
-    def __post_init__(self) -> None:
-        values = tuple(_finite(self.values, f"the values of {self.name!r}"))
-        if bool(values) == (self.bounds is not None):
-            raise ValueError(f"Input {self.name!r} needs either values or bounds, and not both.")
-        object.__setattr__(self, "values", values)
-        object.__setattr__(self, "bounds", _checked_bounds(self.bounds, self.name))
-
-
-@dataclass(frozen=True)
-class Node:
-    """An observed variable.
-
-    Args:
-        name: What other nodes call it in their ``parents``.
-        parents: Names of the nodes and inputs that it depends on.
-        bounds: The range it stays in. None means [0, 1] to an agent; a ``Game`` measures it.
-        noise: Standard deviation of its additive noise, in its own units; None if unknown.
-        mechanism: Its function of the parents, in their order, if the agent knows it.
-        monotone: Whether the known mechanism never falls as a parent node rises.
-        family: Nodes of one family are the same kind of quantity, such as bikes at each depot.
-            A child's model gives them one lengthscale.
-    """
-
-    name: str
-    parents: Sequence[str] = ()
-    _: KW_ONLY
-    bounds: tuple[float, float] | None = None
-    noise: float | None = None
-    mechanism: Callable[..., Any] | None = None
-    monotone: bool = False
-    family: str | None = None
-
-    def __post_init__(self) -> None:
-        parents = (self.parents,) if isinstance(self.parents, str) else tuple(self.parents)
-        if len(set(parents)) < len(parents):
-            raise ValueError(f"Node {self.name!r} lists a parent twice: {parents}.")
-        if self.noise is not None and _finite([self.noise], f"the noise of {self.name!r}")[0] < 0:
-            raise ValueError(f"The noise of {self.name!r} must be at least 0, got {self.noise}.")
-        object.__setattr__(self, "parents", parents)
-        object.__setattr__(self, "bounds", _checked_bounds(self.bounds, self.name))
-        if self.mechanism is not None:
-            object.__setattr__(self, "mechanism", Elementwise.of(self.mechanism, self.name))
-
-
-@dataclass(frozen=True)
-class Geography:
-    """Where the places that an action chooses between lie, and how far people walk to one."""
-
-    positions_km: tuple[tuple[float, float], ...]
-    walk_km: float
+__all__ = [
+    "MAX_JOINT_ACTIONS",
+    "CausalGraph",
+    "Floats",
+    "Geography",
+    "Input",
+    "Ints",
+    "Level",
+    "Node",
+    "check_levels",
+    "joint_levels",
+    "values_of",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,12 +43,14 @@ class CausalGraph:
     """The known structure of a game.
 
     Args:
-        nodes: In any order; they are kept in topological order with the reward last. The reward
-            is the last-listed node that has no child.
+        nodes: In any order; they are kept with parents first, and the target last.
         actions: The agent's action components.
         adversary: The inputs that the agent does not control.
+        target: The node to optimise. Unless given, the last-listed node that has no child.
+        minimize: Whether less of the target is better.
         context: Names of the adversary's inputs that are shown before the agent acts.
-        max_interventions: At most this many action components may leave level 0 at once.
+        max_interventions: At most this many action components may intervene at once. One that can
+            be None rests there, and any other at level 0 or at its lower bound.
         constraint: A function of all action values, true where the joint action is allowed.
         opening_rounds: How many first rounds the learners play at random.
         geography: For games on a map.
@@ -115,6 +68,8 @@ class CausalGraph:
     nodes: Sequence[Node]
     actions: Sequence[Input]
     adversary: Sequence[Input] = ()
+    target: str | None = field(default=None, compare=False)  # the order of the nodes implies it
+    minimize: bool = False
     context: Sequence[str] = ()
     max_interventions: int | None = None
     constraint: Callable[..., Any] | None = None
@@ -125,7 +80,11 @@ class CausalGraph:
         for name in ("nodes", "actions", "adversary", "context"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         self._check_parts()
-        object.__setattr__(self, "nodes", _topological(self.nodes))
+        _refuse_cycles(self.nodes)
+        target = self._chosen_target()
+        ordered = sorted(_parents_first(self.nodes, target), key=lambda node: node.name == target)
+        object.__setattr__(self, "nodes", tuple(ordered))
+        self._check_setters()
         if self.constraint is not None:
             object.__setattr__(self, "constraint", Elementwise.of(self.constraint, "constraint"))
 
@@ -135,8 +94,13 @@ class CausalGraph:
         names = Counter(self.names)
         if repeated := [name for name, count in names.items() if count > 1]:
             raise ValueError(f"Names must be unique, but {repeated} occur more than once.")
-        if continuous := [action.name for action in self.actions if not action.values]:
-            raise ValueError(f"The agent's actions need a list of values; {continuous} have none.")
+        for part in self.inputs.values():
+            if part.name in self.context and part.optional:
+                raise ValueError(f"The context {part.name!r} cannot be None; give that a value.")
+            if not (part.values or part.bounds) and (
+                part in self.actions or part.name in self.context
+            ):
+                raise ValueError(f"Input {part.name!r} needs either values or bounds.")
         for node in self.nodes:
             if missing := [parent for parent in node.parents if parent not in names]:
                 raise ValueError(
@@ -148,32 +112,86 @@ class CausalGraph:
         most = self.max_interventions
         if most is not None and not (isinstance(most, Integral) and most >= 0):
             raise ValueError(f"max_interventions must be a whole number from 0, got {most!r}.")
+        if not isinstance(self.minimize, bool | np.bool_):
+            raise ValueError(f"minimize must be True or False, got {self.minimize!r}.")
+
+    def _chosen_target(self) -> str:
+        names = [node.name for node in self.nodes]
+        if self.target is not None:
+            if self.target not in names:
+                raise ValueError(f"The target {self.target!r} is no node. Choose from {names}.")
+            return self.target
+        *others, last = leaves(self.nodes)
+        if others:
+            warnings.warn(
+                f"The graph has several nodes without a child, {[*others, last]}, and {last!r} is "
+                "taken as the target. Name yours with target=.",
+                stacklevel=4,
+            )
+        return last
+
+    def _check_setters(self) -> None:
+        settable = [node.name for node in self.nodes[:-1]]
+        for part in self.inputs.values():
+            if part.sets is not None and part.sets not in settable:
+                raise ValueError(
+                    f"Input {part.name!r} sets {part.sets!r}, which must be a node other than the "
+                    f"target. Choose from {settable}."
+                )
+            if part.sets is not None and self.setters[part.sets] is not part:
+                raise ValueError(f"Several inputs set {part.sets!r}. Join them into one.")
+
+    def changed(self, **changes: Any) -> "CausalGraph":
+        """Like ``dataclasses.replace``, but the target stays the same node."""
+        pinned = leaves(changes.get("nodes", self.nodes)) != [self.reward.name]
+        return replace(self, target=self.reward.name if pinned else None, **changes)
+
+    @cached_property
+    def inputs(self) -> dict[str, Input]:
+        """The agent's actions and then the adversary's inputs, by name."""
+        return {part.name: part for part in (*self.actions, *self.adversary)}
 
     @property
     def names(self) -> list[str]:
         """Every variable: the agent's actions, the adversary's inputs, then the nodes."""
-        return [part.name for part in (*self.actions, *self.adversary)] + [
-            node.name for node in self.nodes
-        ]
+        parts: list[Input | Node] = [*self.actions, *self.adversary, *self.nodes]
+        return [part.name for part in parts]
 
     @property
     def reward(self) -> Node:
+        """The target."""
         return self.nodes[-1]
 
     @cached_property
+    def causal_order(self) -> tuple[Node, ...]:
+        """The nodes with every parent before its children, even if the target has some."""
+        return _parents_first(self.nodes, self.reward.name)
+
+    @cached_property
+    def setters(self) -> dict[str, Input]:
+        """The input that can set each node, by the node's name."""
+        return {part.sets: part for part in self.inputs.values() if part.sets is not None}
+
+    @cached_property
     def levels(self) -> tuple[int, ...]:
-        """How many levels each of the agent's action components has."""
+        """How many levels each of the agent's action components has; 0 for a range."""
         return tuple(len(action.values) for action in self.actions)
 
     @property
     def constrained(self) -> bool:
+        """Whether some joint actions are forbidden."""
         return self.constraint is not None or self.max_interventions is not None
 
     @cached_property
+    def enumerable(self) -> bool:
+        """Whether ``joint_actions`` can list them all."""
+        count = joint_count(self.levels, self.max_interventions)
+        return all(self.levels) and count <= MAX_JOINT_ACTIONS
+
+    @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The lowest and highest value of every variable, by name."""
-        inputs = (*self.actions, *self.adversary)
-        ranges = {part.name: part.bounds or (min(part.values), max(part.values)) for part in inputs}
+        """The lowest and highest value of every variable, by name; (0, 1) without bounds."""
+        ranges = {name: part.range for name, part in self.inputs.items()}
         return ranges | {node.name: node.bounds or (0.0, 1.0) for node in self.nodes}
 
     def to_unit(self, names: Sequence[str], values: Any) -> Floats:
@@ -185,84 +203,83 @@ class CausalGraph:
     def _scales(self) -> dict[str, tuple[float, float]]:
         return {name: (low, high - low or 1.0) for name, (low, high) in self.ranges.items()}
 
+    def arguments(self, names: Sequence[str], codes: Sequence[Floats]) -> list[NDArray[Any]]:
+        """What a function of these variables is called with: strings and None as declared."""
+        pairs = zip(names, codes, strict=True)
+        return [self.inputs[n].as_argument(c) if n in self.inputs else c for n, c in pairs]
+
+    def set_values(self, node: Node, inputs: Mapping[str, Any]) -> Any:
+        """What ``inputs`` set a node to that has a setter; NaN where they leave it alone."""
+        zero, one = node.scaled_from or (0.0, 1.0)
+        return (inputs[self.setters[node.name].name] - zero) / (one - zero or 1.0)
+
+    def left_alone(self, node: Node, inputs: Mapping[str, Any]) -> Any:
+        """Where no input sets the node, so that its mechanism and its noise decide it."""
+        return node.name not in self.setters or np.isnan(inputs[self.setters[node.name].name])
+
     @cached_property
     def joint_actions(self) -> Ints:
         """The allowed joint actions as level indices, one a row, in row-major order."""
+        if continuous := [action.name for action in self.actions if not action.values]:
+            raise ValueError(f"{continuous} are ranges, so the joint actions cannot be listed.")
         actions = joint_levels(self.levels, self.max_interventions)
+        resting = [action.nearest_level(action.resting_code) for action in self.actions]
+        if self.max_interventions is not None and any(resting):
+            actions = np.unique((actions + resting) % self.levels, axis=0)
         if self.constraint is not None:
-            actions = actions[self.constraint(*values_of(self.actions, actions)).astype(bool)]
+            actions = actions[self.allows(values_of(self.actions, actions))]
         if not len(actions):
             raise ValueError("The constraint allows no action at all; loosen it.")
         actions.flags.writeable = False
         return actions
 
+    def interventions(self, codes: Sequence[Floats]) -> NDArray[np.bool_]:
+        """Which action components are away from rest, given one array of codes for each."""
+        pairs = zip(self.actions, codes, strict=True)
+        return np.array([~np.isnan(c) & (c != action.resting_code) for action, c in pairs])
+
+    def allows(self, codes: Sequence[Floats]) -> NDArray[np.bool_]:
+        """Which joint actions are allowed, given one array of codes per component."""
+        most = len(codes) if self.max_interventions is None else self.max_interventions
+        allowed = self.interventions(codes).sum(axis=0) <= most
+        if self.constraint is None:
+            return allowed
+        arguments = self.arguments([action.name for action in self.actions], codes)
+        return allowed & self.constraint(*arguments).astype(bool)
+
     def check_action(self, action: Any) -> tuple[int, ...]:
         """``action`` as level indices, or a ValueError that says what is wrong with it."""
-        chosen = check_levels(action, self.levels, "action")
-        most = self.max_interventions
-        if most is not None and sum(map(bool, chosen)) > most:
-            raise ValueError(f"The action {chosen} is not allowed: at most {most} may leave 0.")
-        if self.constraint is not None and not self.constraint(*values_of(self.actions, chosen)):
+        if all(self.levels):
+            chosen = check_levels(action, self.levels, "action")
+        else:
+            chosen = tuple(check_mixed(action, self.actions, "action").tolist())
+        if self.constrained and not self.allows(codes := values_of(self.actions, chosen)):
+            most = self.max_interventions
+            if most is not None and self.interventions(codes).sum() > most:
+                raise ValueError(
+                    f"The action {chosen} is not allowed: at most {most} may intervene."
+                )
             raise ValueError(f"The action {chosen} is not allowed by the graph's constraint.")
         return chosen
 
 
-def check_levels(action: Any, levels: Sequence[int], what: str) -> tuple[int, ...]:
-    """``action`` as one whole number per entry of ``levels``, each within its range."""
-    try:
-        array = np.asarray(action)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "iuf":
-        raise ValueError(f"The {what} must hold whole numbers (level indices), got {action!r}.")
-    if array.shape != (len(levels),) and (array.ndim > 0 or len(levels) != 1):
-        raise ValueError(f"The {what} must have shape ({len(levels)},), got shape {array.shape}.")
-    chosen = array.tolist() if array.ndim else [array.item()]
-    if array.dtype.kind == "f":
-        if not all(level.is_integer() for level in chosen):
-            raise ValueError(f"The {what} must hold whole numbers (level indices), got {chosen}.")
-        chosen = [int(level) for level in chosen]
-    for level, count in zip(chosen, levels, strict=True):
-        if not 0 <= level < count:
-            raise ValueError(
-                f"The {what} {chosen} is out of range: {level} is not a level in 0..{count - 1}."
-            )
-    return tuple(chosen)
+def leaves(nodes: Sequence[Node]) -> list[str]:
+    """The names of the nodes without a child."""
+    parents = {parent for node in nodes for parent in node.parents}
+    return [node.name for node in nodes if node.name not in parents]
 
 
-def joint_levels(levels: Sequence[int], max_nonzero: int | None = None) -> Ints:
-    """Every combination of levels, in row-major order."""
-    rows = np.zeros((1, 0), dtype=np.int64)
-    for count in levels:
-        room = np.count_nonzero(rows, axis=1) < (math.inf if max_nonzero is None else max_nonzero)
-        choices = np.where(room, count, 1)
-        if choices.sum() > MAX_JOINT_ACTIONS:
-            raise ValueError(
-                f"The action space is too large to tabulate: {math.prod(levels):,} joint actions, "
-                f"and the limit is {MAX_JOINT_ACTIONS:,}. Use fewer levels or max_interventions."
-            )
-        level = np.arange(choices.sum()) - np.repeat(np.cumsum(choices) - choices, choices)
-        rows = np.column_stack([np.repeat(rows, choices, axis=0), level])
-    return rows
-
-
-def values_of(inputs: Sequence[Input], levels: Any) -> list[Floats]:
-    """One array of values per input, from level indices (or continuous values) on the last axis."""
-    levels = np.asarray(levels)
-    return [
-        np.array(part.values)[levels[..., i].astype(np.int64)] if part.values else levels[..., i]
-        for i, part in enumerate(inputs)
-    ]
-
-
-def _topological(nodes: Sequence[Node]) -> tuple[Node, ...]:
-    """``nodes`` with parents first and the reward last, and otherwise in the order given."""
-    by_name = {node.name: node for node in nodes}
+def _refuse_cycles(nodes: Sequence[Node]) -> None:
     try:
         graphlib.TopologicalSorter({node.name: node.parents for node in nodes}).prepare()
     except graphlib.CycleError as error:
         cycle = " -> ".join(error.args[1])
         raise ValueError(f"The graph has a cycle: {cycle}. Remove one of these edges.") from None
+
+
+def _parents_first(nodes: Sequence[Node], target: str) -> tuple[Node, ...]:
+    """``nodes`` with the target as late as its children allow, and otherwise in the order given."""
+    by_name = {node.name: node for node in nodes}
     ordered: dict[str, Node] = {}
 
     def place(name: str) -> None:
@@ -271,25 +288,6 @@ def _topological(nodes: Sequence[Node]) -> tuple[Node, ...]:
                 place(parent)
             ordered[name] = by_name[name]
 
-    parents = {parent for node in nodes for parent in node.parents}
-    reward = [name for name in by_name if name not in parents][-1]
-    for name in sorted(by_name, key=lambda name: name == reward):
+    for name in sorted(by_name, key=lambda name: name == target):
         place(name)
     return tuple(ordered.values())
-
-
-def _finite(numbers: Any, what: str) -> list[float]:
-    if not np.iterable(numbers) or not all(
-        isinstance(number, Real) and math.isfinite(number) for number in numbers
-    ):
-        raise ValueError(f"Expected finite numbers as {what}, got {numbers!r}.")
-    return [float(number) for number in numbers]
-
-
-def _checked_bounds(bounds: Any, name: str) -> tuple[float, float] | None:
-    if bounds is None:
-        return None
-    pair = _finite(bounds, f"the bounds of {name!r}")
-    if len(pair) != 2 or pair[0] > pair[1]:
-        raise ValueError(f"The bounds of {name!r} must be (low, high), got {bounds!r}.")
-    return pair[0], pair[1]

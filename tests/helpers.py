@@ -45,3 +45,32 @@ def diamond(**options):
         "y": lambda left, right: left - 2 * right,
     }
     return NetworkEnv(Game(graph, mechanisms), **options)
+
+
+LAB = CausalGraph(
+    actions=[
+        Input("price", bounds=(2, 10)),
+        Input("rate", bounds=(1e-6, 1), log=True),
+        Input("trees", [10, 50]),
+        Input("depth", bounds=(1, 300), integer=True),
+        Input("solvent", ["water", "ethanol"]),
+        Input("set_z", [None, -3, 3], sets="z"),
+    ],
+    adversary=[Input("rain", bounds=(0, 50))],
+    nodes=[Node("z", ["price", "rain"]), Node("cost", ["z", "rate", "trees", "depth", "solvent"])],
+    minimize=True,
+)
+
+
+def lab_trial(action, rng):
+    rain = rng.uniform(0, 50)
+    z = action["price"] - rain / 10 if action["set_z"] is None else action["set_z"]
+    cost = z**2 + (np.log10(action["rate"]) + 3) ** 2 + 4 * (action["solvent"] == "ethanol")
+    return action | {"rain": rain, "z": z, "cost": cost}
+
+
+def optimise(agent, trial, rounds):
+    for _ in range(rounds):
+        action = agent.ask()
+        agent.tell(action | trial(**action))
+    return agent.recommend()

@@ -70,8 +70,6 @@ def test_the_best_price_is_found_in_the_users_units(options, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"price": 5}, "its values are"),
-        ({"sales": 900}, "'sales' is 900, outside"),
         ({"rain": np.nan}, "'rain' holds NaN"),
         ({"revenue": "lots"}, "must hold numbers"),
     ],

@@ -91,6 +91,16 @@ class GaussianProcess:
                 variance[part] -= np.einsum("ij,ij->j", white, white)
         return self.offset + self.scale * mean, self.scale * np.sqrt(np.maximum(variance, 0))
 
+    def correlation(self, inputs: Floats) -> Floats:
+        """Between the model's errors at each pair of rows. It is positive definite."""
+        covariance = self.kernel.cross(self.theta, inputs, inputs)
+        if len(self.samples):
+            white = self._whiten(inputs)
+            covariance -= white.T @ white
+        covariance += 1e-8 * self.kernel.diagonal(self.theta, inputs).max() * np.eye(len(inputs))
+        deviations = np.sqrt(covariance.diagonal())
+        return covariance / np.outer(deviations, deviations)
+
     def information_gain(self) -> float:
         """½ log det(I + K / noise variance) of the data so far."""
         return float(-np.log(self._whitener.diagonal() * np.sqrt(self._nugget())).sum())

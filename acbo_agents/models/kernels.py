@@ -37,7 +37,8 @@ LENGTHSCALE = Prior(math.log(0.5), 1.0, math.log(0.01), math.log(50))
 DETAIL_LENGTHSCALE = LENGTHSCALE._replace(mean=math.log(0.2))
 INTERACTION = Prior(-2.5, 2.0, -7.0, 4.0)
 SHARES = [Prior(mean, 1.5, -10.0, 8.0) for mean in (0.0, -1.0, -1.5)]  # u, v and w
-# Most members of a family are never tried, and must not be written off as irrelevant.
+# Most members of a family, or levels of an unordered input, have not been tried, and must not be
+# written off as irrelevant.
 FAMILY_SHARE = Prior(2.0, 0.5, -10.0, 8.0)
 
 

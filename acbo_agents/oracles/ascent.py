@@ -42,12 +42,16 @@ def ascend(
             if node.name in networks:
                 low, high = torch.tensor([graph.ranges[p] for p in node.parents]).reshape(-1, 2).T
                 scaled = (_stack(parents) - low) / (high - low).clamp(min=1e-12)
+                scaled = scaled.nan_to_num(nan=-1.0)  # an input that is None
                 width = width * networks[node.name](2 * scaled - 1)
             value = value + width + shocks.get(node.name, 0.0)
             # Cut to the range, but with the slope kept, so that the ascent cannot stall outside it.
             values[node.name] = value.detach().clamp(*plausible.limits_of(node)) + (
                 value - value.detach()
             )
+            if node.name in graph.setters:
+                forced = graph.set_values(node, fixed)
+                values[node.name] = torch.where(forced.isnan(), values[node.name], forced)
         return values[graph.reward.name].mean(dim=2).expand(count, restarts)
 
     with _own_torch_settings():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acbo_agents.arrays import distinct_rows
+from acbo_agents.arrays import distinct_in_any_units
 from acbo_agents.oracles.plausible import Plausible, noise_draws, noisy_nodes, relevant_nodes
 from acbo_envs.graph import CausalGraph, Floats, Ints, Node
 
@@ -40,7 +40,7 @@ class IntervalOracle:
             certain = all(low[parent] is high[parent] for parent in node.parents)
             if node.mechanism and (certain or node.monotone):
                 ends = [
-                    np.broadcast_to(node.mechanism(*map(end.get, node.parents)), count * copies)
+                    plausible.known(node, [end[p] for p in node.parents]) + np.zeros(count * copies)
                     for end in ([low] if certain else [low, high])
                 ]
             else:
@@ -50,12 +50,15 @@ class IntervalOracle:
                 ends = [end + np.tile(shocks[node.name], count) for end in ends]
             least, most = plausible.limits_of(node)
             ends = [np.minimum(np.maximum(end, least), most) for end in ends]
+            if node.name in graph.setters:
+                forced = graph.set_values(node, low)
+                ends = [np.where(np.isnan(forced), end, forced) for end in ends]
             low[node.name], high[node.name] = ends[0], ends[-1]
         return high[graph.reward.name].reshape(count, copies).mean(axis=1)
 
     def _reach(self, plausible: Plausible, node: Node, lows: Floats, highs: Floats) -> list[Floats]:
         """The node's lowest and highest plausible value over each box of its parents."""
-        first, position = distinct_rows(np.concatenate([lows, highs], axis=1))
+        first, position = distinct_in_any_units(np.concatenate([lows, highs], axis=1))
         lows, highs = lows[first], highs[first]
         axes = np.flatnonzero((lows < highs).any(axis=0))
         if not len(axes):
@@ -82,7 +85,7 @@ class IntervalOracle:
             line = np.arange(steps.sum()) + (start - steps.cumsum() + steps).repeat(steps)
             points, box = points.repeat(steps, axis=0), box.repeat(steps)
             points[:, axis] = np.clip(least + line * cell, low.repeat(steps), high.repeat(steps))
-        first, position = distinct_rows(points)
+        first, position = distinct_in_any_units(points)
         centre, width = plausible.band(node, points[first])
         below, above = (centre - width)[position], (centre + width)[position]
         starts = np.searchsorted(box, np.arange(len(lows)))

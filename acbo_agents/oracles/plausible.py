@@ -1,11 +1,12 @@
 """The question that every oracle answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtri
 
+from acbo_agents import known
 from acbo_envs.graph import CausalGraph, Floats, Node
 
 Band = Callable[[Floats], tuple[Floats, Floats]]
@@ -20,11 +21,13 @@ class Plausible:
         bands: For each learned node, a function from its parents' values, shape (n, parents), to
             μ and βσ. Everything is in the graph's units.
         limits: Where a node's values are to be cut, if not at its range in ``graph``.
+        seen: For each node whose range is only a guess, the range of its values so far.
     """
 
     graph: CausalGraph
     bands: Mapping[str, Band]
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    seen: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def limits_of(self, node: Node) -> tuple[float, float]:
         return self.limits.get(node.name) or self.graph.ranges[node.name]
@@ -34,7 +37,11 @@ class Plausible:
         if node.mechanism is None:
             return self.bands[node.name](parents)
         zeros = np.zeros(len(parents))
-        return node.mechanism(*parents.T) + zeros, zeros
+        return self.known(node, list(parents.T)) + zeros, zeros
+
+    def known(self, node: Node, parents: Sequence[Floats]) -> Floats:
+        """A known mechanism, given an array of codes per parent."""
+        return known.evaluate(self.graph, node, parents, self.seen)
 
 
 Oracle = Callable[[Plausible, Mapping[str, Floats]], Floats]

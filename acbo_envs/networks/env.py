@@ -1,6 +1,5 @@
 """The Gymnasium front of the function networks."""
 
-from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -64,7 +63,7 @@ class NetworkEnv(gym.Env[Any, Any]):
                 "the strategy. Pass adversary='random', 'drift', a sequence or a function."
             )
         graph = self._match.graph
-        self.graph = replace(graph, context=[b.name for b in graph.adversary] if context else ())
+        self.graph = graph.changed(context=[b.name for b in graph.adversary] if context else ())
         self.action_space = spaces.action_space(self.graph)
         self.observation_space = spaces.observation_space(self.graph)
 

@@ -25,7 +25,8 @@ class Game:
     Attributes:
         values: Noise-free nodes scaled to [0, 1], shape (actions, adversary actions, nodes).
         ranges: The range, in the user's units, by which each node is scaled. Unless the node
-            declares bounds, it is measured over all actions and the graph's declared noise.
+            declares bounds, it is measured over all actions and the graph's declared noise. A
+            target that is minimised is 1 at the low end, so that more reward is always better.
 
     Example:
         >>> from acbo_envs import Input
@@ -43,8 +44,11 @@ class Game:
     ) -> None:
         self.declared = graph
         self.mechanisms = _all_mechanisms(graph, mechanisms or {})
-        if continuous := [part.name for part in graph.adversary if not part.values]:
-            raise ValueError(f"A game's adversary inputs need values; {continuous} have bounds.")
+        if continuous := [name for name, part in graph.inputs.items() if not part.values]:
+            raise ValueError(
+                f"A Game is tabulated, so its inputs need values; {continuous} are ranges. List "
+                "levels, or drive an agent with ask and tell."
+            )
         if graph.context:
             raise ValueError(
                 "A Game's graph has no context; make its environment with context=True."
@@ -75,26 +79,38 @@ class Game:
 
     def _tabulate(self) -> Floats:
         rows, columns = np.ogrid[: len(self.actions), : len(self.adversary_actions)]
-        nodes, inputs = self.declared.nodes, self.inputs(rows, columns)
-        known = dict(inputs)
-        for node in nodes:
+        graph, inputs = self.declared, self.inputs(rows, columns)
+        known, ranges = dict(inputs), {}
+        for node in graph.causal_order:
             known[node.name] = self._evaluate(node, known)
-            self.ranges[node.name] = _range_of(node, known[node.name])
-        if any(node.noise for node in nodes):
-            self.ranges = noisy_ranges(nodes, inputs, self.ranges, self._evaluate)
-        table = np.empty((rows.size, columns.size, len(nodes)))
-        for index, node in enumerate(nodes):
-            table[..., index] = np.clip(_to_unit(known[node.name], self.ranges[node.name]), 0, 1)
+            ranges[node.name] = _range_of(node, known[node.name])
+        if any(node.noise for node in graph.nodes):
+            ranges = noisy_ranges(graph, inputs, ranges, self._evaluate)
+        self.ranges = {node.name: ranges[node.name] for node in graph.nodes}
+        table = np.empty((rows.size, columns.size, len(graph.nodes)))
+        for index, name in enumerate(self.ranges):
+            table[..., index] = np.clip(_to_unit(known[name], self._ends(name)), 0, 1)
         table.flags.writeable = False
         return table
 
+    def _ends(self, name: str) -> Range:
+        """The values that 0 and 1 stand for."""
+        low, high = self.ranges[name]
+        flipped = self.declared.minimize and name == self.declared.reward.name
+        return (high, low) if flipped else (low, high)
+
     def _evaluate(self, node: Node, known: Mapping[str, Floats]) -> Floats:
+        """The node before its own noise."""
+        graph = self.declared
+        parents = graph.arguments(node.parents, [known[parent] for parent in node.parents])
         try:
-            raw = self.mechanisms[node.name](*(known[parent] for parent in node.parents))
+            raw = self.mechanisms[node.name](*parents)
         except Exception as error:
             raise ValueError(
                 f"The mechanism of {node.name!r}, called with {list(node.parents)}, failed: {error}"
             ) from error
+        if node.name in graph.setters:
+            raw = np.where(graph.left_alone(node, known), raw, graph.set_values(node, known))
         if not np.isfinite(raw).all():
             raise ValueError(f"The mechanism of {node.name!r} gives NaN or infinity; guard it.")
         return raw
@@ -106,23 +122,33 @@ class Game:
 
     def scaled_graph(self, noise: float) -> CausalGraph:
         """The graph as an agent sees it, with every node in [0, 1]."""
-        nodes = []
-        for node, scale in zip(self.declared.nodes, self.noise_scales(noise), strict=True):
-            mechanism = node.mechanism and _Scaled(
-                node.mechanism, tuple(map(self.ranges.get, node.parents)), self.ranges[node.name]
+        graph, nodes = self.declared, []
+        for node, scale in zip(graph.nodes, self.noise_scales(noise), strict=True):
+            ends = self._ends(node.name)
+            parent_ends = tuple(self._ends(p) if p in self.ranges else None for p in node.parents)
+            flipped = graph.minimize and graph.reward.name in (node.name, *node.parents)
+            scaled = replace(
+                node,
+                bounds=(0, 1),
+                noise=float(scale),
+                mechanism=node.mechanism and _Scaled(node.mechanism, parent_ends, ends),
+                monotone=node.monotone and not flipped,
+                scaled_from=ends,
             )
-            nodes.append(replace(node, bounds=(0, 1), noise=float(scale), mechanism=mechanism))
-        return replace(self.declared, nodes=nodes)
+            nodes.append(scaled)
+        return graph.changed(nodes=nodes, minimize=False)
 
     def propagate(self, known: dict[str, Floats], shocks: Sequence[Any]) -> list[Floats]:
         """Scaled nodes under the given noise. Children see their parents' noisy values."""
-        scaled = []
-        for node, shock in zip(self.declared.nodes, shocks, strict=True):
-            low, high = self.ranges[node.name]
-            centre = np.clip(_to_unit(self._evaluate(node, known), (low, high)), 0, 1)
-            scaled.append(np.clip(centre + shock, 0, 1))
-            known[node.name] = low + scaled[-1] * (high - low)
-        return scaled
+        graph, scaled = self.declared, {}
+        shock_of = dict(zip(self.ranges, shocks, strict=True))
+        for node in graph.causal_order:
+            zero, one = self._ends(node.name)
+            centre = np.clip(_to_unit(self._evaluate(node, known), (zero, one)), 0, 1)
+            shock = shock_of[node.name] * graph.left_alone(node, known)
+            scaled[node.name] = np.clip(centre + shock, 0, 1)
+            known[node.name] = zero + scaled[node.name] * (one - zero)
+        return [scaled[name] for name in self.ranges]
 
 
 @dataclass(frozen=True)
@@ -132,6 +158,7 @@ class _Scaled:
     mechanism: Callable[..., Any]
     parent_ranges: tuple[Range | None, ...]
     own_range: Range
+    takes_objects = True  # it passes them on
 
     def __call__(self, *parents: Floats) -> Floats:
         raw = [
@@ -141,9 +168,9 @@ class _Scaled:
         return _to_unit(self.mechanism(*raw), self.own_range)
 
 
-def _to_unit(raw: Floats, span: Range) -> Floats:
-    low, high = span
-    return (raw - low) / (high - low) if high > low else np.zeros_like(raw)
+def _to_unit(raw: Floats, ends: Range) -> Floats:
+    zero, one = ends
+    return (raw - zero) / (one - zero) if one != zero else np.zeros_like(raw)
 
 
 def _range_of(node: Node, raw: Floats) -> Range:

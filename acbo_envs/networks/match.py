@@ -3,7 +3,7 @@
 import numpy as np
 
 from acbo_envs import checks
-from acbo_envs.graph import Floats
+from acbo_envs.graph import Floats, Level
 from acbo_envs.networks import catalogue
 from acbo_envs.networks.game import Game
 from acbo_envs.networks.payoffs import expected_rewards
@@ -61,12 +61,13 @@ class Match:
         self.played = len(self.rows)
         return self.values.copy()
 
-    def last_round(self) -> dict[str, float]:
-        """Every variable's value in the last round: inputs in their units, nodes scaled."""
+    def last_round(self) -> dict[str, Level]:
+        """Every variable's value in the last round: inputs as declared, nodes scaled."""
         if not self.rows:
             return {}
-        inputs = self.game.inputs(self.rows[-1], self.columns[-1]).values()
-        return dict(zip(self.graph.names, map(float, [*inputs, *self.values]), strict=True))
+        codes = self.game.inputs(self.rows[-1], self.columns[-1])
+        inputs = [part.value_of(float(codes[name])) for name, part in self.graph.inputs.items()]
+        return dict(zip(self.graph.names, [*inputs, *self.values.tolist()], strict=True))
 
     def regret(self) -> float:
         """What the best fixed action would have earned so far, less what the agent earned."""

@@ -2,12 +2,12 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import Floats, Node
+from acbo_envs.graph import CausalGraph, Floats, Node
 
 Range = tuple[float, float]
 Evaluate = Callable[[Node, Mapping[str, Floats]], Floats]
@@ -22,7 +22,7 @@ class _Undefined(Exception):
 
 
 def noisy_ranges(
-    nodes: Sequence[Node],
+    graph: CausalGraph,
     inputs: Mapping[str, Floats],
     quiet: Mapping[str, Range],
     evaluate: Evaluate,
@@ -34,6 +34,7 @@ def noisy_ranges(
         quiet: Each node's range without noise.
         evaluate: A node's mechanism on the values so far. It raises ValueError if undefined.
     """
+    nodes = graph.causal_order
     pairs = math.prod(np.broadcast_shapes(*(values.shape for values in inputs.values())))
     draws = _wide_draws(len(nodes), pairs)
     inputs = {name: values[..., None] for name, values in inputs.items()}
@@ -46,12 +47,13 @@ def noisy_ranges(
                     centre = evaluate(node, known)
             except ValueError:
                 raise _Undefined(node) from None
-            reach = DEVIATIONS * (node.noise or 0)
-            spread = np.array([centre.min() - reach, centre.max() + reach, *quiet[node.name]])
+            noise = (node.noise or 0) * graph.left_alone(node, known)
+            reach = DEVIATIONS * noise
+            spread = np.array([(centre - reach).min(), (centre + reach).max(), *quiet[node.name]])
             spread = spread.clip(*cuts.get(node.name, _UNCUT))
             low, high = node.bounds or (float(spread.min()), float(spread.max()))
             ranges[node.name] = (low, high) if high - low > 1e-12 * abs(high) else (low, low)
-            noisy = centre + node.noise * shocks if node.noise else centre
+            noisy = centre + noise * shocks if node.noise else centre
             known[node.name] = np.clip(noisy, *ranges[node.name])
         return ranges
 

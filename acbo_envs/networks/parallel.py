@@ -85,8 +85,18 @@ def _opposed(values: Floats) -> Floats:
 def _from_the_other_side(graph: CausalGraph) -> CausalGraph:
     known = graph.reward.mechanism
     reward = replace(graph.reward, mechanism=known and partial(_one_minus, known), monotone=False)
-    return CausalGraph(
-        nodes=[*graph.nodes[:-1], reward], actions=graph.adversary, adversary=graph.actions
+    # The reward's children would see 1 − Y, so their mechanisms count as unknown here.
+    others = [
+        replace(node, mechanism=None) if reward.name in node.parents else node
+        for node in graph.nodes[:-1]
+    ]
+    return graph.changed(
+        nodes=[*others, reward],
+        actions=graph.adversary,
+        adversary=graph.actions,
+        constraint=None,
+        max_interventions=None,
+        opening_rounds=0,
     )
 
 

@@ -1,0 +1,69 @@
+"""Calls the mechanisms that the user has declared."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from acbo_envs.graph import CausalGraph, Floats, Node
+
+
+def attempt(graph: CausalGraph, node: Node, parents: Sequence[Floats]) -> Floats:
+    """The node's mechanism on its parents' codes; NaN wherever it fails."""
+    mechanism: Any = node.mechanism
+    arguments = graph.arguments(node.parents, parents)
+    with np.errstate(all="ignore"):
+        try:
+            return mechanism(*arguments)
+        except Exception:
+            return np.vectorize(_or_nan(mechanism.function), otypes=[float])(*arguments)
+
+
+def _or_nan(function: Callable[..., Any]) -> Callable[..., float]:
+    def guarded(*arguments: Any) -> float:
+        try:
+            return float(function(*arguments))
+        except Exception:
+            return math.nan
+
+    return guarded
+
+
+def evaluate(
+    graph: CausalGraph,
+    node: Node,
+    parents: Sequence[Floats],
+    seen: Mapping[str, tuple[float, float]],
+) -> Floats:
+    """The node's mechanism on values that its parents might take.
+
+    Where it fails, a parent in ``seen`` is taken to have been guessed too far, and is brought back
+    to the range of its values so far. A mechanism that still fails is an error.
+    """
+    values = attempt(graph, node, parents)
+    if np.isfinite(values).all():
+        return values
+    pairs = zip(node.parents, np.broadcast_arrays(*parents), strict=True)
+    parents = [np.clip(codes, *seen[name]) if name in seen else codes for name, codes in pairs]
+    values = np.where(np.isfinite(values), values, attempt(graph, node, parents))
+    if not np.isfinite(values).all():
+        first = int(np.isfinite(values).argmin())
+        raise ValueError(
+            f"{failure(graph, node, [codes.item(first) for codes in parents])} Make it finite "
+            "wherever its parents are within their bounds, or narrow those."
+        )
+    return values
+
+
+def failure(graph: CausalGraph, node: Node, parents: Sequence[float]) -> str:
+    """A sentence on what the mechanism does with values that it fails on."""
+    mechanism: Any = node.mechanism
+    arguments = [argument.item() for argument in graph.arguments(node.parents, np.c_[parents])]
+    try:
+        with np.errstate(all="ignore"):
+            outcome = f"gives {mechanism.function(*arguments)}"
+    except Exception as error:
+        outcome = f"raises {error!r}"
+    given = dict(zip(node.parents, arguments, strict=True))
+    return f"The mechanism of {node.name!r} {outcome} for {given}; NaN or infinity cannot be used."
