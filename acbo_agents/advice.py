@@ -17,7 +17,7 @@ from acbo_envs.graph import Floats, values_of
 
 # An action is judged by its mean less so many standard deviations.
 CAUTION = 0.5
-SEARCHED_MOVES, POSSIBLE_MOVES, SHORTLIST, EFFORT = 8, 256, 8, 3000
+SEARCHED_MOVES, POSSIBLE_MOVES, SHORTLIST, EFFORT = 8, 256, 5, 3000
 _MOST_LISTED, _MOST_STEPS = 4096, 25
 
 

@@ -15,7 +15,7 @@ from acbo_agents.models import ModelFactory
 from acbo_agents.oracles.plausible import relevant_nodes
 from acbo_envs.graph import CausalGraph, Floats, Node
 
-MODELS_DRAWN, POINTS, MOST_MOVES = 64, 128, 64
+MODELS_DRAWN, POINTS, MOST_MOVES = 64, 48, 64
 ROUGH_NOISE_DRAWS = 6
 _CHUNK = 2**17
 _Errors = Callable[[Node], Floats]
