@@ -1,5 +1,6 @@
 """Answers a user's questions about the rounds so far, by name and in the user's units."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ from acbo_agents import advice, moves, rounds, translation
 from acbo_agents.advice import Recommendation
 from acbo_agents.posterior import MOST_MOVES, Estimate, Posterior
 from acbo_agents.space import Space, distinct
-from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.graph import CausalGraph, Floats, Input
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,10 +39,22 @@ class Analyst:
                 "target. Feed such rounds, or leave a node that is never measured out of the graph."
             )
         if against == "past":
-            return advice.against_past(self._posterior, space, self._held(self._past, context))
-        possible = moves.all_possible(graph.adversary, self._past, advice.POSSIBLE_MOVES)
-        possible = self._held(possible, context)
-        return advice.against_worst(self._posterior, space, distinct(possible))
+            best = advice.against_past(self._posterior, space, self._held(self._past, context))
+        else:
+            possible = moves.all_possible(graph.adversary, self._past, advice.POSSIBLE_MOVES)
+            possible = distinct(self._held(possible, context))
+            best = advice.against_worst(self._posterior, space, possible)
+        self._warn_if_untried(best.action)
+        return best
+
+    def _warn_if_untried(self, action: Mapping[str, Any]) -> None:
+        parts, columns = self._graph.actions, self._posterior.columns
+        if beyond := [p.name for p in parts if _is_beyond(p, action[p.name], columns[p.name])]:
+            warnings.warn(
+                f"The recommendation lies beyond all values of {beyond} that were tried, so its "
+                "estimate is an extrapolation. Try it before you deploy it, or narrow among=.",
+                stacklevel=4,
+            )
 
     def predict(self, values: Mapping[str, Any]) -> dict[str, Estimate]:
         graph = self._graph
@@ -67,6 +80,18 @@ class Analyst:
             if part.name in values:
                 rows[:, column] = translation.code_of(part, values[part.name])
         return rows
+
+
+def _is_beyond(part: Input, value: Any, tried: Floats) -> bool:
+    """An untried label, or a number over a tenth of its range away from the span of the tried."""
+    code, tried = translation.code_of(part, value), tried[~np.isnan(tried)]
+    if np.isnan(code):
+        return False
+    if not part.ordered or not len(tried):
+        return code not in tried
+    ends = np.array([*part.range, tried.min(), tried.max(), code])
+    low, high, least, most, place = np.log(ends) if part.log else ends
+    return bool(max(least - place, place - most) > 0.1 * (high - low))
 
 
 def _require_known(given: Iterable[str], names: list[str], what: str) -> None:

@@ -1,6 +1,7 @@
 """Logs as they come, and the answers that an agent gives from them."""
 
 import math
+import warnings
 from dataclasses import replace
 
 import gymnasium as gym
@@ -199,3 +200,13 @@ def test_every_node_can_be_plotted():
     np.testing.assert_allclose(line.get_ydata(), 640 - 5 * line.get_xdata(), atol=5)
     with pytest.raises(ValueError, match="nodes"):
         agent.plot("price")
+
+
+def test_a_recommendation_beyond_what_was_tried_says_so():
+    graph = CausalGraph(actions=[Input("a", bounds=(0, 10))], nodes=[Node("y", ["a"])])
+    tried = np.linspace(0, 4, 30)
+    agent = fed({"a": tried, "y": tried}, graph)
+    with pytest.warns(UserWarning, match=r"beyond all values of \['a'\]"):
+        assert agent.recommend().action["a"] > 5
+    with warnings.catch_warnings(action="error"):
+        agent.recommend(among={"a": (0, 4)})
