@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
 
 import numpy as np
 
-from acbo_agents import rounds, storage, translation
+from acbo_agents import rounds, storage, translation, wrapped
 from acbo_agents.analyst import Analyst
 from acbo_agents.draws import draw_distinct
 from acbo_agents.options import non_negative
@@ -78,6 +78,7 @@ class Agent:
         self._groups = self.options.get("groups", self.groups)
         self._searching = _needs_candidates(graph, self._groups)
         self._context_columns = [graph.adversary.index(graph.inputs[n]) for n in graph.context]
+        self.holds_users_rounds = False
         self._restart()
 
     def _restart(self) -> None:
@@ -162,11 +163,28 @@ class Agent:
 
     def reset(self, observation: Any = None, info: Mapping[str, Any] | None = None) -> None:
         """Forget everything, then learn from ``info["warmup"]`` if there is one."""
+        self._begin_episode(observation, info, forget=True)
+
+    def resume(self, observation: Any = None, info: Mapping[str, Any] | None = None) -> None:
+        """Like ``reset``, but keep all that was learned, fed or loaded."""
+        self._begin_episode(observation, info, forget=False)
+
+    def _begin_episode(
+        self, observation: Any, info: Mapping[str, Any] | None, forget: bool
+    ) -> None:
         context = None if observation is None else self._context_in(observation)
-        batch = rounds.warmup_rounds(self.graph, (info or {}).get("warmup"))
+        batch = rounds.warmup_rounds(self.graph, None if info is None else info.get("warmup"))
         if context is not None and len(context):
             self._warn_if_context_is_lost()
-        self._restart()
+        if forget:
+            if self.holds_users_rounds and self._samples:
+                warnings.warn(
+                    f"reset() wipes the {self._samples} rounds that this agent was loaded or fed "
+                    "with. To keep them, use play(..., resume=True), or resume() for reset().",
+                    stacklevel=3,
+                )
+            self.holds_users_rounds = False
+            self._restart()
         self.context = context
         self.record(batch)
 
@@ -179,13 +197,20 @@ class Agent:
     def observe(
         self, action: Any, observation: Any, reward: float, info: Mapping[str, Any]
     ) -> None:
-        """Learn from what ``env.step(action)`` returned."""
-        rounds.numbers(reward, "reward", 1)
+        """Learn from what ``env.step(action)`` returned.
+
+        Raises:
+            ValueError: If it is malformed, or a wrapper has altered it.
+        """
+        (reward,) = rounds.numbers(reward, "reward", 1)
         if self.graph.adversary and "adversary_action" not in info:
             raise ValueError("info has no 'adversary_action'; pass the info that step() returned.")
+        observation = info.get("terminal_observation", observation)  # Stable-Baselines3's
+        action = self.graph.check_action(action)
         nodes, context = rounds.split_observation(self.graph, observation)
         adversary = rounds.adversary_values(self.graph, info.get("adversary_action", ()))
-        self._play(Round(self.graph.check_action(action), adversary, nodes, self._details(info)))
+        wrapped.require_unaltered(self.graph, action, observation, reward, info)
+        self._play(Round(action, adversary, nodes, self._details(info)))
         self.context = context
 
     # Without one.
@@ -204,6 +229,7 @@ class Agent:
         """
         rows = translation.rows_of(past_rounds)
         self.take_log(translation.read_rounds(self.graph, rows, self._details))
+        self.holds_users_rounds = True
 
     @overload
     def ask(
@@ -259,6 +285,7 @@ class Agent:
         if not hasattr(values, "keys"):
             raise TypeError("tell takes one round as values by name; for several, use feed().")
         self._play(*translation.read_rounds(self.graph, [(None, values)], self._details))
+        self.holds_users_rounds = True
 
     # What the agent has found.
 

@@ -118,10 +118,17 @@ class Bounds:
         bands = {name: partial(known.band, name, self._beta_of(name)) for name in known.beliefs}
         plausible = Plausible(known.working_graph(), bands, known.limits(), known.seen())
         with one_thread():
-            bound = self._oracle_for(inputs)(plausible, inputs)
+            bound = np.asarray(self._oracle_for(inputs)(plausible, inputs), dtype=float)
+        if bound.shape != (expected := next(iter(inputs.values())).shape):
+            raise ValueError(
+                f"The oracle gave shape {bound.shape} and not {expected}: one bound each."
+            )
         if not np.isfinite(bound).all():
             raise ValueError("A model or the oracle gave NaN or infinity; each must stay finite.")
-        return bound
+        top = known.scales.limits(self.graph.reward.name)[1]  # Algorithm 1's min(1, ·)
+        return np.minimum(
+            bound, top if top < math.inf else plausible.limits_of(self.graph.reward)[1]
+        )
 
     def as_rewards(self, bounds: Floats) -> Floats:
         """Bounds on the scale from 0 to 1 that the weights work with."""

@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from acbo_agents.agent import Agent
+from acbo_agents.wrapped import naming_wrappers
 from acbo_envs.graph import Floats
 
 
@@ -28,24 +30,39 @@ class Episode:
     announced: np.ndarray
 
 
-def play(env: Any, agent: Player, *, seed: int | None = None, announce: bool = True) -> Episode:
+def play(
+    env: Any, agent: Player, *, seed: int | None = None, announce: bool = True, resume: bool = False
+) -> Episode:
     """Play one episode.
 
     Args:
         seed: For the environment. The agent has its own.
         announce: Whether to show the adversary the agent's ``strategy``, if it has one.
+        resume: Let the agent keep what it has learned, been fed or been loaded with.
     """
-    game = env.unwrapped
-    observation, info = env.reset(seed=seed)
-    if hasattr(agent, "reset"):
-        agent.reset(observation, info)
+    with naming_wrappers(env):
+        observation, info = env.reset(seed=seed)
+        _begin(agent, observation, info, resume)
+        return _rounds(env, agent, observation, announce)
+
+
+def _begin(agent: Player, observation: Any, info: Any, resume: bool) -> None:
+    if begin := getattr(agent, "resume" if resume else "reset", None):
+        begin(observation, info)
+
+
+def _rounds(env: Any, agent: Player, observation: Any, announce: bool) -> Episode:
+    game, rows = env.unwrapped, {}
+    if isinstance(agent, Agent) and hasattr(env.action_space, "n"):  # as under FlattenAction
+        rows = {tuple(action): row for row, action in enumerate(agent.graph.joint_actions)}
     log, over = [], False
     while not over:
         strategy = getattr(agent, "strategy", None) if announce else None
         if strategy is not None and hasattr(game, "announce"):
             game.announce(strategy)
         action = agent.act(observation)
-        observation, reward, terminated, truncated, info = env.step(action)
+        sent = rows[tuple(action)] if rows else action
+        observation, reward, terminated, truncated, info = env.step(sent)
         # Copies, in case the agent reuses its arrays.
         moves = np.array(action), np.array(info.get("adversary_action", ()))
         regret = game.regret() if hasattr(game, "regret") else np.nan
@@ -56,13 +73,12 @@ def play(env: Any, agent: Player, *, seed: int | None = None, announce: bool = T
 
 
 def play_together(
-    env: Any, agents: Mapping[str, Player], *, seed: int | None = None
+    env: Any, agents: Mapping[str, Player], *, seed: int | None = None, resume: bool = False
 ) -> dict[str, Floats]:
     """Play one episode of a PettingZoo parallel environment, and return each player's rewards."""
     observations, infos = env.reset(seed=seed)
     for player, agent in agents.items():
-        if hasattr(agent, "reset"):
-            agent.reset(observations[player], infos[player])
+        _begin(agent, observations[player], infos[player], resume)
     log = []
     while env.agents:
         actions = {player: agent.act(observations[player]) for player, agent in agents.items()}

@@ -120,6 +120,7 @@ def _restore(
     else:
         agent.take_log(_carried_over([r for batch in history for r in batch], saved, graph))
     agent.played, agent.rng.bit_generator.state = data["played"], data["rng"]
+    agent.holds_users_rounds = True
     return agent
 
 

@@ -4,7 +4,8 @@ from acbo_envs.graph import CausalGraph, Input, Node
 from acbo_envs.networks.env import NetworkEnv
 from acbo_envs.networks.game import Game
 from acbo_envs.registry import NETWORK_IDS, register
-from acbo_envs.wrappers import FlattenAction, ObserveAdversary
+from acbo_envs.vector import announce_each
+from acbo_envs.wrappers import FlattenAction, NearestAllowedAction, ObserveAdversary
 
 __all__ = [
     "NETWORK_IDS",
@@ -12,8 +13,10 @@ __all__ = [
     "FlattenAction",
     "Game",
     "Input",
+    "NearestAllowedAction",
     "NetworkEnv",
     "Node",
     "ObserveAdversary",
+    "announce_each",
     "register",
 ]

@@ -254,12 +254,13 @@ class CausalGraph:
         else:
             chosen = tuple(check_mixed(action, self.actions, "action").tolist())
         if self.constrained and not self.allows(codes := values_of(self.actions, chosen)):
-            most = self.max_interventions
+            most, reason = self.max_interventions, " by the graph's constraint"
             if most is not None and self.interventions(codes).sum() > most:
-                raise ValueError(
-                    f"The action {chosen} is not allowed: at most {most} may intervene."
-                )
-            raise ValueError(f"The action {chosen} is not allowed by the graph's constraint.")
+                reason = f": at most {most} may leave 0, or be other than None"
+            raise ValueError(
+                f"The action {chosen} is not allowed{reason}. For a learner that knows no "
+                "constraints, wrap the game in acbo_envs.FlattenAction or NearestAllowedAction."
+            )
         return chosen
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Space
+from gymnasium.spaces import Box, Space
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
@@ -16,12 +16,26 @@ Moves = dict[str, tuple[int, ...]]
 Seen = dict[str, tuple[Floats, dict[str, Any]]]
 
 
+class OpeningInfo(dict[str, Any]):
+    """A reset's info, whose ``items()`` leave out the warm-up samples.
+
+    TorchRL makes a tensor of every item, and expects the same keys at each step.
+    """
+
+    def items(self) -> Any:
+        return {key: self[key] for key in self if key != "warmup"}.items()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OpeningInfo, (dict(self),)
+
+
 class SimultaneousGame(ParallelEnv):
     """All players move at once. A subclass starts and plays the rounds of its ``match``.
 
     Attributes:
         graphs: The game as each player sees it. There, the other players are the adversary, and
             the player's own reward is the last node.
+        state_space: That of ``state()``.
     """
 
     metadata = {"name": "acbo", "render_modes": checks.RENDER_MODES}  # noqa: RUF012
@@ -35,6 +49,11 @@ class SimultaneousGame(ParallelEnv):
             player: spaces.action_space(graph) for player, graph in graphs.items()
         }
         self.observation_spaces = {p: spaces.observation_space(g) for p, g in graphs.items()}
+        self._top_levels = np.array([max(n - 1, 1) for g in graphs.values() for n in g.levels])
+        observed = self.observation_spaces[self.possible_agents[0]].shape[0]
+        self._state = np.zeros(observed + len(self._top_levels))
+        self.state_space = Box(0.0, 1.0, self._state.shape, np.float64)
+        self._final_regret = True
 
     def _begin(self, seed: int | None) -> Seen:
         raise NotImplementedError
@@ -66,6 +85,7 @@ class SimultaneousGame(ParallelEnv):
     ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
         seen = self._begin(seed)
         self.agents = self.possible_agents[:]
+        self._state = np.append(seen[self.agents[0]][0], np.zeros(len(self._top_levels)))
         return {p: seen[p][0] for p in seen}, {p: seen[p][1] for p in seen}
 
     def check_action(self, player: str, action: Any) -> tuple[int, ...]:
@@ -87,6 +107,10 @@ class SimultaneousGame(ParallelEnv):
         self.agents = [] if over else self.agents
         for player, (_, info) in seen.items():
             info["other_actions"] = {p: np.array(move) for p, move in moves.items() if p != player}
+            if over and self._final_regret and player != "adversary":
+                info["regret"] = self.regret()
+        levels = np.concatenate(list(moves.values()))
+        self._state = np.append(seen[players[0]][0], levels / self._top_levels)
         return (
             {p: seen[p][0] for p in players},
             {p: seen[p][0].item(len(self.graphs[p].nodes) - 1) for p in players},
@@ -94,6 +118,10 @@ class SimultaneousGame(ParallelEnv):
             dict.fromkeys(players, over),
             {p: seen[p][1] for p in players},
         )
+
+    def state(self) -> Floats:
+        """The first player's observation, then every player's last levels, all in [0, 1]."""
+        return self._state.copy()
 
     def regret(self) -> float:
         """The learner's regret so far, or the trucks' together, as in the Gymnasium front."""

@@ -6,7 +6,7 @@ import gymnasium as gym
 import pettingzoo
 
 from acbo_envs.networks.catalogue import PAPER_GAMES
-from acbo_envs.networks.game import Game
+from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
 
 NETWORK_IDS = tuple(f"ACBO/{name}-v0" for name in PAPER_GAMES)
 _NETWORKS = ("acbo_envs.networks.env:NetworkEnv", "acbo_envs.networks.parallel:NetworkParallelEnv")
@@ -24,7 +24,9 @@ def register(env_id: str, game: Game, **options: Any) -> None:
     """Register your own game with Gymnasium and PettingZoo. ``options`` become its defaults."""
     if not isinstance(game, Game):
         raise TypeError(f"Expected a Game, built as Game(graph, mechanisms), got {game!r}.")
-    _register(env_id, _NETWORKS, game=game, **options)
+    REGISTERED[env_id] = named = RegisteredGame(env_id)
+    named.game = game
+    _register(env_id, _NETWORKS, game=named, **options)
 
 
 def _register(env_id: str, fronts: tuple[str, str], **options: Any) -> None:

@@ -1,9 +1,11 @@
 """The Gymnasium spaces of a causal graph."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
+from gymnasium.vector.utils import batch_space
 
 from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
 
@@ -22,6 +24,31 @@ class AllowedActions(MultiDiscrete):
 
     def contains(self, x: Any) -> bool:
         return super().contains(x) and bool((self.allowed == x).all(axis=1).any())
+
+
+class _AllowedBatch(Box):
+    """A row of ``AllowedActions`` per copy of a vector environment."""
+
+    def __init__(self, single: AllowedActions, copies: int) -> None:
+        super().__init__(
+            0,
+            np.tile(single.nvec - 1, (copies, 1)),
+            dtype=np.int64,
+            seed=deepcopy(single.np_random),
+        )
+        self.single = single
+
+    def sample(self, mask: Any = None, probability: Any = None) -> Any:
+        allowed = self.single.allowed
+        return allowed[self.np_random.integers(len(allowed), size=self.shape[0])]
+
+    def contains(self, x: Any) -> bool:
+        return super().contains(x) and all(map(self.single.contains, x))
+
+
+@batch_space.register
+def _batch_allowed(space: AllowedActions, n: int = 1) -> Box:
+    return _AllowedBatch(space, n)
 
 
 def action_space(graph: CausalGraph) -> MultiDiscrete:

@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from gymnasium.utils import RecordConstructorArgs
 
 from acbo_envs import spaces
@@ -23,6 +23,26 @@ class FlattenAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     def action(self, action: Any) -> Ints:
         (row,) = check_levels(action, [len(self._actions)], "action")
         return self._actions[row].copy()
+
+
+class NearestAllowedAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+    """Takes every combination of levels, and plays the allowed action fewest levels away.
+
+    It is for learners such as PPO, which draw each component on its own.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._graph = env.get_wrapper_attr("graph")
+        self.action_space = MultiDiscrete(list(self._graph.levels))
+
+    def action(self, action: Any) -> Ints:
+        wanted, allowed = (
+            check_levels(action, self._graph.levels, "action"),
+            self._graph.joint_actions,
+        )
+        return allowed[np.abs(allowed - wanted).sum(axis=1).argmin()].copy()
 
 
 class ObserveAdversary(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

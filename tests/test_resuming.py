@@ -2,7 +2,6 @@
 
 import errno
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -15,7 +14,7 @@ import pytest
 from acbo_bench import GameSpec, Study, load_results, run_study
 
 AGENTS = """
-import os, pathlib, signal, time
+import os, pathlib, time
 import numpy as np
 
 class Gated:
@@ -28,7 +27,7 @@ class Gated:
             time.sleep(0.05)
         if seed == 2 and (orders / "die").exists():
             (orders / "die").unlink()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(9)
 
     def act(self, observation):
         return np.random.randint(self.levels)
@@ -79,7 +78,8 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
-@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
+@pytest.mark.parametrize(("how", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_an_interrupted_study_resumes(acbo, tmp_path, assert_undisturbed, how, status):
     results = tmp_path / "results"
     (tmp_path / "wait").touch()
@@ -92,7 +92,7 @@ def test_an_interrupted_study_resumes(acbo, tmp_path, assert_undisturbed, how, s
         try:
             wait_for(lambda: (tmp_path / "waiting").exists() and len(stamps(results)) == 5)
         finally:
-            os.killpg(process.pid, how)
+            os.killpg(process.pid, getattr(signal, how))
     assert process.returncode == status
     finished = stamps(results)
     (tmp_path / "wait").unlink()
@@ -102,7 +102,7 @@ def test_an_interrupted_study_resumes(acbo, tmp_path, assert_undisturbed, how, s
 
 
 def test_a_full_disk_and_a_truncated_file_lose_nothing(acbo, tmp_path, assert_undisturbed):
-    results = tmp_path / "results"
+    resource, results = pytest.importorskip("resource"), tmp_path / "results"
     acbo(*BENCH, "--jobs", 2)
     assert_undisturbed(results)
     finished = stamps(results)

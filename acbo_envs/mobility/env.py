@@ -2,9 +2,8 @@
 
 from typing import Any
 
-import gymnasium as gym
-
 from acbo_envs import checks, spaces
+from acbo_envs.front import RepeatedGame
 from acbo_envs.graph import Floats
 from acbo_envs.mobility import maps
 from acbo_envs.mobility.city import City, load_city
@@ -12,7 +11,7 @@ from acbo_envs.mobility.hindsight import Hindsight
 from acbo_envs.mobility.match import Match
 
 
-class MobilityEnv(gym.Env[Any, Any]):
+class MobilityEnv(RepeatedGame):
     """Rebalancing a shared mobility system, on the user's trips or in a synthetic city.
 
     Action:
@@ -24,18 +23,22 @@ class MobilityEnv(gym.Env[Any, Any]):
         Trips served over the largest daily demand. Regions are on the same scale.
     Info:
         ``adversary_action`` (temperature, rain and demand in [0, 1]), ``trips_served``,
-        ``trips_by_depot``, ``demand`` and ``strategy_announced``.
+        ``trips_by_depot``, ``demand``, ``strategy_announced``, ``action`` and ``game_observation``.
     Episode end:
         Truncation after the last day.
 
     Args:
+        final_regret: Put ``regret`` in the last day's info, which takes a search in hindsight.
         **options: Those of ``Match`` and ``load_city``.
     """
 
-    metadata = {"render_modes": checks.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
-    option_takers = (Match, load_city)
+    _match: Match
 
-    def __init__(self, *, render_mode: str | None = None, **options: Any) -> None:
+    def __init__(
+        self, *, final_regret: bool = False, render_mode: str | None = None, **options: Any
+    ) -> None:
+        self.option_takers = (MobilityEnv, Match, load_city)
+        self._final_regret = checks.flag("final_regret", final_regret)
         checks.known_options(options, *self.option_takers)
         self.render_mode = checks.render_mode(render_mode)
         self._match = Match(**options)
@@ -43,10 +46,6 @@ class MobilityEnv(gym.Env[Any, Any]):
         self.graph = self._match.graph
         self.action_space = spaces.action_space(self.graph)
         self.observation_space = spaces.observation_space(self.graph)
-
-    @property
-    def horizon(self) -> int:
-        return self._match.horizon
 
     @property
     def city(self) -> City:
@@ -69,9 +68,10 @@ class MobilityEnv(gym.Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         checks.require_running(self._match.played, self.horizon)
-        observation, reward, info = self._match.play(self.graph.check_action(action))
+        action = self.graph.check_action(action)
+        observation, reward, info = self._match.play(action)
         info["strategy_announced"], self._announced = self._announced, False
-        return observation, reward, False, self._match.played == self.horizon, info
+        return self._outcome(action, observation, reward, info)
 
     def hindsight(self) -> Hindsight:
         """The best fixed allocation that greedy search with swaps finds for the whole episode."""

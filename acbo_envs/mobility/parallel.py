@@ -24,7 +24,12 @@ class MobilityParallelEnv(SimultaneousGame):
     """
 
     def __init__(
-        self, *, max_cycles: int | None = None, render_mode: str | None = None, **options: Any
+        self,
+        *,
+        max_cycles: int | None = None,
+        final_regret: bool = False,
+        render_mode: str | None = None,
+        **options: Any,
     ) -> None:
         checks.known_options(options, MobilityParallelEnv, Match, load_city)
         match = Match(**options if max_cycles is None else options | {"horizon": max_cycles})
@@ -38,6 +43,7 @@ class MobilityParallelEnv(SimultaneousGame):
             for truck in graph.actions
         }
         super().__init__(match, graphs, render_mode)
+        self._final_regret = checks.flag("final_regret", final_regret)
         self.action_spaces = {truck: Discrete(graph.levels[0]) for truck in graphs}
 
     def _begin(self, seed: int | None) -> Seen:

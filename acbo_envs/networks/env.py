@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from acbo_envs import checks, drawing, spaces
+from acbo_envs.front import RepeatedGame
 from acbo_envs.graph import Floats
 from acbo_envs.networks import adversaries
 from acbo_envs.networks.game import Game
@@ -13,7 +13,7 @@ from acbo_envs.networks.match import Match
 from acbo_envs.networks.payoffs import maximin
 
 
-class NetworkEnv(gym.Env[Any, Any]):
+class NetworkEnv(RepeatedGame):
     """A repeated game on a function network, against a built-in adversary.
 
     Action:
@@ -23,7 +23,8 @@ class NetworkEnv(gym.Env[Any, Any]):
     Reward:
         The last node.
     Info:
-        ``warmup`` on reset; ``adversary_action`` and ``strategy_announced`` on each step.
+        ``warmup`` on reset; ``adversary_action``, ``strategy_announced``, ``action`` and
+        ``game_observation`` on each step; ``regret`` on the last.
     Episode end:
         Truncation after ``horizon`` rounds.
 
@@ -38,7 +39,7 @@ class NetworkEnv(gym.Env[Any, Any]):
         context: Show the adversary's action before the agent acts.
     """
 
-    metadata = {"render_modes": checks.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+    _match: Match
 
     def __init__(
         self,
@@ -66,10 +67,6 @@ class NetworkEnv(gym.Env[Any, Any]):
         self.graph = graph.changed(context=[b.name for b in graph.adversary] if context else ())
         self.action_space = spaces.action_space(self.graph)
         self.observation_space = spaces.observation_space(self.graph)
-
-    @property
-    def horizon(self) -> int:
-        return self._match.horizon
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -103,7 +100,8 @@ class NetworkEnv(gym.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         match = self._match
         checks.require_running(match.played, match.horizon)
-        row = match.game.row_of[self.graph.check_action(action)]
+        action = self.graph.check_action(action)
+        row = match.game.row_of[action]
         column = self._shown_column
         if column is None:
             column = self._adversary(self._situation)
@@ -113,13 +111,13 @@ class NetworkEnv(gym.Env[Any, Any]):
             "strategy_announced": self._situation.announced is not None,
         }
         self._situation.record(row)
-        truncated = match.played == match.horizon
-        return self._with_context(values), values.item(-1), False, truncated, info
+        return self._outcome(action, self._with_context(values), values.item(-1), info)
 
     def _with_context(self, values: Floats) -> Floats:
         if not self.graph.context:
             return values
-        self._shown_column = self._adversary(self._situation)
+        if self._shown_column is None or self._match.played != self.horizon:
+            self._shown_column = self._adversary(self._situation)
         upcoming = self._match.game.adversary_actions[self._shown_column]
         return np.concatenate([values, spaces.scaled_adversary_action(self.graph, upcoming)])
 

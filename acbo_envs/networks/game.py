@@ -151,6 +151,20 @@ class Game:
         return [scaled[name] for name in self.ranges]
 
 
+class RegisteredGame(str):
+    """A game's id that brings the game along, so that an environment's spec can be JSON."""
+
+    game: Game
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "game" or name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self.game, name)
+
+
+REGISTERED: dict[str, RegisteredGame] = {}
+
+
 @dataclass(frozen=True)
 class _Scaled:
     """A known mechanism, taking and giving nodes scaled to [0, 1]."""

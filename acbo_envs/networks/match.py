@@ -5,7 +5,7 @@ import numpy as np
 from acbo_envs import checks
 from acbo_envs.graph import Floats, Level
 from acbo_envs.networks import catalogue
-from acbo_envs.networks.game import Game
+from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
 from acbo_envs.networks.payoffs import expected_rewards
 
 
@@ -77,6 +77,10 @@ class Match:
 
 def _resolve(game: str | Game, levels: int | None, variant: str) -> Game:
     checks.one_of("variant", variant, catalogue.VARIANTS)
+    if type(game) is str:
+        game = REGISTERED.get(game, game)
+    if isinstance(game, RegisteredGame):
+        game = game.game
     if not isinstance(game, Game):
         levels = checks.whole_number("levels", 4 if levels is None else levels, 2)
         if levels > 1000:

@@ -77,6 +77,9 @@ def bench(
         bool | None, Option(help="Show strategies to the adversary.", show_default="announce")
     ] = None,
     scheduler: Annotated[str | None, Option(help="Run on this Dask scheduler.")] = None,
+    worker_timeout: Annotated[
+        float, Option(min=1, help="Seconds to wait for a worker after the last has gone.")
+    ] = 60,
     trips: city_options.Trips = None,
     weather: city_options.Weather = None,
     stations: city_options.Stations = None,
@@ -111,7 +114,9 @@ def bench(
     ).with_options(horizon=horizon, adversary=adversary, **options)
     study = study.with_instances(instances) if instances else study
     try:
-        outcome = run_study(study, out, jobs=jobs, scheduler=scheduler, progress=True)
+        outcome = run_study(
+            study, out, jobs=jobs, scheduler=scheduler, worker_timeout=worker_timeout, progress=True
+        )
     except KeyboardInterrupt:
         _console(stderr=True).print("Stopped. Finished runs are saved; the same command resumes.")
         raise typer.Exit(130) from None

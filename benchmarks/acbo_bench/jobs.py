@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import json
 import random
 import sys
 import time
@@ -20,29 +19,35 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import acbo_agents
-from acbo_bench import city_outputs, plugins, store
+from acbo_bench import city_outputs, objects, plugins, sources, store
 from acbo_bench.reference import TrueRewards
+from acbo_bench.sources import Sources
 from acbo_bench.store import Record
 from acbo_bench.study import FILE_OPTIONS, AgentSpec, GameSpec
-from acbo_envs import Game
 from acbo_envs.checks import option_defaults
 from acbo_envs.graph_data import to_data
 from acbo_envs.mobility.readers.sources import files_of
+from acbo_envs.networks.game import Game, RegisteredGame
 
 
 @dataclass(frozen=True)
 class PreparedGame:
-    """A game built once, here, so that workers do not need its files."""
+    """A game built once, here, so that workers do not need its files.
+
+    Attributes:
+        sources: The user's modules that it needs.
+    """
 
     label: str
     env: Any
     settings: dict[str, Any]
+    sources: Sources
 
     @cached_property
     def pickled(self) -> bytes:
         if hasattr(self.env.unwrapped, "hindsight"):
             self.env.unwrapped.hindsight()  # searched once here, not in every run
-        return cloudpickle.dumps(self.env)
+        return objects.pickled(self.env, self.sources)
 
     def description(self) -> Record:
         """What a report needs in order to draw the game."""
@@ -57,19 +62,22 @@ class Job:
     labels: dict[str, Any]
     game: PreparedGame
     pickled_factory: bytes
+    sources: Sources
 
     @property
-    def arguments(self) -> tuple[bytes, bytes, int, bool]:
+    def arguments(self) -> tuple[bytes, bytes, int, bool, Sources]:
         """For ``execute``."""
-        settings = self.settings
-        return self.game.pickled, self.pickled_factory, settings["seed"], settings["announce"]
+        seed, announce = self.settings["seed"], self.settings["announce"]
+        return self.game.pickled, self.pickled_factory, seed, announce, self.sources
 
 
 def prepare_game(spec: GameSpec) -> PreparedGame:
     module_name, _, env_id = spec.id.rpartition(":")
-    module = plugins.import_module(module_name) if module_name else None
+    plugin = plugins.load(module_name) if module_name else None
+    needed = dict(plugin.sources) if plugin else {}
     try:
-        env = gym.make(env_id, **spec.options)
+        with sources.importing(needed):
+            env = gym.make(env_id, **spec.options)
     except gym.error.Error as error:
         raise ValueError(f"Unknown game {spec.id!r}: {error} `acbo list` shows the ids.") from None
     except TypeError as error:
@@ -78,20 +86,32 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
     if not hasattr(game, "graph") or env.spec is None:
         raise ValueError(f"{spec.id} is not an ACBO game. `acbo list` shows the ids.")
     options = option_defaults(*getattr(game, "option_takers", [type(game)])) | env.spec.kwargs
-    options = {name: v for name, v in options.items() if name not in ("game", "render_mode")}
+    for name in ("game", "render_mode", "final_regret"):
+        options.pop(name, None)
     # Files count by their content, so that moving one changes nothing and editing one does.
     data: dict[str, Any] = {
         name: _content_hashes(options.pop(name))
         for name in FILE_OPTIONS
         if not isinstance(options.get(name), int | None)
     }
-    if isinstance(env.spec.kwargs.get("game"), Game):
+    if isinstance(own := env.spec.kwargs.get("game"), Game | RegisteredGame):
+        tables = np.append(game.reward_table(), own.values).round(12)
         data["graph"] = store.digest(to_data(game.graph))
-        data["rewards"] = hashlib.sha256(game.reward_table().round(12).tobytes()).hexdigest()
-        data["source"] = plugins.source_hash(module) if module else ""
-    settings = {"id": env.spec.id, "options": _plain(options), "data": data}
-    synthetic = " (synthetic city)" * (hasattr(game, "city") and game.city.synthetic)
-    return PreparedGame((spec.label or env.spec.id) + synthetic, env, settings)
+        data["rewards"] = hashlib.sha256(tables.tobytes()).hexdigest()
+        data["mechanisms"], modules = objects.identify(
+            [m.function for m in own.mechanisms.values()]
+        )
+        needed |= modules
+    elif own is not None and (name := f"ACBO/{own}-v0") != env.spec.id:
+        data["game"] = name
+    if plugin and plugin.sources:
+        data["source"] = plugin.checksum
+    described, modules = plugins.describe(options)
+    settings = {"id": env.spec.id, "options": described, "data": data}
+    label = spec.label or env.spec.id
+    if hasattr(game, "city") and game.city.synthetic:
+        label += " (synthetic city)"
+    return PreparedGame(label, env, settings, {**needed, **modules})
 
 
 def _content_hashes(source: Any) -> list[str]:
@@ -109,11 +129,11 @@ def jobs_for(
 ) -> list[Job]:
     """One job per seed. Mistakes in the agent's name or parameters surface here, before any run."""
     factory: Callable[..., Any]
-    params, source = dict(agent.params), None
+    params, plugin = dict(agent.params), None
     if agent.name == TrueRewards.name:
         factory = TrueRewards
     elif ":" in agent.name:
-        function, source = plugins.load_factory(agent.name)
+        function, plugin = plugins.load_factory(agent.name)
         try:
             inspect.signature(function).bind(game.env, 0, **params)
         except TypeError as error:
@@ -126,16 +146,19 @@ def jobs_for(
             raise ValueError(f"The study sets the seeds; remove seed from {agent.name}'s params.")
         params = acbo_agents.make(agent.name, game.env, seed=0, **params).options | params
         factory = partial(_our_agent, agent.name, params)
+    described, modules = plugins.describe(params)
     settings = {
         "game": game.settings,
-        "agent": {"name": agent.name, "params": _plain(params), "source": source},
+        "agent": {"name": agent.name, "params": described, "source": plugin and plugin.checksum},
         "announce": announce,
         "version": version("acbo"),
     }
     labels = {"game": game.label, "agent": agent.label or agent.name, "rank": list(rank)}
-    pickled = cloudpickle.dumps(factory)
+    pickled = objects.pickled(factory, modules)
+    needed = {**game.sources, **modules, **(plugin.sources if plugin else {})}
     return [
-        Job(settings | {"seed": int(seed)}, labels, game, pickled) for seed in dict.fromkeys(seeds)
+        Job(settings | {"seed": int(seed)}, labels, game, pickled, needed)
+        for seed in dict.fromkeys(seeds)
     ]
 
 
@@ -143,30 +166,29 @@ def _our_agent(name: str, params: Mapping[str, Any], env: Any, seed: int) -> Any
     return acbo_agents.make(name, env, seed=seed, **params)
 
 
-def _plain(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """As it will read back from JSON. An object is identified by a hash of its content."""
-
-    def describe(value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            return value.tolist()
-        return f"{type(value).__name__} {hashlib.sha256(cloudpickle.dumps(value)).hexdigest()[:16]}"
-
-    return json.loads(json.dumps(settings, default=describe))
-
-
-def execute(pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool) -> Record:
+def execute(
+    pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool, needed: Sources
+) -> Record:
     """Play one run, on any worker. The result holds either ``rounds`` or a ``traceback``."""
-    try:
-        env, factory = cloudpickle.loads(pickled_env), cloudpickle.loads(pickled_factory)
-        _seed_global_generators(seed)
-        with threadpool_limits(1):
-            start = time.perf_counter()
-            episode = acbo_agents.play(env, factory(env, seed), seed=seed, announce=announce)
-        rounds = {field.name: getattr(episode, field.name).tolist() for field in fields(episode)}
-        rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may say 2.0 for 2
-        return {"rounds": rounds, "seconds": time.perf_counter() - start}
-    except (Exception, SystemExit):
-        return {"traceback": traceback.format_exc()}
+    with sources.importing(needed):
+        try:
+            run = partial(_play, pickled_env, pickled_factory, seed, announce)
+            had_torch, record = "torch" in sys.modules, run()
+            # Torch can be seeded only once it is there, and importing it for all would be slow.
+            return run() if "torch" in sys.modules and not had_torch else record
+        except (Exception, SystemExit):
+            return {"traceback": traceback.format_exc()}
+
+
+def _play(pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool) -> Record:
+    env, factory = cloudpickle.loads(pickled_env), cloudpickle.loads(pickled_factory)
+    _seed_global_generators(seed)
+    with threadpool_limits(1):
+        start = time.perf_counter()
+        episode = acbo_agents.play(env, factory(env, seed), seed=seed, announce=announce)
+    rounds = {field.name: getattr(episode, field.name).tolist() for field in fields(episode)}
+    rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may say 2.0 for 2
+    return {"rounds": rounds, "seconds": time.perf_counter() - start}
 
 
 def _seed_global_generators(seed: int) -> None:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
+from rich.progress import BarColumn, Progress, TimeRemainingColumn
 
-from acbo_bench import cluster, store, sweep
+from acbo_bench import cluster, labels, store, sweep
 from acbo_bench.jobs import Job, PreparedGame, jobs_for, prepare_game
 from acbo_bench.local import Executor, run_locally
 from acbo_bench.reference import TrueRewards
@@ -48,6 +48,7 @@ def run_study(
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
+    worker_timeout: float = cluster.WORKER_TIMEOUT,
     progress: bool = False,
 ) -> Outcome:
     """Run whatever ``out`` does not hold yet.
@@ -55,6 +56,7 @@ def run_study(
     Args:
         jobs: Local worker processes; all cores unless given.
         scheduler: The address of a Dask scheduler, to run there instead.
+        worker_timeout: How many seconds to wait there for a new worker once the last has gone.
     """
     if jobs is not None and scheduler is not None:
         raise ValueError("--jobs is for local runs, and a cluster has its own workers; pass one.")
@@ -69,7 +71,7 @@ def run_study(
     store.require_writable(folder)
     outcome.games = [_described(game, folder / "games") for game in games]
     local = nullcontext(partial(run_locally, workers=jobs))
-    with local if scheduler is None else cluster.connect(scheduler) as executor:
+    with local if scheduler is None else cluster.connect(scheduler, worker_timeout) as executor:
         complete = partial(_complete, executor=executor, outcome=outcome, progress=progress)
         tuning = [job for trial in trials for _, planned in trial for job in planned]
         records, _ = complete(tuning, folder / "tuning")
@@ -79,7 +81,9 @@ def run_study(
             agents += [best] if best else []
             outcome.tuning += scores
         if agents or not study.agents:
-            outcome.runs, outcome.reused = complete(plan(agents, study.seeds), folder / "runs")
+            planned = plan(agents, study.seeds)
+            labels.remember(folder, [{"settings": j.settings, "labels": j.labels} for j in planned])
+            outcome.runs, outcome.reused = complete(planned, folder / "runs")
             outcome.references, _ = complete(plan(REFERENCES, study.seeds), folder / "references")
     return outcome
 
@@ -116,8 +120,10 @@ def _complete(
     records = {key: store.find(folder, job.settings) for key, job in unique.items()}
     missing = [key for key, record in records.items() if record is None]
     bar = Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
+        "{task.description}",
+        BarColumn(),
+        "{task.completed}/{task.total}",
+        TimeRemainingColumn(),
         console=Console(stderr=True),
         disable=not (progress and missing),
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from acbo_bench import store
+from acbo_bench import labels, store
 from acbo_bench.store import Record
 
 MIXED_OPPONENTS = (
@@ -30,7 +30,7 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
 def stored_runs(folder: Path) -> list[Record]:
     if not (runs := store.read_all(folder / "runs")):
         raise ValueError(f"{folder} holds no results. Name the --out folder of `acbo bench`.")
-    return runs
+    return labels.latest(folder, runs)
 
 
 def rounds_table(runs: Sequence[Record]) -> pd.DataFrame:
@@ -106,7 +106,8 @@ def game_names(runs: Sequence[Record]) -> dict[str, str]:
 
 
 def _agent_key(run: Record) -> str:
-    return store.digest([run["settings"][part] for part in ("agent", "announce", "version")])
+    settings = [run["settings"][part] for part in ("agent", "announce", "version")]
+    return store.digest([*settings, run["labels"]["agent"]])
 
 
 def _agent_names(runs: Sequence[Record]) -> dict[str, str]:

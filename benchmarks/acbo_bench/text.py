@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from acbo_bench import latex
 from acbo_bench.store import digest
 
 
@@ -39,28 +40,11 @@ def as_markdown(table: pd.DataFrame) -> str:
     return line(table.columns) + rule + "".join(map(line, table.to_numpy()))
 
 
-_LATEX = str.maketrans(
-    {sign: "\\" + sign for sign in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "–": "--",
-        # At the start of a row, these two would be read as part of the line break before it.
-        "[": "{[}",
-        "*": "{*}",
-    }
-)
-
-
 def as_latex(table: pd.DataFrame) -> str:
     """A plain ``tabular`` that needs no package."""
 
     def line(cells: Iterable[str]) -> str:
-        return " & ".join(_one_line(cell).translate(_LATEX) for cell in cells) + r" \\"
+        return " & ".join(latex.escape(_one_line(cell)) for cell in cells) + r" \\"
 
     begin = rf"\begin{{tabular}}{{{'l' * len(table.columns)}}}"
     body = [line(table.columns), r"\hline", *map(line, table.to_numpy())]

@@ -123,7 +123,9 @@ def _from_frame(
         frame = frame.reset_index(allow_duplicates=True)
     header = [str(column) for column in frame.columns]
     found = columns.match(header, aliases, mapping)
-    cells = {field: frame.iloc[:, i].astype("str").fillna("").array for field, i in found.items()}
+    cells = {
+        field: frame.iloc[:, i].astype("string").fillna("").array for field, i in found.items()
+    }
     text = _trimmed(pd.DataFrame(cells, index=np.arange(1, len(frame) + 1)))
     return Table(name, text, {field: header[i] for field, i in found.items()}, header)
 

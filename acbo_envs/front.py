@@ -1,0 +1,43 @@
+"""What the Gymnasium fronts of all games share."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from acbo_envs import checks
+from acbo_envs.graph import Floats
+
+
+class RepeatedGame(gym.Env[Any, Any]):
+    """One episode is one repeated game. A subclass plays the rounds of its ``_match``."""
+
+    metadata = {"render_modes": checks.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+    _match: Any
+    _final_regret = True
+
+    @property
+    def horizon(self) -> int:
+        """The number of rounds in an episode."""
+        return self._match.horizon
+
+    def announce(self, strategy: Any) -> None:
+        """Show the adversary the agent's mixed strategy, for the next round only."""
+        raise NotImplementedError
+
+    def _announce_if_running(self, strategy: Any) -> None:
+        if self._match.played != self.horizon:
+            self.announce(strategy)
+
+    # A vector environment can give each copy its own attribute, but not its own call.
+    next_strategy = property(lambda self: None, _announce_if_running, doc="For ``announce_each``.")
+
+    def _outcome(
+        self, action: tuple[int, ...], observation: Floats, reward: float, info: dict[str, Any]
+    ) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """What ``step`` returns. By the copies in ``info``, an agent can tell a wrapper's edits."""
+        info["action"], info["game_observation"] = np.array(action), observation.copy()
+        over = self._match.played == self.horizon
+        if over and self._final_regret:
+            info["regret"] = self._match.regret()
+        return observation, reward, False, over, info
