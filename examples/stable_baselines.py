@@ -35,25 +35,13 @@ LEARNERS: dict[str, Callable[[Any, int], Any]] = {
 }
 
 
-class KeepRegret(gym.Wrapper[Any, Any, Any, Any]):
-    """Stable-Baselines3 resets the game when it ends, so the regret is noted just before."""
-
-    regret = np.nan
-
-    def step(self, action: Any) -> Any:
-        result = self.env.step(action)
-        if result[3]:
-            self.regret = self.get_wrapper_attr("unwrapped").regret()
-        return result
-
-
 def score(name: str, env_id: str, rounds: int, seed: int) -> tuple[float, float]:
     """Regret and mean reward. No one announces a strategy, so all meet the same adversary."""
     env = gym.make(env_id, horizon=rounds)
     if name in LEARNERS:
-        monitor: Any = Monitor(game := KeepRegret(ObserveAdversary(env)))
-        LEARNERS[name](monitor, seed).learn(rounds)
-        return game.regret, monitor.get_episode_rewards()[0] / rounds
+        monitor: Any = Monitor(ObserveAdversary(env), info_keywords=("regret",))
+        episode = LEARNERS[name](monitor, seed).learn(rounds).ep_info_buffer[0]
+        return episode["regret"], episode["r"] / rounds
     agent = acbo_agents.make(name, env, seed=seed)
     episode = acbo_agents.play(env, agent, seed=seed, announce=False)
     return episode.regrets[-1], episode.rewards.mean()

@@ -60,7 +60,7 @@ def test_a_wrapper_that_would_mislead_is_refused_by_name(name, wrap, agent):
         FlattenAction,
         NearestAllowedAction,
         wrappers.RecordEpisodeStatistics,
-        wrappers.TimeAwareObservation,
+        lambda env: wrappers.TimeAwareObservation(wrappers.TimeLimit(env, 99)),
         partial(wrappers.DtypeObservation, dtype=np.float32),
     ],
 )
