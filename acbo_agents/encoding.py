@@ -74,7 +74,7 @@ class Encoding:
         scaled = self._scales.to_unit(self._parents, parents)
         if self._plain:
             return scaled
-        columns = []
+        columns: list[Floats] = []
         for name, codes, unit in zip(self._parents, parents.T, scaled.T, strict=True):
             columns += (
                 columns_of(self._inputs[name], codes, unit) if name in self._inputs else [unit]

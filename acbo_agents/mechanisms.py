@@ -103,7 +103,9 @@ class Mechanisms:
         model, root = self.beliefs[name].model, np.ones((len(parents), 1))
         if isinstance(model, GaussianProcess):
             with one_thread():
-                root = np.linalg.cholesky(model.correlation(self._encodings[name](parents)))
+                root = np.linalg.cholesky(model.correlation(self._encodings[name](parents))).astype(
+                    float
+                )
         half = rng.standard_normal((count // 2, root.shape[1])) @ root.T
         return np.vstack([half, -half]) / np.sqrt(np.mean(half**2, axis=0))
 

@@ -44,11 +44,12 @@ def mechanism_figure(posterior: Posterior, node: Node) -> Figure:
     )
     kind = "Known" if node.mechanism else "Learned"
     figure.suptitle(f"{kind} mechanism of {node.name}{shown}", parse_math=False)
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False)
+    handles, labels = list(entries.values()), list(entries)
+    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 

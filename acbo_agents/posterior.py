@@ -17,6 +17,8 @@ from acbo_envs.graph import CausalGraph, Floats, Node
 
 MODELS_DRAWN, POINTS, MOST_MOVES = 64, 48, 64
 ROUGH_NOISE_DRAWS = 6
+# Fitted kernels are surer than they should be, by about this factor on the tuning games.
+OVERCONFIDENCE = 1.4
 _CHUNK = 2**17
 _Errors = Callable[[Node], Floats]
 
@@ -103,8 +105,14 @@ class Posterior:
             own = self.mechanisms.noise_of(node.name) * self.graph.left_alone(node, given)
             scatter = np.square(values - by_model[:, None, None]) + np.square(own)
             noise = np.sqrt(scatter.mean(axis=(0, 2)) @ shares)
-            estimates[node.name] = Estimate(*map(float, (by_model.mean(), by_model.std(), noise)))
+            std = self._widened(by_model.std(), noise)
+            estimates[node.name] = Estimate(float(by_model.mean()), std, float(noise))
         return {node.name: estimates[node.name] for node in self.graph.nodes}
+
+    def _widened(self, std: float, noise: float) -> float:
+        """What was learned from n rounds is known no better than a mean of n rounds."""
+        rounds = len(self.columns[self.graph.reward.name])
+        return float(np.hypot(OVERCONFIDENCE * std, noise / np.sqrt(rounds))) if std else 0.0
 
     def rough(self, actions: Floats, moves: Floats) -> tuple[Floats, Floats]:
         """The target's mean and standard deviation for each action and move, cheaply."""

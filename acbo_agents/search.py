@@ -36,7 +36,8 @@ def search(
     pool = distinct(np.vstack([space.sample(effort // 4, rng), space.keep(starts)[: effort // 8]]))
     scores = scores_of(pool)
     brood = 5 * effort // 8 // GENERATIONS
-    for parents, reach in np.geomspace(*zip(PARENTS, REACH, strict=True), GENERATIONS):
+    first, last = np.transpose([PARENTS, REACH])
+    for parents, reach in np.geomspace(first, last, GENERATIONS):
         chosen = rng.choice(leaders(scores, weights, round(parents)), brood)
         grown = distinct(np.vstack([pool, space.near(pool[chosen], reach, rng)]))
         if len(grown) > len(pool):

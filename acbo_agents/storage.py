@@ -125,8 +125,9 @@ def _restore(
 
 
 def _round(action: Any, adversary: Any, nodes: Any, details: dict[str, Any], **rest: Any) -> Round:
+    levels: Any = tuple(math.nan if value is None else value for value in action)
     return Round(
-        tuple(math.nan if value is None else value for value in action),
+        levels,
         np.array(adversary, dtype=float),
         np.array(nodes, dtype=float),
         {name: np.array(values) for name, values in details.items()},

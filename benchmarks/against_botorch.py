@@ -58,7 +58,7 @@ class BoTorch:
             model, means = self.fit()
             gain = LogExpectedImprovement(model, best_f=means.max())
             cube = self.torch.tensor([[0.0] * size, [1.0] * size], dtype=self.torch.double)
-            found = [
+            found: list[Any] = [
                 optimize_acqf(gain, cube, 1, 10, 512, fixed_features=fixed or None)
                 for fixed in self.patterns
             ]

@@ -160,7 +160,7 @@ def test_predictions_are_in_the_users_units():
     agent = fed()
     at_ten, on_average = agent.predict({"price": 0.3, "rain": 10}), agent.predict({"price": 0.3})
     assert at_ten["sales"].mean == pytest.approx(590, abs=3)
-    assert at_ten["revenue"].std == pytest.approx(0.3 * at_ten["sales"].std)
+    assert at_ten["revenue"].std == pytest.approx(0.3 * at_ten["sales"].std, rel=0.05)
     assert on_average["revenue"].mean == pytest.approx(agent.recommend().mean)
     assert agent.predict({"price": 0.3, "rain": 90})["sales"].std > 5 * at_ten["sales"].std
     with pytest.raises(ValueError, match="rainn"):

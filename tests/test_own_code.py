@@ -151,15 +151,15 @@ def cluster(**options):
 
 
 def test_on_a_cluster_a_crash_is_blamed_on_its_own_run_alone(tmp_path):
-    import dask
+    import dask.distributed  # its defaults must be in place before they are changed
 
     write(tmp_path / "mine.py", "import os\ndef crashing(env, seed): os._exit(3)")
     game = GameSpec(GAME, {"horizon": 2})
     agents = [AgentSpec("random"), AgentSpec("mine:crashing"), AgentSpec("exp3")]
     patience = {"allowed-failures": 0, "worker-saturation": "inf"}
-    with dask.config.set({f"distributed.scheduler.{name}": v for name, v in patience.items()}):
-        with cluster(n_workers=1) as one:
-            outcome = run_study(Study([game], agents, [0]), "out", scheduler=one.scheduler_address)
+    settings = {f"distributed.scheduler.{name}": v for name, v in patience.items()}
+    with dask.config.set(settings), cluster(n_workers=1) as one:
+        outcome = run_study(Study([game], agents, [0]), "out", scheduler=one.scheduler_address)
     assert [job.labels["agent"] for job, _ in outcome.failures] == ["mine:crashing"]
     assert len(outcome.runs) == 2
 

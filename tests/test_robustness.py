@@ -244,3 +244,10 @@ def test_a_family_is_scaled_as_shares_and_is_not_doubted():
         bounds.append(agent.bounds.mechanisms.band("y", 1, np.array([[0.0, 1.0]]))[1][0])
     assert agent.bounds.mechanisms.scales.ranges["x0"] == (0, 1)
     assert bounds[-1] == pytest.approx(bounds[40])
+
+
+def test_an_agent_of_version_2_opens_with_every_kind_of_input():
+    agent = acbo_agents.load(STORED / "version-2" / "lab.json")
+    rounds = agent.to_dataframe().to_csv(index=False, lineterminator="\n")
+    assert rounds == (STORED / "version-2" / "lab.csv").read_text()
+    assert agent.graph.minimize and agent.ask()["solvent"] in ("water", "ethanol")

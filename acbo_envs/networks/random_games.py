@@ -62,7 +62,7 @@ def _draw(
     edges = shape([action.name for action in actions])
     attacked = dict(zip(rng.permutation(list(edges)), adversary, strict=False))
     inputs = [*actions, *adversary]
-    grids = np.meshgrid(*(part.values for part in inputs), sparse=True)
+    grids: Any = np.meshgrid(*(part.values for part in inputs), sparse=True)
     values = {part.name: grid for part, grid in zip(inputs, grids, strict=True)}
     nodes, mechanisms = [], {}
     for name, parents in edges.items():

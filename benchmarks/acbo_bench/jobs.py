@@ -99,7 +99,7 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
         data["graph"] = store.digest(to_data(game.graph))
         data["rewards"] = hashlib.sha256(tables.tobytes()).hexdigest()
         data["mechanisms"], modules = objects.identify(
-            [m.function for m in own.mechanisms.values()]
+            [getattr(m, "function", m) for m in own.mechanisms.values()]
         )
         needed |= modules
     elif own is not None and (name := f"ACBO/{own}-v0") != env.spec.id:

@@ -10,8 +10,18 @@ _CAPITALS = "A B Gamma Delta E Z H Theta I K Lambda M N Xi O Pi P - Sigma T Upsi
 _MATH = {
     **{chr(0x3B1 + i): name for i, name in enumerate(_GREEK.split())},
     **{chr(0x391 + i): name for i, name in enumerate(_CAPITALS.split())},
-    "µ": "mu", "±": "pm", "×": "times", "·": "cdot", "≤": "leq", "≥": "geq", "≈": "approx",
-    "≠": "neq", "∞": "infty", "→": "rightarrow", "√": "surd", "−": "-",
+    "µ": "mu",
+    "±": "pm",
+    "×": "times",
+    "·": "cdot",
+    "≤": "leq",
+    "≥": "geq",
+    "≈": "approx",
+    "≠": "neq",
+    "∞": "infty",
+    "→": "rightarrow",
+    "√": "surd",
+    "−": "-",
 }
 _SIGNS = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
@@ -43,7 +53,7 @@ def escape(text: str) -> str:
 def _character(sign: str) -> str:
     if sign in _SIGNS:
         return _SIGNS[sign]
-    base, *marks = unicodedata.normalize("NFD", sign)
+    base, *marks = list(unicodedata.normalize("NFD", sign))
     accented = base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS and ord(sign) < 0x180
     if " " <= sign <= "~" or sign in _LETTERS or accented:
         return sign

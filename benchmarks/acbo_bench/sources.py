@@ -92,7 +92,8 @@ def _imports_in(text: bytes, package: str | None) -> Iterator[str]:
             base = _absolute("." * node.level + (node.module or ""), package)
             yield from (f"{base}.{alias.name}" for alias in node.names if base)
         elif isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant):
-            if ast.unparse(node.func).endswith(("import_module", "__import__")):
+            function = ast.unparse(node.func)
+            if function.endswith(("import_module", "__import__")):
                 yield _absolute(str(node.args[0].value), package)
 
 
@@ -150,7 +151,7 @@ def _predates_this_process(source: Source) -> bool:
     return text == source.text and max(status.st_mtime, status.st_ctime) < started
 
 
-class _Snapshot(MetaPathFinder, SourceLoader):
+class _Snapshot(MetaPathFinder, SourceLoader):  # type: ignore[misc]
     """Imports from memory. Python's cached bytecode misses an edit within the same second."""
 
     def __init__(self, sources: Sources) -> None:
