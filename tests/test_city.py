@@ -19,7 +19,7 @@ def two_towns(count=400):
 
 def test_depots_find_the_clusters_and_regions_follow_the_trips():
     trips = two_towns()
-    trips.loc[:19, ["start_lat", "start_lon"]] = 0
+    trips.loc[:19, ["start_lat", "start_lon"]] = 1
     trips.loc[20, "start_lat"] = 50.5
     city = load_city(trips=trips, depots=4, regions=2)
     assert city.days.demand.sum() == 400  # strays stay in the demand
@@ -37,7 +37,7 @@ def test_close_centres_merge():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"trips": two_towns(9)}, "distinct places, fewer than the 116 depots"),
+        ({"trips": two_towns(9), "depots": 116}, "distinct places, fewer than the 116 depots"),
         ({"trips": two_towns(), "depots": 4, "regions": 5}, "smaller regions="),
         ({"trips": two_towns(), "depots": pd.DataFrame(TOWNS, columns=["lon", "lat"])}, "swapped"),
         (

@@ -236,7 +236,7 @@ def test_weather_comes_out_daily_in_celsius_and_millimetres(saved, text, options
         ("date,temp,rain_mm\n2024-01-01,30,1", "temperature_unit="),
         ("date,temp_c,rain\n2024-01-01,30,1", "rain_unit="),
         ("date,tavg,prcp\n2024-01-01,213,25", "tenths"),
-        ("date,temp_c\n2024-01-01,30", "no column for rain"),
+        ("date,rain_mm,Wärme °C\n2024-01-01,30,1", "--column 'temperature=Wärme °C'"),
         ("date,temp_c,rain_mm\n", "no row"),
     ],
 )

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -13,12 +13,14 @@ import pandas as pd
 from acbo_envs import checks
 from acbo_envs.graph import Floats, Ints
 from acbo_envs.mobility import geo, readers, synthetic
+from acbo_envs.mobility.conditions import weather_on
 from acbo_envs.mobility.depots import cluster_regions, place_depots
 from acbo_envs.mobility.readers.dates import DAY
 from acbo_envs.mobility.readers.numbers import SWAPPED
 from acbo_envs.mobility.readers.trips import Trips
+from acbo_envs.mobility.stations import station_depots
 
-DEFAULT_DEPOTS, DEFAULT_REGIONS, MAX_DEPOTS = 116, 15, 2500
+DEFAULT_REGIONS, MAX_DEPOTS = 15, 2500
 
 
 class NoDayLeft(ValueError):
@@ -30,7 +32,8 @@ class City:
     """What ``load_city`` returns.
 
     Attributes:
-        depots: Columns id, latitude, longitude and region (from 0). An action is a row number.
+        depots: Columns id, latitude, longitude, region (from 0), name, and docks (NaN where
+            unknown). An action is a row number.
         days: Columns date, demand, temperature (°C) and rain (mm); a row per round.
         times: The start of each trip on those days in seconds, in the order of replay.
         places: The distinct starting positions.
@@ -38,6 +41,8 @@ class City:
         destinations: The depot nearest each trip's end.
         skipped: Rows that could not be used, by cause.
         left_out: Usable trips that are in no round, by cause.
+        changed_stations: Stations that are not one depot each, by what became of them.
+        durations: Each trip's own in seconds, if they were asked for.
     """
 
     depots: pd.DataFrame
@@ -49,6 +54,8 @@ class City:
     skipped: Mapping[str, int]
     left_out: Mapping[str, int]
     synthetic: bool
+    changed_stations: Mapping[str, int] = field(default_factory=dict)
+    durations: Floats | None = None
 
     @property
     def depot_positions(self) -> Floats:
@@ -71,20 +78,23 @@ def load_city(
     timezone: str | None = None,
     temperature_unit: str | None = None,
     rain_unit: str | None = None,
+    durations: bool = False,
 ) -> City:
     """Read a city's files, or without ``trips`` generate the synthetic one.
 
     Args:
         trips, weather, stations: A file, a list of files, a folder or a DataFrame.
-        depots: The same, or a count for k-means. Unless given: the stations, or else 116.
+        depots: The same, or a k-means count. Unless given: the stations, or else up to 116.
         regions: How many to cluster. Unless given: those of the depot file, or else 15.
         weekends: Whether Saturdays and Sundays are rounds too.
         columns: Column names by field, where the usual names do not apply.
         day_first: How to read 01/02/2024, where no other date settles it.
         timezone: The city's, to convert times that are in UTC or carry an offset.
         temperature_unit, rain_unit: "C" or "F", and "mm" or "in".
+        durations: Whether each trip takes as long as its row says.
     """
     weekends = checks.flag("weekends", weekends)
+    durations = checks.flag("durations", durations)
     day_first = None if day_first is None else checks.flag("day_first", day_first)
     regions = None if regions is None else checks.whole_number("regions", regions, 1)
     if isinstance(depots, Real):
@@ -93,14 +103,17 @@ def load_city(
         depots = readers.read_depots(depots, columns)
     if trips is None:
         for_files = [weather, stations, columns, day_first, timezone, temperature_unit, rain_unit]
-        if isinstance(depots, pd.DataFrame) or any(option is not None for option in for_files):
+        given = durations or any(option is not None for option in for_files)
+        if given or isinstance(depots, pd.DataFrame):
             raise ValueError("Files and reading options belong to your own city; pass trips= too.")
         return _synthetic_city(depots, regions, weekends)
     if weather is not None:
         units = {"temperature_unit": temperature_unit, "rain_unit": rain_unit}
         weather = readers.read_weather(weather, columns, day_first=day_first, **units)
     stations = None if stations is None else readers.read_stations(stations, columns)
-    trips = readers.read_trips(trips, stations, columns, day_first=day_first, timezone=timezone)
+    trips = readers.read_trips(
+        trips, stations, columns, day_first=day_first, timezone=timezone, durations=durations
+    )
     return _build(trips, weather, depots, regions, weekends, is_synthetic=False)
 
 
@@ -113,10 +126,18 @@ def _build(
     trips: Trips, weather: Any, depots: Any, regions: int | None, weekends: bool, is_synthetic: bool
 ) -> City:
     order, left_out = _playable(trips.times, weather, weekends)
+    days, demand = np.unique((trips.times[order] // DAY).astype(np.int64), return_counts=True)
+    table = {"date": days.astype("datetime64[D]"), "demand": demand} | weather_on(days, weather)
+    places, origins = geo.distinct_places(trips.starts)
+    changes: dict[str, int] = {}
+    if depots is None:
+        depots, changes = station_depots(trips, places, origins)
+    if changes:
+        told = "; ".join(f"{count:,} {cause}" for cause, count in changes.items())
+        warnings.warn(f"Stations: {told}.", stacklevel=3)
     depots = _depot_table(trips, depots)
     positions = depots[["latitude", "longitude"]].to_numpy()
     _require_same_city(trips.starts, positions)
-    places, origins = geo.distinct_places(trips.starts)
     end_places, ends = geo.distinct_places(trips.ends)
     destinations = geo.nearest(end_places, positions)[ends]
     if regions is None and "region" in depots:
@@ -127,10 +148,10 @@ def _build(
         labels = cluster_regions(
             points, geo.nearest(places, positions)[origins], destinations, count
         )
-    days, demand = np.unique((trips.times[order] // DAY).astype(np.int64), return_counts=True)
-    table = {"date": days.astype("datetime64[D]"), "demand": demand} | _weather_on(days, weather)
     return City(
-        depots=depots[["id", "latitude", "longitude"]].assign(region=labels),
+        depots=depots.assign(region=labels)[
+            ["id", "latitude", "longitude", "region", "name", "docks"]
+        ],
         days=pd.DataFrame(table),
         times=trips.times[order],
         places=places,
@@ -139,7 +160,20 @@ def _build(
         skipped=trips.skipped,
         left_out=left_out,
         synthetic=is_synthetic,
+        changed_stations=changes,
+        durations=None if trips.durations is None else _filled(trips.durations)[order],
     )
+
+
+def _filled(durations: Floats) -> Floats:
+    if (unknown := np.isnan(durations)).all():
+        raise ValueError(
+            "durations=True needs each trip's end time or duration, and the files give neither. Name "
+            "the column with --column end_time=NAME or duration=NAME, or use trip_minutes."
+        )
+    if unknown.any():
+        warnings.warn(f"{unknown.sum():,} trips have no duration and get the median.", stacklevel=4)
+    return np.where(unknown, np.nanmedian(durations), durations)
 
 
 def _playable(times: Floats, weather: Any, weekends: bool) -> tuple[Ints, dict[str, int]]:
@@ -158,11 +192,9 @@ def _playable(times: Floats, weather: Any, weekends: bool) -> tuple[Ints, dict[s
 
 
 def _depot_table(trips: Trips, depots: Any) -> pd.DataFrame:
-    if depots is None:
-        depots = DEFAULT_DEPOTS if trips.stations is None else trips.stations
-    if isinstance(depots, int):
+    if not isinstance(depots, pd.DataFrame):
         table = pd.DataFrame(place_depots(trips.starts, depots), columns=["latitude", "longitude"])
-        return table.assign(id=table.index.astype("str"))
+        return table.assign(id=list(map(str, table.index)), name="", docks=np.nan)
     _checked_count(len(depots))
     return depots
 
@@ -174,31 +206,13 @@ def _checked_count(count: int) -> int:
 
 
 def _require_same_city(starts: Floats, depots: Floats) -> None:
-    centre = np.median(starts, axis=0)
+    centre = geo.centre(starts)
 
     def reaches(positions: Floats) -> bool:
-        return bool(np.hypot(*geo.to_km(positions, centre).T).min() < 100)
+        return bool(np.hypot(*geo.to_km(positions, centre).T).min() < geo.CITY_KM)
 
     if not reaches(depots):
         fix = SWAPPED if reaches(depots[:, ::-1]) else "The files must be of the same city."
         raise ValueError(
             f"No depot lies within 100 km of the trips, which centre on {centre}. {fix}"
         )
-
-
-def _weather_on(days: Ints, weather: pd.DataFrame | None) -> dict[str, Floats]:
-    if weather is None:
-        return dict.fromkeys(["temperature", "rain"], np.full(len(days), np.nan))
-    known = weather.reindex(days)
-    if (gaps := known[["temperature", "rain"]].isna().any(axis=1).to_numpy()).any():
-        warnings.warn(
-            f"{gaps.sum()} of {len(days)} days have no weather, from "
-            f"{days[gaps][0].astype('datetime64[D]')}. They get the temperature of the nearest "
-            "days and the median rain.",
-            stacklevel=2,
-        )
-    temperatures = weather["temperature"].dropna()
-    return {
-        "temperature": np.interp(days, temperatures.index, temperatures),
-        "rain": known["rain"].fillna(weather["rain"].median()).to_numpy(),
-    }

@@ -6,13 +6,15 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans, SpectralClustering
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from acbo_envs.graph import Floats, Ints
 from acbo_envs.mobility import geo
 
+DEFAULT_DEPOTS = 116
 MIN_SPACING_KM = 0.5
 _CELL_KM = 0.05
+_THREADS = ThreadpoolController()
 
 
 def busy_cells(points: Floats, cell_km: float = _CELL_KM) -> tuple[Floats, Floats]:
@@ -26,21 +28,22 @@ def busy_cells(points: Floats, cell_km: float = _CELL_KM) -> tuple[Floats, Float
     coarse, block = geo.distinct_places(np.floor(centres))
     totals = np.bincount(block, counts)
     company = np.array([totals[near].sum() for near in KDTree(coarse).query_ball_point(coarse, 3)])
-    kept = (company[block] >= max(len(points) / 2000, 2)) & (np.hypot(*centres.T) < 100)
+    kept = (company[block] >= max(len(points) / 2000, 2)) & (np.hypot(*centres.T) < geo.CITY_KM)
     kept |= ~kept.any()
     return centres[kept].round(9), counts[kept]
 
 
-def place_depots(starts: Floats, count: int) -> Floats:
+def place_depots(starts: Floats, asked: int | None) -> Floats:
     """k-means on the starts. Close centres merge, and the worst-served places take their turn."""
     origin = np.median(starts, axis=0)
     places, weights = busy_cells(geo.to_km(starts, origin))
+    count = asked or min(DEFAULT_DEPOTS, len(places))
     if len(places) < count:
         raise ValueError(
             f"The trips start from only {len(places)} distinct places, fewer than the {count} "
             f"depots asked for. Pass depots={len(places)} or fewer (--depots)."
         )
-    with threadpool_limits(1):  # the result depends on the number of threads
+    with _THREADS.limit(limits=1):  # the result depends on the number of threads
         means = KMeans(count, n_init=1, random_state=0).fit(places, sample_weight=weights)
     sizes = np.bincount(means.labels_, weights, count).astype(np.float64)
     centres = _merge_close(means.cluster_centers_, sizes)
@@ -49,7 +52,7 @@ def place_depots(starts: Floats, count: int) -> Floats:
         worst = places[np.argmax(weights * gaps**2 * (gaps >= MIN_SPACING_KM))]
         centres = np.vstack([centres, worst])
         gaps = np.minimum(gaps, np.hypot(*(places - worst).T))
-    if len(centres) < count:
+    if asked and len(centres) < asked:
         warnings.warn(
             f"Only {len(centres)} of {count} depots fit at least {MIN_SPACING_KM} km apart.",
             stacklevel=2,
@@ -84,6 +87,6 @@ def cluster_regions(points: Floats, origins: Ints, destinations: Ints, count: in
     cut = SpectralClustering(
         count, affinity="precomputed", assign_labels="cluster_qr", random_state=0
     )
-    with threadpool_limits(1):
+    with _THREADS.limit(limits=1):
         labels = np.unique(cut.fit_predict(affinity), return_inverse=True)[1]
     return np.argsort(np.argsort(-np.bincount(labels, flow.sum(axis=1)), kind="stable"))[labels]

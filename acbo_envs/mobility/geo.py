@@ -1,11 +1,13 @@
 """Distances on the Earth. A position is (latitude, longitude) in degrees."""
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from acbo_envs.graph import Floats, Ints
 
 RADIUS_KM = 6371.0088
+CITY_KM = 100  # what lies further from the centre is no part of the city
 _KM_PER_DEGREE = RADIUS_KM * np.pi / 180
 
 
@@ -24,8 +26,14 @@ def from_km(points: Floats, origin: Floats) -> Floats:
 
 def distinct_places(positions: Floats) -> tuple[Floats, Ints]:
     """The distinct rows, sorted, and each row's index among them."""
-    places, index = np.unique(positions[:, 0] + 1j * positions[:, 1], return_inverse=True)
-    return np.column_stack([places.real, places.imag]), index
+    (first, rows), (second, columns) = (pd.factorize(axis, sort=True) for axis in positions.T)
+    index, pairs = pd.factorize(first * len(columns) + second, sort=True)
+    return np.column_stack([rows[pairs // len(columns)], columns[pairs % len(columns)]]), index
+
+
+def centre(positions: Floats) -> Floats:
+    """The median of an even sample."""
+    return np.median(positions[:: len(positions) // 5000 + 1], axis=0)
 
 
 def nearest(places: Floats, depots: Floats) -> Ints:

@@ -25,7 +25,7 @@ def map_data(city: City) -> dict[str, Any]:
         cell_km *= 1.5
     return {
         "synthetic": city.synthetic,
-        "depots": city.depots.to_dict("list"),
+        "depots": city.depots.drop(columns="docks").to_dict("list"),
         "depots_km": city.to_km(city.depot_positions).round(3).tolist(),
         "starts_km": cells[0].round(3).tolist(),
         "start_counts": cells[1].tolist(),

@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from itertools import product
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 
 from acbo_envs import checks
+from acbo_envs.mobility.readers.names import FIELDS, METRIC, Aliases
 
-Aliases = Mapping[str, Sequence[str]]
+# From a header, the position of each field that it has.
+Matcher = Callable[[Sequence[str]], dict[str, int]]
 
 TEMPERATURE_UNITS = {
     "c": "C",
@@ -20,82 +22,61 @@ TEMPERATURE_UNITS = {
 RAIN_UNITS = {"mm": "mm", "millimeters": "mm", "in": "in", "inch": "in", "inches": "in"}
 
 
-def _joined(*parts: str) -> list[str]:
-    """Every way to join one word from each part. "-" stands for no word."""
-    return ["".join(words).replace("-", "") for words in product(*map(str.split, parts))]
+_UNIT_AT_END = re.compile(f"({'|'.join([*TEMPERATURE_UNITS, *RAIN_UNITS])})$")
+_LONGEST_HEADING = 100
 
 
-def _either_order(first: str, second: str) -> list[str]:
-    return _joined(first, second) + _joined(second, first)
+def plain(name: str) -> str:
+    """Without case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
 
 
-_START, _END = (
-    "start from origin pickup departure checkout",
-    "end to destination dropoff stop return",
-)
-_LAT, _LON = "latitude lat", "longitude lon lng long"
-_WHERE = "- station location point centroid"
-_STATION = "stationid terminal stationnumber stationcode kioskid station stationname kioskname"
-_TEMPERATURE = "temperature temp temperature2m t"
-
-# Per field, names in order of preference, in the form that `_key` gives.
-TRIPS: Aliases = {
-    "start_time": [
-        "startedat",
-        *_joined(f"{_START} tripstart", "time datetime timestamp timelocal"),
-        *_joined("start departure started datetime timestamp time"),
-    ],
-    "start_date": [*_joined(f"{_START} tripstart", "date datelocal day"), "date"],
-    "start_latitude": _joined(_START, _WHERE, _LAT) + _joined(_LAT, _START),
-    "start_longitude": _joined(_START, _WHERE, _LON) + _joined(_LON, _START),
-    "end_latitude": _joined(_END, _WHERE, _LAT) + _joined(_LAT, _END),
-    "end_longitude": _joined(_END, _WHERE, _LON) + _joined(_LON, _END),
-    "start_station": _joined(_START, _STATION),
-    "end_station": _joined(_END, _STATION),
-}
-STATIONS: Aliases = {
-    "station_id": _joined("stationid id terminal stationnumber number code station"),
-    "station_name": _joined("name stationname"),
-    "station_latitude": _joined("- station", _LAT),
-    "station_longitude": _joined("- station", _LON),
-}
-DEPOTS: Aliases = {
-    "depot_id": _joined("depot depotid id stationid name"),
-    "depot_latitude": _joined("- depot station", _LAT),
-    "depot_longitude": _joined("- depot station", _LON),
-    "depot_region": _joined("region regionid zone"),
-}
-WEATHER: Aliases = {
-    "date": _joined("date time datetime timestamp"),
-    "year": ["year"],
-    "month": ["month"],
-    "day": ["day"],
-    "temperature": _either_order(_TEMPERATURE, "avg mean average") + _TEMPERATURE.split(),
-    "temperature_max": _either_order(_TEMPERATURE, "max maximum high"),
-    "temperature_min": _either_order(_TEMPERATURE, "min minimum low"),
-    "rain": _joined("- total", "precipitation precip prcp rain rainfall", "- sum total"),
-    "holiday": _joined("- is public", "holiday"),
-}
-FIELDS = [*TRIPS, *STATIONS, *DEPOTS, *WEATHER]
+def _bare(heading: str) -> str:
+    """Also without a number in front, as in "01 - Start", and a remark in brackets."""
+    return plain(re.sub(r"^\d+\s*-|[(\[].*", "", heading[:_LONGEST_HEADING]))
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+def matcher(aliases: Aliases, mapping: Mapping[str, str]) -> Matcher:
+    """``mapping`` overrides the usual names."""
+    ideas = {word: idea for idea, words in aliases.words.items() for word in words.split()}
+    entries = {f: list(map(_canonical, text.split())) for f, text in aliases.fields.items()}
+
+    @cache
+    def cut(text: str) -> list[str] | None:
+        """The ideas of the fewest known words that spell ``text``."""
+        ways = [
+            [ideas[text[:end]], *rest]
+            for end in range(1, len(text) + 1)
+            if text[:end] in ideas and (rest := cut(text[end:])) is not None
+        ]
+        return min(ways, key=len, default=None) if text else []
+
+    def readings(heading: str) -> list[str]:
+        spellings = [bare := _bare(heading)]
+        if "rain" in entries:
+            spellings.append(_UNIT_AT_END.sub("", bare))
+        spelled = [_canonical("+".join(cut(text) or [])) for text in spellings]
+        return [f"={text}" for text in spellings] + spelled
+
+    def match(header: Sequence[str]) -> dict[str, int]:
+        exact = {plain(name): i for i, name in reversed(list(enumerate(header)))}
+        chosen = {field: plain(name) for field, name in mapping.items() if field in entries}
+        found = {field: exact[name] for field, name in chosen.items() if name in exact}
+        columns: dict[str, list[int]] = {}
+        for position, heading in enumerate(header):
+            for reading in readings(heading):
+                columns.setdefault(reading, []).append(position)
+        for field, usual in entries.items():
+            free = [i for entry in usual for i in columns.get(entry, ()) if i not in found.values()]
+            if free and field not in found:
+                found[field] = free[0]
+        return found
+
+    return match
 
 
-def match(header: Sequence[str], aliases: Aliases, mapping: Mapping[str, str]) -> dict[str, int]:
-    """The position of each field that the header has. ``mapping`` overrides the usual names."""
-    exact = {_key(name): i for i, name in reversed(list(enumerate(header)))}
-    bare = {_key(re.sub(r"[(\[].*", "", name)): i for i, name in reversed(list(enumerate(header)))}
-    found = {
-        f: exact[_key(mapping[f])] for f in aliases if f in mapping and _key(mapping[f]) in exact
-    }
-    for field, names in aliases.items():
-        suffixes = ["", *units_for(field)]
-        keys = [] if field in mapping else [name + suffix for name in names for suffix in suffixes]
-        if free := [bare[key] for key in keys if key in bare and bare[key] not in found.values()]:
-            found[field] = free[0]
-    return found
+def _canonical(entry: str) -> str:
+    return "+".join(sorted(set(entry.split("+")) - {""}))
 
 
 def units_for(field: str) -> Mapping[str, str]:
@@ -108,7 +89,11 @@ def stated_unit(field: str, heading: str) -> str | None:
     """The unit in a heading such as "mean_temp_f", "PrecipitationIn" or "rain (mm)"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading))
     words = re.findall(r"[a-z]+", spaced.casefold())
-    return units_for(field).get(words[-1]) if words else None
+    if words and words[-1] in units_for(field):
+        return units_for(field)[words[-1]]
+    if _bare(heading) in METRIC[field].split():
+        return "mm" if field == "rain" else "C"
+    return None
 
 
 def checked_mapping(mapping: Mapping[str, str] | None) -> Mapping[str, str]:

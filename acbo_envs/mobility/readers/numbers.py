@@ -2,9 +2,12 @@
 
 import re
 import unicodedata
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from acbo_envs.graph import Floats
 
@@ -12,15 +15,38 @@ _NUMBER = re.compile(
     r"(?P<before>[-+(])?\s*(?P<digits>(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(?P<after>[-)])?"
     r"\s*[°º]?\s*(?P<suffix>[nsewcf]|mm|in|inch|inches)?"
 )
+_DEGREES = r"([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)"
+
+
+def as_arrow(cells: Any) -> pa.Array:
+    array = pa.array(cells, pa.large_string())
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def cast(cells: pd.Series, kind: pa.DataType) -> pa.Array | None:
+    """The quick way for a tidy column; None for any other. Empty cells become null."""
+    text = as_arrow(cells)
+    if pc.any(empty := pc.equal(text, "")).as_py():
+        text = pc.if_else(empty, None, text)
+    try:
+        pc.cast(text[:20], kind)  # a failure costs time for every row
+        return pc.cast(text, kind)
+    except pa.ArrowInvalid:
+        return None
 
 
 def parse_numbers(cells: pd.Series) -> Floats:
     """NaN wherever a cell is not one finite number. A comma is a decimal mark."""
-    codes, distinct = pd.factorize(cells)
-    values = np.array(pd.to_numeric(distinct, errors="coerce"), dtype=float)
-    unusual = np.isnan(values)
-    values[unusual] = [number_and_suffix(text)[0] for text in distinct[unusual]]
-    return np.where(np.isfinite(values), values, np.nan)[codes]
+    if (tidy := cast(cells, pa.float64())) is not None:
+        values = tidy.to_numpy(zero_copy_only=False)
+    else:
+        codes, distinct = pd.factorize(cells)
+        texts = pd.Series(distinct.str.replace(",", ".", regex=False), dtype=object)
+        values = np.array(pd.to_numeric(texts, errors="coerce"), dtype=float)
+        unusual = np.isnan(values)
+        values[unusual] = [number_and_suffix(text)[0] for text in distinct[unusual]]
+        values = values[codes]
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def number_and_suffix(text: str) -> tuple[float, str]:
@@ -33,7 +59,10 @@ def number_and_suffix(text: str) -> tuple[float, str]:
 
 
 def parse_ids(cells: pd.Series) -> pd.Series:
-    """Ids in one spelling: 58, 058 and 58.0 agree, and so do two ways to write an accent."""
+    """Ids in one spelling: 58, 058 and 58.0 agree, and so do two ways to write an accent.
+
+    The result is categorical.
+    """
 
     def canonical(text: str) -> str:
         text = " ".join(unicodedata.normalize("NFKC", text).split())
@@ -44,21 +73,47 @@ def parse_ids(cells: pd.Series) -> pd.Series:
         return "" if text.casefold() in ("na", "n/a", "nan", "null", "none", "\\n") else text
 
     codes, distinct = pd.factorize(cells)
-    return pd.Series(pd.array(list(map(canonical, distinct)), dtype="str").take(codes), cells.index)
+    merged, spellings = pd.factorize(pd.Index(list(map(canonical, distinct)), dtype=object))
+    return pd.Series(pd.Categorical.from_codes(merged[codes], spellings), cells.index)
 
 
-def parse_positions(name: str, latitudes: pd.Series, longitudes: pd.Series) -> Floats:
-    """Degrees, shape (n, 2), with NaN for both wherever a pair is no place on Earth."""
-    positions = np.column_stack([parse_numbers(latitudes), parse_numbers(longitudes)])
-    readable = positions[~np.isnan(positions).any(axis=1)]
-    latitude, longitude = np.median(readable, axis=0) if len(readable) else (0, 0)
+def parse_points(cells: pd.Series) -> Floats:
+    """Latitude and longitude from WKT or GeoJSON, which put longitude first, or from "lat, lon"."""
+    codes, distinct = pd.factorize(cells)
+    texts = pd.Series(distinct, dtype=object)
+
+    def pair(pattern: str) -> Floats:
+        return texts.str.extract(pattern, flags=re.IGNORECASE).astype(float).to_numpy()
+
+    east_north = pair(rf"(?:point\s*z?\s*\(|\[)\s*{_DEGREES}[\s,]+{_DEGREES}")
+    north_east = pair(rf"^\(?\s*{_DEGREES}\s*[,; ]\s*{_DEGREES}\s*\)?$")
+    return np.where(np.isnan(east_north), north_east, east_north[:, ::-1])[codes]
+
+
+def parse_positions(name: str, cells: pd.DataFrame, owner: str) -> Floats:
+    """Degrees, shape (n, 2), with NaN for both wherever the cells give no place on Earth."""
+    if f"{owner}_latitude" in cells and f"{owner}_longitude" in cells:
+        pair = [parse_numbers(cells[f"{owner}_{axis}"]) for axis in ("latitude", "longitude")]
+        positions = np.column_stack(pair)
+    elif f"{owner}_point" in cells:
+        positions = parse_points(cells[f"{owner}_point"])
+    else:
+        return np.full((len(cells), 2), np.nan)
+    latitude, longitude = typical_position(positions)
     if not _inhabited(latitude):
-        typical = f"{name}: the typical {latitudes.name} is {latitude:g}, where no city lies."
+        typical = f"{name}: the typical {owner}_latitude is {latitude:g}, where no city lies."
         if _inhabited(longitude) and abs(latitude) <= 180:
             raise ValueError(f"{typical} {SWAPPED}")
         raise ValueError(f"{typical} Coordinates must be in decimal degrees.")
-    positions[~(np.abs(positions) <= (90, 180)).all(axis=1)] = np.nan
+    positions[~((np.abs(positions[:, 0]) <= 90) & (np.abs(positions[:, 1]) <= 180))] = np.nan
     return positions
+
+
+def typical_position(positions: Floats) -> Floats:
+    """The median of a sample of those that are known and not 0, 0."""
+    sample = positions[:: len(positions) // 5000 + 1]
+    known = sample[np.isfinite(sample).all(axis=1) & sample.any(axis=1)]
+    return np.median(known, axis=0) if len(known) else np.zeros(2)
 
 
 SWAPPED = (

@@ -1,87 +1,101 @@
 """Station and depot tables."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from acbo_envs.mobility.readers import columns
-from acbo_envs.mobility.readers.numbers import parse_ids, parse_positions
-from acbo_envs.mobility.readers.tables import Table, read_tables
+from acbo_envs.mobility.readers import names
+from acbo_envs.mobility.readers.numbers import parse_ids, parse_numbers, parse_positions
+from acbo_envs.mobility.readers.table import SPARE, Table
+from acbo_envs.mobility.readers.tables import read_tables
 
 
 def read_stations(source: Any, mapping: Mapping[str, str] | None = None) -> pd.DataFrame:
-    """Columns id, name, latitude and longitude. Of rows with the same id, the last one counts."""
-    parts = []
-    for table in read_tables(source, columns.STATIONS, mapping):
-        key = (
-            "station_name"
-            if table.has("station_name") and not table.has("station_id")
-            else "station_id"
-        )
-        table.require(key)
-        places = _places(table, "station").assign(id=parse_ids(table.cells[key]))
-        places["name"] = parse_ids(table.cells.get("station_name", table.cells[key]))
-        usable = places["latitude"].notna() & (places["id"] != "")
-        if not usable.any():
-            raise ValueError(f"{table.name} has no row with an id and readable coordinates.")
-        if bad := [*places.index[~usable], *table.overlong]:
-            warnings.warn(
-                f"{table.name}: left out {len(bad)} stations without an id or readable "
-                f"coordinates, the first on line {min(bad)}.",
-                stacklevel=2,
-            )
-        parts.append(places[usable])
-    stations = pd.concat(parts)
+    """Columns id, name, latitude, longitude and docks, then all the file's own, as text.
+
+    Of rows with the same id, the last one counts.
+    """
+    return stations_in(read_tables(source, [names.STATIONS], mapping))
+
+
+def stations_in(tables: Sequence[Table]) -> pd.DataFrame:
+    located = [table for table in tables if table.locates("station")]  # a feed has other files too
+    stations = pd.concat(map(_stations, located or tables))
     if repeated := stations["id"][stations["id"].duplicated()].unique().tolist():
         warnings.warn(
             f"{len(repeated)} station ids occur more than once ({', '.join(repeated[:10])}); "
             "the last row of each is used.",
-            stacklevel=2,
+            stacklevel=3,
         )
     return stations.drop_duplicates("id", keep="last").reset_index(drop=True)
 
 
-def read_depots(source: Any, mapping: Mapping[str, str] | None = None) -> pd.DataFrame:
-    """Columns id, latitude, longitude and, if the file fills it, region; in file order.
+def _stations(table: Table) -> pd.DataFrame:
+    named = table.has("station_name") and not table.has("station_id")
+    places = _places(table, "station", key := "station_name" if named else "station_id")
+    spare = {field: _ids(table, field) for field in table.cells if field.startswith(SPARE)}
+    places = pd.concat([places.assign(id=_ids(table, key)), pd.DataFrame(spare)], axis=1)
+    usable = places["latitude"].notna() & (places["id"] != "")
+    usable &= (places["latitude"] != 0) | (places["longitude"] != 0)
+    if not usable.any():
+        raise ValueError(f"{table.name} has no row with an id and readable coordinates.")
+    if bad := [*places.index[~usable], *table.overlong]:
+        warnings.warn(
+            f"{table.name}: left out {len(bad)} stations without an id or readable coordinates, or "
+            f"at 0, 0; the first is on line {min(bad)}.",
+            stacklevel=2,
+        )
+    return places[usable]
 
-    A bad row is an error, because leaving it out would renumber the actions.
+
+def read_depots(source: Any, mapping: Mapping[str, str] | None = None) -> pd.DataFrame:
+    """Columns id, name, latitude, longitude, docks and, if the file fills it, region.
+
+    They are in file order. A bad row is an error, because leaving it out would renumber the actions.
     """
-    parts = []
-    for table in read_tables(source, columns.DEPOTS, mapping):
-        places = _places(table, "depot")
-        if bad := [*places.index[places["latitude"].isna()], *table.overlong]:
-            cells = table.cells.reindex([min(bad)])[["depot_latitude", "depot_longitude"]]
-            found = cells.iloc[0].dropna().tolist() or "more cells than the header"
-            raise ValueError(
-                f"{table.name}, line {min(bad)}: expected a latitude and a longitude in degrees, "
-                f"found {found}. Correct or remove the line."
-            )
-        if table.has("depot_id"):
-            places["id"] = parse_ids(table.cells["depot_id"])
-        if (
-            table.has("depot_region")
-            and (regions := parse_ids(table.cells["depot_region"])).ne("").any()
-        ):
-            places["region"] = regions
-        parts.append(places)
-    depots = pd.concat(parts)
+    depots = pd.concat(map(_depots, read_tables(source, [names.DEPOTS], mapping)))
     if "region" in depots and (blank := depots["region"].fillna("") == "").any():
         raise ValueError(
             f"The depot on line {depots.index[blank][0]} has no region. Give every depot one, "
             "or remove the column."
         )
     depots = depots.reset_index(drop=True)
-    numbers = pd.Series(np.arange(len(depots)), dtype="str")
+    numbers = pd.Series(list(map(str, depots.index)))
     return depots.assign(id=depots.get("id", numbers).fillna(numbers))
 
 
-def _places(table: Table, kind: str) -> pd.DataFrame:
-    fields = f"{kind}_latitude", f"{kind}_longitude"
-    table.require(*fields)
+def _depots(table: Table) -> pd.DataFrame:
+    places = _places(table, "depot")
+    if bad := [*places.index[places["latitude"].isna()], *table.overlong]:
+        cells = table.cells.reindex([min(bad)]).filter(regex="latitude|longitude|point")
+        found = cells.iloc[0].dropna().tolist() or "more cells than the header"
+        raise ValueError(
+            f"{table.name}, line {min(bad)}: expected a latitude and a longitude in degrees, "
+            f"found {found}. Correct or remove the line."
+        )
+    if table.has("depot_id"):
+        places["id"] = _ids(table, "depot_id")
+    if table.has("depot_region") and (regions := _ids(table, "depot_region")).ne("").any():
+        places["region"] = regions
+    return places
+
+
+def _ids(table: Table, field: str) -> pd.Series:
+    return parse_ids(table.cells[field]).astype(str)
+
+
+def _places(table: Table, kind: str, *also: str) -> pd.DataFrame:
+    table.require(
+        *also, *([] if table.locates(kind) else [f"{kind}_latitude", f"{kind}_longitude"])
+    )
     if table.cells.empty:
         raise ValueError(f"{table.name} has a header but no rows. Export it again.")
-    positions = parse_positions(table.name, *(table.cells[field] for field in fields))
-    return pd.DataFrame(positions, table.cells.index, ["latitude", "longitude"])
+    positions = parse_positions(table.name, table.cells, kind)
+    places = pd.DataFrame(positions, table.cells.index, ["latitude", "longitude"])
+    places["name"] = _ids(table, f"{kind}_name") if table.has(f"{kind}_name") else ""
+    docks = parse_numbers(table.cells[f"{kind}_docks"]) if table.has(f"{kind}_docks") else np.nan
+    places["docks"] = np.where(docks >= 1, np.floor(docks), np.nan)  # feeds write 0 for unknown
+    return places

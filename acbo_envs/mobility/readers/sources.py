@@ -1,8 +1,6 @@
-"""Finds the files behind a path, a folder or an archive, and decodes them."""
+"""Finds the files behind a path, a folder or an archive."""
 
-import codecs
 import gzip
-import io
 import os
 import zipfile
 from collections.abc import Iterator
@@ -10,14 +8,9 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 MAX_BYTES = 4 * 2**30
-_SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".pq"}
-
-# A byte that is not UTF-8 is read as Latin-1. We use only numbers, dates and ids, so the true
-# code page does not matter as long as different bytes stay different.
-codecs.register_error(
-    "acbo-latin-1",
-    lambda error: (error.object[error.start : error.end].decode("latin-1"), error.end),  # type: ignore
-)
+MAX_ROWS = 20_000_000
+_TEXTS = {".csv", ".tsv", ".txt", ".json", ".geojson", ".jsonl", ".ndjson"}
+_SUFFIXES = _TEXTS | {".gz", ".zip", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls"}
 
 
 def files_of(source: Any) -> list[Path]:
@@ -48,42 +41,46 @@ def streams(name: str, stream: IO[bytes], depth: int = 0) -> Iterator[tuple[str,
     if magic.startswith(b"\x1f\x8b") and depth < 3:
         with gzip.open(stream) as inner:
             yield from streams(name, inner, depth + 1)  # type: ignore[arg-type]
-    elif magic.startswith(b"PK") and magic[2:] in (b"\x03\x04", b"\x05\x06") and depth < 3:
+    elif _is_zip(stream) and not is_workbook(stream) and depth < 3:
         with zipfile.ZipFile(stream) as archive:
             members = sorted(n for n in archive.namelist() if _is_data(PurePosixPath(n)))
             if not members:
-                raise ValueError(f"{name} holds no CSV file. If it is a workbook, save it as CSV.")
+                raise ValueError(f"{name} holds no table that can be read; save it as CSV.")
             for member in members:
                 require_size(f"{name}/{member}", archive.getinfo(member).file_size)
                 with archive.open(member) as unpacked:
                     yield from streams(f"{name}/{member}", unpacked, depth + 1)
-    elif magic == b"\xd0\xcf\x11\xe0":
-        raise ValueError(f"{name} is an Excel workbook. Save it as CSV.")
     else:
         yield name, stream
 
 
-def require_size(name: str, size: int) -> None:
-    if size > MAX_BYTES:
+def _is_zip(stream: IO[bytes]) -> bool:
+    return peek(stream, 4) in (b"PK\x03\x04", b"PK\x05\x06")
+
+
+def is_workbook(stream: IO[bytes]) -> bool:
+    if not _is_zip(stream):
+        return peek(stream, 4) == b"\xd0\xcf\x11\xe0"
+    with zipfile.ZipFile(stream) as archive:
+        names = archive.namelist()
+    stream.seek(0)
+    return "xl/workbook.xml" in names
+
+
+def require_size(name: str, size: int, limit: int = MAX_BYTES) -> None:
+    if size > limit:
         raise ValueError(
-            f"{name} is over the limit of {MAX_BYTES >> 30} GiB. Use a shorter period."
+            f"{name} is over the limit of {limit >> 20:,} MiB for its format, once unpacked. Use a "
+            "shorter period, or several files."
         )
+
+
+def require_rows(name: str, count: int, limit: int = MAX_ROWS) -> None:
+    if count > limit:
+        raise ValueError(f"{name} goes over the limit of {limit:,} rows. Use a shorter period.")
 
 
 def peek(stream: IO[bytes], count: int) -> bytes:
     start = stream.read(count)
     stream.seek(0)
     return start
-
-
-def as_text(stream: IO[bytes]) -> io.TextIOWrapper:
-    start = peek(stream, 64)
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif start.count(0) > len(start) / 3:
-        encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    return io.TextIOWrapper(stream, encoding, errors="acbo-latin-1")

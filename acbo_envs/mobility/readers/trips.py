@@ -4,16 +4,18 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
-from acbo_envs.graph import Floats
-from acbo_envs.mobility.readers import columns
-from acbo_envs.mobility.readers.dates import DAY, parse_moments
-from acbo_envs.mobility.readers.numbers import SWAPPED, parse_ids, parse_positions
-from acbo_envs.mobility.readers.tables import Table, read_tables
+from acbo_envs.graph import Floats, Ints
+from acbo_envs.mobility.readers import lookup, names, times
+from acbo_envs.mobility.readers.numbers import SWAPPED, parse_ids, parse_positions, typical_position
+from acbo_envs.mobility.readers.places import stations_in
+from acbo_envs.mobility.readers.repeats import find_repeats
+from acbo_envs.mobility.readers.table import Table
+from acbo_envs.mobility.readers.tables import read_tables
 
 _ENDS = ("start", "end")
 
@@ -25,8 +27,11 @@ class Trips:
     Attributes:
         times: Start times as seconds since 1970, on the local clock.
         starts, ends: Latitude and longitude, shape (trips, 2).
-        stations: The station table, or else the stations that the trips themselves locate.
+        stations: The station table, if there is one.
         skipped: How many rows could not be used, by cause.
+        start_rows: Each trip's first station as a row of ``stations``, or -1.
+        labels: Without a table, the trips' own start_station, start_station_name and end_station.
+        durations: In seconds, if they were asked for; NaN where a row gives none.
     """
 
     times: Floats
@@ -34,6 +39,9 @@ class Trips:
     ends: Floats
     stations: pd.DataFrame | None = None
     skipped: dict[str, int] = field(default_factory=dict)
+    start_rows: Ints | None = None
+    labels: pd.DataFrame | None = None
+    durations: Floats | None = None
 
 
 def read_trips(
@@ -43,126 +51,143 @@ def read_trips(
     *,
     day_first: bool | None = None,
     timezone: str | None = None,
+    durations: bool = False,
 ) -> Trips:
-    """Read one file, several, a folder or a DataFrame. ``stations`` is from ``read_stations``."""
-    tables = _trip_tables(read_tables(source, columns.TRIPS, mapping), stations is not None)
-    name = tables[0].name + f" (and {len(tables) - 1} more)" * (len(tables) > 1)
-    cells = pd.concat([table.cells for table in tables]).fillna("")
-    times = _start_times(name, cells, day_first, timezone)
-    ids = {end: parse_ids(cells[f"{end}_station"]) for end in _ENDS if f"{end}_station" in cells}
-    starts, ends = (_positions(name, cells, end, ids.get(end), stations) for end in _ENDS)
+    """Read one file, several, a folder or a DataFrame.
 
-    usable = np.ones(len(cells), dtype=bool)
-    skipped = {"more cells than the header": sum(len(table.overlong) for table in tables)}
-    missing = "no readable {} coordinates" if stations is None else "unknown {} station"
-    for cause, bad in [
-        ("no readable start time", np.isnan(times)),
-        (missing.format("start"), np.isnan(starts[:, 0])),
-        (missing.format("end"), np.isnan(ends[:, 0])),
-    ]:
-        skipped[cause] = int((bad & usable).sum())
-        usable &= ~bad
-    skipped = {cause: count for cause, count in skipped.items() if count}
-    causes = "; ".join(f"{count:,} with {cause}" for cause, count in skipped.items())
-    if not usable.any():
-        first = f" The first row is {cells.iloc[0].to_dict()}." if len(cells) else ""
-        raise ValueError(f"{name} has no usable trip: {causes or 'it has no rows'}.{first}")
-    if skipped:
-        warnings.warn(f"{name}: skipped rows: {causes}.", stacklevel=2)
-    start, end = np.median(starts[usable], axis=0), np.median(ends[usable], axis=0)
+    ``stations`` is from ``read_stations``. Without it, a station table among the files is used.
+    """
+    found = read_tables(source, [names.TRIPS, names.STATIONS], mapping)
+    listed = [table for table in found if table.locates("station") and len(found) > 1]
+    if stations is None and listed:
+        stations = stations_in(listed)
+    others = [table for table in found if not any(table is other for other in listed)]
+    tables = _trip_tables(others or found, stations is not None)
+    name = tables[0].name + (f" (and {len(tables) - 1} more)" if len(tables) > 1 else "")
+    clocks, orders = zip(*times.start_times(tables, day_first, timezone), strict=True)
+    start_times = np.concatenate(clocks)
+    (starts, start_rows), (ends, _) = (_places(tables, end, stations) for end in _ENDS)
+    usable, skipped = _usable(name, tables, stations, start_times, starts, ends)
+    start, end = typical_position(starts), typical_position(ends)
     if np.abs(start - end[::-1]).sum() < 1 < np.abs(start - end).sum():
         raise ValueError(f"{name}: trips start near {start} but end near {end}. {SWAPPED}")
-    if stations is None and len(ids) == 2:
-        stations = _stations_in(pd.concat(ids.values()), np.concatenate([starts, ends]))
-    return Trips(times[usable], starts[usable], ends[usable], stations, skipped)
+    return Trips(
+        start_times[usable],
+        starts.compress(usable, axis=0),
+        ends.compress(usable, axis=0),
+        stations,
+        skipped,
+        start_rows[usable],
+        _labels(tables)[usable] if stations is None else None,
+        np.concatenate(list(map(times.durations, tables, orders)))[usable] if durations else None,
+    )
 
 
 def _trip_tables(tables: list[Table], has_stations: bool) -> list[Table]:
     """Checked, and without the other files and the copies that folders and archives hold."""
+
+    def has_trips(table: Table) -> bool:
+        return any(f.startswith(_ENDS) and not f.endswith(("time", "date")) for f in table.headings)
+
     kept: list[Table] = []
     for table in tables:
-        if len(table.headings) < 2 and any(len(other.headings) >= 2 for other in tables):
+        timed = {"end_time", "end_date", "duration"} & set(table.headings)
+        if not (has_trips(table) or timed) and any(map(has_trips, tables)):
             warnings.warn(f"{table.name} has no trip columns and is left out.", stacklevel=3)
-            continue
-        if twin := next((other for other in kept if other.cells.equals(table.cells)), None):
+        elif twin := next((other for other in kept if other.cells.equals(table.cells)), None):
             warnings.warn(f"{table.name} repeats {twin.name} and is left out.", stacklevel=3)
-            continue
-        table.require(*[] if table.has("start_date") else ["start_time"])
-        for end in _ENDS:
-            pair = f"{end}_latitude", f"{end}_longitude"
-            by_station = table.has(f"{end}_station")
-            if by_station and not has_stations and not any(map(table.has, pair)):
-                raise ValueError(
-                    f"{table.name} names stations but gives no coordinates. Pass the station "
-                    "table as stations= (--stations)."
-                )
-            table.require(*[] if by_station and has_stations else pair)
-        kept.append(table)
+        else:
+            _require_trip_columns(table, has_stations)
+            kept.append(table)
     return kept
 
 
-def _start_times(
-    name: str, cells: pd.DataFrame, day_first: bool | None, zone: str | None
-) -> Floats:
-    """Either column may hold the date, the time or both; start_time has the first say."""
-    given = [
-        parse_moments(name, cells[f], day_first) for f in ("start_time", "start_date") if f in cells
-    ]
-    days, seconds, offsets = (
-        np.where(np.isnan(first), last, first)
-        for first, last in zip(given[0], given[-1], strict=True)
+def _require_trip_columns(table: Table, has_stations: bool) -> None:
+    needed = [] if table.has("start_date") else ["start_time"]
+    for end in _ENDS:
+        if table.locates(end):
+            continue
+        pair, station = [f"{end}_latitude", f"{end}_longitude"], f"{end}_station"
+        if table.has(f"{end}_point") and not table.has(station):  # such a column may hold names
+            table.cells[station] = table.cells.pop(f"{end}_point")
+            table.headings[station] = table.headings.pop(f"{end}_point")
+        if not table.has(station) or (any(map(table.has, pair)) and not has_stations):
+            needed += pair
+    table.require(*needed)
+    if not has_stations and not all(map(table.locates, _ENDS)):
+        raise ValueError(
+            f"{table.name} names stations but gives no coordinates. Pass the station table as "
+            "stations= (--stations), or name the coordinates' columns, as in --column "
+            f"start_latitude=NAME. Its columns are {list(table.sample.columns)[:40]}."
+        )
+
+
+def _places(tables: list[Table], end: str, stations: pd.DataFrame | None) -> tuple[Floats, Ints]:
+    """Each row's own coordinates, or else its station's; and that station's row of the table."""
+    positions = np.concatenate([parse_positions(t.name, t.cells, end) for t in tables])
+    if stations is None:
+        return positions, np.full(len(positions), -1)
+    rows = np.concatenate([lookup.station_rows(table, end, stations) for table in tables])
+    lent = (np.isnan(positions[:, 0]) | _at_zero(positions)) & (rows >= 0)
+    places = stations[["latitude", "longitude"]].to_numpy().take(rows, axis=0)
+    return np.where(lent[:, None], places, positions), rows
+
+
+def _at_zero(positions: Floats) -> np.ndarray:
+    return (positions[:, 0] == 0) & (positions[:, 1] == 0)
+
+
+def _usable(
+    name: str,
+    tables: list[Table],
+    stations: pd.DataFrame | None,
+    start_times: Floats,
+    starts: Floats,
+    ends: Floats,
+) -> tuple[np.ndarray, dict[str, int]]:
+    """Which rows are trips, and how many are not, by cause."""
+    usable = np.ones(len(starts), dtype=bool)
+    skipped = {"more cells than the header": sum(len(table.overlong) for table in tables)}
+    missing = "no readable {} coordinates" if stations is None else "unknown {} station"
+    for cause, bad in [
+        ("no readable start time", np.isnan(start_times)),
+        (missing.format("start"), np.isnan(starts[:, 0])),
+        (missing.format("end"), np.isnan(ends[:, 0])),
+        ("a start or end at 0, 0", _at_zero(starts) | _at_zero(ends)),
+    ]:
+        skipped[cause] = int((bad & usable).sum())
+        usable &= ~bad
+    cells = [table.cells for table in tables]
+    repeated, unsure = find_repeats(cells, np.where(usable, start_times, np.nan), starts, ends)
+    skipped["a trip that is listed before"] = int(repeated.sum())
+    skipped = {cause: count for cause, count in skipped.items() if count}
+    causes = "; ".join(f"{count:,} with {cause}" for cause, count in skipped.items())
+    causes = f"{causes or 'it has no rows'}."
+    if stations is not None and "unknown" in causes:
+        causes += f" {lookup.what_was_tried(tables[0], stations)}"
+    if not usable.any():
+        first = f" The first row is {cells[0].iloc[0].to_dict()}." if len(cells[0]) else ""
+        raise ValueError(f"{name} has no usable trip: {causes}{first}")
+    if skipped:
+        warnings.warn(f"{name}: skipped rows: {causes}", stacklevel=3)
+    if unsure:
+        warnings.warn(
+            f"{name}: {unsure:,} trips have the same times and places as another, and no id tells "
+            "whether they are repeats. They count as riders who set off together. If they are "
+            "repeats, remove them, or name the trips' id with --column trip_id=NAME.",
+            stacklevel=3,
+        )
+    return usable & ~repeated, skipped
+
+
+def _labels(tables: list[Table]) -> pd.DataFrame:
+    def ids(table: Table, field: str) -> pd.Series:
+        if table.has(field):
+            return parse_ids(table.cells[field])
+        blank = pd.Index([""], dtype=object)
+        return pd.Series(pd.Categorical.from_codes(np.zeros(len(table.cells), int), blank))
+
+    fields = ("start_station", "start_station_name", "end_station")
+    return pd.DataFrame(
+        {f: union_categoricals([ids(table, f) for table in tables]) for f in fields}
     )
-    for part, values, field_name in (
-        ("date", days, "start_date"),
-        ("time of day", seconds, "start_time"),
-    ):
-        if len(cells) and np.isnan(values).all():
-            raise ValueError(
-                f"{name} gives no readable {part}; its first row is {cells.iloc[0].to_dict()}. "
-                f"Name the column with columns={{'{field_name}': 'NAME'}} (--column)."
-            )
-    if len(given) == 1:  # exports often write midnight as a bare date
-        seconds = np.nan_to_num(seconds)
-    times = days * DAY + seconds
-    if zone is None:
-        if (offsets == 0).all() and len(cells):
-            warnings.warn(
-                f"{name} gives times in UTC, so days end at midnight UTC. For local days, pass "
-                "timezone= (--timezone), such as 'Europe/Oslo'.",
-                stacklevel=3,
-            )
-        return times
-    try:
-        local = ZoneInfo(zone)
-    except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
-        raise ValueError(f"Unknown timezone {zone!r}. Use a name such as 'Europe/Oslo'.") from None
-    utc = pd.to_datetime(np.floor(times - np.nan_to_num(offsets)), unit="s", utc=True)
-    shift = utc.tz_convert(local).tz_localize(None) - utc.tz_localize(None)
-    return times - np.nan_to_num(offsets) + shift.total_seconds().to_numpy()
-
-
-def _positions(
-    name: str, cells: pd.DataFrame, end: str, ids: pd.Series | None, stations: pd.DataFrame | None
-) -> Floats:
-    """The row's own coordinates, or else its station's, found by id or by name."""
-    positions = np.full((len(cells), 2), np.nan)
-    if f"{end}_latitude" in cells and f"{end}_longitude" in cells:
-        positions = parse_positions(name, cells[f"{end}_latitude"], cells[f"{end}_longitude"])
-    if ids is not None and stations is not None:
-        places = stations[["latitude", "longitude"]]
-        by_key = pd.concat([places.set_axis(stations[key]) for key in ("id", "name")])
-        by_key = by_key[~by_key.index.duplicated() & (by_key.index != "")]
-        codes, distinct = pd.factorize(ids)
-        unplaced = np.isnan(positions[:, 0])
-        positions[unplaced] = by_key.reindex(distinct).to_numpy()[codes[unplaced]]
-    return positions
-
-
-def _stations_in(ids: pd.Series, positions: Floats) -> pd.DataFrame | None:
-    """Each station at the median of its trips' coordinates, unless most trips are dockless."""
-    docked = (ids != "").to_numpy() & ~np.isnan(positions[:, 0]) & positions.any(axis=1)
-    if docked.mean() < 0.5:
-        return None
-    visits = pd.DataFrame(positions[docked], columns=["latitude", "longitude"])
-    stations = visits.groupby(ids[docked].array).median().reset_index(names="id")
-    return stations.sort_values("id", key=lambda ids: ids.str.zfill(40), ignore_index=True)

@@ -1,5 +1,6 @@
 """Daily weather."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -8,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs import checks
-from acbo_envs.graph import Floats
-from acbo_envs.mobility.readers import columns
+from acbo_envs.graph import Floats, Ints
+from acbo_envs.mobility.readers import columns, names
 from acbo_envs.mobility.readers.dates import days_since_1970, parse_moments
 from acbo_envs.mobility.readers.numbers import number_and_suffix, parse_ids, parse_numbers
-from acbo_envs.mobility.readers.tables import Table, read_tables
+from acbo_envs.mobility.readers.table import Table
+from acbo_envs.mobility.readers.tables import read_tables
 
 _TEMPERATURES = ("temperature", "temperature_max", "temperature_min")
-_NO_HOLIDAY = ["", "0", "false", "f", "no", "n", "-"]
+_TRACE = r"(?i)^(t|tr|trace|ip)$"
+_NO_HOLIDAY = re.compile(r"[0fn-]?|false|faux|falso|falsch|(no|non|not|none|nein|nei|kein\w*)\b.*")
+_HOLIDAY = re.compile(r"[1-9tyx]|true|yes|holiday")
 
 
 def read_weather(
@@ -33,26 +37,46 @@ def read_weather(
     """
     checks.one_of("temperature_unit", temperature_unit, [None, "C", "F"])
     checks.one_of("rain_unit", rain_unit, [None, "mm", "in"])
-    tables = read_tables(source, columns.WEATHER, mapping)
-    rows = pd.concat([_read_one(t, day_first, temperature_unit, rain_unit) for t in tables])
-    moments = rows.groupby(["day", "seconds"]).mean().groupby("day")
-    return pd.DataFrame(
-        {
-            "temperature": moments["temperature"].mean(),
-            "rain": moments["rain"].sum(min_count=1),
-            "holiday": moments["holiday"].max() > 0,
-        }
-    )
+    tables = read_tables(source, [names.WEATHER], mapping)
+    if not any(table.has("rain") for table in tables):
+        warnings.warn(
+            f"{tables[0].name} has no column for rain, so only its temperatures are used. If one "
+            f"of {list(tables[0].sample.columns)[:40]} is meant, pass --column rain=NAME.",
+            stacklevel=2,
+        )
+    if not any(table.has("temperature") or table.has(*_TEMPERATURES[1:]) for table in tables):
+        tables[0].require("temperature", *([] if _is_dated(tables[0]) else ["date"]))
+    useful = [table for table in tables if table.has("rain") or any(map(table.has, _TEMPERATURES))]
+    rows = pd.concat([_read_one(t, day_first, temperature_unit, rain_unit) for t in useful])
+    daily, hourly = (_per_day(rows[rows["hourly"] == kind]) for kind in (False, True))
+    days = daily.combine_first(hourly)  # a day's own figures beat those made from its hours
+    if days["temperature"].isna().all():
+        raise ValueError(f"{useful[0].name} has no readable temperature: {_first_row(useful[0])}.")
+    return days.assign(holiday=rows.groupby("day")["holiday"].any())
+
+
+def _per_day(rows: pd.DataFrame) -> pd.DataFrame:
+    moments = rows.groupby(["day", "place", "moment"])[["temperature", "rain"]].mean()
+    places = moments.groupby(["day", "place"])
+    each = {"temperature": places["temperature"].mean(), "rain": places["rain"].sum(min_count=1)}
+    return pd.DataFrame(each).groupby("day").mean()
+
+
+def _first_row(table: Table) -> Any:
+    return table.cells.iloc[0].to_dict() if len(table.cells) else "missing"
+
+
+def _is_dated(table: Table) -> bool:
+    return table.has("date") or table.has("day")
 
 
 def _read_one(
     table: Table, day_first: bool | None, temperature_unit: str | None, rain_unit: str | None
 ) -> pd.DataFrame:
-    table.require("rain", *[] if table.has(*_TEMPERATURES[1:]) else ["temperature"])
     days, seconds = _dates(table, day_first)
     dated = ~np.isnan(days)
     if not dated.any():
-        first = table.cells.iloc[0].to_dict() if len(days) else "missing"
+        first = _first_row(table)
         raise ValueError(f"{table.name} has no row with a readable date; its first row is {first}.")
     for cause, lines in [
         ("no readable date", table.cells.index[~dated]),
@@ -69,45 +93,79 @@ def _read_one(
     def measured(field: str) -> Floats:
         if field not in cells:
             return np.full(len(cells), np.nan)
-        values = parse_numbers(cells[field].str.replace(r"(?i)^(t|tr|trace)$", "0", regex=True))
+        values = parse_numbers(cells[field].str.replace(_TRACE, "0", regex=True))
         return np.where((values <= -99) | (values >= 999), np.nan, values)  # "missing" codes
 
     mean, high, low = map(measured, _TEMPERATURES)
     temperature, rain = np.where(np.isnan(mean), (high + low) / 2, mean), measured("rain")
     rain[rain < 0] = np.nan
-    for what, values in (("temperature", temperature), ("rain", rain)):
-        if np.isnan(values).all():
-            raise ValueError(f"{table.name} has no readable {what}: {cells.iloc[0].to_dict()}.")
+    if table.has("rain") and np.isnan(rain).all():
+        warnings.warn(f"{table.name} has no readable rain: {_first_row(table)}.", stacklevel=3)
     if np.mean(temperature > 125) > 0.02:
         raise ValueError(
             f"{table.name} has temperatures up to {np.nanmax(temperature):g}. If these are tenths "
             "of a degree, export the file in degrees and in mm or inches."
         )
     unit = temperature_unit or _stated(table, _TEMPERATURES)
-    unit = unit or _temperature_unit(table.name, temperature, all_seasons)
-    rain_unit = (
-        rain_unit or _stated(table, ("rain",)) or _rain_unit(table.name, rain, unit, all_seasons)
+    if not unit and not np.isnan(temperature).all():
+        unit = _temperature_unit(table.name, temperature, all_seasons)
+    rain_unit = rain_unit or _stated(table, ("rain",))
+    if not rain_unit and not np.isnan(rain).all():
+        rain_unit = _rain_unit(table.name, rain, unit, all_seasons)
+    rows = _moments(table.name, cells, days, seconds[dated])
+    return rows.assign(
+        temperature=(temperature - 32) / 1.8 if unit == "F" else temperature,
+        rain=rain * 25.4 if rain_unit == "in" else rain,
+        holiday=_holidays(cells["holiday"]) if table.has("holiday") else False,
     )
-    flags = parse_ids(cells.get("holiday", pd.Series("", cells.index))).str.casefold()
-    return pd.DataFrame(
-        {
-            "day": days,
-            "seconds": np.nan_to_num(seconds[dated]),
-            "temperature": (temperature - 32) / 1.8 if unit == "F" else temperature,
-            "rain": rain * 25.4 if rain_unit == "in" else rain,
-            "holiday": ~flags.isin(_NO_HOLIDAY).to_numpy(),
-        }
+
+
+def _moments(name: str, cells: pd.DataFrame, days: Ints, seconds: Floats) -> pd.DataFrame:
+    """Each row's day, place and moment of the day, and whether it is one of several such."""
+    place, hour, minute = (
+        cells.get(f, pd.Series("", cells.index)) for f in ("place", "hour", "minute")
+    )
+    moment = [
+        f"{s:g} {h} {m}" for s, h, m in zip(np.nan_to_num(seconds), hour, minute, strict=True)
+    ]
+    rows = pd.DataFrame({"day": days, "place": place.tolist(), "moment": moment})
+    hourly = rows.groupby(["day", "place"])["moment"].nunique().max() > 1
+    # Among hours, a bare date is midnight, unless that has a row of its own.
+    bare = np.isnan(seconds) & (hour == "").to_numpy(bool)
+    whole_day = bare & (np.isin(days, days[seconds == 0]) | ("hour" in cells))
+    if (most := rows[~whole_day].value_counts().max()) >= 4 and "rain" in cells:
+        warnings.warn(
+            f"{name} has up to {most} rows for one time. They are averaged, as different places. If "
+            "they are hours, whose rain adds up, name their column with --column hour=NAME.",
+            stacklevel=4,
+        )
+    return rows.assign(hourly=hourly & ~whole_day)
+
+
+def _holidays(cells: pd.Series) -> np.ndarray:
+    """Any text but a denial marks one, except that a word for most days names the ordinary day."""
+    flags = [re.sub("_", " ", flag.casefold()) for flag in parse_ids(cells)]
+    usual = pd.Series(flags).mode()[0]
+    ordinary = usual if flags.count(usual) > max(len(flags) / 2, 1) else ""
+    return np.array(
+        [
+            bool(_HOLIDAY.fullmatch(flag)) or not (flag == ordinary or _NO_HOLIDAY.fullmatch(flag))
+            for flag in flags
+        ]
     )
 
 
 def _dates(table: Table, day_first: bool | None) -> tuple[Floats, Floats]:
-    if table.has("year", "month", "day") and not table.has("date"):
-        parts = (parse_numbers(table.cells[part]) for part in ("year", "month", "day"))
-        days = np.array(list(map(days_since_1970, *parts)), dtype=float)
-        return days, np.zeros(len(days))
-    field = "day" if table.has("day") and not table.has("date") else "date"
-    table.require(field)
-    return parse_moments(table.name, table.cells[field], day_first)[:2]
+    if table.has("date") or not table.has("year", "month", "day"):
+        field = "day" if table.has("day") and not table.has("date") else "date"
+        table.require(field)
+        days, seconds, _ = parse_moments(table.name, table.cells[field], day_first)
+        if not (np.isnan(days).all() and table.has("year", "month", "day")):
+            return days, seconds
+        table.cells["hour"] = table.cells["date"]  # a column "time" that holds only the clock
+    parts = (parse_numbers(table.cells[part]) for part in ("year", "month", "day"))
+    days = np.array(list(map(days_since_1970, *parts)), dtype=float)
+    return days, np.full(len(days), np.nan)
 
 
 def _stated(table: Table, fields: tuple[str, ...]) -> str | None:
@@ -135,7 +193,7 @@ def _temperature_unit(name: str, values: Floats, all_seasons: bool) -> str:
     )
 
 
-def _rain_unit(name: str, values: Floats, temperature_unit: str, all_seasons: bool) -> str:
+def _rain_unit(name: str, values: Floats, temperature_unit: str | None, all_seasons: bool) -> str:
     """15 inches in a day is a once-in-a-lifetime storm; 15 mm comes in any but a desert year."""
     wettest = np.nanmax(values)
     if wettest > 15 or wettest == 0:

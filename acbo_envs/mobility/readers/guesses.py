@@ -1,0 +1,66 @@
+"""What unknown columns probably hold, judged by their cells. It only ever goes into an error."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|^(?:19|20)\d{6}$|^1\d{9}(?:\d{3})?$"
+_CLOCK = r"\d:\d\d|^1\d{9}(?:\d{3})?$"
+_DEGREES = r"^-?\d{1,3}[.,]\d{2,}$"
+_HINTS = {"temperature": r"temp|°|deg|℃", "rain": r"rain|prec|mm\b"}
+
+
+def guess_columns(sample: pd.DataFrame, missing: Sequence[str]) -> dict[str, str]:
+    """A column for as many of the missing fields as possible. Starts usually come before ends."""
+    filled = {str(name): cells[cells != ""] for name, cells in sample.items() if name}
+    columns = {name: cells.astype(str) for name, cells in filled.items() if len(cells)}
+
+    def like(pattern: str) -> list[str]:
+        return [name for name, cells in columns.items() if cells.str.contains(pattern).mean() > 0.8]
+
+    dates, clocks = like(_DATE), like(_CLOCK)
+    guessed = dict(zip(["start_time"], clocks, strict=False))
+    guessed |= dict(zip(["date"], dates, strict=False))
+    if "start_time" in missing and clocks and dates and clocks[0] not in dates:
+        guessed["start_date"], missing = dates[0], [*missing, "start_date"]
+    degrees = {name: columns[name].str.replace(",", ".") for name in like(_DEGREES)}
+    axes = [field for field in missing if field.endswith(("_latitude", "_longitude"))]
+    guessed |= _coordinates(degrees, axes)
+    others = {
+        name: cells for name, cells in columns.items() if name not in [*dates, *clocks, *degrees]
+    }
+    if "start_latitude" not in guessed and (ends := _most_alike(others)):
+        guessed |= {"start_station": ends[0], "end_station": ends[1]}
+        missing = [*missing, *(f"{e}_station" for e in ("start", "end") if f"{e}_latitude" in axes)]
+    guessed |= dict(
+        zip(["station_id"], [n for n, c in others.items() if c.is_unique], strict=False)
+    )
+    for field, hint in _HINTS.items():
+        guessed |= dict(
+            zip([field], [n for n in columns if re.search(hint, n, re.I)], strict=False)
+        )
+    return {field: guessed[field] for field in missing if field in guessed}
+
+
+def _coordinates(columns: dict[str, pd.Series], fields: list[str]) -> dict[str, str]:
+    """Columns that hardly vary, in pairs. Latitude comes first unless name or size says otherwise."""
+    values = {name: pd.to_numeric(cells, errors="coerce") for name, cells in columns.items()}
+    names = [name for name, v in values.items() if v.quantile(0.9) - v.quantile(0.1) < 0.7]
+    if len(names) < len(fields):
+        return {}
+    for i in range(0, len(names) - 1, 2):
+        first, second = (abs(values[name].median()) for name in names[i : i + 2])
+        named_east = re.search(r"lon|lng|(?<![a-z])x(?![a-z])", names[i], re.I)
+        if first > 79 or (second <= 79 and (named_east or first < 20 < 35 < second)):
+            names[i], names[i + 1] = names[i + 1], names[i]
+    return dict(zip(fields, names, strict=False))
+
+
+def _most_alike(columns: dict[str, pd.Series]) -> tuple[str, str] | None:
+    """Start and end stations are the two columns that share most values."""
+    names, values = list(columns)[:60], {name: set(cells) for name, cells in columns.items()}
+    shared = {
+        (a, b): len(values[a] & values[b]) for i, a in enumerate(names) for b in names[i + 1 :]
+    }
+    return max(shared, key=shared.__getitem__) if max(shared.values(), default=0) > 1 else None

@@ -1,0 +1,145 @@
+"""The usual names of columns, in English, Spanish, French, German and Norwegian.
+
+A heading is cut into known words, each of which stands for an idea. A field lists the sets of ideas
+that mean it, the best first: "start+time" fits "Start Time", "hora_retiro" and "trip_start_time".
+An entry with "=" is a whole heading.
+"""
+
+from typing import NamedTuple
+
+
+class Aliases(NamedTuple):
+    """The words for each idea, and the entries for each field. The idea "" is for filler words."""
+
+    words: dict[str, str]
+    fields: dict[str, str]
+
+
+_PLACE_WORDS = {
+    "": "trip ride journey local rentaldetails total ms utc of d de del du la le centroid wgs84 "
+    "recorrido viaje ciclo trajet fahrt tur properties",
+    "start": "start started starting begin from origin pickup departure checkout unlock rental "
+    "rent retiro inicio origen salida desanclaje depart debut emprunt abfahrt beginn von ausleihe "
+    "ausleih fra",
+    "end": "end ended ending to destination dropoff stop return arrival lock rentalend arribo fin "
+    "destino llegada anclaje arrivee retour ankunft ende ziel bis rueckgabe ruckgabe slutt til",
+    "time": "time timestamp hora heure zeit zeitpunkt uhrzeit tid tidspunkt klokkeslett",
+    "date": "date day fecha jour datum dato",
+    "station": "station stations terminal kiosk estacion cicloestacion borne stasjon",
+    "depot": "depot",
+    "id": "id number code no nr num numero nummer codigo rentalid",
+    "name": "name nombre nom navn bezeichnung",
+    "latitude": "latitude lat latitud breitengrad breite breddegrad",
+    "longitude": "longitude lon lng long longitud laengengrad langengrad laenge lange lengdegrad",
+    "x": "x",
+    "y": "y",
+    "point": "location point position geometry geom thegeom wkt geolocation coordinates coordinate "
+    "coords coord latlon latlng latlong geo coordonnees geographiques coordenadas koordinaten",
+    "bike": "bike bicycle vehicle device scooter bici bicicleta velo fahrrad sykkel",
+    "duration": "duration rentalduration duracion duree dauer varighet tripminutes",
+    "unit": "seconds sec secs minutes min mins inseconds uncapped",
+    "docks": "capacity docks dock dockcount dpcapacity racks slots nbdocks capacidad capacite "
+    "anclajes kapazitat kapazitaet stellplatze kapasitet",
+}
+_START_TIME = "=start =departure =started =debut =depart =beginn =inicio date+time time"
+_END_TIME = "=end =arrival =ended =fin =ende =slutt"
+
+
+def _coordinates(field: str, *owners: str) -> dict[str, str]:
+    def entries(*ideas: str) -> str:
+        return " ".join(f"{owner}+{idea}" for idea in ideas for owner in owners)
+
+    return {
+        f"{field}_latitude": entries("latitude", "point+latitude", "y", "point+y"),
+        f"{field}_longitude": entries("longitude", "point+longitude", "x", "point+x"),
+        f"{field}_point": entries("point"),
+    }
+
+
+def _trip_end(end: str, other_times: str) -> dict[str, str]:
+    name = f"{end}+station+name {end}+station {end}+name"
+    return {
+        f"{end}_time": f"={end}edat {end}+date+time {end}+time {other_times}",
+        f"{end}_date": f"{end}+date" + (" date" if end == "start" else ""),
+        **_coordinates(end, end, f"{end}+station"),
+        f"{end}_station": f"{end}+station+id ={end}terminal {end}+station {end}+id {name}",
+        f"{end}_station_name": name,
+    }
+
+
+TRIPS = Aliases(
+    _PLACE_WORDS,
+    {
+        **_trip_end("start", _START_TIME),
+        **_trip_end("end", _END_TIME),
+        "trip_id": "=tripid =rideid =rentalid =orderid =bookingid id",
+        "bike_id": "bike+id bike",
+        "duration": "duration duration+unit",
+    },
+)
+STATIONS = Aliases(
+    _PLACE_WORDS,
+    {
+        "station_id": "=stationid =id station+id id station",
+        "station_name": "=name =stationname name station+name station =commonname",
+        **_coordinates("station", "", "station"),
+        "station_docks": "docks docks+id docks+station",
+    },
+)
+DEPOTS = Aliases(
+    _PLACE_WORDS,
+    {
+        "depot_id": "depot depot+id =id station+id name",
+        "depot_name": "name depot+name station+name",
+        **_coordinates("depot", "", "depot", "station"),
+        "depot_region": "=region =regionid =zone",
+        "depot_docks": "docks docks+id docks+station",
+    },
+)
+
+# Services that use these names publish in °C and mm.
+METRIC = {
+    "temperature": "tmk tttu tm tmed tmoy middeltemperatur lufttemperatur temperatur temperatura "
+    "temperaturamedia temperaturemoyenne mitteltemperatur",
+    "temperature_max": "txk tx maksimumstemperatur",
+    "temperature_min": "tnk tn minimumstemperatur",
+    "rain": "rsk r1 rr rr1 prec nedbør nedbor niederschlag niederschlagshohe precipitacion lluvia "
+    "pluie regen",
+}
+
+
+def _metric(field: str) -> str:
+    return " ".join(f"={name}" for name in METRIC[field].split())
+
+
+WEATHER = Aliases(
+    {
+        "": "air 2m total sum daily amount local drybulb is public de del du",
+        "date": "date fecha datum dato messdatum aaaammjj aaaammjjhh yyyymmdd",
+        "time": "time timestamp tid zeit",
+        "hour": "hour hr hh hora heure stunde uhrzeit",
+        "temperature": "temperature temp t temperatur temperatura",
+        "mean": "avg mean average media moyenne mittel middel",
+        "max": "max maximum high maxima maximale",
+        "min": "min minimum low minima minimale",
+        "precipitation": "precipitation precipitations precip prcp",
+        "rain": "rain rainfall",
+        "holiday": "holiday festivo ferie feiertag helligdag",
+    },
+    {
+        "date": "date+time date time",
+        "year": "=year =ano =annee =jahr",
+        "month": "=month =mes =mois =monat",
+        "day": "=day =dia =jour =tag",
+        "hour": "hour time",
+        "minute": "=minute",
+        "place": "=station =stationid =stationsid =numposte =indicativo =stasjon =locationid "
+        "=zipcode =zip =stationname =name =location =city",
+        "temperature": f"temperature+mean temperature {_metric('temperature')}",
+        "temperature_max": f"temperature+max {_metric('temperature_max')}",
+        "temperature_min": f"temperature+min {_metric('temperature_min')}",
+        "rain": f"precipitation rain {_metric('rain')}",
+        "holiday": "holiday",
+    },
+)
+FIELDS = [field for kind in (TRIPS, STATIONS, DEPOTS, WEATHER) for field in kind.fields]

@@ -1,0 +1,160 @@
+"""When trips start, on the city's clock, and how long they take."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+
+from acbo_envs.graph import Floats
+from acbo_envs.mobility.readers.dates import (
+    DAY,
+    LOCAL,
+    Moments,
+    UnclearOrder,
+    evident_order,
+    parse_moments,
+)
+from acbo_envs.mobility.readers.numbers import parse_numbers
+from acbo_envs.mobility.readers.table import Table
+
+_UNITS = {r"(?<![a-z])ms|milli": 0.001, "min": 60.0, r"sec|\(s\)": 1.0, r"hour|\(h\)": 3600.0}
+
+
+def start_times(
+    tables: Sequence[Table], day_first: bool | None, zone: str | None
+) -> list[tuple[Floats, bool | None]]:
+    """For each table, its times in seconds since 1970 and the order that its dates were read in."""
+    local, results, in_utc = _zone(zone), [], []
+    for table in tables:
+        try:
+            order, moments = day_first, _moments(table, "start", day_first)
+        except UnclearOrder:
+            if (order := _borrowed_order(table, tables)) is None:
+                raise
+            moments = _moments(table, "start", order)
+        _require_readable(table, moments)
+        in_utc += [table.name] if np.nanmax(np.abs(moments.offsets), initial=-1) == 0 else []
+        results.append((_on_local_clock(moments, local), order))
+    if in_utc and local is None:
+        warnings.warn(
+            f"{in_utc[0]} gives times in UTC, so days end at midnight UTC. For local days, pass "
+            "timezone= (--timezone), such as 'Europe/Oslo'.",
+            stacklevel=3,
+        )
+    return results
+
+
+def _zone(name: str | None) -> ZoneInfo | None:
+    try:
+        return None if name is None else ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
+        raise ValueError(f"Unknown timezone {name!r}. Use a name such as 'Europe/Oslo'.") from None
+
+
+def _columns(table: Table, end: str) -> list[pd.Series]:
+    return [table.cells[field] for field in (f"{end}_time", f"{end}_date") if table.has(field)]
+
+
+def _moments(table: Table, end: str, day_first: bool | None) -> Moments:
+    """Either column may hold the date, the time or both; the time's has the first say."""
+    first, *others = _columns(table, end)
+    moments = parse_moments(table.name, first, day_first)
+    if others and np.isnan(moments.days + moments.seconds).any():
+        second = parse_moments(table.name, others[0], day_first)
+        return Moments(*(np.where(np.isnan(a), b, a) for a, b in zip(moments, second, strict=True)))
+    if np.isnan(moments.seconds).all():
+        return moments
+    return moments._replace(seconds=np.nan_to_num(moments.seconds))  # midnight as a bare date
+
+
+def _order_in(table: Table) -> bool | None:
+    return evident_order(pd.concat(_columns(table, "start") + _columns(table, "end")))
+
+
+def _borrowed_order(table: Table, tables: Sequence[Table]) -> bool | None:
+    """That of the other files, if they agree and it does not scatter this one's days."""
+    if (own := _order_in(table)) is not None:
+        return own
+    orders = set(map(_order_in, tables)) - {None}
+    if len(orders) != 1:
+        return None
+    order = bool(orders.pop())
+    days, swapped = (_moments(table, "start", first).days for first in (order, not order))
+    if np.nanmax(days) - np.nanmin(days) > np.nanmax(swapped) - np.nanmin(swapped):
+        return None
+    warnings.warn(
+        f"{table.name} does not show whether days or months come first. It is read "
+        f"{'day' if order else 'month'} first, like the other files; day_first= overrides that.",
+        stacklevel=4,
+    )
+    return order
+
+
+def _require_readable(table: Table, moments: Moments) -> None:
+    for part, values, field in (
+        ("date", moments.days, "start_date"),
+        ("time of day", moments.seconds, "start_time"),
+    ):
+        if len(values) and np.isnan(values).all():
+            raise ValueError(
+                f"{table.name} gives no readable {part}; its first row is "
+                f"{table.cells.iloc[0].to_dict()}. Name the column with --column {field}=NAME "
+                f"(in Python, columns={{'{field}': 'NAME'}})."
+            )
+
+
+def _on_local_clock(moments: Moments, zone: ZoneInfo | None) -> Floats:
+    times = moments.days * DAY + moments.seconds
+    if zone is None:
+        return times
+    in_utc = _in_utc(moments)
+    utc = pd.to_datetime(np.floor(in_utc), unit="s", utc=True)
+    shift = utc.tz_convert(zone).tz_localize(None) - utc.tz_localize(None)
+    return np.where(moments.offsets == LOCAL, times, in_utc + shift.total_seconds().to_numpy())
+
+
+def _in_utc(moments: Moments) -> Floats:
+    return moments.days * DAY + moments.seconds - np.nan_to_num(moments.offsets, posinf=0)
+
+
+def durations(table: Table, day_first: bool | None) -> Floats:
+    """Seconds, or NaN. A duration column is finer than the clocks, which tell its unit."""
+    by_clock = np.full(len(table.cells), np.nan)
+    if _columns(table, "end"):
+        own = _order_in(table)
+        start, end = (
+            _moments(table, e, day_first if own is None else own) for e in ("start", "end")
+        )
+        undated = np.isnan(end.days)
+        by_clock = _in_utc(end._replace(days=np.where(undated, start.days, end.days))) - _in_utc(
+            start
+        )
+        by_clock[undated] %= DAY
+    stated = np.full(len(table.cells), np.nan)
+    if table.has("duration"):
+        cells = table.cells["duration"].str.replace(r",(\d{3})\b", r"\1", regex=True)
+        if not np.isnan(stated := parse_numbers(cells)).all():
+            stated *= _seconds_per_unit(table, stated, by_clock)
+        else:
+            stated = parse_moments(table.name, cells, True).seconds  # such as 00:09:00
+    seconds = np.where(stated >= 0, stated, by_clock)
+    return np.where(seconds >= 0, seconds, np.nan)
+
+
+def _seconds_per_unit(table: Table, stated: Floats, by_clock: Floats) -> float:
+    if (both := (stated > 0) & (by_clock > 0)).any():
+        ratio = np.median(by_clock[both] / stated[both])
+        return min([*_UNITS.values(), DAY], key=lambda unit: abs(np.log(ratio / unit)))
+    heading, typical = table.headings["duration"], np.nanmedian(stated)
+    for pattern, unit in _UNITS.items():
+        if re.search(pattern, heading, re.IGNORECASE):
+            return unit
+    if 2 <= typical <= 60 or 180 <= typical <= 3600:  # a typical ride takes 3 to 60 minutes
+        return 60 if typical <= 60 else 1
+    raise ValueError(
+        f"{table.name} does not say the unit of {heading}, which is typically {typical:g}. Add "
+        "(seconds) or (minutes) to that heading."
+    )

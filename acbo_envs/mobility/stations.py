@@ -1,0 +1,133 @@
+"""Which stations become depots: each real place where trips start, once."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from acbo_envs.graph import Floats, Ints
+from acbo_envs.mobility import geo
+from acbo_envs.mobility.readers.columns import plain
+from acbo_envs.mobility.readers.trips import Trips
+
+SAME_PLACE_KM, SAME_SITE_KM = 0.03, 0.2
+LONELY_KM = 10
+_POSITION = ["latitude", "longitude"]
+
+
+def station_depots(
+    trips: Trips, places: Floats, origins: Ints
+) -> tuple[pd.DataFrame | None, dict[str, int]]:
+    """The depots, or None for a dockless system; and how many stations were changed, by cause.
+
+    Args:
+        places, origins: The distinct starting positions, and each trip's row among them.
+    """
+    if trips.stations is not None:
+        sites, changes = _listed_sites(trips, trips.stations, places, origins)
+    elif trips.labels is not None and _is_docked(trips.labels):
+        sites, changes = _visited_sites(trips.labels, trips.times, places, origins)
+    else:
+        return None, {}
+    points = geo.to_km(sites[_POSITION].to_numpy(), geo.centre(trips.starts))
+    stray = _strays(points, sites["starts"].to_numpy())
+    depots = _merged(sites[~stray], points[~stray])
+    changes["left out, since they lie far from all others"] = int(stray.sum())
+    changes["merged into another at the same place"] = int((~stray).sum()) - len(depots)
+    return depots, {cause: count for cause, count in changes.items() if count}
+
+
+def _is_docked(labels: pd.DataFrame) -> bool:
+    at_start, at_end = ((labels[f"{end}_station"] != "").mean() for end in ("start", "end"))
+    return bool(at_start > 0 and at_start + at_end >= 1)
+
+
+def _listed_sites(
+    trips: Trips, stations: pd.DataFrame, places: Floats, origins: Ints
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    rows = np.full(len(origins), -1) if trips.start_rows is None else trips.start_rows
+    if (rows < 0).any():
+        rows = np.where(
+            rows < 0, geo.nearest(places, stations[_POSITION].to_numpy())[origins], rows
+        )
+    use = pd.Series(trips.times).groupby(rows).agg(starts="size", first="min", last="max")
+    sites = stations[["id", "name", *_POSITION, "docks"]].join(use, how="inner")
+    return sites, {"left out, since no trip starts there": len(stations) - len(sites)}
+
+
+def _visited_sites(
+    labels: pd.DataFrame, times: Floats, places: Floats, origins: Ints
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    ids, names = labels["start_station"].array, labels["start_station_name"].array
+    visits = pd.DataFrame({"time": times, "name": names.codes})
+    spots = visits.groupby(ids.codes.astype(np.int64) * len(places) + origins).agg(
+        starts=("time", "size"), first=("time", "min"), last=("time", "max"), name=("name", "last")
+    )
+    station, place = np.divmod(spots.index.to_numpy(), len(places))
+    starts, first, last, name = (spots[column].to_numpy() for column in spots)
+    points, sites = geo.to_km(places, geo.centre(places))[place], []
+    for own in np.split(np.arange(len(spots)), np.flatnonzero(np.diff(station)) + 1):
+        if not (label := ids.categories[station[own[0]]]):
+            continue
+        for number, (middle, members) in enumerate(_sites(points[own], starts[own]), 1):
+            spot, near = own[middle], own[members]
+            site = [label if number == 1 else f"{label} ({number})", names.categories[name[spot]]]
+            site += [*places[place[spot]], starts[near].sum(), first[near].min(), last[near].max()]
+            sites.append(site)
+    table = pd.DataFrame(sites, columns=["id", "name", *_POSITION, "starts", "first", "last"])
+    started = set(ids.unique()) - {""}
+    changes = {
+        "left out, since no trip starts there": len(
+            set(labels["end_station"].unique()) - started - {""}
+        ),
+        "added, since one id stands for places far apart": len(table) - len(started),
+    }
+    return table.assign(docks=np.nan).sort_values("id", key=lambda i: i.str.zfill(40)), changes
+
+
+def _sites(points: Floats, starts: Ints) -> Iterator[tuple[int, np.ndarray]]:
+    """One id's sites, the busiest first: the spot in the middle, and which spots belong to it.
+
+    A further site needs a tenth of the id's starts and at least two, or ten from one very spot.
+    That tells a move from a bad GPS fix.
+    """
+    left = np.ones(len(points), dtype=bool)
+    while left.any():
+        _, cell = geo.distinct_places(np.floor(points / SAME_SITE_KM))
+        busiest = left & (cell == np.bincount(cell, starts * left).argmax())
+        members = left & (np.hypot(*(points - points[busiest].mean(axis=0)).T) < SAME_SITE_KM)
+        members |= busiest
+        enough = starts[members].sum() >= max(starts.sum() / 10, 2) or starts[members].max() >= 10
+        if not (left.all() or enough):
+            return
+        middle = np.median(points[members].repeat(starts[members], axis=0), axis=0)
+        yield int(np.where(members, np.hypot(*(points - middle).T), np.inf).argmin()), members
+        left &= ~members
+
+
+def _strays(points: Floats, starts: Ints) -> np.ndarray:
+    lonely = KDTree(points).query(points, [2])[0][:, 0] > LONELY_KM
+    stray = (np.hypot(*points.T) > geo.CITY_KM) | (lonely & (starts <= max(starts.sum() / 1000, 1)))
+    return stray & ~stray.all()
+
+
+def _merged(sites: pd.DataFrame, points: Floats) -> pd.DataFrame:
+    """Stations at one place, or near each other under one name, become the busiest of them."""
+    names = np.array([plain(name) for name in sites["name"]])
+    a, b = KDTree(points).query_pairs(SAME_SITE_KM, output_type="ndarray").T
+    same = np.hypot(*(points[a] - points[b]).T) <= SAME_PLACE_KM
+    same |= (names[a] == names[b]) & (names[a] != "")
+    links = coo_array((np.ones(same.sum()), (a[same], b[same])), shape=(len(points),) * 2)
+    sites = sites.reset_index(drop=True)
+    groups = sites.groupby(connected_components(links, directed=False)[1])
+    depots = sites.loc[np.sort(groups["starts"].idxmax())].copy()
+    if same.any() and sites["docks"].notna().any():
+        # Docks add up only where the stations were in use side by side.
+        spans = (sites["last"] - sites["first"]).groupby(groups.ngroup()).transform("sum")
+        together = groups["first"].transform("max") <= groups["last"].transform("min")
+        docks = groups["docks"].transform("sum").where(together & (spans > 0))
+        depots["docks"] = docks.replace(0, np.nan).fillna(groups["docks"].transform("max"))
+    return depots[["id", "name", *_POSITION, "docks"]].reset_index(drop=True)
