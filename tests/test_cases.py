@@ -286,7 +286,8 @@ def test_a_summer_is_not_filled_in_from_one_day_in_may():
 
 def test_edinburgh_and_jersey_city(data):
     city = load_city(trips=data / "edinburgh-2019" / "trips.csv.gz", weekends=True)
-    assert len(city.times) == 92713 - 661
+    rows = pd.read_csv(data / "edinburgh-2019" / "trips.csv.gz")
+    assert len(city.times) == len(rows.drop_duplicates(["started_at", "ended_at"])) < 92713 - 661
     gaps = np.linalg.norm((km := city.to_km(city.depot_positions))[:, None] - km, axis=2)
     assert np.sort(gaps)[:, 1].min() > 0.02 and gaps.max() < 40
     assert len(load_city(trips=data / "jersey-city-2016" / "trips.csv.gz").depots) == 88 - 37

@@ -64,7 +64,7 @@ def test_city_says_what_it_read_and_draws_it(acbo, tmp_path, town):
     assert "Trips 479 Days 24, 2024-01-01 to 2024-02-01 Depots 3 Regions 2" in printed
     assert "1 rows with no readable start coordinates" in printed
     assert imread(tmp_path / "city.png").std() > 0
-    assert "--column start_time=NAME" in acbo("city", "trips.csv", status=2)
+    assert "--column start_time=Abfahrt" in acbo("city", "trips.csv", status=2)
 
 
 def test_bench_on_a_city_recommends_depots(acbo, tmp_path, town):
@@ -79,3 +79,11 @@ def test_bench_on_a_city_recommends_depots(acbo, tmp_path, town):
     trips = tmp_path / "trips.csv"
     trips.write_text(trips.read_text().replace("50.04", "50.02"))
     assert "already" not in acbo(*command)
+
+
+def test_no_depots_are_recommended_from_the_random_opening(acbo, tmp_path, town):
+    printed = acbo("bench", "--trips", *town, "--seeds", 1, "--jobs", 1, "--horizon", 10)
+    assert "No agent's depots are recommended" in printed
+    assert set(pd.read_csv(tmp_path / "results" / "recommended-depots.csv").source) == {
+        "greedy hindsight"
+    }

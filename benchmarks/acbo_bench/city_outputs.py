@@ -12,10 +12,15 @@ from acbo_bench.text import plus_minus
 from acbo_envs.graph import Floats
 from acbo_envs.mobility.city import City
 from acbo_envs.mobility.maps import draw_map, map_data
+from acbo_envs.mobility.match import OPENING_DAYS
 
 HINDSIGHT = (
     "In a city, regret and shares are against the best fixed allocation that greedy search with "
     "swaps finds in hindsight."
+)
+NOTHING_LEARNED = (
+    f"No agent's depots are recommended: that takes a learner, and more days than the "
+    f"{OPENING_DAYS} that it opens at random."
 )
 
 
@@ -38,18 +43,22 @@ def what_was_read(city: City) -> str:
         ("Depots", len(city.depots)),
         ("Regions", city.depots["region"].nunique()),
         ("Weather", "none" if weather.isna().all(axis=None) else _mean_weather(weather)),
-        ("Left out", _counts(city.left_out, "trips") or "none"),
-        ("Skipped", _counts(city.skipped, "rows with") or "no rows"),
+        ("Left out", _counts(city.left_out, "trips ") or "none"),
+        ("Skipped", _counts(city.skipped, "rows with ") or "no rows"),
+        ("Stations", _counts(city.changed_stations, "") or "none merged or left out"),
     ]
     return "\n".join(f"{name:<9} {value}" for name, value in lines)
 
 
 def _mean_weather(weather: pd.DataFrame) -> str:
-    return "{:.1f} °C and {:.1f} mm a day on average".format(*weather.mean())
+    temperature, rain = weather.mean()
+    if np.isnan(rain):
+        return f"{temperature:.1f} °C on average; no rain given"
+    return f"{temperature:.1f} °C and {rain:.1f} mm a day on average"
 
 
 def _counts(by_cause: Any, things: str) -> str:
-    return "; ".join(f"{count:,} {things} {cause}" for cause, count in by_cause.items())
+    return "; ".join(f"{count:,} {things}{cause}" for cause, count in by_cause.items())
 
 
 def with_trips(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFrame:
@@ -85,12 +94,17 @@ def trips_as_text(
 
 
 def _late(rounds: pd.DataFrame) -> pd.DataFrame:
-    """The last quarter of the days, when an agent has settled."""
-    return rounds[rounds["round"] > 0.75 * rounds["round"].max()]
+    """The last quarter of the days, when an agent has settled, and none of its random opening."""
+    days = rounds["round"].max()
+    return rounds[rounds["round"] > max(0.75 * days, OPENING_DAYS if days > OPENING_DAYS else 0)]
 
 
-def best_agent(rounds: pd.DataFrame) -> str:
-    return str(rounds.groupby("agent", sort=False)["reward"].mean().idxmax())
+def best_agent(rounds: pd.DataFrame) -> str | None:
+    """The learner that served most after the random opening, if there is one."""
+    learned = rounds[(rounds["round"] > OPENING_DAYS) & (rounds["name"] != "random")]
+    if learned.empty:
+        return None
+    return str(learned.groupby("agent", sort=False)["reward"].mean().idxmax())
 
 
 def bike_shares(rounds: pd.DataFrame, city: dict[str, Any]) -> Floats:
@@ -101,16 +115,17 @@ def bike_shares(rounds: pd.DataFrame, city: dict[str, Any]) -> Floats:
 def recommended_depots(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFrame:
     """A row per truck: the allocation that the best agent settled on, and the hindsight one.
 
-    The agent's is the set of depots that it chose most often in the last quarter of the days, in
-    its best run. Sets from different runs are not mixed, since their trucks may stand in for each
+    The agent's is the set of depots that it chose most often (or last) in the last quarter of the
+    days, in its best run. Sets from different runs are not mixed, since their trucks may stand in for each
     other.
     """
-    agent = best_agent(rounds)
-    own = rounds[rounds["agent"] == agent]
-    late = _late(own[own["seed"] == own.groupby("seed")["reward"].sum().idxmax()])
-    settled = late["action"].map(lambda action: tuple(sorted(action))).value_counts().index[0]
+    plans = [("greedy hindsight", sorted(city["hindsight_depots"]))]
+    if (agent := best_agent(rounds)) is not None:
+        own = rounds[rounds["agent"] == agent]
+        late = _late(own[own["seed"] == own.groupby("seed")["reward"].sum().idxmax()])
+        sets = late["action"].iloc[::-1].map(lambda action: tuple(sorted(action)))
+        plans.insert(0, (agent, sets.value_counts(sort=False).idxmax()))
     depots = pd.DataFrame(city["depots"]).rename_axis("depot").reset_index()
-    plans = [(agent, settled), ("greedy hindsight", sorted(city["hindsight_depots"]))]
     parts = [
         depots.loc[list(plan)].assign(source=name, truck=range(len(plan))) for name, plan in plans
     ]
@@ -125,7 +140,11 @@ def map_figure(data: dict[str, Any], shares: Floats | None = None, title: str = 
     return figure
 
 
-def allocation_figure(rounds: pd.DataFrame, city: dict[str, Any], agent: str) -> Figure:
+def allocation_figure(rounds: pd.DataFrame, city: dict[str, Any], agent: str | None) -> Figure:
+    """Where ``agent`` leaves bikes, or with None, the hindsight allocation."""
+    if agent is None:
+        trucks = np.bincount(city["hindsight_depots"], minlength=len(city["depots_km"]))
+        return map_figure(city, trucks / trucks.sum(), "The greedy hindsight allocation")
     shares = bike_shares(rounds[rounds["agent"] == agent], city)
     return map_figure(city, shares, f"Where {agent} leaves bikes in the last quarter of the days")
 

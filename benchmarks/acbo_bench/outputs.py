@@ -12,6 +12,7 @@ from rich.text import Text
 from acbo_agents.files import write_atomically
 from acbo_bench import city_outputs, overview, plots, tables
 from acbo_bench.runner import Outcome
+from acbo_bench.store import digest
 from acbo_bench.text import as_csv, file_stem, plus_minus
 
 Files = dict[str, str | bytes]
@@ -35,12 +36,13 @@ def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
             console.print(f"Picked on the tuning seeds for {score['agent']}: {score['params']}")
     games = tables.games_by_name(outcome.runs, outcome.games)
     cities = {name: game["city"] for name, game in games.items() if game["city"]}
+    names = {digest(run["settings"]): run["settings"]["agent"]["name"] for run in outcome.runs}
     trips = []
     for name, city in cities.items():
         own, scale = (table[table["env"] == name] for table in (rounds, references))
         trips.append(city_outputs.trips_table(own, city))
-        prefix = f"{file_stem(name)}-" * (len(cities) > 1)
-        shown = _show_city(name, city, own, scale, console)
+        prefix = f"{file_stem(name)}-" if len(cities) > 1 else ""
+        shown = _show_city(name, city, own.assign(name=own["run"].map(names)), scale, console)
         files |= {prefix + file: content for file, content in shown.items()}
     files |= {
         "summary.csv": as_csv(summary.merge(pd.concat(trips), how="left") if trips else summary),
@@ -79,6 +81,8 @@ def _show_city(
 ) -> Files:
     _print_table(city_outputs.trips_as_text(rounds, references, city), name, console)
     console.print(city_outputs.HINDSIGHT)
+    if city_outputs.best_agent(rounds) is None:
+        console.print(city_outputs.NOTHING_LEARNED)
     depots = city_outputs.recommended_depots(rounds, city)
     for source, plan in depots.groupby("source", sort=False):
         console.print(f"Depots of {source}, one per truck: {', '.join(plan['id'])}")
@@ -108,6 +112,6 @@ def print_failures(outcome: Outcome, console: Console) -> None:
         run = f"{job.labels['agent']} on {job.labels['game']}, seed {job.settings['seed']}"
         by_traceback.setdefault(traceback, []).append(run)
     for traceback, runs in by_traceback.items():
-        more = f" and {len(runs) - 1} more" * (len(runs) > 1)
+        more = f" and {len(runs) - 1} more" if len(runs) > 1 else ""
         console.print(f"\nFailed: {min(runs)}{more}\n{traceback}")
     console.print(f"{len(outcome.failures)} runs failed. The same command retries only those.")

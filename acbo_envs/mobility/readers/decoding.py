@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import warnings
 from collections.abc import Iterator
 from typing import IO
 
@@ -19,18 +20,20 @@ codecs.register_error(
 )
 
 
-def utf8_chunks(stream: IO[bytes], match: Matcher) -> Iterator[bytes]:
+def utf8_chunks(name: str, stream: IO[bytes], match: Matcher) -> Iterator[bytes]:
     """Where the code page is in doubt, the one under which ``match`` knows most headings wins."""
     decoder = None
     while chunk := stream.read(_CHUNK):
         if decoder is None and chunk.isascii() and b"\0" not in chunk[:64]:
             yield chunk
             continue
-        decoder = decoder or codecs.getincrementaldecoder(_encoding(chunk, match))("acbo-latin-1")
+        decoder = decoder or codecs.getincrementaldecoder(_encoding(name, chunk, match))(
+            "acbo-latin-1"
+        )
         yield decoder.decode(chunk).encode()
 
 
-def _encoding(sample: bytes, match: Matcher) -> str:
+def _encoding(name: str, sample: bytes, match: Matcher) -> str:
     start = sample[:64]
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
@@ -42,7 +45,13 @@ def _encoding(sample: bytes, match: Matcher) -> str:
     strays = text.count("\ufffd")
     if not strays or 4 * strays < len(text) - len(text.encode("ascii", "ignore")):
         return "utf-8-sig"
-    return _code_page(sample, match)
+    if (page := _code_page(sample, match)) != _WESTERN:
+        warnings.warn(
+            f"{name} is not UTF-8, and is read as {page}, which is a guess. If names come out wrong, "
+            "save it as UTF-8.",
+            stacklevel=2,
+        )
+    return page
 
 
 def _code_page(sample: bytes, match: Matcher) -> str:
@@ -60,6 +69,10 @@ def _code_page(sample: bytes, match: Matcher) -> str:
 
     def known_headings(page: str) -> int:
         lines = (line.decode(page, "replace") for line in top if not line.isascii())
-        return max((len(match(re.split("[,;\t|]", line))) for line in lines), default=0)
+        counts = (
+            len(match(re.split("[,;\t|]", line))) + len(re.findall("°[CFcf]|℃", line))
+            for line in lines
+        )
+        return max(counts, default=0)
 
     return max(dict.fromkeys(likely + _CODE_PAGES), key=known_headings)

@@ -65,6 +65,8 @@ def parse_ids(cells: pd.Series) -> pd.Series:
     """
 
     def canonical(text: str) -> str:
+        if text.isascii() and text.isdigit():
+            return text.lstrip("0") or "0"
         text = " ".join(unicodedata.normalize("NFKC", text).split())
         if found := re.fullmatch(r"0*(\d+)(?:[.,](\d*?)0*)?", text):
             return f"{found[1]}.{found[2]}" if found[2] else found[1]

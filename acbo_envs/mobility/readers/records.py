@@ -12,10 +12,12 @@ from acbo_envs.mobility.readers import sources
 MAX_BYTES = 2**29
 _DEEPEST = 4
 _USUAL_LISTS = ("stations", "trips", "features")
+_NO_DATA = re.compile(r"^[ \t]*(?:```|//|#).*", re.MULTILINE)  # comments and Markdown fences
 
 
 def is_json(start: bytes) -> bool:
-    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*([\[{\]]|$))', start))
+    text = _NO_DATA.sub("", start[:10_000].decode(errors="ignore"))
+    return bool(re.match(r'\s*(\{\s*["}]|\[\s*([\[{\]]|$))', text))
 
 
 def read(name: str, chunks: Iterable[bytes]) -> pd.DataFrame:
@@ -24,14 +26,14 @@ def read(name: str, chunks: Iterable[bytes]) -> pd.DataFrame:
         text += chunk
         sources.require_size(name, len(text), MAX_BYTES)
     try:
-        documents = list(_documents(text.decode()))
+        documents = list(_documents(_NO_DATA.sub("", text.decode())))
     except RecursionError:
         raise ValueError(
             f"{name} is nested too deeply to be a table. Is it the right file?"
         ) from None
     except json.JSONDecodeError as error:
         raise ValueError(
-            f"{name} is not valid JSON on line {error.lineno}: {error.msg}. It may be cut short; "
+            f"{name} is not valid JSON on line {error.lineno}: {error.msg}. Correct that, or "
             "export it again."
         ) from None
     rows = [dict(_flat(record)) for document in documents for record in _records(document)]

@@ -11,6 +11,7 @@ from acbo_envs.mobility.readers.numbers import parse_ids
 
 _IDENTITIES = ("trip_id", "bike_id")
 _DETAILS = ("end_time", "end_date", "duration")
+_NEAR_DEGREES = 0.001
 
 
 def find_repeats(
@@ -23,7 +24,7 @@ def find_repeats(
     """
     repeated = np.zeros(len(times), dtype=bool)
     files = np.repeat(np.arange(len(cells)), [len(own) for own in cells])
-    alike = _alike(cells, files, times, np.hstack([starts, ends]))
+    alike = _alike(cells, files, times, _snapped(times, np.hstack([starts, ends])))
     if alike.empty:
         return repeated, 0
     # The minute and the places must agree too, since some operators start their ids anew.
@@ -49,7 +50,7 @@ def _alike(
 ) -> pd.DataFrame:
     """The rows that share their minute and both places, to 10 m, with another."""
     keys = np.zeros(len(times), dtype=np.uint64)
-    for part in (times // 60, *(places.T * 1e4).round()):
+    for part in (np.floor(times / 60), *(places.T * 1e4).round()):
         keys = pd.util.hash_array(keys + np.nan_to_num(part).astype(np.int64).view(np.uint64))
     (rows,) = np.nonzero(pd.Series(keys).duplicated(keep=False).to_numpy() & ~np.isnan(times))
     parts = np.split(rows, np.searchsorted(files[rows], np.arange(1, len(cells))))
@@ -74,3 +75,16 @@ def _in_overlap(alike: pd.DataFrame, files: np.ndarray, times: Floats) -> pd.Ser
     sizes = pd.Series(files).groupby([times // DAY, files]).size()
     own, other = (sizes.loc[pd.MultiIndex.from_arrays([day, f])] for f in (alike["file"], first))
     return later & (shared > np.minimum(own.to_numpy(), other.to_numpy()) / 2)
+
+
+def _snapped(times: Floats, places: Floats) -> Floats:
+    """A join with a station that was moved a little lists its trips once for each position."""
+    timed = np.flatnonzero(times != np.floor(times / 60) * 60)
+    codes, distinct = pd.factorize(times[timed], use_na_sentinel=False)
+    first = np.empty(len(distinct), dtype=np.int64)
+    first[codes[::-1]] = timed[::-1]
+    later = first[codes] != timed
+    rows, twins = timed[later], first[codes[later]]
+    near = (np.abs(places[rows] - places[twins]) < _NEAR_DEGREES).all(axis=1)
+    places[rows[near]] = places[twins[near]]
+    return places

@@ -66,7 +66,9 @@ def wanted_columns(header: Sequence[str], match: Matcher) -> dict[str, int]:
     found = match(header)
     if sum(field.startswith("station_") for field in found) < 2:
         return found
-    return found | {f"{SPARE}{name}": i for i, name in enumerate(header[:200]) if name}
+    numbers = [i for field, i in found.items() if field not in ("station_id", "station_name")]
+    spare = [(i, name) for i, name in enumerate(header[:200]) if name and i not in numbers]
+    return found | {f"{SPARE}{name}": i for i, name in spare}
 
 
 def trimmed(columns: Mapping[str, pa.Array], index: np.ndarray) -> pd.DataFrame:

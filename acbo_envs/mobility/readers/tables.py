@@ -73,7 +73,7 @@ def _by_format(name: str, stream: IO[bytes], match: Matcher) -> Iterator[Table]:
         for sheet, text in workbooks.sheets(name, stream):
             yield from delimited.read(sheet, text, iter(()), match)
     else:
-        chunks = decoding.utf8_chunks(stream, match)
+        chunks = decoding.utf8_chunks(name, stream, match)
         if records.is_json(first := next(chunks, b"")):
             yield from_frame(name, records.read(name, chain([first], chunks)), match)
         else:

@@ -18,7 +18,9 @@ from acbo_envs.mobility.readers.tables import read_tables
 
 _TEMPERATURES = ("temperature", "temperature_max", "temperature_min")
 _TRACE = r"(?i)^(t|tr|trace|ip)$"
-_NO_HOLIDAY = re.compile(r"[0fn-]?|false|faux|falso|falsch|(no|non|not|none|nein|nei|kein\w*)\b.*")
+_NO_HOLIDAY = re.compile(
+    r"[0fn-]?|false|faux|falso|falsch|(no|non|not|none|nein|nei|kein\w*)\b.*|.*no[nt]?\W*holiday.*"
+)
 _HOLIDAY = re.compile(r"[1-9tyx]|true|yes|holiday")
 
 
