@@ -14,6 +14,8 @@ from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.posterior import Estimate
 from acbo_agents.registry import AGENTS, load, make
+from acbo_agents.proportional import Proportional
+from acbo_agents.replay import Replay
 from acbo_agents.stackel_ucb import StackelUCB
 
 __all__ = [
@@ -33,8 +35,10 @@ __all__ = [
     "IntervalOracle",
     "Lemma1",
     "NeuralOracle",
+    "Proportional",
     "Random",
     "Recommendation",
+    "Replay",
     "StackelUCB",
     "load",
     "make",

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from acbo_agents import rounds
+from acbo_agents import fleet
 from acbo_agents.agent import Agent
 from acbo_agents.arrays import one_thread
 from acbo_agents.models.coverage import CoverageMap
@@ -32,21 +32,12 @@ class CoverageMW(Agent):
     }
 
     def _start(self) -> None:
-        if self.graph.geography is None:
-            raise ValueError(
-                "coverage-mw needs a game on a map, such as ACBO/SMS-v0; use d-cbo-mw."
-            )
+        self.map = CoverageMap(fleet.geography_of(self.graph, self.name))
         self._beta = non_negative("beta", self.options["beta"])
-        self.map = CoverageMap(self.graph.geography)
 
     def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
         sizes = {"trips_by_depot": self.graph.levels[0], "demand": 1}
-        if missing := [key for key in sizes if key not in info]:
-            raise ValueError(f"coverage-mw needs {missing} with every round; add them.")
-        counts = {key: rounds.numbers(info[key], key, size) for key, size in sizes.items()}
-        if min(values.min() for values in counts.values()) < 0:
-            raise ValueError("trips_by_depot and demand are counts, and cannot be negative.")
-        return counts
+        return fleet.counts_in(info, sizes, self.name)
 
     def _learn(self, batch: Sequence[Round]) -> None:
         for day in batch:
@@ -62,6 +53,5 @@ class CoverageMW(Agent):
             )
 
     def _with_other_trucks(self, actions: Ints, day: Round) -> Ints:
-        """In a PettingZoo seat, the other trucks are the adversary's discrete inputs."""
-        others = day.adversary[[bool(part.values) for part in self.graph.adversary]]
-        return np.hstack([actions, np.tile(others.astype(np.int64), (len(actions), 1))])
+        others = fleet.other_trucks(self.graph, day)
+        return np.hstack([actions, np.tile(others, (len(actions), 1))])

@@ -12,6 +12,8 @@ from acbo_agents.coverage_mw import CoverageMW
 from acbo_agents.d_cbo_mw import DCBOMW, DGPMW
 from acbo_agents.mcbo import GPUCB, MCBO
 from acbo_agents.model_free import Exp3, Random
+from acbo_agents.proportional import Proportional
+from acbo_agents.replay import Replay
 from acbo_agents.stackel_ucb import StackelUCB
 from acbo_envs.graph import CausalGraph
 
@@ -23,6 +25,8 @@ _CLASSES: list[type[Agent]] = [
     DCBOMW,
     DGPMW,
     CoverageMW,
+    Replay,
+    Proportional,
     CCBOMW,
     StackelUCB,
     Random,

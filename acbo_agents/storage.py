@@ -148,6 +148,8 @@ def _is_same(saved: dict[str, Any], given: dict[str, Any]) -> bool:
     if not any("scaled_from" in node for node in saved["nodes"]):  # version 1 did not record it
         for node in given["nodes"]:
             node.pop("scaled_from", None)
+    if saved["geography"] and given["geography"] and "bikes_per_truck" not in saved["geography"]:
+        given["geography"].pop("bikes_per_truck", None)
     return saved == given
 
 

@@ -15,6 +15,8 @@ _USUAL = {
     "optional": False,
     "scaled_from": None,
     "minimize": False,
+    "bikes_per_truck": None,
+    "docks": None,
 }
 
 
@@ -48,7 +50,8 @@ def from_data(data: dict[str, Any]) -> CausalGraph:
     }
     if place := data["geography"]:
         positions = tuple(map(tuple, place["positions_km"]))
-        parts["geography"] = Geography(**place | {"positions_km": positions})
+        docks = tuple(place["docks"]) if "docks" in place else None
+        parts["geography"] = Geography(**place | {"positions_km": positions, "docks": docks})
     return CausalGraph(**data | parts)
 
 

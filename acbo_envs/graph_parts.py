@@ -161,10 +161,17 @@ class Node:
 
 @dataclass(frozen=True)
 class Geography:
-    """Where the places that an action chooses between lie, and how far people walk to one."""
+    """Where the places that an action chooses between lie, and how far people walk to one.
+
+    Attributes:
+        bikes_per_truck: How many bikes each action component leaves at its place.
+        docks: How many bikes each place holds, where that is limited.
+    """
 
     positions_km: tuple[tuple[float, float], ...]
     walk_km: float
+    bikes_per_truck: int | None = None
+    docks: tuple[int | None, ...] | None = None
 
 
 def _checked_levels(values: Any, name: str) -> tuple[Level, ...]:

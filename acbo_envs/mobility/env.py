@@ -23,7 +23,8 @@ class MobilityEnv(RepeatedGame):
         Trips served over the largest daily demand. Regions are on the same scale.
     Info:
         ``adversary_action`` (temperature, rain and demand in [0, 1]), ``trips_served``,
-        ``trips_by_depot``, ``demand``, ``strategy_announced``, ``action`` and ``game_observation``.
+        ``trips_by_depot``, ``served_trips``, ``diverted_returns``, ``demand``,
+        ``strategy_announced``, ``action`` and ``game_observation``.
     Episode end:
         Truncation after the last day.
 

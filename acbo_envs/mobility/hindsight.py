@@ -8,6 +8,8 @@ from acbo_envs.graph import Ints
 from acbo_envs.mobility.simulator import Simulator
 
 MAX_CANDIDATES = 200
+# With more trucks, each tries only the depots where a single bike adds most.
+FEW_TRUCKS, SHORTLIST = 10, 12
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,12 @@ def search(simulator: Simulator, days: int, trucks: int, load: int) -> Hindsight
     candidates = np.sort(busiest[:MAX_CANDIDATES])
 
     def best_beside(others: list[int]) -> tuple[int, Ints]:
-        bikes = np.tile(np.bincount(others, minlength=simulator.size), (len(candidates), 1))
-        bikes[np.arange(len(candidates)), candidates] += 1
-        served = simulator.many(range(days), load * bikes)
+        bikes, depots = load * np.bincount(others, minlength=simulator.size), candidates
+        if trucks > FEW_TRUCKS:
+            depots = simulator.rides.promising(np.ones(days), bikes, SHORTLIST)
+        served = simulator.rides.with_load(days, bikes, load, depots)
         best = served.sum(axis=0).argmax()
-        return int(candidates[best]), served[:, best]
+        return int(depots[best]), served[:, best]
 
     chosen: list[int] = []
     for _ in range(trucks):

@@ -9,10 +9,11 @@ from acbo_envs import drawing
 from acbo_envs.graph import Floats
 from acbo_envs.mobility.city import City
 from acbo_envs.mobility.depots import busy_cells
-from acbo_envs.mobility.match import Match
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from acbo_envs.mobility.match import Match
 
 _MAX_CELLS = 4000
 
@@ -68,7 +69,7 @@ def draw_map(
     axes.set_aspect("equal", adjustable="box" if close_up else "datalim")
 
 
-def render(mode: str | None, match: Match) -> Any:
+def render(mode: str | None, match: "Match") -> Any:
     city, day = match.city, len(match.served) - 1
     caption = "Synthetic city" if city.synthetic else "City"
     if day >= 0:

@@ -1,13 +1,14 @@
 """One episode in a city: the core under the Gymnasium and PettingZoo fronts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from acbo_envs import checks
-from acbo_envs.graph import CausalGraph, Floats, Geography, Input, Ints, Node
+from acbo_envs.graph import CausalGraph, Floats, Input, Ints, Node
 from acbo_envs.mobility import hindsight
 from acbo_envs.mobility.city import City, load_city
 from acbo_envs.mobility.simulator import Simulator
@@ -24,6 +25,7 @@ class Match:
         bikes_per_truck: That load.
         walk_km: How far a rider walks to a bike.
         trip_minutes: How long a ridden bike is away.
+        docks: Limit each depot to its capacity in the station table.
         forecast: Show each day's temperature and rain beforehand, as the context.
         horizon: Play only this many first days.
         **city: The options of ``load_city``.
@@ -36,6 +38,7 @@ class Match:
         bikes_per_truck: int = 8,
         walk_km: float = 0.8,
         trip_minutes: float = 0,
+        docks: bool = False,
         forecast: bool = False,
         horizon: int | None = None,
         **city: Any,
@@ -48,9 +51,15 @@ class Match:
         trip_minutes = checks.non_negative("trip_minutes", trip_minutes)
         forecast = checks.flag("forecast", forecast)
         horizon = None if horizon is None else checks.whole_number("horizon", horizon, 1)
+        docks = checks.flag("docks", docks)
+        if trip_minutes and city.get("durations"):
+            raise ValueError(
+                "trip_minutes and durations=True both set how long a trip takes; pass one."
+            )
         self.city = load_city(**city)
         build = _synthetic_simulator if self.city.synthetic else _simulator
-        self.simulator, self._searches = build(self.city, walk_km, trip_minutes)
+        self.simulator, self._searches = build(self.city, walk_km, trip_minutes, docks)
+        self.simulator.require_room(self.trucks * self.load)
         days = self.city.days
         self._horizon = horizon or len(days)
         self.demand: list[int] = days["demand"].tolist()
@@ -58,7 +67,7 @@ class Match:
         weather = [_scaled(days[name].to_numpy()) for name in ("temperature", "rain")]
         self.conditions = np.column_stack([*weather, np.divide(self.demand, self.largest_demand)])
         self._regions = self.city.depots["region"].to_numpy()
-        self.graph = self._graph(walk_km, forecast)
+        self.graph = self._graph(forecast)
         self.reset()
         self.played: int | None = None
 
@@ -70,7 +79,7 @@ class Match:
     def horizon(self, days: int) -> None:
         self._horizon = days
 
-    def _graph(self, walk_km: float, forecast: bool) -> CausalGraph:
+    def _graph(self, forecast: bool) -> CausalGraph:
         size = self.simulator.size
         trucks = [f"truck_{i}" for i in range(self.trucks)]
         conditions = ["temperature", "rain", "relative_demand"]
@@ -87,14 +96,13 @@ class Match:
             for region in range(self._regions.max() + 1)
         ]
         total = Node("served", [n.name for n in trips], mechanism=_total, monotone=True, noise=0)
-        points = self.city.to_km(self.city.depot_positions).round(6).tolist()
         return CausalGraph(
             nodes=[*bikes, *trips, total],
             actions=[Input(name, range(size)) for name in trucks],
             adversary=[Input(name, bounds=(0, 1)) for name in conditions],
             context=conditions[:2] if forecast else (),
             opening_rounds=OPENING_DAYS,
-            geography=Geography(tuple(map(tuple, points)), walk_km),
+            geography=replace(self.simulator.geography, bikes_per_truck=self.load),
         )
 
     def reset(self) -> Floats:
@@ -106,7 +114,8 @@ class Match:
     def play(self, depots: Sequence[int]) -> tuple[Floats, float, dict[str, Any]]:
         day = len(self.served)
         self.bikes = self._bikes(depots)
-        by_depot = np.array(self.simulator.day(day, self.bikes.tolist())[0])
+        served, diverted = self.simulator.play(day, self.bikes)
+        by_depot = np.bincount(served.pickups, minlength=self.simulator.size)
         self.served.append(int(by_depot.sum()))
         self.played = day + 1
         trips = np.append(np.bincount(self._regions, by_depot), self.served[-1])
@@ -115,6 +124,8 @@ class Match:
             "adversary_action": self.conditions[day].copy(),
             "trips_served": self.served[-1],
             "trips_by_depot": by_depot,
+            "served_trips": served,
+            "diverted_returns": diverted,
             "demand": self.demand[day],
         }
         return self._observation(nodes), nodes.item(-1), info
@@ -142,10 +153,10 @@ class Match:
 
 
 def _simulator(
-    city: City, walk_km: float, trip_minutes: float
+    city: City, walk_km: float, trip_minutes: float, docks: bool
 ) -> tuple[Simulator, dict[tuple[int, int, int], hindsight.Hindsight]]:
     """A simulator, and a place to keep the searches made on it."""
-    return Simulator(city, walk_km, trip_minutes), {}
+    return Simulator(city, walk_km, trip_minutes, docks), {}
 
 
 _synthetic_simulator = lru_cache(maxsize=2)(_simulator)

@@ -19,7 +19,7 @@ from acbo_bench.store import Record
 from acbo_bench.study import AgentSpec, Study
 
 NETWORK_AGENTS = ("cbo-mw", "gp-mw", "mcbo", "gp-ucb")
-CITY_AGENTS = ("random", "d-gp-mw", "d-cbo-mw", "coverage-mw")
+CITY_AGENTS = ("random", "d-gp-mw", "d-cbo-mw", "coverage-mw", "proportional", "replay")
 REFERENCES = (AgentSpec("random"), AgentSpec(TrueRewards.name))
 
 

@@ -1,0 +1,54 @@
+"""The rule of thumb for games on a map. It is not from the paper."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from acbo_agents import fleet
+from acbo_agents.agent import Agent
+from acbo_agents.rounds import Round
+from acbo_envs.graph import Floats, Ints
+
+
+class Proportional(Agent):
+    """Trucks in proportion to the trips served per depot so far (not from the paper).
+
+    It reads ``trips_by_depot`` from each day's info.
+    """
+
+    name = "proportional"
+    groups = "each"
+
+    def _start(self) -> None:
+        self._served = np.zeros(len(fleet.geography_of(self.graph, self.name).positions_km))
+
+    def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
+        return fleet.counts_in(info, {"trips_by_depot": len(self._served)}, self.name)
+
+    def _learn(self, batch: Sequence[Round]) -> None:
+        self._served += sum(day.details["trips_by_depot"] for day in batch)
+
+    def _update(self, played: Round) -> None:
+        if not self._served.any():
+            return
+        if len(fleet.other_trucks(self.graph, played)):  # a truck on its own draws by the shares
+            depots = self.rng.choice(len(self._served), 1, p=self._served / self._served.sum())
+        else:
+            trucks = apportion(self._served, len(self.graph.actions))
+            depots = np.repeat(np.arange(len(trucks)), trucks)
+        fleet.send(self.team, depots)
+
+
+def apportion(shares: Floats, total: int, limits: Ints | None = None) -> Ints:
+    """Whole numbers in proportion to ``shares``, by largest remainder, and within ``limits``."""
+    most = np.full(len(shares), total) if limits is None else limits
+    shares, full = shares + 1e-9 * (shares.max() or 1), np.zeros(len(shares), dtype=bool)
+    while True:
+        quotas = np.where(full, most, shares * (total - most[full].sum()) / shares[~full].sum())
+        if not (over := quotas > most + 1e-9).any():
+            break
+        full |= over
+    counts = np.floor(quotas + 1e-9).astype(np.int64)
+    counts[np.argsort(counts - quotas, kind="stable")[: total - counts.sum()]] += 1
+    return counts

@@ -1,0 +1,242 @@
+"""How bikes move: the known mechanism of a game on a map, for the game and its agents alike.
+
+A trip takes a bike from the first depot on its place's list that has one. The bike is returned to the
+trip's destination, or to the nearest free dock, in time for the trips that start at that very moment.
+This module loads Numba, so it is imported only for cities.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from acbo_envs.graph import Floats, Geography, Ints
+
+NOWHERE = -1
+_UNLIMITED = 2**40
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(cache=True)(function)
+    except RuntimeError:  # no folder for the cache can be written to
+        return numba.njit(function)
+
+
+class Network(NamedTuple):
+    """The depots.
+
+    Attributes:
+        reach: Per place, the depots within a walk, nearest first, padded with ``len(docks)``.
+        docks: How many bikes each depot holds.
+        nearest: Per depot, itself and then the others by distance.
+    """
+
+    reach: Ints
+    docks: Ints
+    nearest: Ints
+
+
+class Schedule(NamedTuple):
+    """Days of trips.
+
+    Attributes:
+        bounds: Day d has the trips from ``bounds[d]`` up to ``bounds[d + 1]``.
+        events: In order of time, t where trip t starts and -1 - t where it ends.
+    """
+
+    bounds: Ints
+    events: Ints
+    places: Ints
+    destinations: Ints
+
+
+class Day(NamedTuple):
+    """Each trip's depots of pick-up and return, or ``NOWHERE``; and the bikes once all are back."""
+
+    pickups: Ints
+    returns: Ints
+    stock: Ints
+
+
+def network(geography: Geography, reach: Ints | None = None) -> Network:
+    """Unless ``reach`` says otherwise, the places where trips start are the depots themselves."""
+    size = len(geography.positions_km)
+    distances = cdist(geography.positions_km, geography.positions_km) - np.eye(size)
+    nearest = np.argsort(distances, axis=1, kind="stable")
+    if reach is None:
+        near = np.take_along_axis(distances, nearest, axis=1) <= geography.walk_km
+        reach = np.where(near, nearest, size)[:, : near.sum(axis=1).max()]
+    docks = np.array([count or _UNLIMITED for count in geography.docks or [None] * size], np.int64)
+    nearest = nearest if geography.docks else nearest[:, :1]
+    return Network(
+        np.array(reach, np.int16, order="C"), docks, np.array(nearest, np.int16, order="C")
+    )
+
+
+def schedule(
+    sizes: Any, starts: Floats, ends: Floats, places: Ints, destinations: Ints
+) -> Schedule:
+    """From trips in order of their start, of which the days have ``sizes``."""
+    bounds, trips = np.append(0, np.cumsum(sizes)).astype(np.int64), np.arange(len(starts))
+    next_user = np.clip(np.searchsorted(starts, ends), trips + 1, bounds[1:].repeat(sizes))
+    ending = np.argsort(ends, kind="stable")
+    order = np.argsort(np.append(2 * trips + 1, 2 * next_user[ending]), kind="stable")
+    events = np.append(trips, -1 - ending)[order].astype(np.int32)
+    return Schedule(bounds, events, places.astype(np.int32), destinations.astype(np.int16))
+
+
+class Rides(NamedTuple):
+    """Replays a schedule's days, each from the same morning stock of bikes per depot."""
+
+    network: Network
+    schedule: Schedule
+
+    def day(self, day: int, bikes: Any) -> Day:
+        stock, bounds = docked(self.network, np.array(bikes, np.int64)), self.schedule.bounds
+        pickups, returns = np.empty((2, bounds[day + 1] - bounds[day]), np.int16)
+        _ride(self.network, self.schedule, day, stock, pickups, returns)
+        return Day(pickups, returns, stock)
+
+    def served(self, days: Sequence[int], bikes: Any) -> Ints:
+        """Trips served, shape (days, allocations), for ``bikes`` of shape (allocations, depots)."""
+        stocks = np.array(bikes, np.int64, order="C")
+        return _served(self.network, self.schedule, np.array(days, np.int64), stocks)
+
+    def margins(self, weights: Floats, bikes: Any) -> tuple[float, Floats, Floats]:
+        """Trips served on the first days, weighted; and exactly how many more one more bike at each
+        depot would serve, and how many fewer one bike less. It costs about three replays."""
+        stock = docked(self.network, np.array(bikes, np.int64))
+        return _margins(self.network, self.schedule, np.array(weights, float), stock)
+
+    def promising(self, weights: Floats, bikes: Ints, count: int) -> Ints:
+        """The depots where one more bike adds most."""
+        return np.argsort(-self.margins(weights, bikes)[1], kind="stable")[:count]
+
+    def with_load(self, days: int, bikes: Ints, load: int, depots: Ints) -> Ints:
+        """``served`` on the first days, with ``load`` more bikes at each of ``depots`` in turn."""
+        stocks = np.tile(bikes, (len(depots), 1))
+        stocks[np.arange(len(depots)), depots] += load
+        return self.served(range(days), stocks)
+
+
+@compiled
+def first_stocked(reach: Ints, place: int, stock: Ints) -> int:
+    for rank in range(reach.shape[1]):
+        depot = reach[place, rank]
+        if depot == len(stock):
+            break
+        if stock[depot] > 0:
+            return depot
+    return NOWHERE
+
+
+@compiled
+def _first_free(nearest: Ints, docks: Ints, wanted: int, stock: Ints) -> int:
+    for rank in range(nearest.shape[1]):
+        depot = nearest[wanted, rank]
+        if stock[depot] < docks[depot]:
+            return depot
+    return wanted
+
+
+@compiled
+def docked(network: Network, bikes: Ints) -> Ints:
+    """The morning stock, once bikes that do not fit have gone to the nearest free docks."""
+    stock = np.minimum(bikes, network.docks)
+    for depot in range(len(stock)):
+        for _ in range(bikes[depot] - network.docks[depot]):
+            stock[_first_free(network.nearest, network.docks, depot, stock)] += 1
+    return stock
+
+
+@compiled
+def _ride(
+    network: Network, schedule: Schedule, day: int, stock: Ints, pickups: Ints, returns: Ints
+) -> int:
+    """Play a day on ``stock``, note where each trip's bike came from and went, and count them."""
+    (reach, docks, nearest), (bounds, events, places, destinations) = network, schedule
+    first, served = bounds[day], 0
+    for event in events[2 * first : 2 * bounds[day + 1]]:
+        if event >= 0:
+            depot = first_stocked(reach, places[event], stock)
+            pickups[event - first], returns[event - first] = depot, NOWHERE
+            if depot != NOWHERE:
+                stock[depot] -= 1
+                served += 1
+        elif pickups[-1 - event - first] != NOWHERE:
+            depot = destinations[-1 - event]
+            if stock[depot] >= docks[depot]:
+                depot = _first_free(nearest, docks, depot, stock)
+            returns[-1 - event - first] = depot
+            stock[depot] += 1
+    return served
+
+
+@compiled
+def _served(network: Network, schedule: Schedule, days: Ints, bikes: Ints) -> Ints:
+    served = np.empty((len(days), len(bikes)), np.int64)
+    notes = np.empty((2, np.diff(schedule.bounds).max()), np.int16)
+    for column in range(len(bikes)):
+        stock = docked(network, bikes[column])
+        for row, day in enumerate(days):
+            served[row, column] = _ride(network, schedule, day, stock.copy(), notes[0], notes[1])
+    return served
+
+
+@compiled
+def _margins(
+    network: Network, schedule: Schedule, weights: Floats, morning: Ints
+) -> tuple[float, Floats, Floats]:
+    served, gains, losses = 0.0, np.zeros(len(morning)), np.zeros(len(morning))
+    notes = np.empty((2, np.diff(schedule.bounds).max()), np.int16)
+    for day, weight in enumerate(weights):
+        stock = morning.copy()
+        served += weight * _ride(network, schedule, day, stock, notes[0], notes[1])
+        gain, loss = _rewind(network, schedule, day, stock, notes[0], notes[1])
+        for depot in range(len(stock)):
+            gains[depot] += weight * gain[depot]
+            losses[depot] += weight * loss[depot]
+    return served, gains, losses
+
+
+@compiled
+def _rewind(
+    network: Network, schedule: Schedule, day: int, stock: Ints, pickups: Ints, returns: Ints
+) -> tuple[Ints, Ints]:
+    """Undo a day, keeping track of what one bike more or less at each depot means for the rest of it.
+
+    A difference of one bike stays one bike: an event only ever moves it to another depot, or into a
+    trip that it makes or breaks. So each depot's figure is copied from where the difference goes.
+    """
+    (reach, docks, nearest), (bounds, events, places, destinations) = network, schedule
+    first, size = bounds[day], len(stock)
+    gain, loss = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    on_return = np.empty(bounds[day + 1] - first, np.int64)
+    for event in events[2 * first : 2 * bounds[day + 1]][::-1]:
+        if event < 0:
+            trip, wanted = -1 - event - first, destinations[-1 - event]
+            depot, next_free = returns[trip], _first_free(nearest, docks, wanted, stock)
+            on_return[trip] = gain[next_free] if depot == NOWHERE else loss[depot]
+            if depot != NOWHERE:
+                gain[depot] = gain[next_free]
+                rank = 0
+                while nearest[wanted, rank] != depot:  # the full ones that the rider passed
+                    loss[nearest[wanted, rank]] = loss[depot]
+                    rank += 1
+                stock[depot] -= 1
+            continue
+        trip, place = event - first, places[event]
+        depot = pickups[trip]
+        for rank in range(reach.shape[1]):  # the empty ones that the rider passed
+            empty = reach[place, rank]
+            if empty == depot or empty == size:  # noqa: SIM109
+                break
+            gain[empty] = 1 + on_return[trip] if depot == NOWHERE else gain[depot]
+        if depot != NOWHERE:
+            other = depot if stock[depot] else first_stocked(reach, place, stock)
+            loss[depot] = 1 + on_return[trip] if other == NOWHERE else loss[other]
+            stock[depot] += 1
+    return gain, loss
