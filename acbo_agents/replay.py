@@ -1,6 +1,7 @@
 """Replay, for games on a map. It is this library's own, not the paper's."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
     from acbo_envs.graph_rides import Rides
 
 # Each night, so many trucks are considered, each for so many other depots.
-TRUCKS_A_NIGHT, DEPOTS_A_TRUCK = 8, 6
+TRUCKS_A_NIGHT, DEPOTS_A_TRUCK = 10, 6
+# Without docks, riders start some way from any depot. The data says which share of a walk is left.
+WALK_SHARES = (1.0, 0.6)
 
 
 class Replay(Agent):
@@ -29,7 +32,7 @@ class Replay(Agent):
 
     name = "replay"
     groups = "each"
-    defaults: ClassVar[dict[str, Any]] = {"beta": 1.0}
+    defaults: ClassVar[dict[str, Any]] = {"beta": 0.3}
 
     def _start(self) -> None:
         geography = fleet.geography_of(self.graph, self.name)
@@ -39,7 +42,7 @@ class Replay(Agent):
 
         self._beta = non_negative("beta", self.options["beta"])
         self._load, self._size = geography.bikes_per_truck, len(geography.positions_km)
-        self.demand = Demand(geography)
+        self._models = [Demand(geography, share) for share in WALK_SHARES]
 
     def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
         if "served_trips" not in info:
@@ -60,15 +63,16 @@ class Replay(Agent):
 
     def _learn(self, batch: Sequence[Round]) -> None:
         with one_thread():
-            for day in batch:
-                self.demand.update(self._bikes(day.action, day), day.details["served_trips"])
+            for day, model in product(batch, self._models):
+                model.update(self._bikes(day.action, day), day.details["served_trips"])
 
     def _update(self, played: Round) -> None:
         # Trucks that decide apart would all rush to one gap, so each waits for its turn.
         others = len(fleet.other_trucks(self.graph, played))
         if others and self.rng.random() > 1 / (1 + others / 2):
             return
-        if (likely := self.demand.likely_days(self._beta, self.rng)) is None:
+        demand = max(self._models, key=lambda model: model.score)
+        if (likely := demand.likely_days(self._beta, self.rng)) is None:
             return
         placed = any(weights.totals.any() for weights in self.team.weights)
         plan = np.array([w.totals.argmax() for w in self.team.weights] if placed else played.action)

@@ -161,7 +161,9 @@ def _ride(
     first, served = bounds[day], 0
     for event in events[2 * first : 2 * bounds[day + 1]]:
         if event >= 0:
-            depot = first_stocked(reach, places[event], stock)
+            depot = reach[places[event], 0]
+            if depot == len(stock) or stock[depot] == 0:
+                depot = first_stocked(reach, places[event], stock)
             pickups[event - first], returns[event - first] = depot, NOWHERE
             if depot != NOWHERE:
                 stock[depot] -= 1

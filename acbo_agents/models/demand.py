@@ -1,6 +1,7 @@
 """A city's demand, learned from the trips that were served. This module loads Numba."""
 
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,11 @@ from acbo_envs.graph import Floats, Geography, Ints
 from acbo_envs.graph_rides import NOWHERE, Rides, compiled, first_stocked
 
 # Picked on Louisville, the Bay Area and the synthetic city, and the same for every city.
-DAILY_FADE, REMEMBERED_DAYS = 0.96, 60
+DAILY_FADE, REMEMBERED_DAYS = 0.97, 60
 NEIGHBOURHOOD_KM = 1.0
 # The weight of each prior, in trips: of a depot's rate, of its hours, and of a day's busyness.
-RATE_PRIOR, HOUR_PRIOR, DAY_PRIOR = 1.0, 3.0, 20.0
-REPLAYED_TRIPS, FEWEST_DAYS, MOST_DAYS = 20_000, 4, 40
+RATE_PRIOR, HOUR_PRIOR, DAY_PRIOR = 0.3, 3.0, 10.0
+REPLAYED_TRIPS, FEWEST_DAYS, MOST_DAYS = 15_000, 4, 40
 HOURS, HOUR, DAY = 24, 3600, 86_400
 _LOOKS_PER_HOUR = 4
 
@@ -43,10 +44,19 @@ class Demand:
     A trip shows only if a bike was in reach, and then at that bike's depot. So a rate is the trips
     that are put down to it, over the time that they could have shown. Each night takes two steps of
     expectation maximisation on the remembered days.
+
+    Args:
+        walk_share: How much of a walk riders have left from the depot nearest their start.
+
+    Attributes:
+        score: The faded log-likelihood of each day's pick-ups, given their count, as foreseen.
     """
 
-    def __init__(self, geography: Geography) -> None:
-        self._network = graph_rides.network(geography)
+    def __init__(self, geography: Geography, walk_share: float = 1.0) -> None:
+        self.score = 0.0
+        self._network = graph_rides.network(
+            replace(geography, walk_km=walk_share * geography.walk_km)
+        )
         distances = cdist(geography.positions_km, geography.positions_km)
         self._nearby = np.exp(-((distances / NEIGHBOURHOOD_KM) ** 2) / 2)
         self._days: deque[_Seen] = deque(maxlen=REMEMBERED_DAYS)
@@ -61,6 +71,9 @@ class Demand:
         stock = graph_rides.docked(self._network, bikes)
         pairs, cover = _trace(self._network.reach, stock, events, starts, ends, pickups, returns)
         day = np.zeros(len(starts), np.int64)
+        rates = self.rates[pairs[:, 1], (starts[pairs[:, 0]] / HOUR).astype(np.int64)]
+        chances = np.bincount(pairs[:, 0], rates) / (np.vdot(self.rates, cover) + 1e-9)
+        self.score = DAILY_FADE * self.score + np.log(chances).sum()
         self._days.append(_Seen(day, starts, ends, returns, *pairs.T, cover[None]))
         self._seen = _joined(self._days)
         self._weights = DAILY_FADE ** np.arange(len(self._days))[::-1]

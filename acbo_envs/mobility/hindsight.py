@@ -1,6 +1,7 @@
 """The yardstick for regret: a good fixed allocation, found with the whole episode known."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -25,7 +26,8 @@ def search(simulator: Simulator, days: int, trucks: int, load: int) -> Hindsight
     busiest = np.argsort(-simulator.reachable_trips(days), kind="stable")
     candidates = np.sort(busiest[:MAX_CANDIDATES])
 
-    def best_beside(others: list[int]) -> tuple[int, Ints]:
+    @cache  # trucks at one depot ask the same question
+    def best_beside(*others: int) -> tuple[int, Ints]:
         bikes, depots = load * np.bincount(others, minlength=simulator.size), candidates
         if trucks > FEW_TRUCKS:
             depots = simulator.rides.promising(np.ones(days), bikes, SHORTLIST)
@@ -35,11 +37,11 @@ def search(simulator: Simulator, days: int, trucks: int, load: int) -> Hindsight
 
     chosen: list[int] = []
     for _ in range(trucks):
-        depot, served = best_beside(chosen)
+        depot, served = best_beside(*sorted(chosen))
         chosen.append(depot)
     truck, settled = 0, 1  # the last truck placed is already at its best
     while settled < trucks:
-        depot, moved = best_beside(chosen[:truck] + chosen[truck + 1 :])
+        depot, moved = best_beside(*sorted(chosen[:truck] + chosen[truck + 1 :]))
         if moved.sum() > served.sum():
             chosen[truck], served, settled = depot, moved, 0
         truck, settled = (truck + 1) % trucks, settled + 1
