@@ -43,11 +43,11 @@ class Schedule(NamedTuple):
     """Days of trips.
 
     Attributes:
-        bounds: Day d has the trips from ``bounds[d]`` up to ``bounds[d + 1]``.
+        offsets: Day d has the trips from ``offsets[d]`` up to ``offsets[d + 1]``.
         events: In order of time, t where trip t starts and -1 - t where it ends.
     """
 
-    bounds: Ints
+    offsets: Ints
     events: Ints
     places: Ints
     destinations: Ints
@@ -80,12 +80,12 @@ def schedule(
     sizes: Any, starts: Floats, ends: Floats, places: Ints, destinations: Ints
 ) -> Schedule:
     """From trips in order of their start, of which the days have ``sizes``."""
-    bounds, trips = np.append(0, np.cumsum(sizes)).astype(np.int64), np.arange(len(starts))
-    next_user = np.clip(np.searchsorted(starts, ends), trips + 1, bounds[1:].repeat(sizes))
+    offsets, trips = np.append(0, np.cumsum(sizes)).astype(np.int64), np.arange(len(starts))
+    next_user = np.clip(np.searchsorted(starts, ends), trips + 1, offsets[1:].repeat(sizes))
     ending = np.argsort(ends, kind="stable")
     order = np.argsort(np.append(2 * trips + 1, 2 * next_user[ending]), kind="stable")
     events = np.append(trips, -1 - ending)[order].astype(np.int32)
-    return Schedule(bounds, events, places.astype(np.int32), destinations.astype(np.int16))
+    return Schedule(offsets, events, places.astype(np.int32), destinations.astype(np.int16))
 
 
 class Rides(NamedTuple):
@@ -95,8 +95,8 @@ class Rides(NamedTuple):
     schedule: Schedule
 
     def day(self, day: int, bikes: Any) -> Day:
-        stock, bounds = docked(self.network, np.array(bikes, np.int64)), self.schedule.bounds
-        pickups, returns = np.empty((2, bounds[day + 1] - bounds[day]), np.int16)
+        stock, offsets = docked(self.network, np.array(bikes, np.int64)), self.schedule.offsets
+        pickups, returns = np.empty((2, offsets[day + 1] - offsets[day]), np.int16)
         _ride(self.network, self.schedule, day, stock, pickups, returns)
         return Day(pickups, returns, stock)
 
@@ -157,9 +157,9 @@ def _ride(
     network: Network, schedule: Schedule, day: int, stock: Ints, pickups: Ints, returns: Ints
 ) -> int:
     """Play a day on ``stock``, note where each trip's bike came from and went, and count them."""
-    (reach, docks, nearest), (bounds, events, places, destinations) = network, schedule
-    first, served = bounds[day], 0
-    for event in events[2 * first : 2 * bounds[day + 1]]:
+    (reach, docks, nearest), (offsets, events, places, destinations) = network, schedule
+    first, served = offsets[day], 0
+    for event in events[2 * first : 2 * offsets[day + 1]]:
         if event >= 0:
             depot = reach[places[event], 0]
             if depot == len(stock) or stock[depot] == 0:
@@ -180,7 +180,7 @@ def _ride(
 @compiled
 def _served(network: Network, schedule: Schedule, days: Ints, bikes: Ints) -> Ints:
     served = np.empty((len(days), len(bikes)), np.int64)
-    notes = np.empty((2, np.diff(schedule.bounds).max()), np.int16)
+    notes = np.empty((2, np.diff(schedule.offsets).max()), np.int16)
     for column in range(len(bikes)):
         stock = docked(network, bikes[column])
         for row, day in enumerate(days):
@@ -193,7 +193,7 @@ def _margins(
     network: Network, schedule: Schedule, weights: Floats, morning: Ints
 ) -> tuple[float, Floats, Floats]:
     served, gains, losses = 0.0, np.zeros(len(morning)), np.zeros(len(morning))
-    notes = np.empty((2, np.diff(schedule.bounds).max()), np.int16)
+    notes = np.empty((2, np.diff(schedule.offsets).max()), np.int16)
     for day, weight in enumerate(weights):
         stock = morning.copy()
         served += weight * _ride(network, schedule, day, stock, notes[0], notes[1])
@@ -213,11 +213,11 @@ def _rewind(
     A difference of one bike stays one bike: an event only ever moves it to another depot, or into a
     trip that it makes or breaks. So each depot's figure is copied from where the difference goes.
     """
-    (reach, docks, nearest), (bounds, events, places, destinations) = network, schedule
-    first, size = bounds[day], len(stock)
+    (reach, docks, nearest), (offsets, events, places, destinations) = network, schedule
+    first, size = offsets[day], len(stock)
     gain, loss = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    on_return = np.empty(bounds[day + 1] - first, np.int64)
-    for event in events[2 * first : 2 * bounds[day + 1]][::-1]:
+    on_return = np.empty(offsets[day + 1] - first, np.int64)
+    for event in events[2 * first : 2 * offsets[day + 1]][::-1]:
         if event < 0:
             trip, wanted = -1 - event - first, destinations[-1 - event]
             depot, next_free = returns[trip], _first_free(nearest, docks, wanted, stock)

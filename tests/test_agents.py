@@ -6,7 +6,11 @@ import acbo_agents
 from acbo_agents import Lemma1, views
 from helpers import run
 
-GENERAL = [name for name in acbo_agents.AGENTS if name not in ("coverage-mw", "stackel-ucb")]
+GENERAL = [
+    name
+    for name in acbo_agents.AGENTS
+    if name not in ("coverage-mw", "proportional", "replay", "stackel-ucb")
+]
 GAME = "ACBO/Alpine-Penny-v0"
 
 

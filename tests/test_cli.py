@@ -72,9 +72,12 @@ def test_bench_on_a_city_recommends_depots(acbo, tmp_path, town):
     assert "greedy search with swaps" in acbo(*command)
     results = tmp_path / "results"
     summary = pd.read_csv(results / "summary.csv")
-    assert summary.agent.tolist() == ["random", "d-gp-mw", "d-cbo-mw", "coverage-mw"]
+    assert (
+        summary.agent.tolist() == "random d-gp-mw d-cbo-mw coverage-mw proportional replay".split()
+    )
     assert summary.trips_mean.tolist() == pytest.approx(summary.reward_mean * 24 * 20)
-    assert pd.read_csv(results / "recommended-depots.csv").id.tolist() == ["'=1+1"] * 2
+    depots = pd.read_csv(results / "recommended-depots.csv")
+    assert depots.id.tolist() == depots.name.tolist() == ["'=1+1"] * 2
     assert imread(results / "map.png").std() > 0 and imread(results / "trips.png").std() > 0
     trips = tmp_path / "trips.csv"
     trips.write_text(trips.read_text().replace("50.04", "50.02"))

@@ -15,7 +15,8 @@ from acbo_envs.graph_rides import NOWHERE, Rides, compiled, first_stocked
 DAILY_FADE, REMEMBERED_DAYS = 0.97, 60
 NEIGHBOURHOOD_KM = 1.0
 # The weight of each prior, in trips: of a depot's rate, of its hours, and of a day's busyness.
-RATE_PRIOR, HOUR_PRIOR, DAY_PRIOR = 0.3, 3.0, 10.0
+# That of the hours is light, or a quiet evening would write off a suburb's morning.
+RATE_PRIOR, HOUR_PRIOR, DAY_PRIOR = 0.3, 0.3, 10.0
 REPLAYED_TRIPS, FEWEST_DAYS, MOST_DAYS = 15_000, 4, 40
 HOURS, HOUR, DAY = 24, 3600, 86_400
 _LOOKS_PER_HOUR = 4

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -78,7 +78,7 @@ def load_city(
     timezone: str | None = None,
     temperature_unit: str | None = None,
     rain_unit: str | None = None,
-    durations: bool = False,
+    durations: bool | None = False,
 ) -> City:
     """Read a city's files, or without ``trips`` generate the synthetic one.
 
@@ -91,10 +91,10 @@ def load_city(
         day_first: How to read 01/02/2024, where no other date settles it.
         timezone: The city's, to convert times that are in UTC or carry an offset.
         temperature_unit, rain_unit: "C" or "F", and "mm" or "in".
-        durations: Whether each trip takes as long as its row says.
+        durations: Whether each trip takes as long as its row says. None means if the files say.
     """
     weekends = checks.flag("weekends", weekends)
-    durations = checks.flag("durations", durations)
+    durations = None if durations is None else checks.flag("durations", durations)
     day_first = None if day_first is None else checks.flag("day_first", day_first)
     regions = None if regions is None else checks.whole_number("regions", regions, 1)
     if isinstance(depots, Real):
@@ -112,8 +112,15 @@ def load_city(
         weather = readers.read_weather(weather, columns, day_first=day_first, **units)
     stations = None if stations is None else readers.read_stations(stations, columns)
     trips = readers.read_trips(
-        trips, stations, columns, day_first=day_first, timezone=timezone, durations=durations
+        trips,
+        stations,
+        columns,
+        day_first=day_first,
+        timezone=timezone,
+        durations=durations is not False,
     )
+    if durations is None and trips.durations is not None and np.isnan(trips.durations).all():
+        trips = replace(trips, durations=None)
     return _build(trips, weather, depots, regions, weekends, is_synthetic=False)
 
 

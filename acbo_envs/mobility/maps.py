@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from acbo_envs import drawing
 from acbo_envs.graph import Floats
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
     from acbo_envs.mobility.match import Match
 
-_MAX_CELLS = 4000
+_MAX_CELLS, _LABELS = 4000, 6
 
 
 @lru_cache(maxsize=1)  # every rendered frame needs it, and it goes through all trips
@@ -36,37 +37,70 @@ def map_data(city: City) -> dict[str, Any]:
 def draw_map(
     axes: "Axes", data: dict[str, Any], shares: Floats | None = None, close_up: bool = False
 ) -> None:
-    """Demand in green, depots coloured by region, and circles for each depot's share of bikes."""
+    """Areas show trip starts, in green, and ``shares`` of the bikes or their counts, in blue.
+
+    Without ``shares``, depots are coloured by region. The depots with most bikes or starts are named.
+    """
+    from acbo_envs.mobility.map_labels import label
+
     depots, starts = np.array(data["depots_km"]), np.array(data["starts_km"])
-    counts, regions = np.array(data["start_counts"]), np.array(data["depots"]["region"])
-    east, north = depots.T
-    sizes = 2 + 70 * np.sqrt(counts / counts.max())
-    axes.scatter(
-        starts[:, 0], starts[:, 1], sizes, "#009e73", alpha=0.25, linewidths=0, label="trip starts"
-    )
+    counts, table = np.array(data["start_counts"]), data["depots"]
+    centre, half = (_busiest_area if close_up else _whole_city)(depots, starts, counts)
+    shown = (np.abs(depots - centre) < half).all(axis=1)
+    area = (1 if close_up else 0.6) * min(700, 4000 / np.sqrt(max(shown.sum(), 1)))
+    _circles(axes, starts, counts, area, "trip starts", color="#009e73", alpha=0.35, linewidths=0)
+    dot = min(9, area / 20)
     if shares is None:
+        rank = np.bincount(KDTree(depots).query(starts)[1], counts, len(depots))
         look: dict[str, Any] = {"cmap": "tab20", "vmin": 0, "vmax": 19, "edgecolors": "black"}
-        axes.scatter(
-            east, north, 26, regions % 20, linewidths=0.5, label="depots by region", **look
-        )
+        regions = np.array(table["region"]) % 20
+        axes.scatter(*depots.T, s=dot, c=regions, linewidths=0.3, label="depots by region", **look)
     else:
-        axes.scatter(east, north, 12, "black", marker="x", linewidths=0.7, label="depots")
-        look = {"alpha": 0.45, "edgecolors": "#003a5c", "label": "bikes"}
-        axes.scatter(east, north, 1600 * shares, "#0072b2", **look)
-    if close_up:
-        low, high = np.quantile(starts, [0.1, 0.9], axis=0, weights=counts, method="inverted_cdf")
-        centre = starts[counts.argmax()] if (high - low).max() > 12 else (low + high) / 2
-        half = min((high - low).max() / 2 + 1, 4 if (high - low).max() > 12 else 7)
-        axes.set(xlim=centre[0] + [-half, half], ylim=centre[1] + [-half, half])
-    else:
+        rank = shares
+        axes.scatter(*depots.T, s=dot / 3, c="black", linewidths=0, label="depots")
+        _circles(axes, depots, shares, area, "bikes", facecolors="none", edgecolors="#0058a0")
+    title = "Synthetic city" if data["synthetic"] else "City"
+    if not shown.all():
+        title += f" (far depots off the map: {np.count_nonzero(~shown)})"
+    axes.set(xlim=centre[0] + [-half, half], ylim=centre[1] + [-half, half], aspect="equal")
+    axes.set(xlabel="km east", ylabel="km north", title="Busiest area" if close_up else title)
+    named = [depot for depot in np.argsort(-rank, kind="stable") if shown[depot] and rank[depot]]
+    names, ids = np.array(table.get("name", table["id"])), np.array(table["id"])
+    label(axes, depots[named], names[named].tolist(), ids[named].tolist(), _LABELS)
+    if not close_up:
         legend = axes.legend(
-            loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False
+            loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, frameon=False, fontsize=9
         )
         for handle in legend.legend_handles:
-            handle.set_sizes([30])  # type: ignore[union-attr]
-    title = "Synthetic city" if data["synthetic"] else "City"
-    axes.set(xlabel="km east", ylabel="km north", title="Busiest area" if close_up else title)
-    axes.set_aspect("equal", adjustable="box" if close_up else "datalim")
+            handle.set_sizes([12 if "depots" in handle.get_label() else 70])  # type: ignore
+
+
+def _circles(
+    axes: "Axes", points: Floats, values: Floats, area: float, what: str, **look: Any
+) -> None:
+    top = values.max() or 1
+    largest = f"{top:,.0f}" if values.sum() > 1.001 else f"{top:.0%}"
+    label = f"{what} (largest: {largest})" if values.any() else what
+    axes.scatter(points[:, 0], points[:, 1], area * values / top, label=label, **look)
+
+
+def _whole_city(depots: Floats, starts: Floats, counts: Floats) -> tuple[Floats, float]:
+    """The centre and half the side of a square. A depot far from nearly all trips stays outside."""
+    low, high = np.quantile(starts, [0.005, 0.995], axis=0, weights=counts, method="inverted_cdf")
+    margin = max((high - low).max(), 2)
+    near = depots[((depots > low - margin) & (depots < high + margin)).all(axis=1)]
+    corners = np.vstack([low, high, near])
+    return (corners.min(axis=0) + corners.max(axis=0)) / 2, 0.56 * np.ptp(
+        corners, axis=0
+    ).max() + 0.2
+
+
+def _busiest_area(depots: Floats, starts: Floats, counts: Floats) -> tuple[Floats, float]:
+    """The square around the busiest place that holds most starts, up to 8 km wide."""
+    reach = np.abs(starts - starts[counts.argmax()]).max(axis=1)
+    near = reach <= min(np.quantile(reach, 0.75, weights=counts, method="inverted_cdf"), 4)
+    low, high = starts[near].min(axis=0), starts[near].max(axis=0)
+    return (low + high) / 2, 0.55 * (high - low).max() + 0.3
 
 
 def render(mode: str | None, match: "Match") -> Any:
@@ -79,7 +113,7 @@ def render(mode: str | None, match: "Match") -> Any:
         return f"{caption}\n{_text_map(city.to_km(city.depot_positions), match.bikes)}"
 
     def draw(axes: "Axes") -> None:
-        draw_map(axes, map_data(city), match.bikes / (match.trucks * match.load))
+        draw_map(axes, map_data(city), match.bikes.astype(float))
         axes.set_title(caption)
 
     return drawing.pixels(draw, (6.4, 6.4)) if mode == "rgb_array" else None

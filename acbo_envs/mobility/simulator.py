@@ -64,8 +64,8 @@ class Simulator:
         """The trips that are served, and how many of them found their station full."""
         (pickups, returns, _), schedule = self.rides.day(day, bikes), self.rides.schedule
         served = np.flatnonzero(pickups != graph_rides.NOWHERE)
-        trips = schedule.bounds[day] + served
-        midnight = self._starts[schedule.bounds[day]] // DAY * DAY
+        trips = schedule.offsets[day] + served
+        midnight = self._starts[schedule.offsets[day]] // DAY * DAY
         times = (moments[trips] - midnight for moments in (self._starts, self._ends))
         depots = (column[served].astype(np.int64) for column in (pickups, returns))
         diverted = np.count_nonzero(returns[served] != schedule.destinations[trips])
@@ -80,10 +80,18 @@ class Simulator:
         """Trips served, shape (days, allocations), for ``bikes`` of shape (allocations, depots)."""
         return self.rides.served(days, bikes)
 
+    def rearranged(self, days: Sequence[Ints]) -> graph_rides.Rides:
+        """Other days, each made of some of the city's trips, which are in order of clock time."""
+        trips, sizes, schedule = np.concatenate(days), list(map(len, days)), self.rides.schedule
+        starts = self._starts[trips] % DAY + DAY * np.repeat(np.arange(len(days)), sizes)
+        ends = starts + (self._ends[trips] - self._starts[trips])
+        places = schedule.places[trips], schedule.destinations[trips]
+        return self.rides._replace(schedule=graph_rides.schedule(sizes, starts, ends, *places))
+
     def reachable_trips(self, days: int) -> Ints:
         """How many trips of the first ``days`` start within a walk of each depot."""
         reach, schedule = self.rides.network.reach, self.rides.schedule
-        uses = np.bincount(schedule.places[: schedule.bounds[days]], minlength=len(reach))
+        uses = np.bincount(schedule.places[: schedule.offsets[days]], minlength=len(reach))
         weights = uses.repeat(reach.shape[1])
         return np.bincount(reach.ravel(), weights, self.size + 1)[:-1].astype(np.int64)
 

@@ -1,49 +1,53 @@
-"""The command-line options that describe a city, shared by ``acbo city`` and ``acbo bench``."""
+"""The flags that describe a city, shared by ``acbo city``, ``acbo plan`` and ``acbo bench``."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 
-def _option(*names: str, help: str) -> Any:
-    return Option(*names, help=help, rich_help_panel="Your city", show_default=False)
+def _files(*names: str, help: str) -> Any:
+    return Option(*names, help=help, rich_help_panel="Your city's files", show_default=False)
 
 
-Trips = Annotated[list[Path] | None, _option(help="A trip file or folder; repeatable.")]
-Weather = Annotated[Path | None, _option(help="Daily weather.")]
-Stations = Annotated[Path | None, _option(help="The station table.")]
-Depots = Annotated[str | None, _option(help="A depot file, or a count for k-means.")]
-Regions = Annotated[int | None, _option(help="How many regions to cluster.")]
-Weekends = Annotated[bool | None, _option("--weekends", help="Play weekends too.")]
-Columns = Annotated[list[str] | None, _option("--column", help="FIELD=NAME; repeatable.")]
-DayFirst = Annotated[bool | None, _option("--day-first/--month-first", help="How to read 01/02.")]
-Timezone = Annotated[str | None, _option(help="The city's, for files in UTC.")]
-TemperatureUnit = Annotated[str | None, _option(help="C or F.")]
-RainUnit = Annotated[str | None, _option(help="mm or in.")]
-Trucks = Annotated[int | None, _option(help="How many trucks there are (5).")]
-BikesPerTruck = Annotated[int | None, _option(help="Each truck's load (8).")]
-WalkKm = Annotated[float | None, _option(help="How far a rider walks to a bike (0.8).")]
-TripMinutes = Annotated[float | None, _option(help="How long a ridden bike is away (0).")]
-
-_NAMES = (
-    "trips weather stations depots regions weekends columns day_first timezone temperature_unit "
-    "rain_unit trucks bikes_per_truck walk_km trip_minutes"
-)
+def _fleet(*names: str, help: str) -> Any:
+    return Option(*names, help=help, rich_help_panel="Your city's fleet", show_default=False)
 
 
-def given(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Of a command's arguments, the city's, as options for the environment."""
-    options = {n: arguments[n] for n in _NAMES.split() if arguments.get(n) not in (None, [])}
+TripFiles = Annotated[
+    list[Path] | None, Argument(help="Trip files or folders.", show_default="a synthetic city")
+]
+Trips = Annotated[list[Path] | None, _files(help="A trip file or folder; repeatable.")]
+Weather = Annotated[Path | None, _files(help="Daily weather.")]
+Stations = Annotated[Path | None, _files(help="The station table.")]
+Depots = Annotated[str | None, _files(help="A depot file, or a count for k-means.")]
+Regions = Annotated[int | None, _files(help="How many regions to cluster.")]
+Weekends = Annotated[bool | None, _files("--weekends", help="Play weekends too.")]
+Columns = Annotated[list[str] | None, _files("--column", help="FIELD=NAME; repeatable.")]
+DayFirst = Annotated[bool | None, _files("--day-first/--month-first", help="How to read 01/02.")]
+Timezone = Annotated[str | None, _files(help="The city's, for files in UTC.")]
+TemperatureUnit = Annotated[str | None, _files(help="C or F.")]
+RainUnit = Annotated[str | None, _files(help="mm or in.")]
+Trucks = Annotated[int | None, _fleet(help="How many trucks there are (5).")]
+BikesPerTruck = Annotated[int | None, _fleet(help="Each truck's load (8).")]
+WalkKm = Annotated[float | None, _fleet(help="How far a rider walks to a bike (0.8).")]
+TripMinutes = Annotated[float | None, _fleet(help="How long a ridden bike is away (0).")]
+Durations = Annotated[bool | None, _fleet("--durations", help="Each trip takes its own time.")]
+Docks = Annotated[bool | None, _fleet("--docks", help="Stations hold only their capacity.")]
+
+
+def as_options(**flags: Any) -> dict[str, Any]:
+    """The flags that were given, as options for the environment."""
+    options = {name: value for name, value in flags.items() if value not in (None, [])}
     if str(options.get("depots")).removeprefix("-").isdecimal():
         options["depots"] = int(options["depots"])
     if "columns" in options:
-        options["columns"] = dict(pair(entry, "--column") for entry in options["columns"])
+        options["columns"] = dict(map(_field_and_name, options["columns"]))
     return options
 
 
-def pair(entry: str, flag: str) -> tuple[str, str]:
-    name, equals, value = entry.partition("=")
+def _field_and_name(entry: str) -> tuple[str, str]:
+    field, equals, name = entry.partition("=")
     if not equals:
-        raise ValueError(f"{flag} takes NAME=VALUE, got {entry!r}.")
-    return name, value
+        raise ValueError(f"--column takes NAME=VALUE, got {entry!r}.")
+    return field, name

@@ -1,55 +1,58 @@
-"""The ``acbo`` command."""
+"""The ``acbo`` command. Each subcommand imports its own work, so that help comes at once."""
 
-import inspect
 import sys
 import warnings
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
-import gymnasium as gym
 import typer
-from rich.console import Console
 from typer import Argument, Option
 
-import acbo_agents
-import acbo_envs
-from acbo_agents.files import write_atomically
-from acbo_bench import city_options, city_outputs, outputs, plots
-from acbo_bench.report import write_report
-from acbo_bench.runner import run_study
-from acbo_bench.study import AgentSpec, GameSpec, Study
-from acbo_bench.study_file import SHIPPED, read_study
-from acbo_envs.mobility.city import NoDayLeft, load_city
-from acbo_envs.mobility.maps import map_data
+from acbo_bench import catalogue, city_options
+from acbo_bench.study import SHIPPED
+from acbo_bench.terminal import console
 
-app = typer.Typer(
-    help="Adversarial Causal Bayesian Optimization: games, learners and benchmarks.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+_WHAT, _OPPONENT, _WHERE = "What to run", "The opponent", "Where to run it"
+_TRACEBACK = "--traceback"
 
 
-def _console(stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        console().print(f"acbo {version('acbo')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _acbo(
+    version: Annotated[
+        bool, Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+    traceback: Annotated[
+        bool, Option(_TRACEBACK, help="Show where an error arose. It may stand anywhere.")
+    ] = False,
+) -> None:
+    """Adversarial Causal Bayesian Optimization: games, learners and benchmarks."""
 
 
 @app.command("list")
 def list_all() -> None:
     """Show the games, the agents and the shipped studies."""
-    console = _console()
-    console.print("Games", style="bold")
-    for env_id, spec in gym.registry.items():
-        if spec.namespace == "ACBO":
-            console.print(f"  {env_id}")
-    console.print("Agents", style="bold")
-    for name, agent in acbo_agents.AGENTS.items():
-        console.print(f"  {name:<12} {(inspect.getdoc(agent) or '').splitlines()[0]}")
-    console.print("Studies", style="bold")
-    for name in SHIPPED:
-        console.print(f"  {name}")
+    sections = {
+        "Games": catalogue.GAMES,
+        "Agents": [f"{name:<13} {summary}" for name, summary in catalogue.AGENTS.items()],
+        "Studies": list(SHIPPED),
+    }
+    for title, lines in sections.items():
+        console().print(title, style="bold")
+        console().print(*(f"  {line}" for line in lines), sep="\n")
+
+
+def _flag(panel: str, help: str, default: str | bool = True, **limits: Any) -> Any:
+    return Option(help=help, rich_help_panel=panel, show_default=default, **limits)
 
 
 @app.command()
@@ -59,26 +62,25 @@ def bench(
         Argument(help=f"A TOML file, or one of {', '.join(SHIPPED)}.", show_default=False),
     ] = None,
     env: Annotated[
-        list[str] | None, Option(help="A game's id; repeatable.", show_default="the paper's eight")
+        list[str] | None, _flag(_WHAT, "A game's id; repeatable.", "the paper's eight")
     ] = None,
     agent: Annotated[
-        list[str] | None,
-        Option(help="A name or module:factory; repeatable.", show_default="the paper's"),
+        list[str] | None, _flag(_WHAT, "A name or module:factory; repeatable.", "the usual")
     ] = None,
-    seeds: Annotated[int | None, Option(min=1, help="Seeds 0 to N - 1.", show_default="10")] = None,
+    seeds: Annotated[int | None, _flag(_WHAT, "Seeds 0 to N - 1.", "10", min=1)] = None,
     instances: Annotated[
-        int | None, Option(min=1, help="Instances 0 to N - 1 of ACBO/Random-v0.")
+        int | None, _flag(_WHAT, "Instances 0 to N - 1 of ACBO/Random-v0.", min=1)
     ] = None,
-    horizon: Annotated[int | None, Option(min=1, help="Rounds per run.")] = None,
-    jobs: Annotated[int | None, Option(min=1, help="Processes.", show_default="all cores")] = None,
-    out: Annotated[Path, Option(help="The result folder.")] = Path("results"),
-    adversary: Annotated[str | None, Option(help="best-response, random or drift.")] = None,
+    horizon: Annotated[int | None, _flag(_WHAT, "Rounds per run.", min=1)] = None,
+    adversary: Annotated[str | None, _flag(_OPPONENT, "best-response, random or drift.")] = None,
     announce: Annotated[
-        bool | None, Option(help="Show strategies to the adversary.", show_default="announce")
+        bool | None, _flag(_OPPONENT, "Show it the strategies.", "announce")
     ] = None,
-    scheduler: Annotated[str | None, Option(help="Run on this Dask scheduler.")] = None,
+    out: Annotated[Path, _flag(_WHERE, "The result folder.")] = Path("results"),
+    jobs: Annotated[int | None, _flag(_WHERE, "Processes.", "all cores", min=1)] = None,
+    scheduler: Annotated[str | None, _flag(_WHERE, "A Dask scheduler's address.")] = None,
     worker_timeout: Annotated[
-        float, Option(min=1, help="Seconds to wait for a worker after the last has gone.")
+        float, _flag(_WHERE, "Seconds to wait once no worker is left.", min=1)
     ] = 60,
     trips: city_options.Trips = None,
     weather: city_options.Weather = None,
@@ -95,52 +97,54 @@ def bench(
     bikes_per_truck: city_options.BikesPerTruck = None,
     walk_km: city_options.WalkKm = None,
     trip_minutes: city_options.TripMinutes = None,
+    durations: city_options.Durations = None,
+    docks: city_options.Docks = None,
 ) -> None:
     """Run a study, or resume it. With no options: the paper's function-network study."""
-    options = city_options.given(locals())
-    if study_file:
-        study = read_study(study_file)
-    else:
-        study = Study(list(map(GameSpec, ["ACBO/SMS-v0"] if options else acbo_envs.NETWORK_IDS)))
-    # Flags narrow a study file: what they name keeps its settings from there.
-    games = [[g for g in study.games if g.id == i] or [GameSpec(i)] for i in env or ()]
-    agents = [[a for a in study.agents if a.name == n] or [AgentSpec(n)] for n in agent or ()]
+    from acbo_bench import bench_command
+
+    options = city_options.as_options(
+        trips=trips,
+        weather=weather,
+        stations=stations,
+        depots=depots,
+        regions=regions,
+        weekends=weekends,
+        columns=columns,
+        day_first=day_first,
+        timezone=timezone,
+        temperature_unit=temperature_unit,
+        rain_unit=rain_unit,
+        trucks=trucks,
+        bikes_per_truck=bikes_per_truck,
+        walk_km=walk_km,
+        trip_minutes=trip_minutes,
+        durations=durations,
+        docks=docks,
+    )
+    study = bench_command.chosen_study(study_file, bool(options), env or [], agent or [])
     study = replace(
         study,
-        games=list(chain(*games)) or study.games,
-        agents=list(chain(*agents)) or study.agents,
         seeds=range(seeds) if seeds else study.seeds,
         announce=study.announce if announce is None else announce,
     ).with_options(horizon=horizon, adversary=adversary, **options)
     study = study.with_instances(instances) if instances else study
-    try:
-        outcome = run_study(
-            study, out, jobs=jobs, scheduler=scheduler, worker_timeout=worker_timeout, progress=True
-        )
-    except KeyboardInterrupt:
-        _console(stderr=True).print("Stopped. Finished runs are saved; the same command resumes.")
-        raise typer.Exit(130) from None
-    console = _console()
-    if outcome.reused:
-        console.print(f"{outcome.reused} of {len(outcome.runs)} runs were already in {out}.")
-    if outcome.failures:
-        outputs.print_failures(outcome, _console(stderr=True))
-    if outcome.runs:
-        outputs.write_outputs(outcome, out, console)
-    raise typer.Exit(1 if outcome.failures else 0)
+    raise typer.Exit(
+        bench_command.run(study, out, jobs=jobs, scheduler=scheduler, worker_timeout=worker_timeout)
+    )
 
 
 @app.command()
 def report(folder: Annotated[Path, Argument(help="A result folder.")] = Path("results")) -> None:
     """Write one HTML page on every run in a folder, and its table as Markdown and LaTeX."""
-    _console().print("Wrote", ", ".join(map(str, write_report(folder))))
+    from acbo_bench.report import write_report
+
+    console().print("Wrote", ", ".join(map(str, write_report(folder))))
 
 
 @app.command()
 def city(
-    trips: Annotated[
-        list[Path] | None, Argument(help="Trip files or folders.", show_default="a synthetic city")
-    ] = None,
+    trips: city_options.TripFiles = None,
     weather: city_options.Weather = None,
     stations: city_options.Stations = None,
     depots: city_options.Depots = None,
@@ -154,31 +158,93 @@ def city(
     out: Annotated[Path, Option(help="Where to draw the map.")] = Path("city.png"),
 ) -> None:
     """Show what is read from a city's files, and draw its map."""
-    options = city_options.given(locals())
-    if out.suffix.lower() != ".png":
-        raise ValueError(f"--out names the map's file, which must end in .png; got {out}.")
-    try:
-        loaded = load_city(**options)
-    except NoDayLeft:
-        options["weekends"] = True
-        loaded = load_city(**options)
-        warnings.warn("Only weekends have trips, so `acbo bench` needs --weekends.", stacklevel=1)
-    _console().print(city_outputs.what_was_read(loaded))
-    write_atomically(out, plots.png(city_outputs.map_figure(map_data(loaded))))
-    _console().print(f"Drew the map in {out}")
+    from acbo_bench import city_commands
+
+    options = city_options.as_options(
+        trips=trips,
+        weather=weather,
+        stations=stations,
+        depots=depots,
+        regions=regions,
+        weekends=weekends,
+        columns=columns,
+        day_first=day_first,
+        timezone=timezone,
+        temperature_unit=temperature_unit,
+        rain_unit=rain_unit,
+    )
+    city_commands.show_city(options, out)
+
+
+@app.command()
+def plan(
+    fleet: Annotated[int, Option(min=1, help="How many bikes there are.", show_default=False)],
+    trips: city_options.TripFiles = None,
+    walk_km: Annotated[float, Option(min=0, help="How far a rider walks to a bike.")] = 0.8,
+    trip_minutes: Annotated[
+        float | None,
+        Option(min=0, help="How long a trip takes.", show_default="as in the files, or else 15"),
+    ] = None,
+    out: Annotated[Path, Option(help="The folder for the plan.")] = Path("plan"),
+    weather: city_options.Weather = None,
+    stations: city_options.Stations = None,
+    depots: city_options.Depots = None,
+    weekends: city_options.Weekends = None,
+    columns: city_options.Columns = None,
+    day_first: city_options.DayFirst = None,
+    timezone: city_options.Timezone = None,
+    temperature_unit: city_options.TemperatureUnit = None,
+    rain_unit: city_options.RainUnit = None,
+) -> None:
+    """Say how many bikes each station should hold in the morning, and try that on later days."""
+    from acbo_bench import city_commands
+
+    options = city_options.as_options(
+        trips=trips,
+        weather=weather,
+        stations=stations,
+        depots=depots,
+        regions=1,
+        weekends=weekends,
+        columns=columns,
+        day_first=day_first,
+        timezone=timezone,
+        temperature_unit=temperature_unit,
+        rain_unit=rain_unit,
+    )
+    city_commands.plan(options, fleet, walk_km, trip_minutes, out)
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:
-    _console(stderr=True).print(f"Warning: {message}")
+    console(stderr=True).print(f"Warning: {message}")
 
 
 def main() -> None:
-    """Exit status: 0 done, 1 some runs failed, 2 bad input or no place to write, 130 Ctrl-C."""
+    """Exit status: 0 done, 1 some runs failed or a fault, 2 bad input or no place to write, 130 Ctrl-C."""
     warnings.showwarning = _show_warning
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        app()
+        app([word for word in sys.argv[1:] if word != _TRACEBACK], prog_name="acbo")
     except (ValueError, TypeError, OSError) as error:
-        _console(stderr=True).print(f"Error: {error}")
+        if _TRACEBACK in sys.argv:
+            raise
+        console(stderr=True).print(f"Error: {error}")
+        if not isinstance(error, OSError) and not _is_our_refusal(error):
+            console(stderr=True).print(
+                f"This may be a fault in acbo. {_TRACEBACK} shows where it arose."
+            )
+            sys.exit(1)
         sys.exit(2)
+
+
+def _is_our_refusal(error: BaseException) -> bool:
+    """Whether a ``raise`` statement of ours made it, and not a library or a slip in our code."""
+    import dis
+
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last is None or not last.tb_frame.f_globals["__name__"].startswith("acbo_"):
+        return False
+    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"

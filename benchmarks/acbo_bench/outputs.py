@@ -4,15 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from rich import box
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from acbo_agents.files import write_atomically
 from acbo_bench import city_outputs, overview, plots, tables
 from acbo_bench.runner import Outcome
 from acbo_bench.store import digest
+from acbo_bench.terminal import print_table
 from acbo_bench.text import as_csv, file_stem, plus_minus
 
 Files = dict[str, str | bytes]
@@ -23,7 +21,7 @@ def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
     references = tables.reference_table(outcome.runs, outcome.references)
     summary = tables.summary_table(rounds)
     overall = overview.overview_table(rounds)
-    _print_table(overview.as_lines(overall), overview.title(overall), console)
+    print_table(overview.as_lines(overall), overview.title(overall), console)
     console.print(overview.NOTE)
     shown_games = overview.games_to_show(rounds)
     if many := len(shown_games) < rounds["env"].nunique():
@@ -67,7 +65,7 @@ def _print_summary(summary: pd.DataFrame, console: Console) -> None:
     }
     if mixed := (summary.groupby("env")["opponent"].nunique() > 1).any():
         text["opponent"] = summary["opponent"]
-    _print_table(pd.DataFrame(text), "Mean ± standard error over seeds", console)
+    print_table(pd.DataFrame(text), "Mean ± standard error over seeds", console)
     if mixed:
         console.print(tables.MIXED_OPPONENTS)
 
@@ -79,30 +77,22 @@ def _show_city(
     references: pd.DataFrame,
     console: Console,
 ) -> Files:
-    _print_table(city_outputs.trips_as_text(rounds, references, city), name, console)
+    print_table(city_outputs.trips_as_text(rounds, references, city), name, console)
     console.print(city_outputs.HINDSIGHT)
     if city_outputs.best_agent(rounds) is None:
         console.print(city_outputs.NOTHING_LEARNED)
     depots = city_outputs.recommended_depots(rounds, city)
     for source, plan in depots.groupby("source", sort=False):
-        console.print(f"Depots of {source}, one per truck: {', '.join(plan['id'])}")
+        places = plan["name"].where(plan["name"] != "", plan["id"]).value_counts(sort=False)
+        told = [name if trucks == 1 else f"{name} (×{trucks})" for name, trucks in places.items()]
+        console.print(f"Depots of {source}: {'; '.join(told)}")
     allocation = city_outputs.allocation_figure(rounds, city, city_outputs.best_agent(rounds))
     over_time = city_outputs.trips_figure(rounds, city, list(rounds["agent"].unique()))
     return {
-        "recommended-depots.csv": as_csv(depots),
+        "recommended-depots.csv": as_csv(depots, for_excel=True),
         "map.png": plots.png(allocation),
         "trips.png": plots.png(over_time),
     }
-
-
-def _print_table(text: pd.DataFrame, title: str, console: Console) -> None:
-    table = Table(box=box.SIMPLE_HEAD, title=Text(title), pad_edge=False)
-    for heading in text:
-        words = heading in ("game", "agent", "opponent", "")
-        table.add_column(heading, justify="left" if words else "right", overflow="fold")
-    for row in text.to_numpy():
-        table.add_row(*map(Text, row))
-    console.print(table, soft_wrap=False)
 
 
 def print_failures(outcome: Outcome, console: Console) -> None:

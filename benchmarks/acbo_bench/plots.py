@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-_COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
+COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
 _DASHES = ["-", "-.", (0, (6, 1))]
 _REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
     "random": {"color": "#777777", "linestyle": ":", "label": "random play"},
@@ -36,15 +36,15 @@ def draw_curves(
 ) -> None:
     """One game's curves. ``agents`` fixes the colours, so that they agree between games."""
     for name, runs in rounds.groupby("agent", sort=False):
-        cycle, colour = divmod(agents.index(name), len(_COLOURS))
+        cycle, colour = divmod(agents.index(name), len(COLOURS))
         curve = runs.groupby("round")[column].agg(["mean", "sem"]).fillna(0)
         look: dict[str, Any] = {
-            "color": _COLOURS[colour],
+            "color": COLOURS[colour],
             "linestyle": _DASHES[cycle % len(_DASHES)],
         }
         axes.plot(curve["mean"], label=name, linewidth=1.8, **look)
         band = curve["mean"] - curve["sem"], curve["mean"] + curve["sem"]
-        axes.fill_between(curve.index, *band, color=_COLOURS[colour], alpha=0.18, linewidth=0)
+        axes.fill_between(curve.index, *band, color=COLOURS[colour], alpha=0.18, linewidth=0)
     for name, runs in references.groupby("agent"):
         axes.plot(runs.groupby("round")[column].mean(), linewidth=1.1, **_REFERENCE_LOOKS[name])
     axes.set_xlabel("round")

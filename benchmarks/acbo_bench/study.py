@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 FILE_OPTIONS = ("trips", "weather", "stations", "depots")
+SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "studies").glob("*.toml"))}
 MAX_SEEDS = 10_000
 MAX_INSTANCES = 2_000
 

@@ -5,11 +5,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from acbo_bench.study import FILE_OPTIONS, AgentSpec, GameSpec, Study
+from acbo_bench.study import FILE_OPTIONS, SHIPPED, AgentSpec, GameSpec, Study
 from acbo_envs.checks import one_of, whole_number
 
 FORMAT_VERSION = 1
-SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "studies").glob("*.toml"))}
 _MAX_BYTES = 2**20
 
 Kinds = dict[str, tuple[type, ...]]

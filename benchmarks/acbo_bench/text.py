@@ -13,8 +13,12 @@ def plus_minus(mean: float, error: float, digits: int) -> str:
     return f"{mean:.{digits}f}" + ("" if pd.isna(error) else f" ± {error:.{digits}f}")
 
 
-def as_csv(table: pd.DataFrame) -> str:
-    """With an apostrophe before any text that a spreadsheet would run as a formula."""
+def as_csv(table: pd.DataFrame, for_excel: bool = False) -> str:
+    """With an apostrophe before any text that a spreadsheet would run as a formula.
+
+    Args:
+        for_excel: Begin with a byte-order mark if there are accents, which Excel garbles without.
+    """
 
     def cell(value: object) -> object:
         if isinstance(value, tuple):
@@ -23,7 +27,8 @@ def as_csv(table: pd.DataFrame) -> str:
         return f"'{value}" if risky else value
 
     safe = {name: table[name].map(cell) for name in table.select_dtypes(exclude="number")}
-    return table.assign(**safe).to_csv(index=False, lineterminator="\n")
+    text = table.assign(**safe).to_csv(index=False, lineterminator="\n")
+    return f"\ufeff{text}" if for_excel and not text.isascii() else text
 
 
 def file_stem(name: str) -> str:

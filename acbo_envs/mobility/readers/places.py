@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs.mobility.readers import names
+from acbo_envs.mobility.readers.columns import plain
 from acbo_envs.mobility.readers.numbers import parse_ids, parse_numbers, parse_positions
 from acbo_envs.mobility.readers.table import SPARE, Table
 from acbo_envs.mobility.readers.tables import read_tables
@@ -78,6 +79,8 @@ def _depots(table: Table) -> pd.DataFrame:
         )
     if table.has("depot_id"):
         places["id"] = _ids(table, "depot_id")
+    if not table.has("depot_name") and plain(table.headings.get("depot_id", "")) == "name":
+        places["name"] = places["id"]
     if table.has("depot_region") and (regions := _ids(table, "depot_region")).ne("").any():
         places["region"] = regions
     return places

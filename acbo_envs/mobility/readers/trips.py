@@ -182,6 +182,12 @@ def _usable(
 
 def _labels(tables: list[Table]) -> pd.DataFrame:
     def ids(table: Table, field: str) -> pd.Series:
+        if field.endswith("_name") and not table.has(field):
+            field = (
+                "start_station"
+                if "name" in table.headings.get("start_station", "").lower()
+                else field
+            )
         if table.has(field):
             return parse_ids(table.cells[field])
         blank = pd.Index([""], dtype=object)

@@ -1,0 +1,27 @@
+"""What ``acbo list`` shows. The registries take a second to import; a test keeps this in step."""
+
+GAMES = [
+    *(
+        f"ACBO/{function}-{adversary}-v0"
+        for function in ("Dropwave", "Alpine", "Rosenbrock", "Ackley")
+        for adversary in ("Penny", "Perturb")
+    ),
+    "ACBO/Stackelberg-v0",
+    "ACBO/Random-v0",
+    "ACBO/SMS-v0",
+]
+AGENTS = {
+    "cbo-mw": "The paper's learner: weights on optimistic counterfactual rewards.",
+    "gp-mw": "The same with one model, and no use of the graph.",
+    "mcbo": "The highest bound, on the graph less the adversary.",
+    "gp-ucb": "The same with one model, and no use of the graph.",
+    "d-cbo-mw": "cbo-mw with weights per action component, for large games.",
+    "d-gp-mw": "The same with one model, and no use of the graph.",
+    "coverage-mw": "For cities: weights per truck on a learned map of demand.",
+    "replay": "For cities: learns demand from served trips, and replays it.",
+    "proportional": "For cities: trucks in proportion to the trips served so far.",
+    "c-cbo-mw": "cbo-mw for contexts that are shown beforehand.",
+    "stackel-ucb": "Learns the opponent's response, where the reward is known.",
+    "random": "Uniformly among the allowed actions.",
+    "exp3": "Weights on the played action's reward alone.",
+}
