@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.optimize import linprog
 
 from acbo_agents import moves as adversary_moves
 from acbo_agents.posterior import MOST_MOVES, Estimate, Posterior
+from acbo_agents.protocols import Values
 from acbo_agents.rounds import best_first
 from acbo_agents.search import search
 from acbo_agents.space import NoActionLeft, Space, distinct
@@ -30,8 +30,8 @@ class Recommendation(Estimate):
         strategy: Pairs of an action and its probability, the most likely first.
     """
 
-    action: dict[str, Any]
-    strategy: list[tuple[dict[str, Any], float]]
+    action: Values
+    strategy: list[tuple[Values, float]]
 
 
 def against_past(posterior: Posterior, space: Space, past: Floats) -> Recommendation:
@@ -51,8 +51,8 @@ def against_worst(posterior: Posterior, space: Space, possible: Floats) -> Recom
     actions, table = np.empty((0, len(space.axes))), np.empty((0, len(possible)))
     answer = np.eye(len(possible))[0]
     for _ in range(_MOST_STEPS):
-        played = np.flatnonzero(answer > 1e-9)
-        best = _best_actions(posterior, space, possible[played], answer[played], EFFORT // 4)[:4]
+        likely = np.flatnonzero(answer > 1e-9)
+        best = _best_actions(posterior, space, possible[likely], answer[likely], EFFORT // 4)[:4]
         new = distinct(np.vstack([actions, best]))[len(actions) :]
         merits = _merit(posterior, possible, new) if len(new) else table[:0]
         if len(table) and (merits @ answer <= (table @ answer).max() + 1e-4 * np.ptp(table)).all():

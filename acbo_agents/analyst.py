@@ -21,7 +21,7 @@ class Analyst:
 
     Args:
         columns: The rounds, as one array per variable.
-        **models: ``kernel`` and ``model``, as for ``Bounds``.
+        **models: ``kernel`` and ``model``, as for ``Confidence``.
     """
 
     def __init__(self, graph: CausalGraph, columns: Mapping[str, Floats], **models: Any) -> None:

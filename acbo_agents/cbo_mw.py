@@ -1,12 +1,14 @@
 """CBO-MW (the paper's Algorithm 1), and its special case GP-MW."""
 
-from typing import Any, ClassVar
-
 from acbo_agents import views
+from acbo_agents.models import ModelFactory
 from acbo_agents.optimist import Optimist
+from acbo_agents.options import Beta, KernelChoice, LogWeight, OracleChoice, Tau, typed_options
 from acbo_agents.rounds import Round
+from acbo_envs.graph import CausalGraph
 
 
+@typed_options
 class CBOMW(Optimist):
     """Multiplicative weights on optimistic counterfactual rewards.
 
@@ -14,8 +16,19 @@ class CBOMW(Optimist):
 
         w(a) ∝ w(a) · exp(τ · min(1, UCB(a, the adversary's action))).
 
-    Options: ``tau`` and ``recency`` (see ``Weights``); ``log_weight`` (see ``Agent.feed``);
-    ``beta``, ``oracle``, ``kernel``, ``model`` and ``calibrate`` (see ``Bounds``).
+    Args:
+        graph: What is known about the game.
+        seed: Seeds the agent's own random stream.
+        horizon: The number of rounds, for the settings that depend on it.
+        beta: The bound is μ + βσ. ``"theory"`` or a ``Lemma1`` follows the paper's Lemma 1.
+        oracle: What pushes the bounds through the graph: ``"auto"``, ``"interval"``, ``"neural"``,
+            an ``IntervalOracle`` or a ``NeuralOracle``.
+        kernel: ``"product"``, ``"matern"`` or any scikit-learn kernel.
+        model: A function from a ``Node`` to a ``Model``, in place of the GPs.
+        calibrate: Whether to check the models against the data.
+        tau: The learning rate: a number, ``"steady"``, ``"adaptive"`` or ``"theory"``.
+        recency: Round s counts in proportion to s ** recency. The paper has 0.
+        log_weight: How many of the agent's own rounds a fed log counts as, or ``"full"``.
 
     Example:
         >>> from acbo_envs import CausalGraph, Input, Node
@@ -25,14 +38,38 @@ class CBOMW(Optimist):
     """
 
     name = "cbo-mw"
-    defaults: ClassVar[dict[str, Any]] = Optimist.defaults | {
-        "tau": "steady",
-        "recency": 0,
-        "log_weight": 1,
-    }
 
-    def _update(self, played: Round) -> None:
-        self.team.update(self._optimistic_rewards(self.team.choices[0], played))
+    def __init__(
+        self,
+        graph: CausalGraph,
+        *,
+        seed: int | None = None,
+        horizon: int | None = None,
+        beta: Beta = 1.0,
+        oracle: OracleChoice = "auto",
+        kernel: KernelChoice = "product",
+        model: ModelFactory | None = None,
+        calibrate: bool = True,
+        tau: Tau = "steady",
+        recency: float = 0,
+        log_weight: LogWeight = 1,
+    ) -> None:
+        self._set_up(
+            graph,
+            seed,
+            horizon,
+            beta=beta,
+            oracle=oracle,
+            kernel=kernel,
+            model=model,
+            calibrate=calibrate,
+            tau=tau,
+            recency=recency,
+            log_weight=log_weight,
+        )
+
+    def _update(self, turn: Round) -> None:
+        self.team.update(self._optimistic_rewards(self.team.choices[0], turn))
 
 
 class GPMW(CBOMW):

@@ -1,7 +1,7 @@
 """Coverage-MW, for games on a map. It is this library's own, not the paper's."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -9,27 +9,59 @@ from acbo_agents import fleet
 from acbo_agents.agent import Agent
 from acbo_agents.arrays import one_thread
 from acbo_agents.models.coverage import CoverageMap
-from acbo_agents.options import non_negative
+from acbo_agents.options import (
+    Grouping,
+    LogWeight,
+    Tau,
+    non_negative,
+    typed_options,
+)
 from acbo_agents.rounds import Round
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import CausalGraph, Floats, Ints
 
 
+@typed_options
 class CoverageMW(Agent):
     """Weights per truck on a demand map learned from trips per depot (not from the paper).
 
     It reads ``trips_by_depot`` and ``demand`` from each day's info, and the graph's geography.
-    Options: ``beta`` (see ``CoverageMap``), ``tau`` and ``recency`` (``Weights``), ``groups``
-    (``Team``).
+
+    Args:
+        graph: What is known about the game.
+        seed: Seeds the agent's own random stream.
+        horizon: The number of rounds, for the settings that depend on it.
+        beta: Each depot's rate is raised by so many standard errors.
+        tau: The learning rate: a number, ``"steady"``, ``"adaptive"`` or ``"theory"``.
+        recency: Round s counts in proportion to s ** recency. The paper has 0.
+        groups: The components that share weights: lists of names or indices, ``"each"``, ``"all"``,
+            or ``"auto"`` for all if they can be listed.
+        log_weight: How many of the agent's own rounds a fed log counts as, or ``"full"``.
     """
 
     name = "coverage-mw"
-    defaults: ClassVar[dict[str, Any]] = {
-        "beta": 1.0,
-        "tau": "adaptive",
-        "recency": 3,
-        "groups": "each",
-        "log_weight": 1,
-    }
+
+    def __init__(
+        self,
+        graph: CausalGraph,
+        *,
+        seed: int | None = None,
+        horizon: int | None = None,
+        beta: float = 1.0,
+        tau: Tau = "adaptive",
+        recency: float = 3,
+        groups: Grouping = "each",
+        log_weight: LogWeight = 1,
+    ) -> None:
+        self._set_up(
+            graph,
+            seed,
+            horizon,
+            beta=beta,
+            tau=tau,
+            recency=recency,
+            groups=groups,
+            log_weight=log_weight,
+        )
 
     def _start(self) -> None:
         self.map = CoverageMap(fleet.geography_of(self.graph, self.name))
@@ -44,12 +76,12 @@ class CoverageMW(Agent):
             allocation = self._with_other_trucks(np.array([day.action]), day)[0]
             self.map.update(allocation, day.details["trips_by_depot"], day.details["demand"].item())
 
-    def _update(self, played: Round) -> None:
-        relative_demand = played.adversary[-1]  # turns a share of the demand into a reward
+    def _update(self, turn: Round) -> None:
+        relative_demand = turn.adversary[-1]  # turns a share of the demand into a reward
         with one_thread():
             shares = self.map.bound(self._beta)
             self.team.update_in_turn(
-                lambda actions: shares(self._with_other_trucks(actions, played)) * relative_demand
+                lambda actions: shares(self._with_other_trucks(actions, turn)) * relative_demand
             )
 
     def _with_other_trucks(self, actions: Ints, day: Round) -> Ints:

@@ -1,13 +1,22 @@
 """D-CBO-MW (the paper's Algorithm 4), and its special case D-GP-MW."""
 
-from typing import Any, ClassVar
-
 from acbo_agents import views
-from acbo_agents.cbo_mw import CBOMW
+from acbo_agents.models import ModelFactory
 from acbo_agents.optimist import Optimist
+from acbo_agents.options import (
+    Beta,
+    Grouping,
+    KernelChoice,
+    LogWeight,
+    OracleChoice,
+    Tau,
+    typed_options,
+)
 from acbo_agents.rounds import Round
+from acbo_envs.graph import CausalGraph
 
 
+@typed_options
 class DCBOMW(Optimist):
     """CBO-MW with one set of weights per group of action components, and one shared model.
 
@@ -15,19 +24,61 @@ class DCBOMW(Optimist):
 
         wᵢ(aᵢ) ∝ wᵢ(aᵢ) · exp(τ · min(1, UCB(aᵢ, the other groups' draws, the adversary's action))).
 
-    Options: those of ``CBOMW``, and ``groups`` (see ``Team``). Recent rounds count more by
-    default, since old ones answer what the other groups have long stopped playing; ``recency=0``
-    is the paper's rule.
+    Recent rounds count more by default, since old ones answer what the other groups have long
+    stopped playing.
+
+    Args:
+        graph: What is known about the game.
+        seed: Seeds the agent's own random stream.
+        horizon: The number of rounds, for the settings that depend on it.
+        beta: The bound is μ + βσ. ``"theory"`` or a ``Lemma1`` follows the paper's Lemma 1.
+        oracle: What pushes the bounds through the graph: ``"auto"``, ``"interval"``, ``"neural"``,
+            an ``IntervalOracle`` or a ``NeuralOracle``.
+        kernel: ``"product"``, ``"matern"`` or any scikit-learn kernel.
+        model: A function from a ``Node`` to a ``Model``, in place of the GPs.
+        calibrate: Whether to check the models against the data.
+        tau: The learning rate: a number, ``"steady"``, ``"adaptive"`` or ``"theory"``.
+        recency: Round s counts in proportion to s ** recency. The paper has 0.
+        log_weight: How many of the agent's own rounds a fed log counts as, or ``"full"``.
+        groups: The components that share weights: lists of names or indices, ``"each"``, ``"all"``,
+            or ``"auto"`` for all if they can be listed.
     """
 
     name = "d-cbo-mw"
-    defaults: ClassVar[dict[str, Any]] = CBOMW.defaults | {
-        "recency": 2,
-        "groups": "each",
-    }
 
-    def _update(self, played: Round) -> None:
-        self.team.update(self._optimistic_rewards(self.team.deviations(played.action), played))
+    def __init__(
+        self,
+        graph: CausalGraph,
+        *,
+        seed: int | None = None,
+        horizon: int | None = None,
+        beta: Beta = 1.0,
+        oracle: OracleChoice = "auto",
+        kernel: KernelChoice = "product",
+        model: ModelFactory | None = None,
+        calibrate: bool = True,
+        tau: Tau = "steady",
+        recency: float = 2,
+        log_weight: LogWeight = 1,
+        groups: Grouping = "each",
+    ) -> None:
+        self._set_up(
+            graph,
+            seed,
+            horizon,
+            beta=beta,
+            oracle=oracle,
+            kernel=kernel,
+            model=model,
+            calibrate=calibrate,
+            tau=tau,
+            recency=recency,
+            log_weight=log_weight,
+            groups=groups,
+        )
+
+    def _update(self, turn: Round) -> None:
+        self.team.update(self._optimistic_rewards(self.team.deviations(turn.action), turn))
 
 
 class DGPMW(DCBOMW):

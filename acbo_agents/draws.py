@@ -1,5 +1,8 @@
 """Several distinct actions from a team's weights, each drawn as if it were the only one left."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from acbo_agents.space import NoActionLeft, Space
@@ -22,6 +25,26 @@ def draw_distinct(team: Team, count: int, space: Space, rng: np.random.Generator
                 "Ask for fewer, or loosen among=."
             )
         actions.append(fresh[0])
+    return actions
+
+
+def draw_apart(
+    team_within: Callable[[Space], Team], count: int, space: Space, rng: np.random.Generator
+) -> list[Ints]:
+    """The same where the actions cannot be listed, and each is searched for in turn."""
+    # Distinct is not enough where actions can be as close as they like.
+    space = replace(space, apart=0.25 * count ** (-1 / len(space.axes)))
+    actions: list[Ints] = []
+    while len(actions) < count:
+        try:
+            actions += draw_distinct(team_within(space), 1, space, rng)
+        except NoActionLeft:
+            if not space.apart:
+                raise
+            space = replace(space, apart=0)
+            continue
+        taken = np.array(values_of(space.graph.actions, actions[-1]))
+        space = replace(space, taken=(*space.taken, taken))
     return actions
 
 

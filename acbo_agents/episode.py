@@ -2,21 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from acbo_agents.agent import Agent
+from acbo_agents.protocols import Environment, Info
 from acbo_agents.wrapped import naming_wrappers
-from acbo_envs.graph import Floats
+from acbo_envs.graph import Floats, Ints
 
 
 class Player(Protocol):
     """Any agent. ``reset(observation, info)`` and a ``strategy`` attribute are optional."""
 
-    def act(self, observation: Any) -> Any: ...
+    def act(self, observation: Floats, /) -> ArrayLike:
+        """The next action, as level indices."""
 
-    def observe(self, action: Any, observation: Any, reward: float, info: Any) -> None: ...
+    def observe(self, action: Ints, observation: Floats, reward: float, info: Info, /) -> None:
+        """Learn from what ``env.step(action)`` returned."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,12 @@ class Episode:
 
 
 def play(
-    env: Any, agent: Player, *, seed: int | None = None, announce: bool = True, resume: bool = False
+    env: Environment,
+    agent: Player,
+    *,
+    seed: int | None = None,
+    announce: bool = True,
+    resume: bool = False,
 ) -> Episode:
     """Play one episode.
 
@@ -41,7 +50,7 @@ def play(
         resume: Let the agent keep what it has learned, been fed or been loaded with.
     """
     with naming_wrappers(env):
-        observation, info = env.reset(seed=seed)
+        observation, info = cast(Any, env).reset(seed=seed)
         _begin(agent, observation, info, resume)
         return _rounds(env, agent, observation, announce)
 
@@ -60,7 +69,7 @@ def _rounds(env: Any, agent: Player, observation: Any, announce: bool) -> Episod
         strategy = getattr(agent, "strategy", None) if announce else None
         if strategy is not None and hasattr(game, "announce"):
             game.announce(strategy)
-        action = agent.act(observation)
+        action: Any = agent.act(observation)
         sent = rows[tuple(action)] if rows else action
         observation, reward, terminated, truncated, info = env.step(sent)
         # Copies, in case the agent reuses its arrays.
@@ -73,16 +82,17 @@ def _rounds(env: Any, agent: Player, observation: Any, announce: bool) -> Episod
 
 
 def play_together(
-    env: Any, agents: Mapping[str, Player], *, seed: int | None = None, resume: bool = False
+    env: Environment, agents: Mapping[str, Player], *, seed: int | None = None, resume: bool = False
 ) -> dict[str, Floats]:
     """Play one episode of a PettingZoo parallel environment, and return each player's rewards."""
-    observations, infos = env.reset(seed=seed)
+    game = cast(Any, env)
+    observations, infos = game.reset(seed=seed)
     for player, agent in agents.items():
         _begin(agent, observations[player], infos[player], resume)
     log = []
-    while env.agents:
-        actions = {player: agent.act(observations[player]) for player, agent in agents.items()}
-        observations, rewards, _, _, infos = env.step(actions)
+    while game.agents:
+        actions: Any = {player: agent.act(observations[player]) for player, agent in agents.items()}
+        observations, rewards, _, _, infos = game.step(actions)
         for player, agent in agents.items():
             agent.observe(actions[player], observations[player], rewards[player], infos[player])
         log.append(rewards)

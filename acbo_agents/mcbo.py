@@ -13,13 +13,14 @@ from acbo_envs.graph import CausalGraph
 class MCBO(Optimist):
     """MCBO (Sussex et al.): the highest bound, on the graph less the adversary.
 
-    Ties are broken at random. Options: those of ``Bounds``.
+    Ties are broken at random. The options are those of ``Optimist``.
     """
 
     name = "mcbo"
 
     @staticmethod
     def view(graph: CausalGraph) -> CausalGraph:
+        """The graph less the adversary."""
         return views.without_adversary(graph)
 
     def _learn(self, batch: Sequence[Round]) -> None:
@@ -28,8 +29,8 @@ class MCBO(Optimist):
             self._weigh_again(batch)
 
     def _weigh_again(self, past: Sequence[Round]) -> None:
-        bounds = self._ucb(self.team.choices[0], np.empty(0))
-        self.team.weights[0].keep_to_best(self.bounds.as_rewards(bounds))
+        ucbs = self._ucb(self.team.choices[0], np.empty(0))
+        self.team.weights[0].keep_to_best(self.confidence.as_rewards(ucbs))
 
 
 class GPUCB(MCBO):
@@ -39,4 +40,5 @@ class GPUCB(MCBO):
 
     @staticmethod
     def view(graph: CausalGraph) -> CausalGraph:
+        """One node, from the agent's actions to the reward."""
         return views.without_adversary(views.without_structure(graph))

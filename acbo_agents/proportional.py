@@ -7,18 +7,36 @@ import numpy as np
 
 from acbo_agents import fleet
 from acbo_agents.agent import Agent
+from acbo_agents.options import (
+    typed_options,
+)
 from acbo_agents.rounds import Round
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import CausalGraph, Floats, Ints
 
 
+@typed_options
 class Proportional(Agent):
     """Trucks in proportion to the trips served per depot so far (not from the paper).
 
     It reads ``trips_by_depot`` from each day's info.
+
+    Args:
+        graph: What is known about the game.
+        seed: Seeds the agent's own random stream.
+        horizon: The number of rounds, for the settings that depend on it.
     """
 
     name = "proportional"
     groups = "each"
+
+    def __init__(
+        self,
+        graph: CausalGraph,
+        *,
+        seed: int | None = None,
+        horizon: int | None = None,
+    ) -> None:
+        self._set_up(graph, seed, horizon)
 
     def _start(self) -> None:
         self._served = np.zeros(len(fleet.geography_of(self.graph, self.name).positions_km))
@@ -29,10 +47,10 @@ class Proportional(Agent):
     def _learn(self, batch: Sequence[Round]) -> None:
         self._served += sum(day.details["trips_by_depot"] for day in batch)
 
-    def _update(self, played: Round) -> None:
+    def _update(self, turn: Round) -> None:
         if not self._served.any():
             return
-        if len(fleet.other_trucks(self.graph, played)):  # a truck on its own draws by the shares
+        if len(fleet.other_trucks(self.graph, turn)):  # a truck on its own draws by the shares
             depots = self.rng.choice(len(self._served), 1, p=self._served / self._served.sum())
         else:
             trucks = apportion(self._served, len(self.graph.actions))
@@ -40,7 +58,7 @@ class Proportional(Agent):
         fleet.send(self.team, depots)
 
 
-def apportion(shares: Floats, total: int, limits: Ints | None = None) -> Ints:
+def apportion(shares: Floats | Ints, total: int, limits: Ints | None = None) -> Ints:
     """Whole numbers in proportion to ``shares``, by largest remainder, and within ``limits``."""
     most = np.full(len(shares), total) if limits is None else limits
     shares, full = shares + 1e-9 * (shares.max() or 1), np.zeros(len(shares), dtype=bool)

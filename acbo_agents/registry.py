@@ -2,6 +2,7 @@
 
 import difflib
 import os
+from collections.abc import Callable
 from typing import Any
 
 from acbo_agents import storage
@@ -13,6 +14,7 @@ from acbo_agents.d_cbo_mw import DCBOMW, DGPMW
 from acbo_agents.mcbo import GPUCB, MCBO
 from acbo_agents.model_free import Exp3, Random
 from acbo_agents.proportional import Proportional
+from acbo_agents.protocols import Environment
 from acbo_agents.replay import Replay
 from acbo_agents.stackel_ucb import StackelUCB
 from acbo_envs.graph import CausalGraph
@@ -44,14 +46,23 @@ def agent_class(name: str) -> type[Agent]:
 
 
 def make(
-    name: str, env: Any, *, seed: int | None = None, player: str | None = None, **options: Any
-) -> Any:
+    name: str,
+    env: Environment | CausalGraph,
+    *,
+    seed: int | None = None,
+    player: str | None = None,
+    **options: object,
+) -> Agent:
     """Build an agent for an environment, or for a bare ``CausalGraph``.
 
     Of the environment, only the graph and the horizon are read. A PettingZoo environment also
-    needs ``player``, the seat to take.
+    needs ``player``, the seat to take. ``options`` are those of the agent's class.
+
+    Raises:
+        ValueError: For an unknown name or a bad value.
+        TypeError: For an unknown option.
     """
-    build = agent_class(name)
+    build: Callable[..., Agent] = agent_class(name)
     if isinstance(env, CausalGraph) and player is None:
         return build(env, seed=seed, **options)
     game: Any = getattr(env, "unwrapped", None)
@@ -63,7 +74,9 @@ def make(
     return build(seats[player], seed=seed, **({"horizon": game.horizon} | options))
 
 
-def load(path: str | os.PathLike[str], graph: CausalGraph | None = None, **objects: Any) -> Any:
+def load(
+    path: str | os.PathLike[str], graph: CausalGraph | None = None, **objects: object
+) -> Agent:
     """Read an agent that ``save`` wrote. It continues exactly as the original would.
 
     Code is never stored. Pass ``graph`` again if it has known mechanisms or a constraint function,

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from acbo_agents import fleet, rounds
 from acbo_agents.agent import Agent
 from acbo_agents.arrays import one_thread
-from acbo_agents.options import non_negative
+from acbo_agents.options import (
+    non_negative,
+    typed_options,
+)
 from acbo_agents.rounds import Round
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import CausalGraph, Floats, Ints
 
 if TYPE_CHECKING:
     from acbo_envs.graph_rides import Rides
@@ -22,17 +25,33 @@ TRUCKS_A_NIGHT, DEPOTS_A_TRUCK = 10, 6
 WALK_SHARES = (1.0, 0.6)
 
 
+@typed_options
 class Replay(Agent):
     """Learns demand from served trips, and replays it to place the trucks (not from the paper).
 
     How bikes move is a known mechanism, so only demand is learned (see ``Demand``). Each night the
     agent draws likely days, and moves a few trucks to where they serve most on those. It reads
     ``served_trips`` from each day's info and the graph's geography, and never the day's demand.
+
+    Args:
+        graph: What is known about the game.
+        seed: Seeds the agent's own random stream.
+        horizon: The number of rounds, for the settings that depend on it.
+        beta: Each depot's rate is raised by so many standard errors.
     """
 
     name = "replay"
     groups = "each"
-    defaults: ClassVar[dict[str, Any]] = {"beta": 0.3}
+
+    def __init__(
+        self,
+        graph: CausalGraph,
+        *,
+        seed: int | None = None,
+        horizon: int | None = None,
+        beta: float = 0.3,
+    ) -> None:
+        self._set_up(graph, seed, horizon, beta=beta)
 
     def _start(self) -> None:
         geography = fleet.geography_of(self.graph, self.name)
@@ -56,8 +75,8 @@ class Replay(Agent):
         timely = ((starts >= 0) & (starts < 86_400) & (ends >= starts)).all()
         if not (timely and np.isin(depots, np.arange(self._size)).all()):
             raise ValueError(
-                "served_trips must start within the day, in seconds, end no earlier, and run between "
-                f"the depots 0 to {self._size - 1}."
+                "served_trips must start within the day, in seconds, end no earlier, and run "
+                f"between the depots 0 to {self._size - 1}."
             )
         return {"served_trips": trips[:, starts.argsort(kind="stable")]}
 
@@ -66,24 +85,24 @@ class Replay(Agent):
             for day, model in product(batch, self._models):
                 model.update(self._bikes(day.action, day), day.details["served_trips"])
 
-    def _update(self, played: Round) -> None:
+    def _update(self, turn: Round) -> None:
         # Trucks that decide apart would all rush to one gap, so each waits for its turn.
-        others = len(fleet.other_trucks(self.graph, played))
+        others = len(fleet.other_trucks(self.graph, turn))
         if others and self.rng.random() > 1 / (1 + others / 2):
             return
         demand = max(self._models, key=lambda model: model.score)
         if (likely := demand.likely_days(self._beta, self.rng)) is None:
             return
         placed = any(weights.totals.any() for weights in self.team.weights)
-        plan = np.array([w.totals.argmax() for w in self.team.weights] if placed else played.action)
-        for truck in self._trucks_to_consider(*likely, plan, played):
+        plan = np.array([w.totals.argmax() for w in self.team.weights] if placed else turn.action)
+        for truck in self._trucks_to_consider(*likely, plan, turn):
             plan[truck] = self._best_depot(
-                *likely, self._bikes(np.delete(plan, truck), played), plan[truck]
+                *likely, self._bikes(np.delete(plan, truck), turn), plan[truck]
             )
         fleet.send(self.team, plan)
 
     def _trucks_to_consider(self, rides: "Rides", weights: Floats, plan: Ints, day: Round) -> Ints:
-        """Half are those whose last bike adds least, and half are drawn, to look for better spots."""
+        """Half are those whose last bike adds least, and half are drawn at random."""
         losses = rides.margins(weights, self._bikes(plan, day))[2][plan]
         idle = np.argsort(losses, kind="stable")[: TRUCKS_A_NIGHT // 2]
         drawn = self.rng.permutation(np.setdiff1d(np.arange(len(plan)), idle))

@@ -34,11 +34,11 @@ class Round:
 
 def as_columns(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Floats]:
     """One array of codes per variable, with an entry per round."""
-    actions = values_of(graph.actions, [played.action for played in rounds])
-    rest = np.array([np.concatenate([played.adversary, played.nodes]) for played in rounds]).T
+    actions = values_of(graph.actions, [turn.action for turn in rounds])
+    rest = np.array([np.concatenate([turn.adversary, turn.nodes]) for turn in rounds]).T
     columns = dict(zip(graph.names, [*actions, *rest], strict=True))
-    for row, played in enumerate(rounds):
-        for name, value in played.unlisted.items():
+    for row, turn in enumerate(rounds):
+        for name, value in turn.unlisted.items():
             usable = graph.inputs[name].ordered and not isinstance(value, str | None)
             columns[name][row] = value if usable else np.nan
     return columns

@@ -7,7 +7,7 @@ class StackelUCB(CBOMW):
     """StackelUCB (Sessa et al. 2020): learn the opponent's response, and know the reward.
 
     An action's bound is the best known reward over the plausible responses to it, from the type
-    of opponent that came. Options: those of ``CBOMW``.
+    of opponent that came. The options are those of ``CBOMW``.
     """
 
     name = "stackel-ucb"

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from acbo_agents import translation
-from acbo_agents.bounds import Lemma1
 from acbo_agents.files import write_atomically
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.rounds import Round
+from acbo_agents.schedules import Lemma1
 from acbo_envs import graph_data
 from acbo_envs.graph import CausalGraph
 
@@ -50,9 +50,9 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
     write_atomically(path, json.dumps(data, default=_as_data))
 
 
-def _round_as_data(played: Round) -> dict[str, Any]:
+def _round_as_data(turn: Round) -> dict[str, Any]:
     """JSON has no NaN."""
-    data = asdict(played)
+    data = asdict(turn)
     for name in ("action", "adversary", "nodes"):
         data[name] = [None if math.isnan(value) else value for value in data[name]]
     return data
@@ -110,7 +110,7 @@ def _restore(
     agent = build(
         _graph(data["graph"], graph), seed=data["seed"], horizon=data["horizon"], **options
     )
-    history = [[_round(**played) for played in batch] for batch in data["history"]]
+    history = [[_round(**turn) for turn in batch] for batch in data["history"]]
     if graph is None or _is_same(data["graph"], graph_data.to_data(graph)):
         for batch in history:
             agent.record(batch)
@@ -167,7 +167,7 @@ def _carried_over(past: list[Round], saved: CausalGraph, graph: CausalGraph) -> 
             "This is not the graph that the agent was saved with: it is another game's, whose "
             "nodes are scaled differently. Pass the same game's graph."
         )
-    rows = [(number, translation.as_row(saved, played)) for number, played in enumerate(past)]
+    rows = [(number, translation.as_row(saved, turn)) for number, turn in enumerate(past)]
     carried = translation.read_rounds(graph, rows, lambda row: {}, stored=True)
     return [replace(new, details=old.details) for new, old in zip(carried, past, strict=True)]
 

@@ -233,16 +233,16 @@ def by_name(inputs: Sequence[Input], codes: Iterable[Any]) -> dict[str, Any]:
     return {part.name: part.value_of(float(code)) for part, code in zip(inputs, codes, strict=True)}
 
 
-def as_row(graph: CausalGraph, played: Round) -> dict[str, Any]:
+def as_row(graph: CausalGraph, turn: Round) -> dict[str, Any]:
     """A round as ``tell`` takes it."""
-    row = by_name(graph.actions, values_of(graph.actions, played.action))
-    row |= by_name(graph.adversary, played.adversary) | dict(played.unlisted)
-    nodes = {node.name: value for node, value in zip(graph.nodes, played.nodes, strict=True)}
-    return row | nodes | dict(played.details)
+    row = by_name(graph.actions, values_of(graph.actions, turn.action))
+    row |= by_name(graph.adversary, turn.adversary) | dict(turn.unlisted)
+    nodes = {node.name: value for node, value in zip(graph.nodes, turn.nodes, strict=True)}
+    return row | nodes | dict(turn.details)
 
 
 def as_frame(graph: CausalGraph, rounds: Sequence[Round]) -> "pd.DataFrame":
     import pandas as pd
 
-    rows = [as_row(graph, played) for played in rounds]
+    rows = [as_row(graph, turn) for turn in rounds]
     return pd.DataFrame(rows, columns=None if rows else graph.names).rename_axis("round")

@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import math
+import warnings
 from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -58,6 +59,14 @@ def known_options(options: Iterable[str], *takers: Callable[..., Any]) -> None:
             one_of("option", option, names)
         except ValueError as error:
             raise TypeError(str(error)) from None
+
+
+def reset_options(options: Iterable[str] | None) -> None:
+    """No game has any. PettingZoo's own tests pass one named "options", and expect silence."""
+    if unknown := sorted(set(options or ()) - {"options"}):
+        warnings.warn(
+            f"reset() ignores the options {unknown}. A game's options go to make().", stacklevel=3
+        )
 
 
 def strategy_parts(strategy: Any, graph: CausalGraph) -> list[Floats]:

@@ -11,6 +11,7 @@ from acbo_envs.graph import CausalGraph, Level, Node
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Frame = str | NDArray[np.uint8] | None
 _STYLES: dict[str, dict[str, Any]] = {
     "action": {"boxstyle": "square,pad=0.4", "fc": "#ffffff", "ec": "#222222"},
     "adversary": {"boxstyle": "square,pad=0.4", "fc": "#eaf2fb", "ec": "#0072b2", "ls": "--"},

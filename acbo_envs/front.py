@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from acbo_envs import checks
 from acbo_envs.graph import Floats
@@ -21,7 +22,7 @@ class RepeatedGame(gym.Env[Any, Any]):
         """The number of rounds in an episode."""
         return self._match.horizon
 
-    def announce(self, strategy: Any) -> None:
+    def announce(self, strategy: ArrayLike | None) -> None:
         """Show the adversary the agent's mixed strategy, for the next round only."""
         raise NotImplementedError
 

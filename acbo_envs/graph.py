@@ -10,7 +10,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from acbo_envs._elementwise import Elementwise
 from acbo_envs.graph_levels import (
@@ -247,7 +247,7 @@ class CausalGraph:
         arguments = self.arguments([action.name for action in self.actions], codes)
         return allowed & self.constraint(*arguments).astype(bool)
 
-    def check_action(self, action: Any) -> tuple[int, ...]:
+    def check_action(self, action: ArrayLike) -> tuple[int, ...]:
         """``action`` as level indices, or a ValueError that says what is wrong with it."""
         if all(self.levels):
             chosen = check_levels(action, self.levels, "action")

@@ -1,8 +1,8 @@
 """How bikes move: the known mechanism of a game on a map, for the game and its agents alike.
 
-A trip takes a bike from the first depot on its place's list that has one. The bike is returned to the
-trip's destination, or to the nearest free dock, in time for the trips that start at that very moment.
-This module loads Numba, so it is imported only for cities.
+A trip takes a bike from the first depot on its place's list that has one. The bike is returned to
+the trip's destination, or to the nearest free dock, in time for the trips that start at that very
+moment. This module loads Numba, so it is imported only for cities.
 """
 
 from collections.abc import Callable, Sequence
@@ -84,7 +84,7 @@ def schedule(
     next_user = np.clip(np.searchsorted(starts, ends), trips + 1, offsets[1:].repeat(sizes))
     ending = np.argsort(ends, kind="stable")
     order = np.argsort(np.append(2 * trips + 1, 2 * next_user[ending]), kind="stable")
-    events = np.append(trips, -1 - ending)[order].astype(np.int32)
+    events: Any = np.append(trips, -1 - ending)[order].astype(np.int32)
     return Schedule(offsets, events, places.astype(np.int32), destinations.astype(np.int16))
 
 
@@ -208,7 +208,7 @@ def _margins(
 def _rewind(
     network: Network, schedule: Schedule, day: int, stock: Ints, pickups: Ints, returns: Ints
 ) -> tuple[Ints, Ints]:
-    """Undo a day, keeping track of what one bike more or less at each depot means for the rest of it.
+    """Undo a day, tracking what one bike more or less at each depot means for the rest of it.
 
     A difference of one bike stays one bike: an event only ever moves it to another depot, or into a
     trip that it makes or breaks. So each depot's figure is copied from where the difference goes.

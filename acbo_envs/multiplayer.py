@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Space
+from numpy.typing import ArrayLike
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
@@ -63,6 +64,7 @@ class SimultaneousGame(ParallelEnv):
 
     @property
     def horizon(self) -> int:
+        """The number of rounds in an episode."""
         return self._match.horizon
 
     @property
@@ -75,26 +77,32 @@ class SimultaneousGame(ParallelEnv):
         self._match.horizon = checks.whole_number("max_cycles", rounds, 1)
 
     def action_space(self, agent: str) -> Space[Any]:
+        """That player's actions."""
         return self.action_spaces[agent]
 
     def observation_space(self, agent: str) -> Space[Any]:
+        """That player's observations."""
         return self.observation_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
+        """Begin an episode. ``options`` are ignored, with a warning."""
+        checks.reset_options(options)
         seen = self._begin(seed)
         self.agents = self.possible_agents[:]
         self._state = np.append(seen[self.agents[0]][0], np.zeros(len(self._top_levels)))
         return {p: seen[p][0] for p in seen}, {p: seen[p][1] for p in seen}
 
-    def check_action(self, player: str, action: Any) -> tuple[int, ...]:
+    def check_action(self, player: str, action: ArrayLike) -> tuple[int, ...]:
+        """``action`` as level indices, or a ValueError that names the player."""
         try:
             return self.graphs[player].check_action(action)
         except ValueError as error:
             raise ValueError(f"{player}: {error}") from None
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+    def step(self, actions: Mapping[str, ArrayLike]) -> tuple[dict[str, Any], ...]:
+        """Play one round. A bad action raises a ValueError and changes nothing."""
         checks.require_running(self._match.played, self.horizon)
         players = self.possible_agents
         if not isinstance(actions, Mapping) or set(actions) != set(players):
@@ -131,7 +139,8 @@ class SimultaneousGame(ParallelEnv):
 class _TurnByTurn(parallel_to_aec_wrapper):
     """Holds each action back until all are in, and refuses a bad one on its own turn."""
 
-    def step(self, action: Any) -> None:
+    def step(self, action: ArrayLike) -> None:
+        """Play one round. A bad action raises a ValueError and changes nothing."""
         if not self.truncations[self.agent_selection]:
             action = self.env.check_action(self.agent_selection, action)
         super().step(action)

@@ -20,7 +20,7 @@ _MOBILITY = (
 )
 
 
-def register(env_id: str, game: Game, **options: Any) -> None:
+def register(env_id: str, game: Game, **options: object) -> None:
     """Register your own game with Gymnasium and PettingZoo. ``options`` become its defaults."""
     if not isinstance(game, Game):
         raise TypeError(f"Expected a Game, built as Game(graph, mechanisms), got {game!r}.")

@@ -1,10 +1,18 @@
 """Announcements in vector environments."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection
+from typing import Any, Protocol, cast
+
+from numpy.typing import ArrayLike
 
 
-def announce_each(envs: Any, strategies: Sequence[Any]) -> None:
+class VectorEnvironment(Protocol):
+    """Copies of a game that step together."""
+
+    num_envs: int
+
+
+def announce_each(envs: VectorEnvironment, strategies: Collection[ArrayLike | None]) -> None:
     """Show each copy's adversary its own strategy, for the next step only.
 
     Call it before every step. A copy whose next step is its autoreset ignores the strategy, as it
@@ -20,4 +28,4 @@ def announce_each(envs: Any, strategies: Sequence[Any]) -> None:
         for index, strategy in enumerate(strategies):
             envs.env_method("announce", strategy, indices=index)
     else:
-        envs.unwrapped.set_attr("next_strategy", list(strategies))
+        cast(Any, envs).unwrapped.set_attr("next_strategy", list(strategies))

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from gymnasium.utils import RecordConstructorArgs
+from numpy.typing import ArrayLike
 
 from acbo_envs import spaces
 from acbo_envs.graph import Floats, Ints, check_levels
@@ -20,7 +21,8 @@ class FlattenAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
         self._actions = env.get_wrapper_attr("graph").joint_actions
         self.action_space = Discrete(len(self._actions))
 
-    def action(self, action: Any) -> Ints:
+    def action(self, action: ArrayLike) -> Ints:
+        """The level indices that the game is given."""
         (row,) = check_levels(action, [len(self._actions)], "action")
         return self._actions[row].copy()
 
@@ -37,11 +39,10 @@ class NearestAllowedAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorAr
         self._graph = env.get_wrapper_attr("graph")
         self.action_space = MultiDiscrete(list(self._graph.levels))
 
-    def action(self, action: Any) -> Ints:
-        wanted, allowed = (
-            check_levels(action, self._graph.levels, "action"),
-            self._graph.joint_actions,
-        )
+    def action(self, action: ArrayLike) -> Ints:
+        """The level indices that the game is given."""
+        wanted = check_levels(action, self._graph.levels, "action")
+        allowed = self._graph.joint_actions
         return allowed[np.abs(allowed - wanted).sum(axis=1).argmin()].copy()
 
 
@@ -58,10 +59,12 @@ class ObserveAdversary(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
+        """Begin an episode."""
         observation, info = self.env.reset(seed=seed, options=options)
         return np.concatenate([observation, np.zeros(len(self._graph.adversary))]), info
 
-    def step(self, action: Any) -> tuple[Floats, Any, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Floats, Any, bool, bool, dict[str, Any]]:
+        """Play one round."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         last = spaces.scaled_adversary_action(self._graph, info["adversary_action"])
         return np.concatenate([observation, last]), reward, terminated, truncated, info

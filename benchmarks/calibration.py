@@ -16,7 +16,7 @@ TOLERANCE = 1e-3  # the GPs' jitter leaves errors about this large at points the
 def misses(env_id: str, beta: Any, seed: int) -> list[float]:
     """Over the bounds that the weights used: misses, large misses, and the best action's misses."""
     env: Any = gym.make(f"acbo_envs:{env_id}").unwrapped
-    agent = acbo_agents.make("cbo-mw", env, seed=seed, beta=beta)
+    agent = acbo_agents.CBOMW(env.graph, seed=seed, beta=beta)
     agent.reset(*env.reset(seed=seed))
     truths, bounds = [], []
     for _ in range(env.horizon):

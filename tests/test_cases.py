@@ -55,7 +55,15 @@ def test_each_case_gives_its_right_answer(case):
 
 @pytest.mark.parametrize(
     "case",
-    "bicimad.csv bixi_ms.csv london_new.csv mds_trips.json mexico.csv mvg.csv workbook.xlsx".split(),
+    [
+        "bicimad.csv",
+        "bixi_ms.csv",
+        "london_new.csv",
+        "mds_trips.json",
+        "mexico.csv",
+        "mvg.csv",
+        "workbook.xlsx",
+    ],
 )
 def test_durations_come_from_whatever_the_file_has(case):
     assert load(case, durations=True).durations.tolist() == [540] * 12

@@ -1,3 +1,5 @@
+import os
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
@@ -5,6 +7,7 @@ import pytest
 from matplotlib.image import imread
 
 import acbo_agents
+from acbo_bench import catalogue, cli
 from helpers import ALL_IDS, run
 
 GAME = "ACBO/Dropwave-Penny-v0"
@@ -72,9 +75,14 @@ def test_bench_on_a_city_recommends_depots(acbo, tmp_path, town):
     assert "greedy search with swaps" in acbo(*command)
     results = tmp_path / "results"
     summary = pd.read_csv(results / "summary.csv")
-    assert (
-        summary.agent.tolist() == "random d-gp-mw d-cbo-mw coverage-mw proportional replay".split()
-    )
+    assert summary.agent.tolist() == [
+        "random",
+        "d-gp-mw",
+        "d-cbo-mw",
+        "coverage-mw",
+        "proportional",
+        "replay",
+    ]
     assert summary.trips_mean.tolist() == pytest.approx(summary.reward_mean * 24 * 20)
     depots = pd.read_csv(results / "recommended-depots.csv")
     assert depots.id.tolist() == depots.name.tolist() == ["'=1+1"] * 2
@@ -90,3 +98,28 @@ def test_no_depots_are_recommended_from_the_random_opening(acbo, tmp_path, town)
     assert set(pd.read_csv(tmp_path / "results" / "recommended-depots.csv").source) == {
         "greedy hindsight"
     }
+
+
+def test_the_listing_is_that_of_the_registries():
+    assert ([*catalogue.GAMES], [*catalogue.AGENTS]) == (
+        [i for i in ALL_IDS if gym.spec(i).namespace == "ACBO"],
+        [*acbo_agents.AGENTS],
+    )
+
+
+def test_version_help_and_list_import_nothing_heavy(acbo):
+    assert acbo("--version").split() == ["acbo", acbo_agents.__version__]
+    for words in (["--help"], ["list"], ["bench", "--help"]):
+        printed = acbo(*words, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+        assert "typer" in printed and "numpy" not in printed
+    assert "Where to run it" in printed
+
+
+def test_a_fault_is_not_presented_as_the_users_mistake(acbo, monkeypatch, capsys):
+    assert "Traceback" in acbo("report", "--traceback", status=1)
+    monkeypatch.setattr("acbo_bench.report.write_report", lambda folder: int("slip"))
+    monkeypatch.setattr("sys.argv", ["acbo", "report"])
+    monkeypatch.setattr("warnings.showwarning", None)
+    with pytest.raises(SystemExit, match="1"):
+        cli.main()
+    assert "fault in acbo. --traceback" in capsys.readouterr().err

@@ -75,7 +75,7 @@ class Demand:
         rates = self.rates[pairs[:, 1], (starts[pairs[:, 0]] / HOUR).astype(np.int64)]
         chances = np.bincount(pairs[:, 0], rates) / (np.vdot(self.rates, cover) + 1e-9)
         self.score = DAILY_FADE * self.score + np.log(chances).sum()
-        self._days.append(_Seen(day, starts, ends, returns, *pairs.T, cover[None]))
+        self._days.append(_Seen(day, starts, ends, returns, pairs[:, 0], pairs[:, 1], cover[None]))
         self._seen = _joined(self._days)
         self._weights = DAILY_FADE ** np.arange(len(self._days))[::-1]
         for _ in range(2):
@@ -92,7 +92,7 @@ class Demand:
         chances = self.rates.take(cells)
         self._shares = chances / np.bincount(seen.trips, chances)[seen.trips]
         counts = np.bincount(cells, self._shares * weights[seen.days][seen.trips], self.rates.size)
-        self.rates, self._errors = self._shrunk(counts.reshape(-1, HOURS), exposure)
+        self.rates, self._errors = self._shrunk(counts.reshape(-1, HOURS).astype(float), exposure)
 
     def _shrunk(self, counts: Floats, exposure: Floats) -> tuple[Floats, Floats]:
         """Rates under gamma priors, and each depot's relative standard error."""
@@ -108,8 +108,8 @@ class Demand:
     def likely_days(self, beta: float, rng: np.random.Generator) -> tuple[Rides, Floats] | None:
         """The last days as they might have been with bikes everywhere, and their weights.
 
-        They have their served trips, and trips drawn for the times without a bike in reach, at rates
-        that are raised by β standard errors. None if no trip has been seen.
+        They have their served trips, and trips drawn for the times without a bike in reach, at
+        rates that are raised by β standard errors. None if no trip has been seen.
         """
         seen = self._seen
         if not len(seen.starts):
@@ -137,13 +137,15 @@ class Demand:
             seen.returns[real], np.where(round_trip, depot, seen.returns[model])
         )
         order, sizes = starts.argsort(kind="stable"), np.bincount(days, minlength=len(missed))
-        trips = (column[order] for column in (starts, ends, places, destinations))
-        return Rides(self._network, graph_rides.schedule(sizes, *trips)), self._weights[first:]
+        trips = graph_rides.schedule(
+            sizes, starts[order], ends[order], places[order], destinations[order]
+        )
+        return Rides(self._network, trips), self._weights[first:].astype(float)
 
     def _similar_trips(
         self, origins: Ints, depots: Ints, starts: Floats, rng: np.random.Generator
     ) -> Ints:
-        """For each new start, a seen trip from its depot, or the nearest with any, at about its time."""
+        """For each start, a seen trip at about its time, from the nearest depot that has any."""
         keys = origins * DAY + self._seen.starts
         order, counts = keys.argsort(kind="stable"), np.bincount(origins, minlength=len(self.rates))
         lender = np.where(counts > 0, self._nearby, -1).argmax(axis=1)[depots]

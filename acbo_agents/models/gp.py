@@ -58,7 +58,8 @@ class GaussianProcess:
     def update(self, inputs: Floats, targets: Floats) -> None:
         samples, known = self.samples, len(self.samples)
         # Inputs much closer than the noise is large cannot be told apart.
-        radius = min(MAX_MERGED_RADIUS, self.scale * math.sqrt(self.noise_variance)) * bool(known)
+        noise = self.scale * math.sqrt(self.noise_variance)
+        radius = min(MAX_MERGED_RADIUS, noise) if known else 0.0
         for point, target in zip(inputs, targets, strict=True):
             if self._careful and self.noise != 0:
                 samples.add_thriftily(point, target, radius)
@@ -88,7 +89,7 @@ class GaussianProcess:
                 part = slice(start, start + step)
                 white = self._whiten(inputs[part])
                 mean[part] = self._white_targets @ white
-                variance[part] -= np.einsum("ij,ij->j", white, white)
+                variance[part] -= np.einsum("ij,ij->j", white, white)  # each column's square
         return self.offset + self.scale * mean, self.scale * np.sqrt(np.maximum(variance, 0))
 
     def correlation(self, inputs: Floats) -> Floats:
@@ -103,6 +104,7 @@ class GaussianProcess:
 
     def information_gain(self) -> float:
         """½ log det(I + K / noise variance) of the data so far."""
+        # The determinant of a triangular matrix is the product of its diagonal.
         return float(-np.log(self._whitener.diagonal() * np.sqrt(self._nugget())).sum())
 
     def _nugget(self) -> Floats:
@@ -111,6 +113,7 @@ class GaussianProcess:
     def _whiten(self, points: Floats) -> Floats:
         """L⁻¹ k(data, points), where L is the Cholesky factor of the data's covariance."""
         cross = self.kernel.cross(self.theta, points, self.samples.inputs[: len(self._whitener)])
+        # A triangular product in place. The transpose is in the column order that BLAS wants.
         return blas.dtrmm(1.0, self._whitener, cross.T, lower=1, overwrite_b=1)
 
     def _factorise(self) -> None:
@@ -123,7 +126,8 @@ class GaussianProcess:
         point, nugget = self.samples.inputs[-1:], self._nugget()[-1]
         white = self._whiten(point)[:, 0]
         variance = max(self.kernel.diagonal(self.theta, point)[0] - white @ white, 0) + nugget
-        grown = np.zeros((len(white) + 1,) * 2, order="F")
+        # L gains the row (white, √variance), so L⁻¹ gains (−white · L⁻¹, 1) / √variance.
+        grown = np.zeros((len(white) + 1, len(white) + 1), order="F")
         grown[:-1, :-1] = self._whitener
         grown[-1, :-1], grown[-1, -1] = -white @ self._whitener, 1
         grown[-1] /= math.sqrt(variance)
@@ -140,7 +144,10 @@ class GaussianProcess:
         squares = np.square(samples.means - self.offset).sum() + PRIOR_STD**2
         self.scale = math.sqrt(squares / len(samples))
         learns_noise = self.noise is None
-        priors = np.reshape([*self.kernel.priors, *[NOISE] * learns_noise], (-1, 4))
+        # A row of mean, std, low and high per parameter. A learned noise comes last.
+        priors = np.reshape(
+            [*self.kernel.priors, NOISE] if learns_noise else self.kernel.priors, (-1, 4)
+        )
         if not len(priors):
             return
         chosen = np.linspace(0, len(samples) - 1, min(len(samples), MAX_FITTED_INPUTS)).astype(int)
@@ -154,14 +161,14 @@ class GaussianProcess:
             noise = math.exp(parameters[-1]) if learns_noise else self.noise_variance
             value, weights = _negative_log_likelihood(matrix, noise / counts + JITTER, targets)
             gradient = pullback(weights)
-            if learns_noise:
+            if learns_noise:  # merged repeats speak of the noise through their scatter
                 value += (repeats * parameters[-1] + scatter / noise) / 2
                 slope = weights.diagonal() @ (noise / counts) + (repeats - scatter / noise) / 2
                 gradient = np.append(gradient, slope)
             z = (parameters - centre) / spread
             return value + z @ z / 2, gradient + z / spread
 
-        starts = [np.append(self.theta, [self._log_noise] * learns_noise)]
+        starts = [np.append(self.theta, self._log_noise) if learns_noise else self.theta]
         if afresh and learns_noise:  # noise and fine detail explain the same data
             starts.append(np.append(self.theta, LITTLE_NOISE))
         options = {"maxiter": FRESH_ITERATIONS if afresh else ITERATIONS, "ftol": 1e-4}
@@ -189,7 +196,7 @@ def _cholesky(matrix: Floats, nugget: Floats) -> Floats:
     """The lower factor of matrix + diag(nugget), with more jitter if rounding demands it."""
     for extra in (0, 1e-5, 1e-3, 1e-1):
         padded = matrix.copy()
-        padded.flat[:: len(padded) + 1] += nugget + extra
+        padded.flat[:: len(padded) + 1] += nugget + extra  # the diagonal
         factor, failed = lapack.dpotrf(padded.T, lower=1, overwrite_a=1)
         if not failed:
             return factor

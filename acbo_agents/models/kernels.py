@@ -112,7 +112,7 @@ class Product:
     def _parameters(theta: Floats) -> tuple[float, Floats, Floats]:
         """The factor in front, √5 over each lengthscale, and the shares with shape (3, groups)."""
         values = np.exp(theta)
-        rows = values[2:].reshape(4, -1)
+        rows = values[2:].reshape(4, -1)  # lengthscales, u, v and w, with a column per group
         shares = values[1] * rows[1:]
         varying = (1 + shares.sum(axis=0)).prod() - _CONSTANT_TERM
         return values[0] / varying, _ROOT_5 / rows[0], shares
@@ -143,6 +143,7 @@ class Product:
         for columns in self.groups:
             values, position = _distinct(x[:, columns])
             tables.append(np.reshape(_geometry(values, values), (3, -1)))
+            # Entry (i, j) reads row position[i] and column position[j] of this group's table.
             cells.append(starts[-1] + position[:, None] * len(values) + position)
             starts.append(starts[-1] + len(values) ** 2)
         (distance, linear, quadratic), sizes = np.hstack(tables), np.diff(starts)
@@ -160,10 +161,13 @@ class Product:
                 matrix *= factors[cell]
 
             def pullback(weights: Floats) -> Floats:
+                # K is a product, so its derivative by a factor is K / factor. Entries that share a
+                # cell are summed first (bincount), and then each group's cells (reduceat).
                 weighted = (weights * matrix).ravel()
                 total, sums = weighted.sum(), 1 + shares.sum(axis=0)
                 summed = sum(np.bincount(cell.ravel(), weighted, len(factors)) for cell in cells)
                 gradient = np.add.reduceat(slopes * (summed / factors), starts[:-1], axis=1)
+                # The shares also move the factor in front, and the interaction moves them all.
                 gradient[1:] -= total / (1 - _CONSTANT_TERM / sums.prod()) / sums * shares
                 return np.append([total, gradient[1:].sum()], gradient)
 

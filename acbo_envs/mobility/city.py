@@ -1,11 +1,12 @@
 """A city ready to play: its depots and regions, and each day's trips and weather."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from numbers import Real
-from typing import Any
+from os import PathLike
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from acbo_envs.mobility.readers.numbers import SWAPPED
 from acbo_envs.mobility.readers.trips import Trips
 from acbo_envs.mobility.stations import station_depots
 
+Source: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame
 DEFAULT_REGIONS, MAX_DEPOTS = 15, 2500
 
 
@@ -59,18 +61,20 @@ class City:
 
     @property
     def depot_positions(self) -> Floats:
+        """Latitude and longitude, shape (depots, 2)."""
         return self.depots[["latitude", "longitude"]].to_numpy()
 
     def to_km(self, positions: Floats) -> Floats:
+        """Kilometres east and north of the depots' median."""
         return geo.to_km(positions, np.median(self.depot_positions, axis=0))
 
 
 def load_city(
     *,
-    trips: Any = None,
-    weather: Any = None,
-    stations: Any = None,
-    depots: Any = None,
+    trips: Source | None = None,
+    weather: Source | None = None,
+    stations: Source | None = None,
+    depots: Source | int | None = None,
     regions: int | None = None,
     weekends: bool = False,
     columns: Mapping[str, str] | None = None,
@@ -175,8 +179,8 @@ def _build(
 def _filled(durations: Floats) -> Floats:
     if (unknown := np.isnan(durations)).all():
         raise ValueError(
-            "durations=True needs each trip's end time or duration, and the files give neither. Name "
-            "the column with --column end_time=NAME or duration=NAME, or use trip_minutes."
+            "durations=True needs each trip's end time or duration, and the files give neither. "
+            "Name the column with --column end_time=NAME or duration=NAME, or use trip_minutes."
         )
     if unknown.any():
         warnings.warn(f"{unknown.sum():,} trips have no duration and get the median.", stacklevel=4)

@@ -1,8 +1,12 @@
 """The Gymnasium front of the mobility game."""
 
+from collections.abc import Iterable
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from acbo_envs import checks, spaces
+from acbo_envs.drawing import Frame
 from acbo_envs.front import RepeatedGame
 from acbo_envs.graph import Floats
 from acbo_envs.mobility import maps
@@ -56,18 +60,21 @@ class MobilityEnv(RepeatedGame):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
+        """Begin an episode. ``options`` are ignored, with a warning."""
+        checks.reset_options(options)
         super().reset(seed=seed)
         self._announced = False
         return self._match.reset(), {}
 
-    def announce(self, strategy: Any) -> None:
+    def announce(self, strategy: ArrayLike | None) -> None:
         """Checked as in every game, but weather and demand do not answer it."""
         checks.require_running(self._match.played, self.horizon)
         if strategy is not None:
             checks.strategy_parts(strategy, self.graph)
         self._announced = strategy is not None
 
-    def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """Play one round. A bad action raises a ValueError and changes nothing."""
         checks.require_running(self._match.played, self.horizon)
         action = self.graph.check_action(action)
         observation, reward, info = self._match.play(action)
@@ -82,10 +89,11 @@ class MobilityEnv(RepeatedGame):
         """What ``hindsight()`` would have earned so far, less what the agent earned."""
         return self._match.regret()
 
-    def counterfactual_rewards(self, actions: Any) -> Floats:
+    def counterfactual_rewards(self, actions: Iterable[ArrayLike]) -> Floats:
         """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
         checks.require_played(self._match.played)
         return self._match.counterfactual_rewards(list(map(self.graph.check_action, actions)))
 
-    def render(self) -> Any:
+    def render(self) -> Frame:
+        """The last round as text or as pixels, by ``render_mode``."""
         return maps.render(self.render_mode, self._match)

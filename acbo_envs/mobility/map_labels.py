@@ -26,7 +26,7 @@ def label(axes: Axes, points: Floats, names: Sequence[str], ids: Sequence[str], 
         for gap, rise, side in product((0.04, 0.1, 0.17), (1, -1, 0), (1, -1)):
             left = x + gap if side > 0 else x - gap - width
             box = Bbox.from_bounds(left, y + rise * gap - _LINE / 2, width, _LINE)
-            if box.min.min() > 0 and box.max.max() < 1 and not box.count_overlaps(taken):
+            if min(box.min) > 0 and max(box.max) < 1 and not box.count_overlaps(taken):
                 taken.append(box)
                 axes.annotate(
                     text,

@@ -39,7 +39,7 @@ def draw_map(
 ) -> None:
     """Areas show trip starts, in green, and ``shares`` of the bikes or their counts, in blue.
 
-    Without ``shares``, depots are coloured by region. The depots with most bikes or starts are named.
+    Without ``shares``, depots are coloured by region. Those with most bikes or starts are named.
     """
     from acbo_envs.mobility.map_labels import label
 
@@ -49,15 +49,17 @@ def draw_map(
     shown = (np.abs(depots - centre) < half).all(axis=1)
     area = (1 if close_up else 0.6) * min(700, 4000 / np.sqrt(max(shown.sum(), 1)))
     _circles(axes, starts, counts, area, "trip starts", color="#009e73", alpha=0.35, linewidths=0)
-    dot = min(9, area / 20)
+    (east, north), dot = depots.T, min(9, area / 20)
     if shares is None:
-        rank = np.bincount(KDTree(depots).query(starts)[1], counts, len(depots))
+        rank = np.bincount(KDTree(depots).query(starts)[1], counts, len(depots)).astype(float)
         look: dict[str, Any] = {"cmap": "tab20", "vmin": 0, "vmax": 19, "edgecolors": "black"}
         regions = np.array(table["region"]) % 20
-        axes.scatter(*depots.T, s=dot, c=regions, linewidths=0.3, label="depots by region", **look)
+        axes.scatter(
+            east, north, s=dot, c=regions, linewidths=0.3, label="depots by region", **look
+        )
     else:
         rank = shares
-        axes.scatter(*depots.T, s=dot / 3, c="black", linewidths=0, label="depots")
+        axes.scatter(east, north, s=dot / 3, c="black", linewidths=0, label="depots")
         _circles(axes, depots, shares, area, "bikes", facecolors="none", edgecolors="#0058a0")
     title = "Synthetic city" if data["synthetic"] else "City"
     if not shown.all():

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from acbo_envs import checks, multiplayer
+from acbo_envs.drawing import Frame
 from acbo_envs.mobility import maps
 from acbo_envs.mobility.city import load_city
 from acbo_envs.mobility.match import Match
@@ -59,7 +60,8 @@ class MobilityParallelEnv(SimultaneousGame):
             seen[truck] = observation.copy(), deepcopy(info) | {"adversary_action": others}
         return seen
 
-    def render(self) -> Any:
+    def render(self) -> Frame:
+        """The last round as text or as pixels, by ``render_mode``."""
         return maps.render(self.render_mode, self._match)
 
 

@@ -32,8 +32,8 @@ class ServedTrips(NamedTuple):
 class Simulator:
     """A trip takes a bike from the nearest depot within ``walk_km`` that has one.
 
-    The bike is away for the trip's own duration, if the city has those, or else ``trip_minutes``. It
-    goes to the depot nearest the trip's end; with ``docks``, on from there to the nearest free one.
+    The bike is away for the trip's own duration, if the city has those, or else ``trip_minutes``.
+    It goes to the depot nearest the trip's end; with ``docks``, on to the nearest free one.
     """
 
     def __init__(
@@ -99,8 +99,8 @@ class Simulator:
 def _docks_of(city: City) -> tuple[int | None, ...]:
     if (unknown := city.depots["docks"].isna()).all():
         raise ValueError(
-            "docks=True needs a station or depot table with capacities. Pass one, and name the column "
-            "if it is not found: --column station_docks=NAME."
+            "docks=True needs a station or depot table with capacities. Pass one, and name the "
+            "column if it is not found: --column station_docks=NAME."
         )
     if unknown.any():
         warnings.warn(f"{unknown.sum()} depots have no capacity, and never fill up.", stacklevel=3)

@@ -1,11 +1,12 @@
 """The opponents of the Gymnasium front. Each maps a ``Situation`` to a column of the table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from acbo_envs import checks
 from acbo_envs.graph import Floats, Ints, check_levels
@@ -28,6 +29,7 @@ class Situation:
         self._summed_rewards = np.zeros(self.match.table.shape[1])
 
     def record(self, row: int) -> None:
+        """Note the agent's action once the round is over. The environment calls this."""
         self._summed_rewards += self.match.table[row]
         self.announced = None
 
@@ -60,6 +62,7 @@ class Situation:
 
 
 Adversary = Callable[[Situation], int]
+Choice = str | Iterable[ArrayLike] | Callable[[Situation], ArrayLike]
 
 
 def best_response(situation: Situation) -> int:

@@ -1,10 +1,13 @@
 """The Gymnasium front of the function networks."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from acbo_envs import checks, drawing, spaces
+from acbo_envs.drawing import Frame
 from acbo_envs.front import RepeatedGame
 from acbo_envs.graph import Floats
 from acbo_envs.networks import adversaries
@@ -48,11 +51,11 @@ class NetworkEnv(RepeatedGame):
         levels: int | None = None,
         horizon: int = 100,
         variant: str = "paper",
-        adversary: Any = "best-response",
+        adversary: adversaries.Choice = "best-response",
         noise: float = 0.0,
         context: bool = False,
         render_mode: str | None = None,
-        **unknown: Any,
+        **unknown: object,
     ) -> None:
         checks.known_options(unknown, NetworkEnv)
         self.render_mode = checks.render_mode(render_mode)
@@ -71,13 +74,15 @@ class NetworkEnv(RepeatedGame):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
+        """Begin an episode. ``options`` are ignored, with a warning."""
+        checks.reset_options(options)
         super().reset(seed=seed)
         warmup = self._match.reset(self.np_random)
         self._situation = adversaries.Situation(self._match, self.np_random)
         self._shown_column: int | None = None
         return self._with_context(self._match.values.copy()), {"warmup": warmup}
 
-    def announce(self, strategy: Any) -> None:
+    def announce(self, strategy: ArrayLike | None) -> None:
         """Show the adversary the agent's mixed strategy, for the next round only.
 
         Args:
@@ -97,7 +102,8 @@ class NetworkEnv(RepeatedGame):
             raise ValueError("The strategy gives no probability to any allowed action.")
         return joint / joint.sum()
 
-    def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """Play one round. A bad action raises a ValueError and changes nothing."""
         match = self._match
         checks.require_running(match.played, match.horizon)
         action = self.graph.check_action(action)
@@ -133,7 +139,7 @@ class NetworkEnv(RepeatedGame):
         """The expected reward that the best mixed strategy guarantees."""
         return maximin(self._match.table)
 
-    def counterfactual_rewards(self, actions: Any) -> Floats:
+    def counterfactual_rewards(self, actions: Iterable[ArrayLike]) -> Floats:
         """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
         checks.require_played(self._match.played)
         if isinstance(actions, np.ndarray) and np.array_equal(actions, self._match.game.actions):
@@ -141,5 +147,6 @@ class NetworkEnv(RepeatedGame):
         rows = [self._match.game.row_of[self.graph.check_action(action)] for action in actions]
         return self._match.table[rows, self._match.columns[-1]]
 
-    def render(self) -> Any:
+    def render(self) -> Frame:
+        """The last round as text or as pixels, by ``render_mode``."""
         return drawing.render_graph(self.render_mode, self.graph, self._match.last_round())

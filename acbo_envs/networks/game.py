@@ -72,6 +72,7 @@ class Game:
         return (self.rebuild, ()) if self.rebuild else super().__reduce_ex__(protocol)
 
     def inputs(self, rows: Any, columns: Any) -> dict[str, Floats]:
+        """Each input's codes at these rows and columns of the table."""
         graph = self.declared
         values = values_of(graph.actions, self.actions[rows])
         values += values_of(graph.adversary, self.adversary_actions[columns])

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from acbo_envs import checks, drawing, multiplayer
+from acbo_envs.drawing import Frame
 from acbo_envs.graph import CausalGraph, Floats
 from acbo_envs.multiplayer import Moves, OpeningInfo, Seen, SimultaneousGame
 from acbo_envs.networks.game import Game
@@ -33,7 +33,7 @@ class NetworkParallelEnv(SimultaneousGame):
         noise: float = 0.0,
         max_cycles: int | None = None,
         render_mode: str | None = None,
-        **unknown: Any,
+        **unknown: object,
     ) -> None:
         checks.known_options(unknown, NetworkParallelEnv)
         match = Match(game, levels, variant, horizon if max_cycles is None else max_cycles, noise)
@@ -69,9 +69,11 @@ class NetworkParallelEnv(SimultaneousGame):
         return self._match.table.copy()
 
     def game_value(self) -> float:
+        """The expected reward that the learner's best mixed strategy guarantees."""
         return maximin(self._match.table)
 
-    def render(self) -> Any:
+    def render(self) -> Frame:
+        """The last round as text or as pixels, by ``render_mode``."""
         return drawing.render_graph(self.render_mode, self._match.graph, self._match.last_round())
 
 

@@ -29,7 +29,7 @@ def chosen_study(
 
 
 def run(study: Study, out: Path, **where: Any) -> int:
-    """Run the study, show the outcome and return the exit status. ``where`` is for ``run_study``."""
+    """Run the study, show it, and return the exit status. ``where`` is for ``run_study``."""
     try:
         outcome = run_study(study, out, progress=True, **where)
     except KeyboardInterrupt:

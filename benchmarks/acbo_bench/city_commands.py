@@ -19,7 +19,8 @@ def show_city(options: dict[str, Any], out: Path) -> None:
     try:
         city = load_city(**options)
     except NoDayLeft:
-        city = load_city(**options | {"weekends": True})
+        options["weekends"] = True
+        city = load_city(**options)
         warnings.warn("Only weekends have trips, so `acbo bench` needs --weekends.", stacklevel=1)
     console().print(city_outputs.what_was_read(city))
     write_atomically(out, plots.png(city_outputs.map_figure(map_data(city))))

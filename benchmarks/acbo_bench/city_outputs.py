@@ -116,8 +116,8 @@ def recommended_depots(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFra
     """A row per truck: the allocation that the best agent settled on, and the hindsight one.
 
     The agent's is the set of depots that it chose most often (or last) in the last quarter of the
-    days, in its best run. Sets from different runs are not mixed, since their trucks may stand in for each
-    other.
+    days, in its best run. Sets from different runs are not mixed, since their trucks may stand in
+    for each other.
     """
     plans = [("greedy hindsight", sorted(city["hindsight_depots"]))]
     if (agent := best_agent(rounds)) is not None:

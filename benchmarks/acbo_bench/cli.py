@@ -220,7 +220,7 @@ def _show_warning(message: Any, *details: Any, **more: Any) -> None:
 
 
 def main() -> None:
-    """Exit status: 0 done, 1 some runs failed or a fault, 2 bad input or no place to write, 130 Ctrl-C."""
+    """Status: 0 done, 1 failed runs or a fault, 2 bad input or no place to write, 130 Ctrl-C."""
     warnings.showwarning = _show_warning
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

@@ -10,8 +10,8 @@ from acbo_envs.mobility.city import City
 from acbo_envs.mobility.maps import map_data
 
 MISSING_DEMAND = (
-    "An export lacks the trips that never happened because no bike was there. Real demand is higher, "
-    "most of all where your stations ran empty, and neither the plan nor these figures can see it."
+    "An export lacks the trips that never happened because no bike was there. Real demand is "
+    "higher, most of all where your stations ran empty. Neither the plan nor these figures see it."
 )
 
 

@@ -82,7 +82,8 @@ def plan_fleet(
     baselines = _baselines(rides, origins, weights, max([fleet, *sizes]))
     steps = int(np.clip(_EFFORT / rides.schedule.offsets[-1], _FEWEST_STEPS, _MOST_STEPS))
     efforts = {fleet: steps} | dict.fromkeys(sorted(sizes), steps // 5)
-    done, rows, plans = iter(np.linspace(0, 1, sum(efforts.values()))), [], {}
+    done, rows = iter(np.linspace(0, 1, sum(efforts.values()))), []
+    plans: dict[int, Ints] = {}
     for size, effort in efforts.items():
         spreads = baselines(size)
         scaled = [apportion(plans[fleet], size, docks)] if plans else []
@@ -108,7 +109,7 @@ def checked_fleet(fleet: int) -> int:
 def _days_to_plan_on(city: City, count: int) -> tuple[list[Ints], Floats]:
     """The trips of each day, and its weight. Recent days count more.
 
-    Half the weight goes to mixed days, drawn from the trips of all, and quieter or busier than those.
+    Half the weight goes to mixed days, drawn from the trips of all, and quieter or busier.
     Without them a plan fits the past's accidents, and has no use for its spare bikes.
     """
     rng, demand = np.random.default_rng(0), city.days["demand"].to_numpy()[:count]

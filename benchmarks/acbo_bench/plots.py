@@ -81,7 +81,7 @@ def regret_grid(rounds: pd.DataFrame, references: pd.DataFrame) -> Figure:
         axes = figure.add_subplot(rows, columns, index + 1)
         own = rounds[rounds["env"] == game]
         draw_curves(axes, own, references[references["env"] == game], "regret", agents)
-        mixed = "\n(opponents differ: see the table)" * (own["opponent"].nunique() > 1)
+        mixed = "\n(opponents differ: see the table)" if own["opponent"].nunique() > 1 else ""
         axes.set_title(textwrap.fill(game, 34) + mixed, fontsize=10, parse_math=False)
         axes.set_ylabel("regret" if index % columns == 0 else "")
     add_legend(figure, columns=max(3, 2 * columns))

@@ -64,7 +64,7 @@ def write_report(folder: Path) -> list[Path]:
 
 def _own_table(rows: pd.DataFrame) -> dict[str, Any]:
     opponents = list(rows["opponent"].unique())
-    rows = rows.drop(columns=["game", *["opponent"] * (len(opponents) == 1)])
+    rows = rows.drop(columns=["game", "opponent"] if len(opponents) == 1 else "game")
     return {"table": rows.loc[:, (rows != "").any()], "opponents": opponents}
 
 

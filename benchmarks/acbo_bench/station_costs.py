@@ -1,8 +1,8 @@
 """Raviv and Kolka's (2013) baseline: each station on its own. This module loads Numba.
 
 A station's cost is its failed rentals and returns as a function of its morning stock. Here its own
-starts and arrivals on the past days stand in for the paper's Poisson streams. The cost is convex, so
-bikes are handed out greedily.
+starts and arrivals on the past days stand in for the paper's Poisson streams. The cost is convex,
+so bikes are handed out greedily.
 """
 
 from itertools import pairwise
@@ -29,7 +29,7 @@ def order_of_bikes(rides: Rides, origins: Ints, weights: Floats, most: int) -> I
     savings = -np.diff(_costs(schedule, origins.astype(np.int64), docks, useful, weights))
     # Past its busiest day's starts, more bikes save a station nothing, and are spread evenly.
     room = np.minimum(docks, most)
-    spare = most // max(np.count_nonzero(docks >= most), 1) + 1
+    spare = most // max(int(np.sum(docks >= most)), 1) + 1
     room = np.where(docks >= most, np.minimum(room, useful + spare), room)
     stations = np.repeat(np.arange(len(docks)), room)
     ranks = np.arange(len(stations)) - np.repeat(room.cumsum() - room, room)

@@ -68,7 +68,7 @@ class Study:
                 "change one of the two."
             )
 
-    def with_options(self, **options: Any) -> "Study":
+    def with_options(self, **options: object) -> "Study":
         """The study with these options set on every game. None leaves an option as it is."""
         given = {name: value for name, value in options.items() if value is not None}
         return replace(self, games=[replace(g, options={**g.options, **given}) for g in self.games])

@@ -58,7 +58,7 @@ def _parse_milliseconds(cells: pd.Series) -> Moments | None:
     seconds = numbers.to_numpy(zero_copy_only=False) / 1000
     if ((seconds <= 5e8) | (seconds >= 5e9)).any() or np.isnan(seconds).all():
         return None
-    return Moments(*np.divmod(seconds, DAY), np.zeros(len(seconds)))
+    return Moments(seconds // DAY, seconds % DAY, np.zeros(len(seconds)))
 
 
 def _parse_iso(cells: pd.Series) -> Moments | None:

@@ -47,8 +47,8 @@ def _encoding(name: str, sample: bytes, match: Matcher) -> str:
         return "utf-8-sig"
     if (page := _code_page(sample, match)) != _WESTERN:
         warnings.warn(
-            f"{name} is not UTF-8, and is read as {page}, which is a guess. If names come out wrong, "
-            "save it as UTF-8.",
+            f"{name} is not UTF-8, and is read as {page}, which is a guess. If names come out "
+            "wrong, save it as UTF-8.",
             stacklevel=2,
         )
     return page

@@ -41,7 +41,7 @@ def read(name: str, first: bytes, rest: Iterator[bytes], match: Matcher) -> Iter
     text, lines = bytearray(first), 0
     for chunk in rest:
         text += chunk
-        lines += np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))
+        lines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
         sources.require_size(name, len(text))
         sources.require_rows(name, lines)
     if "date" not in found:

@@ -44,7 +44,7 @@ def guess_columns(sample: pd.DataFrame, missing: Sequence[str]) -> dict[str, str
 
 
 def _coordinates(columns: dict[str, pd.Series], fields: list[str]) -> dict[str, str]:
-    """Columns that hardly vary, in pairs. Latitude comes first unless name or size says otherwise."""
+    """Columns that hardly vary, in pairs. Latitude is first unless name or size says not."""
     values = {name: pd.to_numeric(cells, errors="coerce") for name, cells in columns.items()}
     names = [name for name, v in values.items() if v.quantile(0.9) - v.quantile(0.1) < 0.7]
     if len(names) < len(fields):

@@ -55,7 +55,7 @@ def _stations(table: Table) -> pd.DataFrame:
 def read_depots(source: Any, mapping: Mapping[str, str] | None = None) -> pd.DataFrame:
     """Columns id, name, latitude, longitude, docks and, if the file fills it, region.
 
-    They are in file order. A bad row is an error, because leaving it out would renumber the actions.
+    They are in file order. A bad row is an error, since leaving it out would renumber the actions.
     """
     depots = pd.concat(map(_depots, read_tables(source, [names.DEPOTS], mapping)))
     if "region" in depots and (blank := depots["region"].fillna("") == "").any():

@@ -51,7 +51,7 @@ def _documents(text: str) -> Iterator[Any]:
 
 
 def _records(document: Any) -> list[dict[str, Any]]:
-    """The list that a standard names, or else the longest. Without any, the document is a record."""
+    """The list that a standard names, or else the longest. Without any, it is one record."""
     lists = list(_lists("", document, _DEEPEST))
     if not lists or "route" in document or "trip_id" in document:
         return [document] if isinstance(document, dict) else []

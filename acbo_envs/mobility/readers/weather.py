@@ -89,8 +89,8 @@ def _read_one(
                 f"{table.name}: skipped rows: {len(lines)} with {cause}, from line {lines[0]}.",
                 stacklevel=3,
             )
-    cells, days = table.cells[dated], days[dated].astype(np.int64)
-    all_seasons = len(np.unique(days.astype("datetime64[D]").astype("datetime64[M]"))) >= 9
+    cells, day_numbers = table.cells[dated], days[dated].astype(np.int64)
+    all_seasons = len(np.unique(day_numbers.astype("datetime64[D]").astype("datetime64[M]"))) >= 9
 
     def measured(field: str) -> Floats:
         if field not in cells:
@@ -114,7 +114,7 @@ def _read_one(
     rain_unit = rain_unit or _stated(table, ("rain",))
     if not rain_unit and not np.isnan(rain).all():
         rain_unit = _rain_unit(table.name, rain, unit, all_seasons)
-    rows = _moments(table.name, cells, days, seconds[dated])
+    rows = _moments(table.name, cells, day_numbers, seconds[dated])
     return rows.assign(
         temperature=(temperature - 32) / 1.8 if unit == "F" else temperature,
         rain=rain * 25.4 if rain_unit == "in" else rain,
@@ -137,8 +137,8 @@ def _moments(name: str, cells: pd.DataFrame, days: Ints, seconds: Floats) -> pd.
     whole_day = bare & (np.isin(days, days[seconds == 0]) | ("hour" in cells))
     if (most := rows[~whole_day].value_counts().max()) >= 4 and "rain" in cells:
         warnings.warn(
-            f"{name} has up to {most} rows for one time. They are averaged, as different places. If "
-            "they are hours, whose rain adds up, name their column with --column hour=NAME.",
+            f"{name} has up to {most} rows for one time. They are averaged, as different places. "
+            "If they are hours, whose rain adds up, name their column with --column hour=NAME.",
             stacklevel=4,
         )
     return rows.assign(hourly=hourly & ~whole_day)
