@@ -20,7 +20,7 @@ from acbo_agents.options import (
 )
 from acbo_agents.protocols import Row
 from acbo_agents.rounds import Round
-from acbo_agents.search import exploring_if_due, leaders, search
+from acbo_agents.search import exploring_if_due, finalists, search
 from acbo_agents.space import Space
 from acbo_agents.team import Team
 from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
@@ -170,7 +170,7 @@ class Optimist(Agent):
         starts = rounds.best_first(self.graph, columns)
         space = exploring_if_due(space, rounds.actions_in(self.graph, columns), rng)
         pool, scores = search(partial(self._table, few), shares, space, starts, effort, rng)
-        best = pool[leaders(scores, shares, CANDIDATES)]
+        best = pool[finalists(scores, shares, CANDIDATES)]
         self._candidates = levels_of(self.graph.actions, best)
         self.team = self._new_team()
         several, which = moves.representatives(adversary, past, WEIGHED_MOVES)

@@ -61,9 +61,9 @@ class Proportional(Agent):
 def apportion(shares: Floats | Ints, total: int, limits: Ints | None = None) -> Ints:
     """Whole numbers in proportion to ``shares``, by largest remainder, and within ``limits``."""
     most = np.full(len(shares), total) if limits is None else limits
-    shares, full = shares + 1e-9 * (shares.max() or 1), np.zeros(len(shares), dtype=bool)
+    wishes, full = shares + 1e-9 * (shares.max() or 1), np.zeros(len(shares), dtype=bool)
     while True:
-        quotas = np.where(full, most, shares * (total - most[full].sum()) / shares[~full].sum())
+        quotas = np.where(full, most, wishes * (total - most[full].sum()) / wishes[~full].sum())
         if not (over := quotas > most + 1e-9).any():
             break
         full |= over

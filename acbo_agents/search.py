@@ -52,6 +52,17 @@ def leaders(scores: Floats, weights: Floats, count: int) -> Ints:
     return np.unique(np.concatenate([on_average, each.ravel()]))
 
 
+def finalists(scores: Floats, weights: Floats, count: int) -> Ints:
+    """About ``count`` rows to mix: as many best answers to each move as best rows on average.
+
+    Weights start even over them, so a side with more rows would be played as if it led.
+    """
+    if len(weights) == 1:
+        return leaders(scores, weights, count)
+    rankings = np.argsort(-np.column_stack([scores, scores @ weights]), axis=0, kind="stable")
+    return np.unique(rankings[: count // len(weights)])
+
+
 def exploring_if_due(space: Space, past: Floats, rng: np.random.Generator) -> Space:
     """Once play repeats itself, some rounds keep away from all ``past`` actions.
 

@@ -26,12 +26,14 @@ class RepeatedGame(gym.Env[Any, Any]):
         """Show the adversary the agent's mixed strategy, for the next round only."""
         raise NotImplementedError
 
-    def _announce_if_running(self, strategy: Any) -> None:
+    @property
+    def next_strategy(self) -> None:
+        """For ``announce_each``: a vector environment gives copies their own attributes only."""
+
+    @next_strategy.setter
+    def next_strategy(self, strategy: ArrayLike | None) -> None:
         if self._match.played != self.horizon:
             self.announce(strategy)
-
-    # A vector environment can give each copy its own attribute, but not its own call.
-    next_strategy = property(lambda self: None, _announce_if_running, doc="For ``announce_each``.")
 
     def _outcome(
         self, action: tuple[int, ...], observation: Floats, reward: float, info: dict[str, Any]

@@ -60,9 +60,7 @@ def main() -> None:
     guarantees = np.mean([self_play(seed) for seed in range(SEEDS)], axis=0)
     print("self-play, after 100 and 1,000 rounds:", *guarantees.round(3))
     growth("noise 0.05", [game(env_id, noise=0.05, horizon=200) for env_id in NETWORK_IDS])
-    for oracle in ("auto", "interval"):
-        growth(f"diamond, {oracle}", [partial(diamond, horizon=200)], oracle=oracle)
-    growth("diamond, Lemma 1", [partial(diamond, horizon=200)], oracle="interval", beta="theory")
+    growth("diamond", [partial(diamond, horizon=200)])
 
 
 if __name__ == "__main__":

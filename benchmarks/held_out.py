@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/held_out.py FOLDER [JOBS]
 
-The unchecked agent needs minutes for each noisy game, so it plays last. The script resumes.
+The unchecked agent needs minutes for each noisy game, so it plays only the others.
 """
 
 import sys
@@ -44,7 +44,7 @@ def summarise(folder: str) -> None:
 def main(folder: str, jobs: int | None = None) -> None:
     study = read_study("random-networks")
     run_study(study, folder, jobs=jobs)
-    games = sorted(study.games, key=lambda game: is_noisy(game.options["instance"]))
+    games = [game for game in study.games if not is_noisy(game.options["instance"])]
     run_study(replace(study, games=games, agents=[UNCHECKED]), folder, jobs=jobs)
     summarise(folder)
 

@@ -9,7 +9,7 @@ from acbo_envs import NETWORK_IDS
 from custom_games import binary_tree, diamond
 from measure import episodes, game, mean_and_error
 
-SEEDS = 30
+SEEDS = 10
 SUITES: dict[str, list[Any]] = {
     "default": [game(env_id) for env_id in NETWORK_IDS],
     "released": [game(env_id, variant="released") for env_id in NETWORK_IDS],

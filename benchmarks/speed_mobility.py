@@ -1,70 +1,57 @@
-"""Loading, simulating and learning on real cities and the synthetic one.
+"""Searching, learning and planning in real cities, the synthetic one and a very large one.
 
-Usage: python benchmarks/speed_mobility.py DATA, where DATA has louisville/ and bay-area-2014/.
+Usage: python benchmarks/speed_mobility.py DATA, where DATA holds the folders that cities.py names.
 """
 
-import gzip
-import importlib
+import resource
 import subprocess
 import sys
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any
 
-import gymnasium as gym
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
 
-from measure import in_fresh_process, run_seconds, seconds
-
-GAME = "acbo_envs:ACBO/SMS-v0"
-
-
-def load_seconds(options: dict[str, Any]) -> float:
-    """Without the time of any import, which would flatter the ratio between sizes."""
-    importlib.import_module("acbo_envs.mobility.env")
-    warnings.simplefilter("ignore")
-    return seconds(lambda: gym.make(GAME, **options))
+from acbo_envs.mobility.env import MobilityEnv
+from cities import files_of
+from measure import megabytes, run_seconds, seconds
 
 
-def tenfold(trips: Path, copy: Path) -> None:
-    """Ten years in a row, so that the times differ as in a longer export."""
-    header, body = gzip.decompress(trips.read_bytes()).split(b"\n", 1)
-    with gzip.open(copy, "wb", compresslevel=1) as file:
-        file.write(header + b"\n")
-        for year in range(2014, 2024):
-            file.write(body.replace(b",2014-", b",%d-" % year))
+def large_city(folder: Path, stations: int = 2000, trips: int = 3_000_000) -> None:
+    """A year of weekdays. Trips are short, and run toward the centre in the morning."""
+    rng = np.random.default_rng(0)
+    points = rng.normal(0, 4, (stations, 2))
+    appeal = rng.lognormal(0, 0.7, stations)
+    origins = rng.choice(stations, trips, p=appeal / appeal.sum())
+    hours = rng.normal(rng.choice([8.5, 13, 17.5], trips), 1.8) % 24
+    inward = np.where(hours < 12, 0.8, 1.15)[:, None]
+    ends = KDTree(points).query(points[origins] * inward + rng.normal(0, 1, (trips, 2)))[1]
+    days = rng.choice(pd.bdate_range("2024-01-01", "2024-12-31").to_numpy("datetime64[s]"), trips)
+    table = {"ride_id": range(trips), "started_at": days + (3600 * hours).astype("timedelta64[s]")}
+    table |= {"start_station_id": origins, "end_station_id": ends}
+    pd.DataFrame(table).assign(duration=rng.integers(240, 1800, trips)).to_csv(folder / "trips.csv")
+    places = pd.DataFrame([40.7, -74] + points / [111, 84], columns=["lat", "lon"])
+    places.assign(capacity=rng.integers(15, 45, stations)).to_csv(
+        folder / "stations.csv", index_label="station_id"
+    )
 
 
 def main(data: Path) -> None:
     warnings.simplefilter("ignore")
-    folder = data / "bay-area-2014"
-    bay: dict[str, Any] = {"trips": folder / "trips.csv.gz", "stations": folder / "stations.csv"}
-    with tempfile.TemporaryDirectory() as scratch:
-        tenfold(bay["trips"], copy := Path(scratch) / "trips.csv.gz")
-        loads = {"synthetic": {}, "Bay Area": bay, "Bay Area × 10": bay | {"trips": copy}}
-        for name, options in loads.items():
-            print(
-                "load {}: {:.1f} s, {:.0f} MB".format(
-                    name, *in_fresh_process(load_seconds, options)
-                )
-            )
-
-    program = [sys.executable, "-c", f"import gymnasium; gymnasium.make({GAME!r})"]
-    print(
-        f"synthetic, from Python's start: {seconds(lambda: subprocess.check_call(program)):.1f} s"
-    )
-
-    folder = data / "louisville"
-    env = gym.make(GAME, trips=folder / "trips-2020.csv", depots=folder / "depots.csv")
-    env.reset()
-    days = env.get_wrapper_attr("horizon")
-    total = seconds(lambda: [env.step([56, 98, 84, 70, 97]) for _ in range(days)])
-    print(f"a Louisville day: {1000 * total / days:.2f} ms")
-    for name in ("synthetic", "Bay Area"):
-        env = gym.make(GAME, **loads[name])
-        search = seconds(env.get_wrapper_attr("hindsight"))
-        runs = [f"{agent} {run_seconds(env, agent):.1f} s" for agent in ("d-cbo-mw", "coverage-mw")]
-        print(f"a year, {name}: hindsight search {search:.1f} s, {', '.join(runs)}")
+    run_seconds(MobilityEnv(horizon=2), "replay")  # compiles
+    for city in ("Jersey City", "Bay Area", "synthetic"):
+        for trucks, load, minutes in [(5, 8, 0), (50, 4, 15)]:
+            fleet = {"trucks": trucks, "bikes_per_truck": load, "trip_minutes": minutes}
+            env = MobilityEnv(**files_of(city, data), **fleet)
+            search, year = seconds(env.hindsight), run_seconds(env, "replay")
+            print(f"{city}, {trucks} trucks | hindsight {search:.1f} s | replay {year:.1f} s")
+    with tempfile.TemporaryDirectory() as folder:
+        large_city(Path(folder))
+        plan = "-m acbo_bench plan trips.csv --stations stations.csv --fleet 20000"
+        taken = seconds(lambda: subprocess.check_call([sys.executable, *plan.split()], cwd=folder))
+    print(f"acbo plan: {taken:.0f} s, {megabytes(resource.RUSAGE_CHILDREN):.0f} MB")
 
 
 if __name__ == "__main__":

@@ -101,7 +101,7 @@ def test_settings_and_contexts_survive_saving(tmp_path):
 
 @pytest.mark.parametrize("name", acbo_agents.AGENTS)
 def test_a_loaded_agent_continues_exactly(name, tmp_path):
-    city = name in ("coverage-mw", "d-cbo-mw")
+    city = name in ("coverage-mw", "d-cbo-mw", "proportional", "replay")
     env = (
         gym.make("ACBO/SMS-v0")
         if city

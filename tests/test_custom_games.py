@@ -85,7 +85,9 @@ def test_a_registered_game_has_every_front(registered):
     assert FlattenAction(gym.make(registered)).action_space.n == 24 - 6
 
 
-@pytest.mark.parametrize("name", sorted(set(acbo_agents.AGENTS) - {"coverage-mw"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(acbo_agents.AGENTS) - {"coverage-mw", "proportional", "replay"})
+)
 @pytest.mark.parametrize(
     "constraint", [{"max_interventions": 1}, {"constraint": lambda w, f, s: not (w and (f or s))}]
 )

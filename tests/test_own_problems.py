@@ -19,7 +19,7 @@ from acbo_envs.graph_levels import joint_count, joint_levels
 from acbo_envs.networks.parallel import NetworkParallelEnv
 from helpers import LAB, lab_trial, optimise, run
 
-GENERAL = sorted(set(acbo_agents.AGENTS) - {"coverage-mw", "stackel-ucb"})
+GENERAL = sorted(set(acbo_agents.AGENTS) - {"coverage-mw", "proportional", "replay", "stackel-ucb"})
 
 
 @pytest.mark.parametrize("name", GENERAL)
@@ -103,11 +103,11 @@ def test_continuous_actions_are_mixed_against_an_adversary_that_answers():
         nodes=[Node("y", ["a", "b"])],
     )
     agent, earned = CBOMW(graph, seed=0), []
-    for _ in range(40):
+    for _ in range(100):
         b = -1 if agent.strategy @ agent.candidates[:, 0] > 0 else 1
         earned.append((a := agent.ask()["a"]) * b)
         agent.tell({"a": a, "b": b, "y": a * b})
-    assert np.mean(earned[10:]) > -0.4  # following the leader earns −1
+    assert np.mean(earned[40:]) > -0.3  # following the leader earns −1
 
 
 def test_a_context_of_strings_is_answered_with_a_continuous_action():

@@ -165,4 +165,4 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_dies(
         )
     assert not (tmp_path / "die").exists()
     assert_undisturbed(tmp_path / "results")
-    assert load_results(tmp_path / "city").reward.tolist() == [1] * 4
+    assert load_results(tmp_path / "city").reward.tolist() == [1] * 6

@@ -78,7 +78,7 @@ def test_paths_start_from_the_study_files_folder(study_from, tmp_path):
 
 def test_the_studies_ship():
     sizes = {name: (len(read_study(name).games), len(read_study(name).agents)) for name in SHIPPED}
-    assert sizes == {"function-networks": (8, 4), "mobility": (1, 4), "random-networks": (200, 2)}
+    assert sizes == {"function-networks": (8, 4), "mobility": (1, 6), "random-networks": (200, 2)}
 
 
 def test_a_sweep_picks_on_tuning_seeds_and_reports_on_fresh_ones(tmp_path):

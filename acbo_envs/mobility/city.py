@@ -23,6 +23,7 @@ from acbo_envs.mobility.stations import station_depots
 
 Source: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame
 DEFAULT_REGIONS, MAX_DEPOTS = 15, 2500
+OPENING_DAYS = 10  # which the learners play at random
 
 
 class NoDayLeft(ValueError):
@@ -110,7 +111,7 @@ def load_city(
         given = durations or any(option is not None for option in for_files)
         if given or isinstance(depots, pd.DataFrame):
             raise ValueError("Files and reading options belong to your own city; pass trips= too.")
-        return _synthetic_city(depots, regions, weekends)
+        return _synthetic_city(depots if isinstance(depots, int) else None, regions, weekends)
     if weather is not None:
         units = {"temperature_unit": temperature_unit, "rain_unit": rain_unit}
         weather = readers.read_weather(weather, columns, day_first=day_first, **units)

@@ -1,11 +1,14 @@
 """Where depots go when the user names none, and which of them form a region."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from types import ModuleType
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from sklearn.cluster import KMeans, SpectralClustering
 from threadpoolctl import ThreadpoolController
 
 from acbo_envs.graph import Floats, Ints
@@ -14,7 +17,6 @@ from acbo_envs.mobility import geo
 DEFAULT_DEPOTS = 116
 MIN_SPACING_KM = 0.5
 _CELL_KM = 0.05
-_THREADS = ThreadpoolController()
 
 
 def busy_cells(points: Floats, cell_km: float = _CELL_KM) -> tuple[Floats, Floats]:
@@ -43,8 +45,8 @@ def place_depots(starts: Floats, asked: int | None) -> Floats:
             f"The trips start from only {len(places)} distinct places, fewer than the {count} "
             f"depots asked for. Pass depots={len(places)} or fewer (--depots)."
         )
-    with _THREADS.limit(limits=1):  # the result depends on the number of threads
-        means = KMeans(count, n_init=1, random_state=0).fit(places, sample_weight=weights)
+    with _clustering() as cluster:
+        means = cluster.KMeans(count, n_init=1, random_state=0).fit(places, sample_weight=weights)
     sizes = np.bincount(means.labels_, weights, count).astype(np.float64)
     centres = _merge_close(means.cluster_centers_, sizes)
     gaps = KDTree(centres).query(places)[0]
@@ -84,9 +86,21 @@ def cluster_regions(points: Floats, origins: Ints, destinations: Ints, count: in
     flow = np.bincount(origins * np.int64(size) + destinations, minlength=size**2).reshape(size, -1)
     # Nearness counts for about one trip, which places depots that few trips touch.
     affinity = flow + flow.T + 1 / (1 + cdist(points, points) ** 2)
-    cut = SpectralClustering(
-        count, affinity="precomputed", assign_labels="cluster_qr", random_state=0
-    )
-    with _THREADS.limit(limits=1):
+    with _clustering() as cluster:
+        cut = cluster.SpectralClustering(
+            count, affinity="precomputed", assign_labels="cluster_qr", random_state=0
+        )
         labels = np.unique(cut.fit_predict(affinity), return_inverse=True)[1]
     return np.argsort(np.argsort(-np.bincount(labels, flow.sum(axis=1)), kind="stable"))[labels]
+
+
+@contextmanager
+def _clustering() -> Iterator[ModuleType]:
+    """scikit-learn, which is slow to import, on one thread: its results depend on the count."""
+    from sklearn import cluster
+
+    with _thread_pools().limit(limits=1):
+        yield cluster
+
+
+_thread_pools = cache(ThreadpoolController)

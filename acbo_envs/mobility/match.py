@@ -10,10 +10,9 @@ import numpy as np
 from acbo_envs import checks
 from acbo_envs.graph import CausalGraph, Floats, Input, Ints, Node
 from acbo_envs.mobility import hindsight
-from acbo_envs.mobility.city import City, load_city
+from acbo_envs.mobility.city import OPENING_DAYS, City, load_city
 from acbo_envs.mobility.simulator import Simulator
 
-OPENING_DAYS = 10
 MAX_TRUCKS = 100
 
 

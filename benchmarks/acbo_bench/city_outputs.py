@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from acbo_bench import plots
 from acbo_bench.text import plus_minus
 from acbo_envs.graph import Floats
-from acbo_envs.mobility.city import City
+from acbo_envs.mobility.city import OPENING_DAYS, City
 from acbo_envs.mobility.maps import draw_map, map_data
-from acbo_envs.mobility.match import OPENING_DAYS
 
 HINDSIGHT = (
     "In a city, regret and shares are against the best fixed allocation that greedy search with "

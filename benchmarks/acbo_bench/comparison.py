@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from acbo_bench.tables import per_run
 
@@ -12,7 +12,7 @@ def confidence_interval(values: pd.Series, digits: int) -> str:
     mean = f"{values.mean():.{digits}f}"
     if len(values) < 2:
         return mean
-    half = stats.t.ppf(0.975, len(values) - 1) * values.sem()
+    half = stdtrit(len(values) - 1, 0.975) * values.sem()
     return f"{mean} [{values.mean() - half:.{digits}f}, {values.mean() + half:.{digits}f}]"
 
 

@@ -19,7 +19,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import acbo_agents
-from acbo_bench import city_outputs, objects, plugins, sources, store
+from acbo_bench import objects, plugins, sources, store
 from acbo_bench.reference import TrueRewards
 from acbo_bench.sources import Sources
 from acbo_bench.store import Record
@@ -51,6 +51,8 @@ class PreparedGame:
 
     def description(self) -> Record:
         """What a report needs in order to draw the game."""
+        from acbo_bench import city_outputs  # loads Matplotlib, which workers do not need
+
         game = self.env.unwrapped
         city = city_outputs.describe(game) if hasattr(game, "city") else None
         return {"settings": self.settings, "graph": to_data(game.graph), "city": city}

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from acbo_envs.graph import Floats
 
@@ -47,7 +46,7 @@ def overview_table(rounds: pd.DataFrame) -> pd.DataFrame:
             values = runs[column].to_numpy()
             row |= _with_interval(name, statistic(values), _interval(values, statistic, resamples))
         losing = int((runs["late_loss"] > LOSING).sum())
-        shares = stats.binomtest(losing, len(runs)).proportion_ci(method="wilson")
+        shares = _wilson(losing, len(runs))
         row |= _with_interval("still losing", losing, np.multiply(shares, len(runs)))
         worst = runs.loc[runs["regret"].idxmax()]
         row |= {"worst_regret": worst["regret"], "worst_game": worst["env"]}
@@ -120,3 +119,10 @@ def games_to_show(rounds: pd.DataFrame) -> list[str]:
 
 def hardest_note(rounds: pd.DataFrame) -> str:
     return f"Below are the agents' {HARDEST_SHOWN} worst games of {rounds['env'].nunique()}."
+
+
+def _wilson(count: int, total: int) -> tuple[float, float]:
+    """Wilson's 95% interval of a share."""
+    z = 1.959964
+    centre, half = count + z**2 / 2, z * (count * (total - count) / total + z**2 / 4) ** 0.5
+    return (centre - half) / (total + z**2), (centre + half) / (total + z**2)
