@@ -105,11 +105,17 @@ class Rides(NamedTuple):
         stocks = np.array(bikes, np.int64, order="C")
         return _served(self.network, self.schedule, np.array(days, np.int64), stocks)
 
-    def margins(self, weights: Floats, bikes: Any) -> tuple[float, Floats, Floats]:
-        """Trips served on the first days, weighted; and exactly how many more one more bike at each
-        depot would serve, and how many fewer one bike less. It costs about three replays."""
+    def margins(
+        self, weights: Floats, bikes: Any, detour: float = 0.0
+    ) -> tuple[float, Floats, Floats]:
+        """Trips served on the first days, weighted; and exactly what one more bike at each depot
+        would add to that, and one bike less take away. It costs about two and a half replays.
+
+        Args:
+            detour: What a rider who finds the station full takes away, in trips.
+        """
         stock = docked(self.network, np.array(bikes, np.int64))
-        return _margins(self.network, self.schedule, np.array(weights, float), stock)
+        return _margins(self.network, self.schedule, np.array(weights, float), stock, float(detour))
 
     def promising(self, weights: Floats, bikes: Ints, count: int) -> Ints:
         """The depots where one more bike adds most."""
@@ -190,14 +196,15 @@ def _served(network: Network, schedule: Schedule, days: Ints, bikes: Ints) -> In
 
 @compiled
 def _margins(
-    network: Network, schedule: Schedule, weights: Floats, morning: Ints
+    network: Network, schedule: Schedule, weights: Floats, morning: Ints, detour: float
 ) -> tuple[float, Floats, Floats]:
     served, gains, losses = 0.0, np.zeros(len(morning)), np.zeros(len(morning))
     notes = np.empty((2, np.diff(schedule.offsets).max()), np.int16)
     for day, weight in enumerate(weights):
         stock = morning.copy()
         served += weight * _ride(network, schedule, day, stock, notes[0], notes[1])
-        gain, loss = _rewind(network, schedule, day, stock, notes[0], notes[1])
+        detours, gain, loss = _rewind(network, schedule, day, stock, notes, detour)
+        served -= weight * detour * detours
         for depot in range(len(stock)):
             gains[depot] += weight * gain[depot]
             losses[depot] += weight * loss[depot]
@@ -206,29 +213,36 @@ def _margins(
 
 @compiled
 def _rewind(
-    network: Network, schedule: Schedule, day: int, stock: Ints, pickups: Ints, returns: Ints
-) -> tuple[Ints, Ints]:
+    network: Network, schedule: Schedule, day: int, stock: Ints, notes: Ints, detour: float
+) -> tuple[int, Floats, Floats]:
     """Undo a day, tracking what one bike more or less at each depot means for the rest of it.
 
     A difference of one bike stays one bike: an event only ever moves it to another depot, or into a
     trip that it makes or breaks. So each depot's figure is copied from where the difference goes.
     """
     (reach, docks, nearest), (offsets, events, places, destinations) = network, schedule
-    first, size = offsets[day], len(stock)
-    gain, loss = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    on_return = np.empty(offsets[day + 1] - first, np.int64)
+    first, size, pickups, returns = offsets[day], len(stock), notes[0], notes[1]
+    detours, gain, loss = 0, np.zeros(size), np.zeros(size)
+    on_return = np.empty(offsets[day + 1] - first)  # the worth of each trip's bike once it is back
     for event in events[2 * first : 2 * offsets[day + 1]][::-1]:
         if event < 0:
             trip, wanted = -1 - event - first, destinations[-1 - event]
             depot, next_free = returns[trip], _first_free(nearest, docks, wanted, stock)
-            on_return[trip] = gain[next_free] if depot == NOWHERE else loss[depot]
-            if depot != NOWHERE:
-                gain[depot] = gain[next_free]
-                rank = 0
-                while nearest[wanted, rank] != depot:  # the full ones that the rider passed
-                    loss[nearest[wanted, rank]] = loss[depot]
-                    rank += 1
-                stock[depot] -= 1
+            extra_detour = detour if next_free != wanted else 0.0
+            if depot == NOWHERE:
+                on_return[trip] = gain[next_free] - extra_detour
+                continue
+            on_return[trip] = loss[depot]
+            gain[depot] = gain[next_free] - (extra_detour if depot == wanted else 0.0)
+            if depot != wanted:
+                for full in nearest[wanted]:  # those that the rider passed
+                    if full == depot:
+                        break
+                    loss[full] = loss[depot]
+                loss[wanted] -= detour
+                on_return[trip] -= detour
+                detours += 1
+            stock[depot] -= 1
             continue
         trip, place = event - first, places[event]
         depot = pickups[trip]
@@ -241,4 +255,4 @@ def _rewind(
             other = depot if stock[depot] else first_stocked(reach, place, stock)
             loss[depot] = 1 + on_return[trip] if other == NOWHERE else loss[other]
             stock[depot] += 1
-    return gain, loss
+    return detours, gain, loss

@@ -96,8 +96,10 @@ def test_one_station_under_two_ids_is_one_depot_despite_gps_scatter():
     city = load_city(trips=trips)
     assert city.changed_stations == {"merged into another at the same place": 6}
     table = trips.drop_duplicates("start_station_id").iloc[:, [3, 5, 6]].assign(docks=10)
-    listed = load_city(trips=trips, stations=table.set_axis(["id", "lat", "lon", "docks"], axis=1))
-    assert listed.depots.docks.tolist() == [20] * 6
+    table = table.set_axis(["id", "lat", "lon", "docks"], axis=1)
+    assert len(load_city(trips=trips, stations=table).depots) == 12  # in use side by side
+    trips.iloc[12:, 1] = later.started_at.str.replace("2023", "2024")
+    assert load_city(trips=trips, stations=table).depots.docks.tolist() == [10] * 6
 
 
 @given(st.integers(1, 11), st.booleans(), st.permutations([0, 1, 2]))

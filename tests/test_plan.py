@@ -77,15 +77,20 @@ def test_a_day_agrees_with_plain_python_conserves_bikes_and_respects_docks(seed,
     assert stock.sum() == day.stock.sum() == bikes.sum()
 
 
-@given(st.integers(0, 9999), st.booleans())
-def test_margins_are_what_one_bike_more_or_less_really_changes(seed, limited):
-    rides, _, _, bikes = random_rides(seed, limited)
+@given(st.integers(0, 9999), st.booleans(), st.sampled_from([0, 0.25]))
+def test_margins_are_what_one_bike_more_or_less_really_changes(seed, limited, detour):
+    rides, _, (*_, destinations), bikes = random_rides(seed, limited)
     bikes, one = graph_rides.docked(rides.network, bikes), np.eye(SIZE, dtype=int)
-    served, gains, losses = rides.margins([2.0], bikes)
+
+    def worth(stock):
+        returns = rides.day(0, stock).returns
+        return 2 * np.sum((returns >= 0) * (1 - detour * (returns != destinations)))
+
+    served, gains, losses = rides.margins([2.0], bikes, detour)
     room, held = bikes < rides.network.docks, bikes > 0
-    assert served == 2 * rides.served([0], [bikes]).item()
-    assert (served + gains[room] == 2 * rides.served([0], (bikes + one)[room])).all()
-    assert (served - losses[held] == 2 * rides.served([0], (bikes - one)[held])).all()
+    assert served == worth(bikes)
+    assert list(served + gains[room]) == list(map(worth, (bikes + one)[room]))
+    assert list(served - losses[held]) == list(map(worth, (bikes - one)[held]))
 
 
 @given(st.integers(0, 9999))

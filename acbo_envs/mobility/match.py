@@ -147,8 +147,11 @@ class Match:
         return float(best - sum(self.served)) / self.largest_demand
 
     def counterfactual_rewards(self, allocations: Sequence[Sequence[int]]) -> Floats:
-        bikes = np.array([self._bikes(depots) for depots in allocations])
-        return self.simulator.many([len(self.served) - 1], bikes)[0] / self.largest_demand
+        # Trucks are alike, so many allocations leave the same bikes.
+        distinct, position = np.unique(np.sort(np.array(allocations)), axis=0, return_inverse=True)
+        bikes = np.array([self._bikes(depots) for depots in distinct])
+        served = self.simulator.many([len(self.served) - 1], bikes)[0]
+        return served[position.ravel()] / self.largest_demand
 
 
 def _simulator(

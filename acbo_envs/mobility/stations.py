@@ -13,7 +13,7 @@ from acbo_envs.mobility import geo
 from acbo_envs.mobility.readers.columns import plain
 from acbo_envs.mobility.readers.trips import Trips
 
-SAME_PLACE_KM, SAME_SITE_KM = 0.03, 0.2
+SAME_SPOT_KM, SAME_PLACE_KM, SAME_SITE_KM = 0.001, 0.03, 0.2
 LONELY_KM = 10
 _POSITION = ["latitude", "longitude"]
 
@@ -118,16 +118,17 @@ def _merged(sites: pd.DataFrame, points: Floats) -> pd.DataFrame:
     """Stations at one place, or near each other under one name, become the busiest of them."""
     names = np.array([plain(name) for name in sites["name"]])
     a, b = KDTree(points).query_pairs(SAME_SITE_KM, output_type="ndarray").T
-    same = np.hypot(*(points[a] - points[b]).T) <= SAME_PLACE_KM
+    gaps, (first, last, docks) = (
+        np.hypot(*(points[a] - points[b]).T),
+        sites[["first", "last", "docks"]].to_numpy().T,
+    )
+    # Two rows of docks that are in use side by side are two stations, however close.
+    neighbours = (first[a] < last[b]) & (first[b] < last[a]) & (docks[a] + docks[b] > 0)
+    same = gaps <= np.where(neighbours, SAME_SPOT_KM, SAME_PLACE_KM)
     same |= (names[a] == names[b]) & (names[a] != "")
     links = coo_array((np.ones(same.sum()), (a[same], b[same])), shape=(len(points),) * 2)
     sites = sites.reset_index(drop=True)
     groups = sites.groupby(connected_components(links, directed=False)[1])
     depots = sites.loc[np.sort(groups["starts"].idxmax())].copy()
-    if same.any() and sites["docks"].notna().any():
-        # Docks add up only where the stations were in use side by side.
-        spans = (sites["last"] - sites["first"]).groupby(groups.ngroup()).transform("sum")
-        together = groups["first"].transform("max") <= groups["last"].transform("min")
-        docks = groups["docks"].transform("sum").where(together & (spans > 0))
-        depots["docks"] = docks.replace(0, np.nan).fillna(groups["docks"].transform("max"))
+    depots["docks"] = groups["docks"].transform("max")
     return depots[["id", "name", *_POSITION, "docks"]].reset_index(drop=True)

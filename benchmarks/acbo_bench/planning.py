@@ -22,6 +22,7 @@ MAX_FLEET = 100_000
 PLANNING_SHARE, DAILY_FADE = 0.7, 0.95
 # Mixed days: about how many trips they hold in all, and the deviation of their log size.
 MIXED_TRIPS, MIXED_SPREAD = 100_000, 0.5
+DETOUR = 0.05  # what a rider who finds the station full counts as, in lost trips
 USUAL_TRIP_MINUTES = 15.0
 OTHER_FLEETS = (0.25, 0.5, 0.75, 1.25, 1.5, 2)
 # The search replays about so many trips, in between so many steps.
@@ -87,8 +88,9 @@ def plan_fleet(
     for size, effort in efforts.items():
         spreads = baselines(size)
         scaled = [apportion(plans[fleet], size, docks)] if plans else []
-        starts = np.array([*spreads.values(), *scaled])
-        start = starts[(weights @ rides.served(range(len(weights)), starts)).argmax()]
+        start = max(
+            [*spreads.values(), *scaled], key=lambda b: rides.margins(weights, b, DETOUR)[0]
+        )
         plans[size] = improve(rides, weights, start, effort, lambda: progress(next(done)))
         for method, bikes in ({PLAN: plans[size]} | spreads).items():
             rows.append({"fleet": size, "method": method} | _tried(simulator, city, days, bikes))
@@ -148,13 +150,13 @@ def improve(
 ) -> Ints:
     """Move bikes from where they add least to where they add most, while a replay confirms it."""
     rng, stride, failures = np.random.default_rng(0), bikes.sum() / 20, 0
-    served, gains, losses = rides.margins(weights, bikes)
+    served, gains, losses = rides.margins(weights, bikes, DETOUR)
     for _ in range(steps):
         tick()
         moved = _moved(bikes, rides.network.docks, gains, losses, int(np.ceil(stride)), rng)
         if moved is None or failures == _PATIENCE:
             break
-        if (outcome := rides.margins(weights, moved))[0] > served:
+        if (outcome := rides.margins(weights, moved, DETOUR))[0] > served:
             bikes, (served, gains, losses) = moved, outcome
             stride, failures = 1.3 * max(stride, 0.7), 0
         else:
