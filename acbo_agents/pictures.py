@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from acbo_agents.posterior import Posterior
+from acbo_agents.posterior import OVERCONFIDENCE, Posterior
 from acbo_envs.graph import Floats, Input, Node
 
 MOST_PANELS = 12
 _LINE, _DOTS = "#0072b2", "#d55e00"
+_BAND = 1.96 * OVERCONFIDENCE
 
 
 def mechanism_figure(posterior: Posterior, node: Node) -> Figure:
@@ -66,7 +67,7 @@ def _draw_slice(axes: Axes, posterior: Posterior, node: Node, samples: Floats, i
     if part and not part.ordered:
         mean, std = along(part.codes)
         places, seen = np.arange(len(mean)), part.nearest_level(codes) - 0.15
-        axes.errorbar(places + 0.15, mean, 1.96 * std, fmt="o", color=_LINE, label="per level")
+        axes.errorbar(places + 0.15, mean, _BAND * std, fmt="o", color=_LINE, label="per level")
         axes.set_xticks(places, list(map(str, part.values)), parse_math=False)
         axes.set_xlim(-0.6, len(mean) - 0.4)
         axes.tick_params("x", labelrotation=45 if len(mean) > 4 else 0)
@@ -110,7 +111,7 @@ def _brief(part: Input | None, code: float) -> str:
 def _draw_curve(axes: Axes, grid: Any, mean: Floats, std: Floats) -> None:
     axes.plot(grid, mean, color=_LINE, label="mean")
     if std.any():
-        band = mean - 1.96 * std, mean + 1.96 * std
+        band = mean - _BAND * std, mean + _BAND * std
         axes.fill_between(grid, *band, color=_LINE, alpha=0.2, linewidth=0, label="95% band")
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # .ci/run does these for real, and test_packaging.py installs a wheel.
 SETUP = ("python3 -m venv", ". .venv/bin/activate", "pip install", "pytest")
 PRELUDE = """
@@ -36,7 +36,9 @@ sys.modules["dask_jobqueue"] = types.SimpleNamespace(SLURMCluster=SLURMCluster)
 
 
 def blocks(page):
-    return re.findall(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    return re.findall(
+        r'^```(\w*)(?: title="(\S+)")?\n(.*?)^```', page.read_text("utf-8"), re.M | re.S
+    )
 
 
 def lay_out_a_city(folder):
@@ -69,7 +71,7 @@ def test_every_code_block_runs(page, tmp_path):
 
 def test_ci_runs_the_readmes_test_command():
     (command,) = [code for _, _, code in blocks(PAGES[0]) if "pytest" in code]
-    script = (ROOT / ".ci" / "run").read_text().replace(" --quiet", "").replace(",lint", "")
+    script = (ROOT / ".ci" / "run").read_text().replace(" --quiet", "").replace(",lint,docs", "")
     assert all(part.strip() in script for part in command.split("&&")[-2:])
 
 
@@ -89,3 +91,10 @@ def test_links_lead_somewhere(page):
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(importlib.import_module(module))
     assert attempted and not failed
+
+
+@pytest.mark.parametrize("package", ["acbo_envs", "acbo_agents", "acbo_bench"])
+def test_the_reference_has_every_public_class_and_function(package):
+    module, page = importlib.import_module(package), (ROOT / "docs" / "reference.md").read_text()
+    public = [name for name in module.__all__ if callable(getattr(module, name))]
+    assert [name for name in public if f"::: {package}.{name}\n" not in page] == []

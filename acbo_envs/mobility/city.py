@@ -88,14 +88,17 @@ def load_city(
     """Read a city's files, or without ``trips`` generate the synthetic one.
 
     Args:
-        trips, weather, stations: A file, a list of files, a folder or a DataFrame.
-        depots: The same, or a k-means count. Unless given: the stations, or else up to 116.
+        trips: A file, a list of files, a folder or a DataFrame, like the next three.
+        weather: Daily or hourly weather.
+        stations: The station table.
+        depots: Or a count for k-means. Unless given: the stations, or else up to 116.
         regions: How many to cluster. Unless given: those of the depot file, or else 15.
         weekends: Whether Saturdays and Sundays are rounds too.
         columns: Column names by field, where the usual names do not apply.
         day_first: How to read 01/02/2024, where no other date settles it.
         timezone: The city's, to convert times that are in UTC or carry an offset.
-        temperature_unit, rain_unit: "C" or "F", and "mm" or "in".
+        temperature_unit: "C" or "F".
+        rain_unit: "mm" or "in".
         durations: Whether each trip takes as long as its row says. None means if the files say.
     """
     weekends = checks.flag("weekends", weekends)

@@ -1,0 +1,50 @@
+"""Draws the manual's pictures that are no results. Usage: python benchmarks/draw_pictures.py"""
+
+import contextlib
+import re
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+from matplotlib.figure import Figure
+
+from acbo_bench import load_city, plan_fleet, plan_outputs, plots
+from acbo_envs import NETWORK_IDS
+from acbo_envs.drawing import draw_graph
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def graphs() -> None:
+    figure = Figure(figsize=(9, 13), layout="constrained")
+    ids = [*NETWORK_IDS, "ACBO/Stackelberg-v0", "ACBO/SMS-v0"]
+    for axes, env_id in zip(figure.subplots(5, 2).flat, ids, strict=True):
+        draw_graph(axes, gym.make(env_id).get_wrapper_attr("graph"))
+        axes.set_title(env_id, fontsize=11)
+    figure.savefig(DOCS / "img" / "graphs.png", dpi=90)
+
+
+def tutorial() -> None:
+    page = (DOCS / "tutorial.md").read_text("utf-8")
+    names: dict[str, Any] = {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), names)
+        for moment in ("before", "after"):
+            shutil.copy(f"{moment}.png", DOCS / "img" / f"tutorial-{moment}.png")
+    figure = plots.single(lambda axes: draw_graph(axes, names["graph"]), (5, 2.4))
+    figure.savefig(DOCS / "img" / "bakery.png", dpi=130)
+
+
+def city() -> None:
+    synthetic = load_city()
+    picture = plan_outputs.files(plan_fleet(synthetic, 200), synthetic)["plan.png"]
+    assert isinstance(picture, bytes)
+    (DOCS / "img" / "city.png").write_bytes(picture)
+
+
+if __name__ == "__main__":
+    graphs()
+    tutorial()
+    city()

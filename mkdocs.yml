@@ -1,0 +1,50 @@
+site_name: acbo
+site_description: Adversarial Causal Bayesian Optimization
+strict: true
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., benchmarks]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_root_toc_entry: true
+            show_source: false
+            show_signature_annotations: true
+            separate_signature: true
+            merge_init_into_class: true
+            members_order: source
+            docstring_section_style: list
+            docstring_options: { warn_missing_types: false }
+            filters: ["!^_"]
+nav:
+  - Overview: index.md
+  - Tutorial: tutorial.md
+  - How to:
+      - Your own problem: problems.md
+      - Your own city: cities.md
+      - Your own agent or model: your-own.md
+      - Run benchmarks: benchmarks.md
+  - Look up:
+      - Games: games.md
+      - Agents: agents.md
+      - Files: files.md
+      - Reference: reference.md
+      - Glossary: glossary.md
+  - Background:
+      - Results: results.md
+      - Architecture: architecture.md
