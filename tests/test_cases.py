@@ -301,3 +301,13 @@ def test_edinburgh_and_jersey_city(data):
     gaps = np.linalg.norm((km := city.to_km(city.depot_positions))[:, None] - km, axis=2)
     assert np.sort(gaps)[:, 1].min() > 0.02 and gaps.max() < 40
     assert len(load_city(trips=data / "jersey-city-2016" / "trips.csv.gz").depots) == 88 - 37
+
+
+def test_a_heading_says_which_clock_its_times_are_on():
+    utc = pd.to_datetime(PLAIN.started_at) + pd.Timedelta(hours=4)
+    trips = PLAIN.drop(columns="started_at").assign(start_time_utc=utc)
+    with pytest.warns(UserWarning, match="gives times in UTC"):
+        read_trips(trips)
+    both = trips.assign(start_time_local=PLAIN.started_at)
+    for table, zone in [(trips, "America/New_York"), (both, None), (both, "America/New_York")]:
+        assert_plain(read_trips(table, timezone=zone))

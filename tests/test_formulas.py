@@ -91,3 +91,29 @@ def test_algorithm_1_clips_an_oracle_of_ones_own():
     np.testing.assert_allclose(agent.strategy, weights / weights.sum())
     with pytest.raises(ValueError, match="one bound each"):
         run(env, "cbo-mw", oracle=lambda *question: 0.5)
+
+
+def test_a_settled_log_counts_as_so_many_rounds():
+    weights = Weights(2)
+    weights.update(np.array([1.0, 0.0]))
+    weights.settle(math.inf)
+    before = weights.gap
+    for _ in range(8):
+        weights.update(np.array([0.25, 0.75]))
+    added = weights.gap - before
+    weights.settle(2)
+    assert weights.totals.tolist() == [1.5, 1.5] and weights.rounds == 3
+    assert added > 0 and weights.gap == pytest.approx(before + added / 4)
+
+
+@pytest.mark.parametrize(
+    ("rewards", "loosened"),
+    [([[1, 0]], [64, 81, 102, 128]), ([[1, 0], [0, 1], [0, 1], [1, 0]], [])],
+)
+def test_steady_weights_loosen_thrice_a_doubling_and_only_while_they_stand_still(rewards, loosened):
+    weights, shrunk = Weights(2, tau="steady"), []
+    for count in range(1, 140):
+        before = weights.totals.sum()
+        weights.update(np.array(rewards[count % len(rewards)], dtype=float))
+        shrunk += [count] if weights.totals.sum() < before else []
+    assert shrunk == loosened

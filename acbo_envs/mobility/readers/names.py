@@ -16,18 +16,20 @@ class Aliases(NamedTuple):
 
 
 _PLACE_WORDS = {
-    "": "trip ride journey local rentaldetails total ms utc of d de del du la le centroid wgs84 "
+    "": "trip ride journey rentaldetails total ms of d de del du la le centroid wgs84 "
     "recorrido viaje ciclo trajet fahrt tur properties",
-    "start": "start started starting begin from origin pickup departure checkout unlock rental "
+    "start": "start started starting begin from origin pickup departure checkout unlock unplug rental "
     "rent retiro inicio origen salida desanclaje depart debut emprunt abfahrt beginn von ausleihe "
     "ausleih fra",
     "end": "end ended ending to destination dropoff stop return arrival lock rentalend arribo fin "
-    "destino llegada anclaje arrivee retour ankunft ende ziel bis rueckgabe ruckgabe slutt til",
+    "destino llegada anclaje arrivee retour ankunft ende ziel bis rueckgabe ruckgabe slutt slut til plug until",
     "time": "time timestamp hora heure zeit zeitpunkt uhrzeit tid tidspunkt klokkeslett",
     "date": "date day fecha jour datum dato",
-    "station": "station stations terminal kiosk estacion cicloestacion borne stasjon",
+    "station": "station stations terminal kiosk estacion cicloestacion borne stasjon emplacement rentalzone",
     "depot": "depot",
-    "id": "id number code no nr num numero nummer codigo rentalid",
+    "local": "local",
+    "utc": "utc gmt",
+    "id": "id number code no nr num numero nummer codigo identifiant pk rentalid",
     "name": "name nombre nom navn bezeichnung",
     "latitude": "latitude lat latitud breitengrad breite breddegrad",
     "longitude": "longitude lon lng long longitud laengengrad langengrad laenge lange lengdegrad",
@@ -41,8 +43,10 @@ _PLACE_WORDS = {
     "docks": "capacity docks dock dockcount dpcapacity racks slots nbdocks capacidad capacite "
     "anclajes kapazitat kapazitaet stellplatze kapasitet",
 }
-_START_TIME = "=start =departure =started =debut =depart =beginn =inicio date+time time"
-_END_TIME = "=end =arrival =ended =fin =ende =slutt"
+_START_TIME = (
+    "=start =departure =started =debut =depart =beginn =inicio =iniciodelviaje date+time time"
+)
+_END_TIME = "=end =return =arrival =ended =fin =findelviaje =ende =slutt"
 
 
 def _coordinates(field: str, *owners: str) -> dict[str, str]:
@@ -57,10 +61,14 @@ def _coordinates(field: str, *owners: str) -> dict[str, str]:
 
 
 def _trip_end(end: str, other_times: str) -> dict[str, str]:
-    name = f"{end}+station+name {end}+station {end}+name"
+    def on_clock(clock: str) -> str:
+        return f"{end}+date+time+{clock} {end}+time+{clock}"
+
+    name = f"{end}+station+name {end}+station {end}+name {'=from' if end == 'start' else '=to'}"
     return {
-        f"{end}_time": f"={end}edat {end}+date+time {end}+time {other_times}",
-        f"{end}_date": f"{end}+date" + (" date" if end == "start" else ""),
+        f"{end}_time": f"{on_clock('local')} ={end}edat {on_clock('')} {other_times} {on_clock('utc')}",
+        f"{end}_date": f"{end}+date+local {end}+date {end}+date+utc"
+        + (" date" if end == "start" else ""),
         **_coordinates(end, end, f"{end}+station"),
         f"{end}_station": f"{end}+station+id ={end}terminal {end}+station {end}+id {name}",
         f"{end}_station_name": name,
@@ -114,12 +122,12 @@ def _metric(field: str) -> str:
 
 WEATHER = Aliases(
     {
-        "": "air 2m total sum daily amount local drybulb is public de del du",
+        "": "air 2m 1h total tot sum daily amount local drybulb is public de del du",
         "date": "date fecha datum dato messdatum aaaammjj aaaammjjhh yyyymmdd",
         "time": "time timestamp tid zeit",
         "hour": "hour hr hh hora heure stunde uhrzeit",
         "temperature": "temperature temp t temperatur temperatura",
-        "mean": "avg mean average media moyenne mittel middel",
+        "mean": "avg mean average media moy moyenne mittel middel",
         "max": "max maximum high maxima maximale",
         "min": "min minimum low minima minimale",
         "precipitation": "precipitation precipitations precip prcp",
@@ -127,7 +135,7 @@ WEATHER = Aliases(
         "holiday": "holiday festivo ferie feiertag helligdag",
     },
     {
-        "date": "date+time date time",
+        "date": "date+time date date+hour time =dtiso",
         "year": "=year =ano =annee =jahr",
         "month": "=month =mes =mois =monat",
         "day": "=day =dia =jour =tag",

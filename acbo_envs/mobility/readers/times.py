@@ -36,7 +36,9 @@ def start_times(
                 raise
             moments = _moments(table, "start", order)
         _require_readable(table, moments)
-        in_utc += [table.name] if np.nanmax(np.abs(moments.offsets), initial=-1) == 0 else []
+        stated = moments.offsets[~np.isnan(moments.offsets)]
+        if len(stated) and not stated.any():
+            in_utc.append(table.name)
         results.append((_on_local_clock(moments, local), order))
     if in_utc and local is None:
         warnings.warn(
@@ -59,6 +61,14 @@ def _columns(table: Table, end: str) -> list[pd.Series]:
 
 
 def _moments(table: Table, end: str, day_first: bool | None) -> Moments:
+    """A heading may say which clock the times are on."""
+    moments = _joined_columns(table, end, day_first)
+    heading = table.headings.get(f"{end}_time", table.headings.get(f"{end}_date", "")).casefold()
+    offset = LOCAL if "local" in heading else 0 if re.search("utc|gmt", heading) else np.nan
+    return moments._replace(offsets=np.where(np.isnan(moments.offsets), offset, moments.offsets))
+
+
+def _joined_columns(table: Table, end: str, day_first: bool | None) -> Moments:
     """Either column may hold the date, the time or both; the time's has the first say."""
     first, *others = _columns(table, end)
     moments = parse_moments(table.name, first, day_first)
