@@ -18,14 +18,16 @@ class Aliases(NamedTuple):
 _PLACE_WORDS = {
     "": "trip ride journey rentaldetails total ms of d de del du la le centroid wgs84 "
     "recorrido viaje ciclo trajet fahrt tur properties",
-    "start": "start started starting begin from origin pickup departure checkout unlock unplug rental "
-    "rent retiro inicio origen salida desanclaje depart debut emprunt abfahrt beginn von ausleihe "
-    "ausleih fra",
-    "end": "end ended ending to destination dropoff stop return arrival lock rentalend arribo fin "
-    "destino llegada anclaje arrivee retour ankunft ende ziel bis rueckgabe ruckgabe slutt slut til plug until",
+    "start": "start started starting begin from origin pickup departure checkout unlock unplug "
+    "rental rent retiro inicio origen salida desanclaje depart debut emprunt abfahrt beginn von "
+    "ausleihe ausleih fra",
+    "end": "end ended ending to until destination dropoff stop return arrival lock plug rentalend "
+    "arribo fin destino llegada anclaje arrivee retour ankunft ende ziel bis rueckgabe ruckgabe "
+    "slutt slut til",
     "time": "time timestamp hora heure zeit zeitpunkt uhrzeit tid tidspunkt klokkeslett",
     "date": "date day fecha jour datum dato",
-    "station": "station stations terminal kiosk estacion cicloestacion borne stasjon emplacement rentalzone",
+    "station": "station stations terminal kiosk estacion cicloestacion borne stasjon "
+    "emplacement rentalzone",
     "depot": "depot",
     "local": "local",
     "utc": "utc gmt",
@@ -64,11 +66,12 @@ def _trip_end(end: str, other_times: str) -> dict[str, str]:
     def on_clock(clock: str) -> str:
         return f"{end}+date+time+{clock} {end}+time+{clock}"
 
-    name = f"{end}+station+name {end}+station {end}+name {'=from' if end == 'start' else '=to'}"
+    bare_date, bare_place = ("date", "=from") if end == "start" else ("", "=to")
+    name = f"{end}+station+name {end}+station {end}+name {bare_place}"
+    times = [on_clock("local"), f"={end}edat", on_clock(""), other_times, on_clock("utc")]
     return {
-        f"{end}_time": f"{on_clock('local')} ={end}edat {on_clock('')} {other_times} {on_clock('utc')}",
-        f"{end}_date": f"{end}+date+local {end}+date {end}+date+utc"
-        + (" date" if end == "start" else ""),
+        f"{end}_time": " ".join(times),
+        f"{end}_date": f"{end}+date+local {end}+date {end}+date+utc {bare_date}",
         **_coordinates(end, end, f"{end}+station"),
         f"{end}_station": f"{end}+station+id ={end}terminal {end}+station {end}+id {name}",
         f"{end}_station_name": name,
