@@ -9,6 +9,7 @@ import pytest
 import acbo_agents
 from acbo_agents import Lemma1
 from acbo_agents.weights import Weights
+from acbo_envs import CausalGraph, Game, Input, Node
 from helpers import run
 
 GAME = "ACBO/Alpine-Penny-v0"
@@ -117,3 +118,24 @@ def test_steady_weights_loosen_thrice_a_doubling_and_only_while_they_stand_still
         weights.update(np.array(rewards[count % len(rewards)], dtype=float))
         shrunk += [count] if weights.totals.sum() < before else []
     assert shrunk == loosened
+
+
+def test_the_stackelberg_game_follows_its_equations():
+    env = gym.make("ACBO/Stackelberg-v0").unwrapped
+    guard, kind = env.graph.actions[0].codes[:, None], env.graph.adversary[0].codes
+    intruder = kind + 0.15 * np.tanh(2 * (kind - guard)) + 0.1 * np.sin(5 * kind)
+    catch = np.exp(-(((guard - intruder) / 0.2) ** 2))
+    np.testing.assert_allclose(env.reward_table(), (catch - catch.min()) / np.ptp(catch))
+
+
+def test_a_game_scales_its_nodes_and_its_known_mechanisms_alike():
+    nodes = [
+        Node("x", ["a"], bounds=(-10, 30)),
+        Node("flat", ["a"]),
+        Node("y", ["x", "flat"], mechanism=lambda x, flat: x**2 + 0 * flat),
+    ]
+    graph = CausalGraph(actions=[Input("a", [1, 2, 3])], nodes=nodes, minimize=True)
+    game = Game(graph, {"x": lambda a: 10 * a - 10, "flat": lambda a: a * 0.1 / a})
+    x, flat, y = game.values[:, 0].T
+    assert [*x, *flat, *y] == pytest.approx([0.25, 0.5, 0.75, 0, 0, 0, 1, 0.75, 0])
+    assert game.scaled_graph(0).reward.mechanism(x, flat) == pytest.approx(y)

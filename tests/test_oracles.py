@@ -140,3 +140,16 @@ def test_the_oracles_agree_on_trained_models(env_id):
     neural = acbo_agents.make("cbo-mw", env, oracle="neural")
     neural.bounds.mechanisms = agent.bounds.mechanisms
     assert np.abs(neural.ucb(last) - agent.ucb(last)).max() < 0.02
+
+
+@pytest.mark.parametrize("shift", [-40, 0.5, 25])
+def test_intervals_do_not_depend_on_where_a_range_lies(shift):
+    nodes = [
+        Node("x", ["a"], bounds=(shift, shift + 1)),
+        Node("twice", ["x"], bounds=(0, 2), mechanism=lambda x: 2 * (x - shift), monotone=True),
+        Node("y", ["x"], mechanism=lambda x: 1 - abs(x - shift - 0.5)),
+    ]
+    bands = {"x": lambda a: (shift + a[:, 0], np.full(len(a), 0.25))}
+    for target, expected in [("y", [0.75, 1, 1, 0.75]), ("twice", [0.5, 7 / 6, 11 / 6, 2])]:
+        graph = CausalGraph(nodes=nodes, actions=[Input("a", INPUTS["a"])], target=target)
+        assert IntervalOracle()(Plausible(graph, bands), INPUTS) == pytest.approx(expected)

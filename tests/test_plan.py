@@ -267,3 +267,14 @@ def test_a_map_names_the_busiest_and_leaves_a_stray_depot_outside():
 def test_replay_does_not_write_off_a_suburb_that_it_saw_in_the_evenings():
     env = MobilityEnv(**commuters(40), trucks=2, docks=True)
     assert min(0 in run(env, "replay", seed).actions[-1] for seed in (1, 7))
+
+
+def test_margins_add_up_over_days_of_different_sizes():
+    env = MobilityEnv(horizon=3)
+    rides, weights, one = env._match.simulator.rides, np.array([1, 0.5, 2]), np.eye(116, dtype=int)
+    bikes = np.arange(116) % 2
+    served, gains, _ = rides.margins(weights, bikes)
+    assert (served + gains == weights @ rides.served(range(3), bikes + one)).all()
+    assert [len(rides.day(day, bikes).pickups) for day in range(3)] == list(
+        env.city.days.demand[:3]
+    )
