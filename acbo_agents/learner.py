@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -119,9 +119,13 @@ class Learner:
         least = 2 * len(self.graph.actions) + 1 if self._searching else 0
         return self._samples < max(self.graph.opening_rounds, least)
 
+    @cached_property
+    def _at_random(self) -> Team:
+        return Team(self.graph, "each", Weights)
+
     def _next_choosers(self, space: Space | None = None) -> Team:
         if not self._searching:
-            return Team(self.graph, "each", Weights) if self._is_opening() else self._choosers()
+            return self._at_random if self._is_opening() else self._choosers()
         # Seeded by the agent's stream without advancing it, so that looking changes nothing.
         rng = np.random.default_rng(self.rng.bit_generator.state["state"]["state"])
         space = space or Space.of(self.graph)

@@ -95,8 +95,8 @@ def _sites(points: Floats, starts: Ints) -> Iterator[tuple[int, np.ndarray]]:
     That tells a move from a bad GPS fix.
     """
     left = np.ones(len(points), dtype=bool)
+    _, cell = np.unique(np.floor(points / SAME_SITE_KM) @ [1, 1j], return_inverse=True)
     while left.any():
-        _, cell = geo.distinct_places(np.floor(points / SAME_SITE_KM))
         busiest = left & (cell == np.bincount(cell, starts * left).argmax())
         members = left & (np.hypot(*(points - points[busiest].mean(axis=0)).T) < SAME_SITE_KM)
         members |= busiest

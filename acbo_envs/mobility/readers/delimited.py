@@ -126,30 +126,7 @@ def _rows(
     name: str, body: pa.Buffer, header: _Header, wanted: list[int]
 ) -> tuple[dict[int, pa.Array], np.ndarray, list[int]]:
     """The wanted columns by position, each row's line number, and the overlong lines."""
-    width, odd = max(len(header.names), 2), {}
-
-    def set_aside(row: Any) -> str:
-        odd[row.number] = row.text
-        return "skip"
-
-    table = arrow_csv.read_csv(
-        pa.BufferReader(body),
-        arrow_csv.ReadOptions(
-            use_threads=False, block_size=_LONGEST_ROW, column_names=list(map(str, range(width)))
-        ),
-        arrow_csv.ParseOptions(
-            delimiter=header.separator,
-            quote_char=header.quote,
-            newlines_in_values=True,
-            ignore_empty_lines=False,
-            invalid_row_handler=set_aside,
-        ),
-        arrow_csv.ConvertOptions(
-            check_utf8=False,
-            column_types={str(i): pa.large_string() for i in wanted},
-            include_columns=list(map(str, wanted)),
-        ),
-    )
+    table, odd = _parsed(body, header, wanted)
     count = len(table) + len(odd)
     numbers = np.delete(np.arange(1, count + 1), np.array(list(odd), dtype=int) - 1)
     if odd.pop(count, None) != _LAST_LINE:
@@ -163,6 +140,31 @@ def _rows(
         numbers = numbers[order]
     columns = {i: _unquoted(table[str(i)], header.quote) for i in wanted}
     return columns, numbers + header.line + 1, [n + header.line + 1 for n in overlong]
+
+
+def _parsed(body: pa.Buffer, header: _Header, wanted: list[int]) -> tuple[pa.Table, dict[int, str]]:
+    """The regular rows, and the text of the odd ones by row number."""
+    odd: dict[int, str] = {}
+
+    def set_aside(row: Any) -> str:
+        odd[row.number] = row.text
+        return "skip"
+
+    names = list(map(str, range(max(len(header.names), 2))))
+    types = {str(i): pa.large_string() for i in wanted}
+    # On several threads, pyarrow would not number the odd rows.
+    reading = arrow_csv.ReadOptions(use_threads=False, block_size=_LONGEST_ROW, column_names=names)
+    parsing = arrow_csv.ParseOptions(
+        delimiter=header.separator,
+        quote_char=header.quote,
+        newlines_in_values=True,
+        ignore_empty_lines=False,
+        invalid_row_handler=set_aside,
+    )
+    converting = arrow_csv.ConvertOptions(
+        check_utf8=False, column_types=types, include_columns=list(types)
+    )
+    return arrow_csv.read_csv(pa.BufferReader(body), reading, parsing, converting), odd
 
 
 def _mend(odd: dict[int, str], header: _Header) -> tuple[dict[int, list[str]], list[int]]:

@@ -56,7 +56,7 @@ def _alike(
     parts = np.split(rows, np.searchsorted(files[rows], np.arange(1, len(cells))))
     firsts = np.cumsum([0, *map(len, cells)])
     texts = [
-        own.reindex(columns=[*_IDENTITIES, *_DETAILS], fill_value="").iloc[part - first]
+        own.iloc[part - first].reindex(columns=[*_IDENTITIES, *_DETAILS], fill_value="")
         for own, part, first in zip(cells, parts, firsts, strict=False)
     ]
     alike = pd.concat([text.astype(object) for text in texts]).set_axis(rows)
@@ -66,6 +66,8 @@ def _alike(
 
 def _in_overlap(alike: pd.DataFrame, files: np.ndarray, times: Floats) -> pd.Series:
     """Rows that an earlier file has too, on a day when two files share most of either's trips."""
+    if not files.any():
+        return pd.Series(False, alike.index)
     nth = alike.groupby(["key", "file"]).cumcount()
     first = alike.groupby([alike["key"], nth])["file"].transform("first")
     if not (later := alike["file"] != first).any():

@@ -15,7 +15,7 @@ from acbo_envs.mobility.readers.numbers import as_arrow
 
 SAMPLE_ROWS = 50
 SPARE = "column:"
-_BLANKS = " \t\r\n\0\xa0\ufeff"
+_BLANKS = " \t\r\n\0"
 
 
 @dataclass
@@ -75,7 +75,9 @@ def trimmed(columns: Mapping[str, pa.Array], index: np.ndarray) -> pd.DataFrame:
     """Without the rows that hold nothing."""
     cells, filled = {}, np.zeros(len(index), dtype=bool)
     for field, text in columns.items():
-        text = pc.utf8_trim(text, _BLANKS)
+        text = pc.ascii_trim(text, _BLANKS)
+        if not pc.all(pc.string_is_ascii(text)).as_py():  # this one is far slower
+            text = pc.utf8_trim(text, _BLANKS + "\xa0\ufeff")
         cells[field] = pd.arrays.ArrowStringArray(text)
         if not filled.all():
             filled |= pc.not_equal(text, "").to_numpy(zero_copy_only=False)
