@@ -43,8 +43,8 @@ def main(data: Path) -> None:
     run_seconds(MobilityEnv(horizon=2), "replay")  # compiles
     for city in ("Jersey City", "Bay Area", "synthetic"):
         for trucks, load, minutes in [(5, 8, 0), (50, 4, 15)]:
-            fleet = {"trucks": trucks, "bikes_per_truck": load, "trip_minutes": minutes}
-            env = MobilityEnv(**files_of(city, data), **fleet)
+            files = files_of(city, data)
+            env = MobilityEnv(**files, trucks=trucks, bikes_per_truck=load, trip_minutes=minutes)
             search, year = seconds(env.hindsight), run_seconds(env, "replay")
             print(f"{city}, {trucks} trucks | hindsight {search:.1f} s | replay {year:.1f} s")
     with tempfile.TemporaryDirectory() as folder:
