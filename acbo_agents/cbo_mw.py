@@ -30,7 +30,7 @@ class CBOMW(Optimist):
         recency: Round s counts in proportion to s ** recency. The paper has 0.
         log_weight: How many of the agent's own rounds a fed log counts as, or ``"full"``.
 
-    Example:
+    Examples:
         >>> from acbo_envs import CausalGraph, Input, Node
         >>> graph = CausalGraph(actions=[Input("a", [0, 1])], nodes=[Node("y", ["a"])])
         >>> CBOMW(graph, seed=0).strategy

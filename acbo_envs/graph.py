@@ -55,7 +55,7 @@ class CausalGraph:
         opening_rounds: How many first rounds the learners play at random.
         geography: For games on a map.
 
-    Example:
+    Examples:
         >>> graph = CausalGraph(
         ...     actions=[Input("price", [1, 2, 3])],
         ...     adversary=[Input("rain", bounds=(0, 50))],

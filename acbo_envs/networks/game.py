@@ -28,7 +28,7 @@ class Game:
             declares bounds, it is measured over all actions and the graph's declared noise. A
             target that is minimised is 1 at the low end, so that more reward is always better.
 
-    Example:
+    Examples:
         >>> from acbo_envs import Input
         >>> graph = CausalGraph(
         ...     actions=[Input("a", [-1, 1])],

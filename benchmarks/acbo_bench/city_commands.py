@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TimeElapsedColumn
 
 from acbo_agents.files import write_atomically
 from acbo_bench import city_outputs, plots, store
@@ -34,7 +34,7 @@ def plan(
 
     planning.checked_fleet(fleet)
     minutes = planning.USUAL_TRIP_MINUTES if trip_minutes is None else trip_minutes
-    columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    columns = "{task.description}", BarColumn(), "{task.percentage:>3.0f}%", TimeElapsedColumn()
     with Progress(*columns, console=console(stderr=True)) as bar:
         reading = bar.add_task("reading", total=1)
         city = load_city(**options, durations=None if trip_minutes is None else False)
