@@ -41,7 +41,7 @@ def remarks(plan: FleetPlan, city: City, trip_minutes: float) -> list[str]:
     if lost[PLAN] > lost.min():
         lines.append(
             f"On the later days, {lost.idxmin()!r} lost fewer trips than the plan. Demand may have "
-            "shifted, or there are too few days to tell."
+            "shifted, the days may be too few, or the plan spares more riders a full station."
         )
     return [*lines, MISSING_DEMAND]
 
