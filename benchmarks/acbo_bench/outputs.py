@@ -79,14 +79,14 @@ def _show_city(
 ) -> Files:
     print_table(city_outputs.trips_as_text(rounds, references, city), name, console)
     console.print(city_outputs.HINDSIGHT)
-    if city_outputs.best_agent(rounds) is None:
+    if (best := city_outputs.best_agent(rounds)) is None:
         console.print(city_outputs.NOTHING_LEARNED)
     depots = city_outputs.recommended_depots(rounds, city)
     for source, plan in depots.groupby("source", sort=False):
         places = plan["name"].where(plan["name"] != "", plan["id"]).value_counts(sort=False)
         told = [name if trucks == 1 else f"{name} (×{trucks})" for name, trucks in places.items()]
         console.print(f"Depots of {source}: {'; '.join(told)}")
-    allocation = city_outputs.allocation_figure(rounds, city, city_outputs.best_agent(rounds))
+    allocation = city_outputs.allocation_figure(rounds, city, best)
     over_time = city_outputs.trips_figure(rounds, city, list(rounds["agent"].unique()))
     return {
         "recommended-depots.csv": as_csv(depots, for_excel=True),

@@ -69,10 +69,8 @@ def plan_fleet(
         raise ValueError(
             "A plan needs trips on two days or more: some to plan on, some to try it on."
         )
-    walk_km, minutes = (
-        checks.non_negative("walk_km", walk_km),
-        checks.non_negative("trip_minutes", trip_minutes),
-    )
+    walk_km = checks.non_negative("walk_km", walk_km)
+    minutes = checks.non_negative("trip_minutes", trip_minutes)
     simulator = Simulator(city, walk_km, minutes, docks=bool(city.depots["docks"].notna().any()))
     simulator.require_room(fleet)
     days, docks = int(PLANNING_SHARE * len(city.days)), simulator.rides.network.docks
@@ -134,15 +132,12 @@ def _baselines(
     docks = rides.network.docks
     starts = np.bincount(origins, weights.repeat(np.diff(rides.schedule.offsets)), len(docks))
     order = order_of_bikes(rides, origins, weights, most)
-    return (
-        lambda fleet: {
-            EVEN: apportion(
-                1 + 1e-7 * starts / starts.max(), fleet, docks
-            ),  # odd bikes to the busiest
-            BY_STARTS: apportion(starts, fleet, docks),
-            BY_STATION: np.bincount(order[:fleet], minlength=len(docks)),
-        }
-    )
+    alike = 1 + 1e-7 * starts / starts.max()  # odd bikes go to the busiest
+    return lambda fleet: {
+        EVEN: apportion(alike, fleet, docks),
+        BY_STARTS: apportion(starts, fleet, docks),
+        BY_STATION: np.bincount(order[:fleet], minlength=len(docks)),
+    }
 
 
 def improve(
@@ -175,12 +170,10 @@ def _moved(
     price = (best[pairs - 1] + cheapest[pairs - 1]) / 2
     giving, taking = np.maximum(price - losses, 0), np.maximum(gains - price, 0)
     given = np.minimum(rng.multinomial(count, giving / giving.sum()), bikes)
-    wishes = rng.multinomial(given.sum(), taking / taking.sum())
-    return (
-        bikes
-        - given
-        + apportion(wishes + 1e-3 * taking / taking.max(), given.sum(), docks - bikes + given)
-    )
+    kept, count = bikes - given, given.sum()
+    # The small term says where bikes go when a drawn station is full.
+    wishes = rng.multinomial(count, taking / taking.sum()) + 1e-3 * taking / taking.max()
+    return kept + apportion(wishes, count, docks - kept)
 
 
 def _tried(simulator: Simulator, city: City, first: int, bikes: Ints) -> dict[str, int]:
