@@ -19,8 +19,7 @@ from acbo_agents.rounds import Round
 from acbo_agents.space import Space
 from acbo_agents.team import Team
 from acbo_agents.weights import Weights
-from acbo_envs.graph import CausalGraph, Floats, Ints
-from acbo_envs.graph_levels import levels_of
+from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of
 
 if TYPE_CHECKING:
     pass

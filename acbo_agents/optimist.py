@@ -23,8 +23,7 @@ from acbo_agents.rounds import Round
 from acbo_agents.search import exploring_if_due, finalists, search
 from acbo_agents.space import Space
 from acbo_agents.team import Team
-from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
-from acbo_envs.graph_levels import levels_of
+from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of, values_of
 
 # Where the actions cannot be listed, a search tries between so many, at about so many model points.
 FEWEST_TRIED, MOST_TRIED, WORK = 96, 1200, 24_000

@@ -17,7 +17,7 @@ from acbo_agents.rounds import Round
 from acbo_envs.graph import CausalGraph, Floats, Ints
 
 if TYPE_CHECKING:
-    from acbo_envs.graph_rides import Rides
+    from acbo_envs.graph.rides import Rides
 
 # Each night, so many trucks are considered, each for so many other depots.
 TRUCKS_A_NIGHT, DEPOTS_A_TRUCK = 10, 6

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Level, values_of
-from acbo_envs.graph_levels import check_mixed
+from acbo_envs.graph import CausalGraph, Floats, Level, check_mixed, values_of
 
 
 @dataclass(frozen=True)

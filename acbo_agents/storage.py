@@ -20,8 +20,7 @@ from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.rounds import Round
 from acbo_agents.schedules import Lemma1
-from acbo_envs import graph_data
-from acbo_envs.graph import CausalGraph
+from acbo_envs.graph import CausalGraph, from_data, to_data
 
 FORMAT_VERSION = 2
 # Version 1 had no such options, and behaved like this.
@@ -39,7 +38,7 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
         "seed": agent.seed,
         "horizon": agent.horizon,
         "options": agent.options,
-        "graph": graph_data.to_data(agent.graph),
+        "graph": to_data(agent.graph),
         "history": [list(map(_round_as_data, batch)) for batch in agent.history],
         "played": agent.played,
         "drawn": list(agent.drawn),
@@ -106,12 +105,12 @@ def _restore(
     options = _options(data["options"], objects)
     if data["format_version"] == 1:
         options |= {name: v for name, v in _VERSION_1_RULE.items() if name in build.defaults}
-    saved = graph_data.from_data(data["graph"])
+    saved = from_data(data["graph"])
     agent = build(
         _graph(data["graph"], graph), seed=data["seed"], horizon=data["horizon"], **options
     )
     history = [[_round(**turn) for turn in batch] for batch in data["history"]]
-    if graph is None or _is_same(data["graph"], graph_data.to_data(graph)):
+    if graph is None or _is_same(data["graph"], to_data(graph)):
         for batch in history:
             agent.record(batch)
         agent.restore_weights(data["weights"])
@@ -141,7 +140,7 @@ def _graph(saved: dict[str, Any], given: CausalGraph | None) -> CausalGraph:
             "The agent's graph has functions, which are not saved. Pass the same graph again: "
             "load(path, graph=graph)."
         )
-    return graph_data.from_data(saved) if given is None else given
+    return from_data(saved) if given is None else given
 
 
 def _is_same(saved: dict[str, Any], given: dict[str, Any]) -> bool:

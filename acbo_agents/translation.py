@@ -10,8 +10,7 @@ import numpy as np
 
 from acbo_agents import known
 from acbo_agents.rounds import Round, measured
-from acbo_envs.graph import CausalGraph, Floats, Input, Level, values_of
-from acbo_envs.graph_levels import levels_of
+from acbo_envs.graph import CausalGraph, Floats, Input, Level, levels_of, values_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,7 +1,9 @@
 """Adversarial causal games. Importing this package registers their ids."""
 
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
+from acbo_envs._moved import old_modules_of
 from acbo_envs.graph import CausalGraph, Geography, Input, Node
 from acbo_envs.networks.adversaries import Situation
 from acbo_envs.networks.env import NetworkEnv
@@ -27,3 +29,6 @@ __all__ = [
     "announce_each",
     "register",
 ]
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for an old module
+    __getattr__ = old_modules_of(__name__)

@@ -2,35 +2,18 @@
 
 import difflib
 import inspect
-import math
 import warnings
 from collections.abc import Callable, Collection, Iterable
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.graph import flag as flag
+from acbo_envs.graph import non_negative as non_negative
+from acbo_envs.graph import whole_number as whole_number
 
 RENDER_MODES = ["ansi", "rgb_array"]
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}.")
-    return int(value)
-
-
-def non_negative(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
-        raise ValueError(f"{name} must be a finite number of at least 0, got {value!r}.")
-    return float(value)
-
-
-def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, got {value!r}.")
-    return bool(value)
 
 
 def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:

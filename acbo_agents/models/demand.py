@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from acbo_envs import graph_rides
-from acbo_envs.graph import Floats, Geography, Ints
-from acbo_envs.graph_rides import NOWHERE, Rides, compiled, first_stocked
+from acbo_envs.graph import Floats, Geography, Ints, rides
+from acbo_envs.graph.rides import NOWHERE, Rides, compiled, first_stocked
 
 # Picked on Louisville, the Bay Area and the synthetic city, and the same for every city.
 DAILY_FADE, REMEMBERED_DAYS = 0.97, 60
@@ -55,9 +54,7 @@ class Demand:
 
     def __init__(self, geography: Geography, walk_share: float = 1.0) -> None:
         self.score = 0.0
-        self._network = graph_rides.network(
-            replace(geography, walk_km=walk_share * geography.walk_km)
-        )
+        self._network = rides.network(replace(geography, walk_km=walk_share * geography.walk_km))
         distances = cdist(geography.positions_km, geography.positions_km)
         self._nearby = np.exp(-((distances / NEIGHBOURHOOD_KM) ** 2) / 2)
         self._days: deque[_Seen] = deque(maxlen=REMEMBERED_DAYS)
@@ -68,8 +65,8 @@ class Demand:
         """Add a day, given its morning's bikes and the rows starts, ends, pickups and returns."""
         starts, ends = served_trips[:2].copy()
         pickups, returns = served_trips[2:].astype(np.int64)
-        events = graph_rides.schedule([len(starts)], starts, ends, pickups, returns).events
-        stock = graph_rides.docked(self._network, bikes)
+        events = rides.schedule([len(starts)], starts, ends, pickups, returns).events
+        stock = rides.docked(self._network, bikes)
         pairs, cover = _trace(self._network.reach, stock, events, starts, ends, pickups, returns)
         day = np.zeros(len(starts), np.int64)
         rates = self.rates[pairs[:, 1], (starts[pairs[:, 0]] / HOUR).astype(np.int64)]
@@ -137,7 +134,7 @@ class Demand:
             seen.returns[real], np.where(round_trip, depot, seen.returns[model])
         )
         order, sizes = starts.argsort(kind="stable"), np.bincount(days, minlength=len(missed))
-        trips = graph_rides.schedule(
+        trips = rides.schedule(
             sizes, starts[order], ends[order], places[order], destinations[order]
         )
         return Rides(self._network, trips), self._weights[first:].astype(float)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acbo_envs import graph_rides
 from acbo_envs.graph import Floats, Geography, Ints
+from acbo_envs.graph.rides import NOWHERE, Rides, network
+from acbo_envs.graph.rides import schedule as schedule_of
 from acbo_envs.mobility import geo
 from acbo_envs.mobility.city import City
 from acbo_envs.mobility.readers.dates import DAY
@@ -51,9 +52,9 @@ class Simulator:
         self._starts = city.times
         self._ends = city.times + (60 * trip_minutes if city.durations is None else city.durations)
         trips = self._starts, self._ends, index[city.origins], city.destinations
-        self.rides = graph_rides.Rides(
-            graph_rides.network(self.geography, reach[first]),
-            graph_rides.schedule(city.days["demand"].to_numpy(), *trips),
+        self.rides = Rides(
+            network(self.geography, reach[first]),
+            schedule_of(city.days["demand"].to_numpy(), *trips),
         )
 
     def require_room(self, bikes: int) -> None:
@@ -63,7 +64,7 @@ class Simulator:
     def play(self, day: int, bikes: Ints) -> tuple[ServedTrips, int]:
         """The trips that are served, and how many of them found their station full."""
         (pickups, returns, _), schedule = self.rides.day(day, bikes), self.rides.schedule
-        served = np.flatnonzero(pickups != graph_rides.NOWHERE)
+        served = np.flatnonzero(pickups != NOWHERE)
         trips = schedule.offsets[day] + served
         midnight = self._starts[schedule.offsets[day]] // DAY * DAY
         times = (moments[trips] - midnight for moments in (self._starts, self._ends))
@@ -80,13 +81,13 @@ class Simulator:
         """Trips served, shape (days, allocations), for ``bikes`` of shape (allocations, depots)."""
         return self.rides.served(days, bikes)
 
-    def rearranged(self, days: Sequence[Ints]) -> graph_rides.Rides:
+    def rearranged(self, days: Sequence[Ints]) -> Rides:
         """Other days, each made of some of the city's trips, which are in order of clock time."""
         trips, sizes, schedule = np.concatenate(days), list(map(len, days)), self.rides.schedule
         starts = self._starts[trips] % DAY + DAY * np.repeat(np.arange(len(days)), sizes)
         ends = starts + (self._ends[trips] - self._starts[trips])
         places = schedule.places[trips], schedule.destinations[trips]
-        return self.rides._replace(schedule=graph_rides.schedule(sizes, starts, ends, *places))
+        return self.rides._replace(schedule=schedule_of(sizes, starts, ends, *places))
 
     def reachable_trips(self, days: int) -> Ints:
         """How many trips of the first ``days`` start within a walk of each depot."""

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs._elementwise import Elementwise
-from acbo_envs.graph import CausalGraph, Floats, Node, joint_levels, values_of
+from acbo_envs.graph import CausalGraph, Elementwise, Floats, Node, joint_levels, values_of
 from acbo_envs.networks.noisy_ranges import Range, noisy_ranges
 
 MAX_TABLE_VALUES = 40_000_000

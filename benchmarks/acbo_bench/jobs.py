@@ -25,7 +25,7 @@ from acbo_bench.sources import Sources
 from acbo_bench.store import Record
 from acbo_bench.study import FILE_OPTIONS, AgentSpec, GameSpec
 from acbo_envs.checks import option_defaults
-from acbo_envs.graph_data import to_data
+from acbo_envs.graph import to_data
 from acbo_envs.mobility.readers.sources import files_of
 from acbo_envs.networks.game import Game, RegisteredGame
 

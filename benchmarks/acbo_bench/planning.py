@@ -11,7 +11,7 @@ from acbo_agents.proportional import apportion
 from acbo_bench.station_costs import order_of_bikes
 from acbo_envs import checks
 from acbo_envs.graph import Floats, Ints
-from acbo_envs.graph_rides import Rides
+from acbo_envs.graph.rides import Rides
 from acbo_envs.mobility import geo
 from acbo_envs.mobility.city import City
 from acbo_envs.mobility.readers.dates import DAY

@@ -16,8 +16,8 @@ from acbo_bench import city_outputs, overview, plots, store, tables
 from acbo_bench.comparison import comparison_table
 from acbo_bench.store import Record
 from acbo_bench.text import as_latex, as_markdown
-from acbo_envs import graph_data
 from acbo_envs.drawing import draw_graph
+from acbo_envs.graph import from_data
 
 
 def write_report(folder: Path) -> list[Path]:
@@ -82,7 +82,7 @@ def _section(
     }
     maps, trips = {}, None
     if game:
-        graph = graph_data.from_data(game["graph"])
+        graph = from_data(game["graph"])
         figures["causal graph"] = plots.single(partial(draw_graph, graph=graph))
     if game and (city := game["city"]):
         figures["trips served"] = city_outputs.trips_figure(rounds, city, agents)

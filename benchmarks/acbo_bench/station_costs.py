@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from acbo_envs.graph import Floats, Ints
-from acbo_envs.graph_rides import Rides, Schedule, compiled
+from acbo_envs.graph.rides import Rides, Schedule, compiled
 
 
 def order_of_bikes(rides: Rides, origins: Ints, weights: Floats, most: int) -> Ints:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph_parts import Floats, Input, Ints
+from acbo_envs.graph._parts import Floats, Input, Ints
 
 MAX_JOINT_ACTIONS = 200_000
 

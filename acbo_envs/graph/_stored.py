@@ -4,7 +4,8 @@ import json
 from dataclasses import asdict, replace
 from typing import Any
 
-from acbo_envs.graph import CausalGraph, Geography, Input, Node, leaves
+from acbo_envs.graph._graph import CausalGraph, leaves
+from acbo_envs.graph._parts import Geography, Input, Node
 
 # A field is written only where it differs from these, which is what its absence means.
 _USUAL = {

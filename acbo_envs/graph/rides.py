@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from acbo_envs.graph import Floats, Geography, Ints
+from acbo_envs.graph._parts import Floats, Geography, Ints
 
 NOWHERE = -1
 _UNLIMITED = 2**40

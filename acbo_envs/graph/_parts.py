@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from acbo_envs._elementwise import Elementwise
+from acbo_envs.graph._elementwise import Elementwise
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

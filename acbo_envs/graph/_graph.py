@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from acbo_envs._elementwise import Elementwise
-from acbo_envs.graph_levels import (
+from acbo_envs.graph._elementwise import Elementwise
+from acbo_envs.graph._levels import (
     MAX_JOINT_ACTIONS,
     check_levels,
     check_mixed,
@@ -21,21 +21,8 @@ from acbo_envs.graph_levels import (
     joint_levels,
     values_of,
 )
-from acbo_envs.graph_parts import Floats, Geography, Input, Ints, Level, Node
-
-__all__ = [
-    "MAX_JOINT_ACTIONS",
-    "CausalGraph",
-    "Floats",
-    "Geography",
-    "Input",
-    "Ints",
-    "Level",
-    "Node",
-    "check_levels",
-    "joint_levels",
-    "values_of",
-]
+from acbo_envs.graph._parts import Floats, Geography, Input, Ints, Node
+from acbo_envs.graph._values import flag, from_unit, to_unit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,8 +99,7 @@ class CausalGraph:
         most = self.max_interventions
         if most is not None and not (isinstance(most, Integral) and most >= 0):
             raise ValueError(f"max_interventions must be a whole number from 0, got {most!r}.")
-        if not isinstance(self.minimize, bool | np.bool_):
-            raise ValueError(f"minimize must be True or False, got {self.minimize!r}.")
+        flag("minimize", self.minimize)
 
     def _chosen_target(self) -> str:
         names = [node.name for node in self.nodes]
@@ -196,12 +182,11 @@ class CausalGraph:
 
     def to_unit(self, names: Sequence[str], values: Any) -> Floats:
         """Values of ``names``, along the last axis, as shares of their ranges."""
-        low, span = np.array([self._scales[name] for name in names]).reshape(-1, 2).T
-        return (values - low) / span
+        return to_unit(values, [self.ranges[name] for name in names])
 
-    @cached_property
-    def _scales(self) -> dict[str, tuple[float, float]]:
-        return {name: (low, high - low or 1.0) for name, (low, high) in self.ranges.items()}
+    def from_unit(self, names: Sequence[str], shares: Any) -> Floats:
+        """The inverse of ``to_unit``."""
+        return from_unit(shares, [self.ranges[name] for name in names])
 
     def arguments(self, names: Sequence[str], codes: Sequence[Floats]) -> list[NDArray[Any]]:
         """What a function of these variables is called with: strings and None as declared."""

@@ -1,0 +1,42 @@
+"""All that an agent may know of a game, and its stored form; it imports nothing else of ours."""
+
+from acbo_envs.graph._elementwise import Elementwise
+from acbo_envs.graph._graph import CausalGraph, leaves
+from acbo_envs.graph._levels import (
+    MAX_JOINT_ACTIONS,
+    check_levels,
+    check_mixed,
+    joint_count,
+    joint_levels,
+    levels_of,
+    values_of,
+)
+from acbo_envs.graph._parts import Floats, Geography, Input, Ints, Level, Node
+from acbo_envs.graph._stored import from_data, to_data
+from acbo_envs.graph._values import flag, from_unit, non_negative, to_unit, whole_number
+
+__all__ = [
+    "MAX_JOINT_ACTIONS",
+    "CausalGraph",
+    "Elementwise",
+    "Floats",
+    "Geography",
+    "Input",
+    "Ints",
+    "Level",
+    "Node",
+    "check_levels",
+    "check_mixed",
+    "flag",
+    "from_data",
+    "from_unit",
+    "joint_count",
+    "joint_levels",
+    "leaves",
+    "levels_of",
+    "non_negative",
+    "to_data",
+    "to_unit",
+    "values_of",
+    "whole_number",
+]
