@@ -1,27 +1,29 @@
-"""Learners for adversarial causal games."""
+"""Learners for adversarial causal games; of the games, they import only ``acbo_envs.graph``."""
 
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
-from acbo_agents.advice import Recommendation
 from acbo_agents.agent import Agent
-from acbo_agents.c_cbo_mw import CCBOMW
-from acbo_agents.cbo_mw import CBOMW, GPMW
-from acbo_agents.coverage_mw import CoverageMW
-from acbo_agents.d_cbo_mw import DCBOMW, DGPMW
+from acbo_agents.algorithms.c_cbo_mw import CCBOMW
+from acbo_agents.algorithms.cbo_mw import CBOMW, GPMW
+from acbo_agents.algorithms.d_cbo_mw import DCBOMW, DGPMW
+from acbo_agents.algorithms.fleet.coverage_mw import CoverageMW
+from acbo_agents.algorithms.fleet.proportional import Proportional
+from acbo_agents.algorithms.fleet.replay import Replay
+from acbo_agents.algorithms.mcbo import GPUCB, MCBO
+from acbo_agents.algorithms.model_free import Exp3, Random
+from acbo_agents.algorithms.stackel_ucb import StackelUCB
+from acbo_agents.answers._advice import Recommendation
+from acbo_agents.answers._posterior import Estimate
+from acbo_agents.data._rounds import Round
 from acbo_agents.episode import Episode, Player, play, play_together
-from acbo_agents.mcbo import GPUCB, MCBO
-from acbo_agents.model_free import Exp3, Random
 from acbo_agents.models import Model
 from acbo_agents.optimist import Optimist
+from acbo_agents.oracles._schedules import Lemma1
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
-from acbo_agents.posterior import Estimate
-from acbo_agents.proportional import Proportional
 from acbo_agents.registry import AGENTS, load, make
-from acbo_agents.replay import Replay
-from acbo_agents.rounds import Round
-from acbo_agents.schedules import Lemma1
-from acbo_agents.stackel_ucb import StackelUCB
+from acbo_envs._moved import old_modules_of
 
 __version__ = version("acbo")
 __all__ = [
@@ -56,3 +58,6 @@ __all__ = [
     "play",
     "play_together",
 ]
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for an old module
+    __getattr__ = old_modules_of(__name__)

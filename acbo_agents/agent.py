@@ -1,33 +1,52 @@
 """What all our agents share: the step/reset protocol, ask and tell, and what they have found."""
 
+import math
 import os
 import warnings
-from collections.abc import Mapping
+import zlib
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from acbo_agents import rounds, storage, translation, wrapped
-from acbo_agents.analyst import Analyst
-from acbo_agents.draws import draw_apart, draw_distinct
-from acbo_agents.learner import MOST_ASKED, Learner
-from acbo_agents.protocols import Among, Info, Log, Row, Values
-from acbo_agents.rounds import Round
-from acbo_agents.space import Space
-from acbo_agents.team import Strategy
-from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
+from acbo_agents import _storage
+from acbo_agents.answers._analyst import Analyst
+from acbo_agents.data._record import MOST_ASKED, Record
+from acbo_agents.data._rounds import (
+    Round,
+    adversary_values,
+    numbers,
+    split_observation,
+    warmup_rounds,
+)
+from acbo_agents.data._translation import as_frame, by_name, codes_of, read_rounds, rows_of
+from acbo_agents.data._types import Among, Info, Log, Row, Stored, Values
+from acbo_agents.data._wrapped import require_unaltered
+from acbo_agents.policies._listed import Listed, can_list
+from acbo_agents.policies._policy import Policy
+from acbo_agents.policies._space import Space
+from acbo_agents.policies._teams import OneTeam, Teams
+from acbo_agents.policies._unlisted import Sampled
+from acbo_agents.policies.team import Strategy, Team
+from acbo_agents.policies.weights import Weights
+from acbo_envs.graph import CausalGraph, Floats, Ints, non_negative, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from acbo_agents.advice import Recommendation
-    from acbo_agents.posterior import Estimate
+    from acbo_agents.answers._advice import Recommendation
+    from acbo_agents.answers._posterior import Estimate
 
 
-class Agent(Learner):
-    """A learner on a causal graph: models, and a ``Team`` of weights that draws the actions.
+class Agent:
+    """A learner on a causal graph. It holds a record of rounds, models and a policy.
 
     Drive it from an environment with ``reset``, ``act`` and ``observe``, or without one, in your
     own units, with ``feed``, ``ask`` and ``tell``. Then ``recommend``, ``predict`` and ``plot`` say
@@ -40,6 +59,13 @@ class Agent(Learner):
         **options: For a subclass of your own, any of its ``defaults``.
     """
 
+    name: ClassVar[str]
+    defaults: ClassVar[dict[str, Any]] = {}
+    groups: ClassVar[str] = "all"
+    uses_context: ClassVar[bool] = False
+    _opening_rounds: ClassVar[float] = 0
+    _unlisted_policy: ClassVar[type[Sampled]] = Sampled
+
     def __init__(
         self,
         graph: CausalGraph,
@@ -50,13 +76,111 @@ class Agent(Learner):
     ) -> None:
         self._set_up(graph, seed, horizon, **options)
 
+    def _set_up(
+        self, graph: CausalGraph, seed: int | None, horizon: int | None, **options: Any
+    ) -> None:
+        if not isinstance(graph, CausalGraph):
+            raise TypeError(f"Expected a CausalGraph, such as env.unwrapped.graph, got {graph!r}.")
+        for label, value, least in (("seed", seed, 0), ("horizon", horizon, 1)):
+            if value is not None and not (isinstance(value, Integral) and value >= least):
+                raise ValueError(f"{label} must be a whole number from {least}, got {value!r}.")
+        if unknown := sorted(set(options) - set(self.defaults)):
+            known = ["seed", "horizon", *self.defaults]
+            raise TypeError(f"Unknown options {unknown} for {self.name}. Choose from {known}.")
+        self.graph, self.seed, self.horizon = graph, seed, horizon
+        self.options = self.defaults | options
+        self._groups = self.options.get("groups", self.groups)
+        weight = self.options.get("log_weight", "full")
+        self._log_weight = (
+            None if weight == "full" else non_negative("log_weight", weight, "'full' or ")
+        )
+        self.holds_users_rounds = False
+        self._restart()
+
+    def _restart(self) -> None:
+        # Keyed by the seat, so that neither the environment nor an opponent with the same seed
+        # draws the same numbers.
+        seat = zlib.crc32(" ".join(action.name for action in self.graph.actions).encode())
+        self.rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(seat,)))
+        self._record, self.played = Record(self.graph), 0
+        self._analysis: Analyst | None = None
+        self._policy = self._new_policy()
+        self._start()
+
+    # The hooks that an algorithm fills in.
+
+    def _start(self) -> None:
+        """Set up untrained models."""
+
+    def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
+        """What the agent takes from ``info`` besides the adversary's action."""
+        return {}
+
+    def _learn(self, batch: Sequence[Round]) -> None:
+        """Update the models."""
+
+    def _rescore(self) -> None:
+        """Set weights that follow from the models alone."""
+
+    def _update(self, turn: Round) -> None:
+        """Update the weights, after the models."""
+
+    def _new_policy(self) -> Policy:
+        opening = max(self.graph.opening_rounds, self._opening_rounds)
+        if can_list(self.graph, self._groups):
+            return Listed(self, self._record, opening)
+        return self._unlisted_policy(self, self._record, opening, self.rng)
+
+    def _new_teams(self, candidates: Ints | None) -> Teams:
+        return OneTeam(self._new_team(candidates))
+
+    def _new_team(self, candidates: Ints | None = None) -> Team:
+        weights = partial(Weights, horizon=self.horizon, **self._chosen("tau", "recency"))
+        return Team(self.graph, self._groups, weights, candidates)
+
+    def weights_as_data(self) -> Stored:
+        """What saving keeps besides the rounds. Override it if ``_update`` keeps further state."""
+        return self._policy.teams.as_data()
+
+    def restore_weights(self, data: Stored) -> None:
+        """The inverse of ``weights_as_data``."""
+        self._policy.restore(data)
+
+    @property
+    def team(self) -> Team:
+        """The weights that ``_update`` moves."""
+        return self._policy.teams.team
+
+    @team.setter
+    def team(self, team: Team) -> None:
+        self._policy.teams.team = team
+
+    @property
+    def history(self) -> list[Sequence[Round]]:
+        """The rounds, in the batches that the models were taught."""
+        return self._record.batches
+
+    @property
+    def context(self) -> Floats | None:
+        """What has been shown of the next round, on the unit cube."""
+        return self._record.context
+
+    @context.setter
+    def context(self, context: Floats | None) -> None:
+        self._record.context = context
+
+    @property
+    def drawn(self) -> deque[tuple[float, ...]]:
+        """The agent's own actions whose rounds are still to come."""
+        return self._record.drawn
+
     def __repr__(self) -> str:
         given = {"seed": self.seed, "horizon": self.horizon} | self.options
         changed = [f"{n}={v!r}" for n, v in given.items() if repr(v) != repr(self.defaults.get(n))]
         goal = "minimising" if self.graph.minimize else "maximising"
         return (
             f"<{type(self).__name__}({', '.join(changed)}) {goal} {self.graph.reward.name!r} over "
-            f"{len(self.graph.actions)} inputs, after {self._samples} rounds>"
+            f"{len(self.graph.actions)} inputs, after {self._record.size} rounds>"
         )
 
     # With an environment.
@@ -64,12 +188,12 @@ class Agent(Learner):
     @property
     def strategy(self) -> Strategy:
         """Probabilities of the rows of ``candidates``, or one vector per action component."""
-        return self._next_choosers().strategy()
+        return self._policy.choosers(self.rng).strategy()
 
     @property
     def candidates(self) -> Ints:
         """The joint actions that the next one is drawn from: all, if they can be listed."""
-        return self._next_choosers().choices[0] if self._searching else self.graph.joint_actions
+        return self._policy.candidates(self.rng)
 
     def reset(self, observation: ArrayLike | None = None, info: Info | None = None) -> None:
         """Forget everything, then learn from ``info["warmup"]`` if there is one."""
@@ -83,14 +207,14 @@ class Agent(Learner):
         self, observation: Any, info: Mapping[str, Any] | None, forget: bool
     ) -> None:
         context = None if observation is None else self._context_in(observation)
-        batch = rounds.warmup_rounds(self.graph, None if info is None else info.get("warmup"))
+        batch = warmup_rounds(self.graph, None if info is None else info.get("warmup"))
         if context is not None and len(context):
             self._warn_if_context_is_lost()
         if forget:
-            if self.holds_users_rounds and self._samples:
+            if self.holds_users_rounds and self._record.size:
                 warnings.warn(
-                    f"reset() wipes the {self._samples} rounds that this agent was loaded or fed "
-                    "with. To keep them, use play(..., resume=True), or resume() for reset().",
+                    f"reset() wipes the {self._record.size} rounds that were loaded or fed. "
+                    "To keep them, use play(..., resume=True), or resume() for reset().",
                     stacklevel=3,
                 )
             self.holds_users_rounds = False
@@ -102,7 +226,7 @@ class Agent(Learner):
         """Draw an action, as level indices."""
         if observation is not None:
             self.context = self._context_in(observation)
-        return self._await(self._next_choosers().sample(self.rng))
+        return self._policy.act(self.rng)
 
     def observe(self, action: ArrayLike, observation: ArrayLike, reward: float, info: Info) -> None:
         """Learn from what ``env.step(action)`` returned.
@@ -110,14 +234,14 @@ class Agent(Learner):
         Raises:
             ValueError: If it is malformed, or a wrapper has altered it.
         """
-        (reward,) = rounds.numbers(reward, "reward", 1)
+        (reward,) = numbers(reward, "reward", 1)
         if self.graph.adversary and "adversary_action" not in info:
             raise ValueError("info has no 'adversary_action'; pass the info that step() returned.")
         seen = info.get("terminal_observation", observation)  # Stable-Baselines3's
         levels = self.graph.check_action(action)
-        nodes, context = rounds.split_observation(self.graph, seen)
-        adversary = rounds.adversary_values(self.graph, info.get("adversary_action", ()))
-        wrapped.require_unaltered(self.graph, levels, seen, reward, info)
+        nodes, context = split_observation(self.graph, seen)
+        adversary = adversary_values(self.graph, info.get("adversary_action", ()))
+        require_unaltered(self.graph, levels, seen, reward, info)
         self._play(Round(levels, adversary, nodes, self._details(info)))
         self.context = context
 
@@ -135,8 +259,8 @@ class Agent(Learner):
         Raises:
             ValueError: With the row and the column that cannot be used.
         """
-        rows = translation.rows_of(past_rounds)
-        self.take_log(translation.read_rounds(self.graph, rows, self._details))
+        rows = rows_of(past_rounds)
+        self.take_log(read_rounds(self.graph, rows, self._details))
         self.holds_users_rounds = True
 
     @overload
@@ -178,9 +302,9 @@ class Agent(Learner):
         if n is None and not among:
             actions = [self.act()]
         else:
-            actions = list(map(self._await, self._draw(n or 1, Space.of(self.graph, among))))
+            actions = self._policy.draw(n or 1, Space.of(self.graph, among), self.rng)
         parts = self.graph.actions
-        named = [translation.by_name(parts, values_of(parts, action)) for action in actions]
+        named = [by_name(parts, values_of(parts, action)) for action in actions]
         return named[0] if n is None else named
 
     def tell(self, values: Row) -> None:
@@ -192,7 +316,7 @@ class Agent(Learner):
         """
         if not hasattr(values, "keys"):
             raise TypeError("tell takes one round as values by name; for several, use feed().")
-        self._play(*translation.read_rounds(self.graph, [(None, values)], self._details))
+        self._play(*read_rounds(self.graph, [(None, values)], self._details))
         self.holds_users_rounds = True
 
     # What the agent has found.
@@ -227,21 +351,87 @@ class Agent(Learner):
 
     def to_dataframe(self) -> "pd.DataFrame":
         """The history, with a row per round and a column per variable, as ``feed`` takes it."""
-        return translation.as_frame(self.graph, self._rounds())
+        return as_frame(self.graph, self._record.rounds())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent as versioned JSON, which ``acbo_agents.load`` reads."""
-        storage.save(self, path)
+        _storage.save(self, path)
+
+    # Beneath both.
+
+    def record(self, batch: Sequence[Round]) -> None:
+        """Teach the models rounds that have been checked."""
+        if batch:
+            self._learn(batch)
+            self._policy.refresh()
+            self._record.add(batch)
+            self._analysis = None
+
+    def take_log(self, batch: Sequence[Round]) -> None:
+        """``feed``, for rounds that have been checked."""
+        with self._all_or_nothing():
+            self.record(batch)
+            for turn in batch:
+                self._weigh(turn)
+            self.played += len(batch)
+            self._settle(self._log_weight)
+
+    def _play(self, turn: Round) -> None:
+        turn = replace(turn, own=self._policy.owns(turn))
+        with self._all_or_nothing():
+            self.record([turn])
+            if turn.own:
+                self._settle(self._log_weight)
+            self._weigh(turn)
+        if turn.action in self.drawn:
+            self.drawn.remove(turn.action)
+        self.played += 1
+        if turn.own:
+            self._settle(math.inf)
+
+    def _weigh(self, turn: Round) -> None:
+        if turn.unlisted.keys().isdisjoint(part.name for part in self.graph.adversary):
+            self._policy.weigh(turn)
+
+    def _settle(self, most_rounds: float | None) -> None:
+        """Weigh the rounds since the agent's last own one as at most so many.
+
+        In its own rounds, an action that leads on optimism gets tried. In others it never is, and
+        its lead would take as long to lose as the log is long.
+        """
+        if most_rounds is not None:
+            for team in self._policy.teams:
+                team.settle(most_rounds)
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """Models cannot unlearn, so after an error new ones are taught the earlier rounds."""
+        before, batches = self._record, len(self.history)
+        weights, kept = self.weights_as_data(), (self.rng, self.played)
+        try:
+            yield
+        except Exception:
+            self._restart()
+            for batch in before.batches[:batches]:
+                self.record(batch)
+            self.restore_weights(weights)
+            self._record.context, self._record.drawn = before.context, before.drawn
+            self.rng, self.played = kept
+            raise
+
+    def _chosen(self, *names: str) -> dict[str, Any]:
+        """Those of these options that the agent has."""
+        return {name: self.options[name] for name in names if name in self.options}
 
     def _context_in(self, observation: Any) -> Floats:
-        return rounds.split_observation(self.graph, observation)[1]
+        return split_observation(self.graph, observation)[1]
 
     def _analyst(self) -> Analyst:
         if not self.history:
             raise ValueError("The agent has no rounds yet; feed or tell it some first.")
         if self._analysis is None:
-            own = {name: self.options[name] for name in ("kernel", "model") if name in self.options}
-            self._analysis = Analyst(self.graph, self._columns(), **own)
+            models = self._chosen("kernel", "model")
+            self._analysis = Analyst(self.graph, self._record.columns(), **models)
         return self._analysis
 
     def _show(self, context: Row) -> None:
@@ -254,7 +444,7 @@ class Agent(Learner):
         if context:
             self._warn_if_context_is_lost()
         if context or self.uses_context:
-            shown = translation.codes_of([self.graph.inputs[name] for name in names], context)
+            shown = codes_of([self.graph.inputs[name] for name in names], context)
             self.context = self.graph.to_unit(names, shown)
 
     def _warn_if_context_is_lost(self) -> None:
@@ -264,14 +454,3 @@ class Agent(Learner):
                 f"context {list(self.graph.context)}. Use c-cbo-mw (CCBOMW), which does.",
                 stacklevel=3,
             )
-
-    def _draw(self, count: int, space: Space) -> list[Ints]:
-        if self._searching:
-            return draw_apart(self._next_choosers, count, space, self.rng)
-        return draw_distinct(self._next_choosers(), count, space, self.rng)
-
-    def _await(self, action: Ints) -> Ints:
-        """Note a drawn action, so that its round is known as the agent's own."""
-        if not self._searching:
-            self.drawn.append(tuple(action.tolist()))
-        return action

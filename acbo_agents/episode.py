@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from acbo_agents.agent import Agent
-from acbo_agents.protocols import Environment, Info
-from acbo_agents.wrapped import naming_wrappers
+from acbo_agents.data._types import Environment, Info
+from acbo_agents.data._wrapped import naming_wrappers
 from acbo_envs.graph import Floats, Ints
 
 

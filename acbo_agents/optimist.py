@@ -1,36 +1,27 @@
-"""The part of an agent that turns rounds into upper confidence bounds."""
+"""An agent whose models give upper confidence bounds."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from acbo_agents import moves, rounds, translation
-from acbo_agents.agent import Agent
-from acbo_agents.confidence import Confidence
-from acbo_agents.learner import Stored
-from acbo_agents.models import ModelFactory
-from acbo_agents.options import (
+from acbo_agents._options import (
     Beta,
     KernelChoice,
     OracleChoice,
     typed_options,
 )
-from acbo_agents.protocols import Row
-from acbo_agents.rounds import Round
-from acbo_agents.search import exploring_if_due, finalists, search
-from acbo_agents.space import Space
-from acbo_agents.team import Team
-from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of, values_of
+from acbo_agents.agent import Agent
+from acbo_agents.data._rounds import Round, adversary_values, as_columns
+from acbo_agents.data._translation import as_list, codes_of
+from acbo_agents.data._types import Row
+from acbo_agents.models import ModelFactory
+from acbo_agents.oracles._confidence import Confidence
+from acbo_agents.policies._unlisted import Searched
+from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
 
-# Where the actions cannot be listed, a search tries between so many, at about so many model points.
-FEWEST_TRIED, MOST_TRIED, WORK = 96, 1200, 24_000
-# The moves that it answers, the candidates that it keeps, and what those are weighed on.
-SEARCHED_MOVES, CANDIDATES, WEIGHED_MOVES, WEIGHED_ROUNDS = 4, 32, 12, 1000
 Actions = ArrayLike | Row | Sequence[Row]
-_CONFIDENCE_OPTIONS = ("beta", "oracle", "kernel", "model", "calibrate")
 
 
 @typed_options
@@ -48,6 +39,8 @@ class Optimist(Agent):
         model: A function from a ``Node`` to a ``Model``, in place of the GPs.
         calibrate: Whether to check the models against the data.
     """
+
+    _unlisted_policy = Searched
 
     def __init__(
         self,
@@ -87,16 +80,16 @@ class Optimist(Agent):
         self.confidence = confidence
 
     def _start(self) -> None:
-        options = {name: self.options[name] for name in _CONFIDENCE_OPTIONS if name in self.options}
+        options = self._chosen("beta", "oracle", "kernel", "model", "calibrate")
         self.confidence = Confidence(self.view(self.graph), **options)
 
     def _learn(self, batch: Sequence[Round]) -> None:
         scales = self.confidence.mechanisms.scales
         before = dict(scales.ranges)
-        self.confidence.learn(rounds.as_columns(self.graph, batch), own=batch[-1].own)
+        self.confidence.learn(as_columns(self.graph, batch), own=batch[-1].own)
         # Optimism over ranges that turn out far too wide must not outweigh all that follows.
         if (share := scales.shrinkage_since(before)) < 1:
-            for team in self._teams():
+            for team in self._policy.teams:
                 for weights in team.weights:
                     weights.loosen(share)
 
@@ -113,7 +106,7 @@ class Optimist(Agent):
         Returns:
             One bound per action, in the target's units.
         """
-        graph, named = self.graph, translation.as_list(adversary_action)
+        graph, named = self.graph, as_list(adversary_action)
         if actions is None and named and any(part.name in named[0] for part in graph.actions):
             actions = named
         if actions is None and not graph.enumerable:
@@ -121,69 +114,25 @@ class Optimist(Agent):
         if actions is None:
             codes = np.column_stack(values_of(graph.actions, graph.joint_actions))
         else:
-            each: Any = translation.as_list(actions) or actions
+            each: Any = as_list(actions) or actions
             codes = np.array([self._codes(action) for action in each])
         if not self.confidence.graph.adversary:
             move = np.empty(0)
         elif named:
-            move = np.array([translation.codes_of(graph.adversary, values) for values in named])
+            move = np.array([codes_of(graph.adversary, values) for values in named])
         else:
-            move = rounds.adversary_values(graph, adversary_action)
-        ucbs = self._ucbs_of(list(codes.T), move)
+            move = adversary_values(graph, adversary_action)
+        ucbs = self.confidence.against(list(codes.T), move)
         return -ucbs if graph.minimize else ucbs
 
     def _codes(self, action: Any) -> Any:
         if isinstance(action, Mapping):
-            return translation.codes_of(self.graph.actions, action)
+            return codes_of(self.graph.actions, action)
         return values_of(self.graph.actions, self.graph.check_action(action))
 
     def _ucb(self, actions: Ints, adversary: Floats) -> Floats:
-        return self._ucbs_of(values_of(self.graph.actions, actions), adversary)
-
-    def _ucbs_of(self, actions: list[Floats], adversary: Floats) -> Floats:
-        """Given an array per action component, and one move of the adversary or one per action."""
-        values = actions + [np.full(len(actions[0]), codes) for codes in adversary.T]
-        return self.confidence.ucb(dict(zip(self.graph.names, values, strict=False)))
+        return self.confidence.against(values_of(self.graph.actions, actions), adversary)
 
     def _optimistic_rewards(self, actions: Ints, turn: Round) -> Floats:
         """min(1, UCB) of each action against the round's adversary, on a scale from 0 to 1."""
         return self.confidence.as_rewards(self._ucb(actions, turn.adversary))
-
-    # Where the actions cannot be listed, each choice is among candidates that are found for it.
-
-    def restore_weights(self, data: Stored) -> None:
-        """Weights on candidates are made anew for each choice, and need no restoring."""
-        if not self._searching:
-            super().restore_weights(data)
-
-    def _weigh(self, turn: Round) -> None:
-        if not self._searching:
-            super()._weigh(turn)
-
-    def _choosers_within(self, space: Space, rng: np.random.Generator) -> Team:
-        adversary, past = self.confidence.graph.adversary, self._moves_to_answer()[-WEIGHED_ROUNDS:]
-        past = past if adversary else past[:, :0]
-        few, shares = moves.weighted(adversary, past, SEARCHED_MOVES)
-        effort = int(np.clip(WORK / (len(few) * self.confidence.work), FEWEST_TRIED, MOST_TRIED))
-        columns = self._columns()
-        starts = rounds.best_first(self.graph, columns)
-        space = exploring_if_due(space, rounds.actions_in(self.graph, columns), rng)
-        pool, scores = search(partial(self._table, few), shares, space, starts, effort, rng)
-        best = pool[finalists(scores, shares, CANDIDATES)]
-        self._candidates = levels_of(self.graph.actions, best)
-        self.team = self._new_team()
-        several, which = moves.representatives(adversary, past, WEIGHED_MOVES)
-        self._weigh_again([Round((), several[i], np.empty(0), {}) for i in which])
-        return self._choosers()
-
-    def _moves_to_answer(self) -> Floats:
-        return self._past_moves()
-
-    def _weigh_again(self, past: Sequence[Round]) -> None:
-        """Take new weights through the past rounds, under the present bounds."""
-        for turn in past:
-            self._update(turn)
-
-    def _table(self, against: Floats, actions: Floats) -> Floats:
-        pairs = list(actions.repeat(len(against), axis=0).T), np.tile(against, (len(actions), 1))
-        return self._ucbs_of(*pairs).reshape(len(actions), len(against))

@@ -5,18 +5,18 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from acbo_agents import storage
+from acbo_agents import _storage
 from acbo_agents.agent import Agent
-from acbo_agents.c_cbo_mw import CCBOMW
-from acbo_agents.cbo_mw import CBOMW, GPMW
-from acbo_agents.coverage_mw import CoverageMW
-from acbo_agents.d_cbo_mw import DCBOMW, DGPMW
-from acbo_agents.mcbo import GPUCB, MCBO
-from acbo_agents.model_free import Exp3, Random
-from acbo_agents.proportional import Proportional
-from acbo_agents.protocols import Environment
-from acbo_agents.replay import Replay
-from acbo_agents.stackel_ucb import StackelUCB
+from acbo_agents.algorithms.c_cbo_mw import CCBOMW
+from acbo_agents.algorithms.cbo_mw import CBOMW, GPMW
+from acbo_agents.algorithms.d_cbo_mw import DCBOMW, DGPMW
+from acbo_agents.algorithms.fleet.coverage_mw import CoverageMW
+from acbo_agents.algorithms.fleet.proportional import Proportional
+from acbo_agents.algorithms.fleet.replay import Replay
+from acbo_agents.algorithms.mcbo import GPUCB, MCBO
+from acbo_agents.algorithms.model_free import Exp3, Random
+from acbo_agents.algorithms.stackel_ucb import StackelUCB
+from acbo_agents.data._types import Environment
 from acbo_envs.graph import CausalGraph
 
 _CLASSES: list[type[Agent]] = [
@@ -83,4 +83,4 @@ def load(
     and any ``kernel``, ``model`` or ``oracle`` of your own. A ``graph`` with other bounds, levels
     or edges gets all the saved rounds, as a log.
     """
-    return storage.load(path, AGENTS, graph, objects)
+    return _storage.load(path, AGENTS, graph, objects)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pettingzoo.test
 import pytest
-from acbo_envs.graph_levels import joint_count, joint_levels
 from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,6 +15,7 @@ from acbo_agents import CBOMW, CCBOMW, MCBO, IntervalOracle, NeuralOracle
 from acbo_agents.arrays import distinct_in_any_units
 from acbo_agents.oracles.plausible import Plausible
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node, ObserveAdversary
+from acbo_envs.graph_levels import joint_count, joint_levels
 from acbo_envs.networks.parallel import NetworkParallelEnv
 from helpers import LAB, lab_trial, optimise, run
 

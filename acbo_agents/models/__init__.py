@@ -1,4 +1,4 @@
-"""Calibrated models of single mechanisms."""
+"""Models of one node, and of all nodes together; they may import data."""
 
 from collections.abc import Callable
 from typing import Protocol

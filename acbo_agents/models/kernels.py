@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from acbo_agents.arrays import distinct_rows
+from acbo_agents.data._arrays import distinct_rows
 from acbo_envs.graph import Floats
 
 Groups = Sequence[Sequence[int]]

@@ -1,1 +1,1 @@
-"""Oracles: the highest expected reward among all plausible models of a graph's mechanisms."""
+"""From models to upper bounds on the reward; they may import models and data."""

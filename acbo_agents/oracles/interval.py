@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acbo_agents.arrays import distinct_in_any_units
+from acbo_agents.data._arrays import distinct_in_any_units
 from acbo_agents.oracles.plausible import Plausible, noise_draws, noisy_nodes, relevant_nodes
 from acbo_envs.graph import CausalGraph, Floats, Ints, Node
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtri
 
-from acbo_agents import known
+from acbo_agents.data import _known
+from acbo_agents.data._arrays import mirrored_normals
 from acbo_envs.graph import CausalGraph, Floats, Node
 
 Band = Callable[[Floats], tuple[Floats, Floats]]
@@ -41,7 +41,7 @@ class Plausible:
 
     def known(self, node: Node, parents: Sequence[Floats]) -> Floats:
         """A known mechanism, given an array of codes per parent."""
-        return known.evaluate(self.graph, node, parents, self.seen)
+        return _known.evaluate(self.graph, node, parents, self.seen)
 
 
 Oracle = Callable[[Plausible, Mapping[str, Floats]], Floats]
@@ -63,13 +63,7 @@ def noisy_nodes(graph: CausalGraph) -> list[Node]:
 
 def noise_draws(graph: CausalGraph, pairs: int) -> dict[str, Floats]:
     """Fixed draws of each noisy node's noise: mirrored pairs with exactly the right variance."""
-    if not noisy_nodes(graph):
+    if not (noisy := noisy_nodes(graph)):
         return {}
-    quantiles = ndtri(0.5 + (np.arange(pairs) + 0.5) / (2 * pairs))
-    quantiles /= np.sqrt(np.mean(quantiles**2))
     rng = np.random.default_rng(0)
-    draws = {}
-    for node in noisy_nodes(graph):
-        half = rng.permutation(quantiles) * rng.choice([-1, 1], pairs) * (node.noise or 0)
-        draws[node.name] = np.concatenate([half, -half])
-    return draws
+    return {node.name: mirrored_normals((1, pairs), rng)[0] * (node.noise or 0) for node in noisy}

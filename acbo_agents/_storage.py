@@ -1,0 +1,185 @@
+"""An agent as versioned JSON.
+
+The file holds the settings, the rounds, the weights and the random stream. Models are not stored:
+loading teaches them the same rounds again, which also works for a model of the user's own.
+"""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acbo_agents.data._files import write_atomically
+from acbo_agents.data._rounds import Round
+from acbo_agents.data._translation import as_row, read_rounds
+from acbo_agents.oracles._schedules import Lemma1
+from acbo_agents.oracles.interval import IntervalOracle
+from acbo_agents.oracles.neural import NeuralOracle
+from acbo_envs.graph import CausalGraph, from_data, to_data
+
+FORMAT_VERSION = 2
+# Version 1 had no such options, and behaved like this.
+_VERSION_1_RULE = {"calibrate": False, "log_weight": "full"}
+_FORMAT = "acbo-agent"
+_SETTINGS: dict[str, Any] = {kind.__name__: kind for kind in (Lemma1, IntervalOracle, NeuralOracle)}
+
+
+def save(agent: Any, path: str | os.PathLike[str]) -> None:
+    data = {
+        "format": _FORMAT,
+        "format_version": FORMAT_VERSION,
+        "agent": agent.name,
+        "class": type(agent).__name__,
+        "seed": agent.seed,
+        "horizon": agent.horizon,
+        "options": agent.options,
+        "graph": to_data(agent.graph),
+        "history": [list(map(_round_as_data, batch)) for batch in agent.history],
+        "played": agent.played,
+        "drawn": list(agent.drawn),
+        "context": agent.context,
+        "rng": agent.rng.bit_generator.state,
+        "weights": agent.weights_as_data(),
+    }
+    write_atomically(path, json.dumps(data, default=_as_data))
+
+
+def _round_as_data(turn: Round) -> dict[str, Any]:
+    """JSON has no NaN."""
+    data = asdict(turn)
+    for name in ("action", "adversary", "nodes"):
+        data[name] = [None if math.isnan(value) else value for value in data[name]]
+    return data
+
+
+def _as_data(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic | range):
+        return np.asarray(value).tolist()
+    fields = asdict(value) if type(value) in _SETTINGS.values() else None
+    return {"type": type(value).__name__, "fields": fields}
+
+
+def load(
+    path: str | os.PathLike[str],
+    classes: Mapping[str, Any],
+    graph: CausalGraph | None,
+    objects: Mapping[str, Any],
+) -> Any:
+    try:
+        data = json.loads(Path(path).read_bytes())
+        version = int(data["format_version"]) if data["format"] == _FORMAT else None
+    except (ValueError, LookupError, TypeError):
+        version = None
+    if version is None:
+        raise ValueError(
+            f"{path} is no saved agent, or was cut short. Use a file from agent.save()."
+        )
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade acbo."
+        )
+    try:
+        return _restore(data, classes, graph, objects)
+    except (LookupError, TypeError, AttributeError) as error:
+        raise ValueError(f"{path} is damaged ({error!r}). Use an unedited copy.") from error
+
+
+def _restore(
+    data: dict[str, Any],
+    classes: Mapping[str, Any],
+    graph: CausalGraph | None,
+    objects: Mapping[str, Any],
+) -> Any:
+    build = classes.get(data["agent"])
+    if build is None or build.__name__ != data["class"]:
+        raise ValueError(
+            f"The file holds a {data['class']}. Put that class in acbo_agents.AGENTS, under "
+            f"{data['agent']!r}, before loading."
+        )
+    options = _options(data["options"], objects)
+    if data["format_version"] == 1:
+        options |= {name: v for name, v in _VERSION_1_RULE.items() if name in build.defaults}
+    saved = from_data(data["graph"])
+    agent = build(
+        _graph(data["graph"], graph), seed=data["seed"], horizon=data["horizon"], **options
+    )
+    history = [[_round(**turn) for turn in batch] for batch in data["history"]]
+    if graph is None or _is_same(data["graph"], to_data(graph)):
+        for batch in history:
+            agent.record(batch)
+        agent.restore_weights(data["weights"])
+        agent.drawn.extend(map(tuple, data.get("drawn", ())))
+        agent.context = None if data["context"] is None else np.array(data["context"], dtype=float)
+    else:
+        agent.take_log(_carried_over([r for batch in history for r in batch], saved, graph))
+    agent.played, agent.rng.bit_generator.state = data["played"], data["rng"]
+    agent.holds_users_rounds = True
+    return agent
+
+
+def _round(action: Any, adversary: Any, nodes: Any, details: dict[str, Any], **rest: Any) -> Round:
+    levels: Any = tuple(math.nan if value is None else value for value in action)
+    return Round(
+        levels,
+        np.array(adversary, dtype=float),
+        np.array(nodes, dtype=float),
+        {name: np.array(values) for name, values in details.items()},
+        **rest,
+    )
+
+
+def _graph(saved: dict[str, Any], given: CausalGraph | None) -> CausalGraph:
+    if given is None and (saved["constraint"] or any(node["mechanism"] for node in saved["nodes"])):
+        raise ValueError(
+            "The agent's graph has functions, which are not saved. Pass the same graph again: "
+            "load(path, graph=graph)."
+        )
+    return from_data(saved) if given is None else given
+
+
+def _is_same(saved: dict[str, Any], given: dict[str, Any]) -> bool:
+    if not any("scaled_from" in node for node in saved["nodes"]):  # version 1 did not record it
+        for node in given["nodes"]:
+            node.pop("scaled_from", None)
+    if saved["geography"] and given["geography"] and "bikes_per_truck" not in saved["geography"]:
+        given["geography"].pop("bikes_per_truck", None)
+    return saved == given
+
+
+def _carried_over(past: list[Round], saved: CausalGraph, graph: CausalGraph) -> list[Round]:
+    """The rounds in terms of a graph with other bounds, levels, edges or further nodes."""
+    added = [n for n, part in graph.inputs.items() if n not in saved.names and not part.optional]
+    if unmatched := [name for name in saved.names if name not in graph.names] + added:
+        raise ValueError(
+            f"This is not the graph that the agent was saved with: only one has {unmatched}. To "
+            "carry the rounds over all the same, edit agent.to_dataframe() and feed it."
+        )
+    units = {node.name: node.scaled_from and tuple(node.scaled_from) for node in saved.nodes}
+    if any(node.scaled_from != units.get(node.name) for node in graph.nodes if node.scaled_from):
+        raise ValueError(
+            "This is not the graph that the agent was saved with: it is another game's, whose "
+            "nodes are scaled differently. Pass the same game's graph."
+        )
+    rows = [(number, as_row(saved, turn)) for number, turn in enumerate(past)]
+    carried = read_rounds(graph, rows, lambda row: {}, stored=True)
+    return [replace(new, details=old.details) for new, old in zip(carried, past, strict=True)]
+
+
+def _options(saved: dict[str, Any], objects: Mapping[str, Any]) -> dict[str, Any]:
+    wrapped = {name: value for name, value in saved.items() if isinstance(value, dict)}
+    unsaved = sorted(name for name, value in wrapped.items() if value["fields"] is None)
+    if unsaved != sorted(objects):
+        raise ValueError(
+            f"Your own objects are not saved, so load() needs exactly the options {unsaved} "
+            f"again; got {sorted(objects)}."
+        )
+    settings = {
+        n: _SETTINGS[v["type"]](**v["fields"]) for n, v in wrapped.items() if n not in objects
+    }
+    return saved | settings | dict(objects)

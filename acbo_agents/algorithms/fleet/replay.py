@@ -1,0 +1,118 @@
+"""Replay, for games on a map. It is this library's own, not the paper's."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from acbo_agents._options import (
+    typed_options,
+)
+from acbo_agents.agent import Agent
+from acbo_agents.algorithms.fleet._trucks import geography_of, other_trucks, send
+from acbo_agents.data._arrays import one_thread
+from acbo_agents.data._rounds import Round, numbers
+from acbo_envs.graph import CausalGraph, Floats, Ints, non_negative
+
+if TYPE_CHECKING:
+    from acbo_envs.graph.rides import Rides
+
+# Each night, so many trucks are considered, each for so many other depots.
+TRUCKS_A_NIGHT, DEPOTS_A_TRUCK = 10, 6
+# Without docks, riders start some way from any depot. The data says which share of a walk is left.
+WALK_SHARES = (1.0, 0.6)
+
+
+@typed_options
+class Replay(Agent):
+    """Learns demand from served trips, and replays it to place the trucks (not from the paper).
+
+    How bikes move is a known mechanism, so only demand is learned (see ``Demand``). Each night the
+    agent draws likely days, and moves a few trucks to where they serve most on those. It reads
+    ``served_trips`` from each day's info and the graph's geography, and never the day's demand.
+
+    Args:
+        graph: What is known about the game.
+        seed: Seeds the agent's own random stream.
+        horizon: The number of rounds, for the settings that depend on it.
+        beta: Each depot's rate is raised by so many standard errors.
+    """
+
+    name = "replay"
+    groups = "each"
+
+    def __init__(
+        self,
+        graph: CausalGraph,
+        *,
+        seed: int | None = None,
+        horizon: int | None = None,
+        beta: float = 0.3,
+    ) -> None:
+        self._set_up(graph, seed, horizon, beta=beta)
+
+    def _start(self) -> None:
+        geography = geography_of(self.graph, self.name)
+        if not geography.bikes_per_truck:
+            raise ValueError("replay needs bikes_per_truck in the graph's geography; add it.")
+        from acbo_agents.algorithms.fleet._demand import Demand  # loads Numba
+
+        self._beta = non_negative("beta", self.options["beta"])
+        self._load, self._size = geography.bikes_per_truck, len(geography.positions_km)
+        self._models = [Demand(geography, share) for share in WALK_SHARES]
+
+    def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
+        if "served_trips" not in info:
+            raise ValueError("replay needs 'served_trips' with every round; add it.")
+        trips = numbers(info["served_trips"], "served_trips")
+        if trips.ndim != 2 or len(trips) != 4:
+            raise ValueError(
+                "served_trips must be four columns: starts, ends, pickups and returns."
+            )
+        starts, ends, depots = trips[0], trips[1], trips[2:]
+        timely = ((starts >= 0) & (starts < 86_400) & (ends >= starts)).all()
+        if not (timely and np.isin(depots, np.arange(self._size)).all()):
+            raise ValueError(
+                "served_trips must start within the day, in seconds, end no earlier, and run "
+                f"between the depots 0 to {self._size - 1}."
+            )
+        return {"served_trips": trips[:, starts.argsort(kind="stable")]}
+
+    def _learn(self, batch: Sequence[Round]) -> None:
+        with one_thread():
+            for day, model in product(batch, self._models):
+                model.update(self._bikes(day.action, day), day.details["served_trips"])
+
+    def _update(self, turn: Round) -> None:
+        # Trucks that decide apart would all rush to one gap, so each waits for its turn.
+        others = len(other_trucks(self.graph, turn))
+        if others and self.rng.random() > 1 / (1 + others / 2):
+            return
+        demand = max(self._models, key=lambda model: model.score)
+        if (likely := demand.likely_days(self._beta, self.rng)) is None:
+            return
+        placed = any(weights.totals.any() for weights in self.team.weights)
+        plan = np.array([w.totals.argmax() for w in self.team.weights] if placed else turn.action)
+        for truck in self._trucks_to_consider(*likely, plan, turn):
+            plan[truck] = self._best_depot(
+                *likely, self._bikes(np.delete(plan, truck), turn), plan[truck]
+            )
+        send(self.team, plan)
+
+    def _trucks_to_consider(self, rides: "Rides", weights: Floats, plan: Ints, day: Round) -> Ints:
+        """Half are those whose last bike adds least, and half are drawn at random."""
+        losses = rides.margins(weights, self._bikes(plan, day))[2][plan]
+        idle = np.argsort(losses, kind="stable")[: TRUCKS_A_NIGHT // 2]
+        drawn = self.rng.permutation(np.setdiff1d(np.arange(len(plan)), idle))
+        return np.append(idle, drawn)[:TRUCKS_A_NIGHT]
+
+    def _best_depot(self, rides: "Rides", weights: Floats, others: Ints, present: int) -> int:
+        depots = np.append(present, rides.promising(weights, others, DEPOTS_A_TRUCK))
+        return depots[
+            (weights @ rides.with_load(len(weights), others, self._load, depots)).argmax()
+        ]
+
+    def _bikes(self, depots: Any, day: Round) -> Ints:
+        trucks = np.append(depots, other_trucks(self.graph, day)).astype(np.int64)
+        return self._load * np.bincount(trucks, minlength=self._size)

@@ -1,0 +1,21 @@
+"""StackelUCB, which the paper shows to be a special case of CBO-MW."""
+
+from acbo_agents.algorithms.cbo_mw import CBOMW
+
+
+class StackelUCB(CBOMW):
+    """StackelUCB (Sessa et al. 2020): learn the opponent's response, and know the reward.
+
+    An action's bound is the best known reward over the plausible responses to it, from the type
+    of opponent that came. The options are those of ``CBOMW``.
+    """
+
+    name = "stackel-ucb"
+
+    def _start(self) -> None:
+        if self.graph.reward.mechanism is None:
+            raise ValueError(
+                "stackel-ucb needs a reward whose mechanism is known, as in ACBO/Stackelberg-v0. "
+                "Use cbo-mw, which learns it."
+            )
+        super()._start()

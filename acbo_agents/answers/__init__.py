@@ -1,0 +1,1 @@
+"""Predictions, recommendations and plots; they may import policies, oracles, models and data."""

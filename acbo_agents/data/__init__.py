@@ -1,0 +1,1 @@
+"""Rounds, and the way from values by name to codes; it imports only the graph."""

@@ -1,0 +1,119 @@
+"""What happened in a round, checked before any agent learns from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from acbo_envs.graph import CausalGraph, Floats, Level, check_mixed, values_of
+
+
+@dataclass(frozen=True)
+class Round:
+    """One round.
+
+    Attributes:
+        action: The agent's level indices, and the values of its continuous components.
+        adversary: The codes of the adversary's inputs.
+        nodes: The nodes' values, in the graph's order and units; NaN where not measured.
+        details: Further numbers from ``info`` that the agent uses.
+        own: Whether the action was the agent's choice, and not just reported to it.
+        unlisted: By name, the values of inputs that lay on none of the graph's levels. For those,
+            ``action`` holds the nearest level.
+    """
+
+    action: tuple[int, ...]
+    adversary: Floats
+    nodes: Floats
+    details: Mapping[str, Floats]
+    own: bool = False
+    unlisted: Mapping[str, Level] = field(default_factory=dict)
+
+
+def as_columns(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Floats]:
+    """One array of codes per variable, with an entry per round."""
+    actions = values_of(graph.actions, [turn.action for turn in rounds])
+    rest = np.array([np.concatenate([turn.adversary, turn.nodes]) for turn in rounds]).T
+    columns = dict(zip(graph.names, [*actions, *rest], strict=True))
+    for row, turn in enumerate(rounds):
+        for name, value in turn.unlisted.items():
+            usable = graph.inputs[name].ordered and not isinstance(value, str | None)
+            columns[name][row] = value if usable else np.nan
+    return columns
+
+
+def actions_in(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
+    """The rounds' actions as rows of codes."""
+    return np.column_stack([columns[action.name] for action in graph.actions])
+
+
+def best_first(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
+    """The same in order of how well the target turned out."""
+    outcome = columns[graph.reward.name]
+    order = np.argsort(outcome if graph.minimize else -outcome, kind="stable")
+    return actions_in(graph, columns)[order]
+
+
+def past_moves(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
+    """The adversary's moves as rows of codes."""
+    names = [part.name for part in graph.adversary]
+    known = measured(graph, names, columns)
+    return np.reshape([columns[name] for name in names], (len(names), len(known))).T[known]
+
+
+def measured(graph: CausalGraph, names: Sequence[str], columns: Mapping[str, Floats]) -> Any:
+    """In which rounds all of ``names`` are known. For an input that can be None, NaN is that."""
+    known = np.ones(len(columns[graph.reward.name]), dtype=bool)
+    for name in names:
+        if name not in graph.inputs or not graph.inputs[name].optional:
+            known &= ~np.isnan(columns[name])
+    return known
+
+
+def numbers(values: Any, what: str, length: int | None = None) -> Floats:
+    try:
+        array = np.array(values, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise ValueError(f"The {what} must hold numbers, got {values!r}.") from None
+    if length is not None and array.shape != (length,):
+        raise ValueError(f"The {what} must have shape ({length},), got shape {array.shape}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"The {what} holds NaN or infinity: {array}. Pass finite numbers.")
+    return array
+
+
+def split_observation(graph: CausalGraph, observation: Any) -> tuple[Floats, Floats]:
+    """The nodes in the graph's units, and the context in [0, 1]. What wrappers add is ignored."""
+    array = numbers(observation, "observation")
+    nodes, size = len(graph.nodes), len(graph.nodes) + len(graph.context)
+    if array.ndim != 1 or len(array) < size:
+        raise ValueError(f"The observation must have shape ({size},), got shape {array.shape}.")
+    if array[:size].min() < -1e-6 or array[:size].max() > 1 + 1e-6:
+        raise ValueError(
+            f"The observation must lie in [0, 1], got {array}. For your own units, use tell()."
+        )
+    return graph.from_unit([node.name for node in graph.nodes], array[:nodes]), array[nodes:size]
+
+
+def adversary_values(graph: CausalGraph, adversary_action: Any) -> Floats:
+    """From the environment's form: level indices, and plain values for continuous inputs."""
+    array = check_mixed(adversary_action, graph.adversary, "adversary's action")
+    return np.array(values_of(graph.adversary, array), dtype=float)
+
+
+def warmup_rounds(graph: CausalGraph, warmup: Mapping[str, Any] | None) -> list[Round]:
+    """The samples that ``reset`` gives. Their observations have no context."""
+    if not warmup:
+        return []
+    samples = (warmup[key] for key in ("actions", "adversary_actions", "observations"))
+    padding = np.zeros(len(graph.context))
+    return [
+        Round(
+            graph.check_action(action),
+            adversary_values(graph, adversary),
+            split_observation(graph, np.append(nodes, padding))[0],
+            {},
+        )
+        for action, adversary, nodes in zip(*samples, strict=True)
+    ]

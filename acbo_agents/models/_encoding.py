@@ -1,0 +1,106 @@
+"""Inputs of every kind as columns on the unit cube, where distance means difference."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from acbo_agents.models._scales import Scales
+from acbo_envs.graph import CausalGraph, Floats, Input, Node, to_unit
+
+FEW_LEVELS = 12
+
+
+def is_plain(part: Input) -> bool:
+    """Whether one column, its scaled value, describes the input."""
+    return bool(part.ordered) and not part.optional
+
+
+def columns_of(part: Input, codes: Floats, scaled: Floats) -> list[Floats]:
+    """A column per unordered level; else the value, and if need be whether it is set."""
+    if not part.ordered:
+        return [1.0 * np.isclose(codes, code, 1e-12, 1e-12, equal_nan=True) for code in part.codes]
+    if part.optional:
+        return [np.nan_to_num(scaled, nan=0.5), 1.0 * ~np.isnan(codes)]
+    return [scaled]
+
+
+def embed(inputs: Sequence[Input], rows: Floats) -> Floats:
+    """Rows of codes as points. An input with no declared range is scaled by that of the rows."""
+    columns = [np.zeros(len(rows))]
+    for part, codes in zip(inputs, rows.T, strict=True):
+        declared = part.values or part.bounds or np.isnan(codes).all()
+        ends = part.range if declared else (np.nanmin(codes), np.nanmax(codes))
+        warp = np.log if part.log else np.asarray
+        columns += columns_of(part, codes, to_unit(warp(codes), warp(ends)))
+    return np.column_stack(columns)
+
+
+class Encoding:
+    """From a node's parents to the inputs of its model.
+
+    Attributes:
+        names: A name per column.
+        groups: The columns that share their kernel parameters: a family, or one input's levels.
+        standalone: The parents whose levels are unordered, or are few and on a log scale.
+    """
+
+    def __init__(self, graph: CausalGraph, node: Node, scales: Scales) -> None:
+        self._parents, self._scales = node.parents, scales
+        self._inputs = {name: graph.inputs[name] for name in node.parents if name in graph.inputs}
+        self._plain = all(map(is_plain, self._inputs.values()))
+        self.standalone = [
+            node.parents.index(name)
+            for name, part in self._inputs.items()
+            if not part.ordered or (part.log and 0 < len(part.values) <= FEW_LEVELS)
+        ]
+        families = {other.name: other.family for other in graph.nodes}
+        self.names: list[str] = []
+        groups: dict[object, list[int]] = {}
+        for parent in node.parents:
+            part = self._inputs.get(parent)
+            for name in _column_names(part) if part else [parent]:
+                shared = part.name if part and not part.ordered else name
+                key = ("family", families[parent]) if families.get(parent) else shared
+                groups.setdefault(key, []).append(len(self.names))
+                self.names.append(name)
+        # A node without parents is modelled as a function of one input that never changes.
+        self.groups = list(groups.values()) or [[0]]
+
+    def __call__(self, parents: Floats) -> Floats:
+        if not self._parents:
+            return np.zeros((len(parents), 1))
+        scaled = self._scales.to_unit(self._parents, parents)
+        if self._plain:
+            return scaled
+        columns: list[Floats] = []
+        for name, codes, unit in zip(self._parents, parents.T, scaled.T, strict=True):
+            columns += (
+                columns_of(self._inputs[name], codes, unit) if name in self._inputs else [unit]
+            )
+        return np.column_stack(columns)
+
+    def untried(self, parents: Floats, samples: Floats) -> Any:
+        """Which rows hold a level that no sample has, and that no other level says much about."""
+        untried = np.zeros(len(parents), dtype=bool)
+        for column in self.standalone:
+            tried = np.nan_to_num(samples[:, column], nan=np.inf)
+            untried |= ~np.isin(np.nan_to_num(parents[:, column], nan=np.inf), tried)
+        return untried
+
+    def levels(self) -> list[Floats | None]:
+        """For each column that holds ordered levels, those levels, sorted."""
+        levels: list[Floats | None] = []
+        for name in self.names or [""]:
+            part = self._inputs.get(name)
+            codes = np.unique(part.codes[~np.isnan(part.codes)]) if part and part.values else None
+            levels.append(
+                None if codes is None else self._scales.to_unit([name], np.c_[codes])[:, 0]
+            )
+        return levels
+
+
+def _column_names(part: Input) -> list[str]:
+    if not part.ordered:
+        return [f"{part.name}={value!r}" for value in part.values]
+    return [part.name, f"{part.name} is set"] if part.optional else [part.name]

@@ -1,0 +1,183 @@
+"""All that an agent has learned of a graph's mechanisms, in the graph's units."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from acbo_agents.data import _known
+from acbo_agents.data._arrays import one_thread
+from acbo_agents.data._rounds import measured
+from acbo_agents.models import GaussianProcess, ModelFactory, _doubt, kernels
+from acbo_agents.models._beliefs import NOTICEABLE, Belief, CheckedBelief
+from acbo_agents.models._encoding import Encoding
+from acbo_agents.models._scales import Range, Scales
+from acbo_envs.graph import CausalGraph, Floats, Node
+
+
+class Mechanisms:
+    """A belief for each of ``nodes`` whose mechanism is unknown.
+
+    With ``calibrate``, variables are scaled by their working ranges, beliefs are checked, and
+    noise that the graph does not declare is measured. ``narrow`` is as for ``CheckedBelief``.
+    """
+
+    def __init__(
+        self,
+        graph: CausalGraph,
+        nodes: Sequence[Node],
+        kernel: Any,
+        model: ModelFactory | None,
+        calibrate: bool,
+        narrow: bool = False,
+    ) -> None:
+        if model is not None and kernel != "product":
+            raise ValueError("kernel= configures the GPs, which model= replaces; pass only one.")
+        self.graph, self._kernel, self._model, self._calibrate = graph, kernel, model, calibrate
+        self._narrow = narrow
+        # A model of the user's may count on its inputs being scaled by the declared bounds.
+        self.scales = Scales(graph, zoom=calibrate and model is None)
+        self._nodes = {node.name: node for node in nodes}
+        self._learned = [node for node in nodes if node.mechanism is None]
+        self._encodings = {n.name: Encoding(graph, n, self.scales) for n in self._learned}
+        self.beliefs = {node.name: self._new_belief(node) for node in self._learned}
+        self._samples: dict[str, list[Floats]] = {node.name: [] for node in self._learned}
+        # A known mechanism's noise is what it leaves unexplained: summed squares, and their count.
+        self._residuals = {n.name: np.zeros(2) for n in nodes if n.mechanism and n.noise is None}
+        self._noise: dict[str, float] = {}
+        self._idle_rounds = 0
+        # A family has too many places ever to check, and a prior that writes none of them off.
+        members = {node.name for node in graph.nodes if node.family}
+        self._doubted = {node.name: members.isdisjoint(node.parents) for node in self._learned}
+        self._working: CausalGraph | None = None
+
+    def learn(self, values: Mapping[str, Floats], own: bool = False) -> bool:
+        """Add rounds, given as one array per variable. Returns whether any band changed."""
+        before, news = self._state(), False
+        rescaled = self.scales.widen(values)
+        for node in self._learned:
+            self._samples[node.name].append(samples := self.samples_in(node, values))
+            if not rescaled.isdisjoint((*node.parents, node.name)):
+                self.beliefs[node.name] = self._new_belief(node)
+                samples = np.concatenate(self._samples[node.name])
+            inputs = self._encodings[node.name](samples[:, :-1])
+            scaled = np.hstack([inputs, self.scales.to_unit([node.name], samples[:, -1:])])
+            with one_thread():
+                news |= self.beliefs[node.name].learn(scaled, self._unease)
+        self._idle_rounds += own and not news
+        if (self._calibrate and self._measure_noise(values)) or rescaled:
+            self._working = None
+            return True
+        return self._state() != before or any(e.standalone for e in self._encodings.values())
+
+    def samples_in(self, node: Node, values: Mapping[str, Floats]) -> Floats:
+        """Rows of a node's parents and its value, where all were measured and it was not set."""
+        names = [*node.parents, node.name]
+        samples = np.array([values[name] for name in names]).T
+        if node.name not in self.graph.setters and not np.isnan(samples).any():
+            return samples
+        return samples[measured(self.graph, names, values) & self.graph.left_alone(node, values)]
+
+    def band(self, name: str, beta: float, parents: Floats) -> tuple[Floats, Floats]:
+        """The centre and half-width of a node's plausible values, for rows of its parents."""
+        low, high = self.scales.ranges[name]
+        inputs = self._encodings[name](parents)
+        centre, width = self.beliefs[name].band(inputs, beta, self._unease * self._doubted[name])
+        if self._calibrate and beta and self._encodings[name].standalone and self._samples[name]:
+            # At β = 1, one in six untried levels is better than its band allows.
+            untried = self._encodings[name].untried(parents, np.concatenate(self._samples[name]))
+            centre, width = np.where(untried, 0.5, centre), np.where(untried, 0.5, width)
+        return low + (high - low) * centre, (high - low) * width
+
+    def predict(self, name: str, parents: Floats) -> tuple[Floats, Floats]:
+        """The model's own mean and standard deviation, for rows of the node's parents."""
+        low, high = self.scales.ranges[name]
+        mean, std = self.beliefs[name].model.predict(self._encodings[name](parents))
+        return low + (high - low) * mean, (high - low) * std
+
+    def error_draws(
+        self, name: str, parents: Floats, count: int, rng: np.random.Generator
+    ) -> Floats:
+        """``count`` rows of how far the model may be off at each row of parents, in units of σ."""
+        model, root = self.beliefs[name].model, np.ones((len(parents), 1))
+        if isinstance(model, GaussianProcess):
+            with one_thread():
+                root = np.linalg.cholesky(model.correlation(self._encodings[name](parents))).astype(
+                    float
+                )
+        half = rng.standard_normal((count // 2, root.shape[1])) @ root.T
+        return np.vstack([half, -half]) / np.sqrt(np.mean(half**2, axis=0))
+
+    def noise_of(self, name: str) -> float:
+        """The standard deviation of a node's own noise: declared, or else measured."""
+        if (declared := self._nodes[name].noise) is not None:
+            return declared
+        if name in self.beliefs:
+            return self.beliefs[name].noise * self.scales.span(name)
+        squares, count = self._residuals[name]
+        return float(np.sqrt(squares / max(count, 1)))
+
+    def is_noisy(self, name: str) -> bool:
+        """Whether the node's noise is worth the work of averaging over it."""
+        if self._nodes[name].noise is not None:
+            return bool(self._nodes[name].noise)
+        return self.noise_of(name) > NOTICEABLE * self.scales.span(name)
+
+    def seen(self) -> dict[str, Range]:
+        """For each node without declared bounds, the range of its values so far."""
+        unbounded = [name for name, node in self._nodes.items() if node.bounds is None]
+        return {name: self.scales.seen[name] for name in unbounded if name in self.scales.seen}
+
+    def working_graph(self) -> CausalGraph:
+        """The graph with the working ranges as its bounds, and with the measured noise."""
+        if self._working is None:
+            nodes = [
+                replace(
+                    n, bounds=self.scales.ranges[n.name], noise=self._noise.get(n.name, n.noise)
+                )
+                for n in self.graph.nodes
+            ]
+            self._working = self.graph.changed(nodes=nodes)
+        return self._working
+
+    def limits(self) -> dict[str, Range]:
+        """A known mechanism is believed beyond the values it has shown so far."""
+        given = [name for name in self._nodes if name not in self.beliefs]
+        return {name: self.scales.limits(name) for name in given} if self._calibrate else {}
+
+    @property
+    def _unease(self) -> float:
+        return _doubt.unease(self._idle_rounds) if self._calibrate else 0.0
+
+    def _state(self) -> list[float]:
+        return [self._unease, *(belief.revision for belief in self.beliefs.values())]
+
+    def _measure_noise(self, values: Mapping[str, Floats]) -> bool:
+        """Update the noise that the oracle is told of, and return whether that changed."""
+        changed = False
+        for name, node in self._nodes.items():
+            if node.noise is not None:
+                continue
+            if node.mechanism and len(samples := self.samples_in(node, values)):
+                errors = samples[:, -1] - _known.attempt(self.graph, node, list(samples.T[:-1]))
+                errors = errors[np.isfinite(errors)]
+                self._residuals[name] += np.square(errors).sum(), errors.size
+            # Noise multiplies the oracle's work, and each change of it voids all answers.
+            passed_on = name != self.graph.reward.name and self.is_noisy(name)
+            noise = self.noise_of(name) if passed_on else 0.0
+            if abs(noise - self._noise.get(name, 0.0)) > 0.05 * noise:
+                self._noise[name], changed = noise, True
+        return changed
+
+    def _new_belief(self, node: Node) -> Belief:
+        noise = None if node.noise is None else node.noise / self.scales.span(node.name)
+        encoding = self._encodings[node.name]
+        if self._model:
+            model = self._model(replace(node, parents=encoding.names))
+        else:
+            kernel, width = kernels.resolve(self._kernel, encoding.groups), len(encoding.names)
+            model = GaussianProcess(kernel, max(width, 1), noise=noise, careful=self._calibrate)
+        if not self._calibrate:
+            return Belief(model, noise)
+        return CheckedBelief(model, noise, encoding.levels(), self._narrow)

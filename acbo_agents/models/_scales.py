@@ -1,0 +1,130 @@
+"""The range that each variable really works in, whatever bounds were declared for it."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from acbo_envs.graph import CausalGraph, Floats, Input, Node, to_unit
+
+Range = tuple[float, float]
+# Bounds are taken at their word once the values span this share of them.
+TRUSTED_SHARE = 1 / 8
+# Otherwise the range reaches this many spans beyond the values on either side.
+MARGIN = 0.5
+_ROUNDING = 1e-6
+_ANYTHING = (-math.inf, math.inf)
+
+
+class Scales:
+    """Working ranges of the nodes and the adversary's continuous inputs, from their values so far.
+
+    A range changes only when the values have outgrown it, since models must then start over.
+
+    Args:
+        zoom: False keeps the graph's ranges for as long as they hold the values.
+
+    Attributes:
+        ranges: The working range of every variable; of its logarithm, if it is log-scaled.
+        seen: The least and the most that each has been, on the same scale.
+    """
+
+    def __init__(self, graph: CausalGraph, *, zoom: bool = True) -> None:
+        self._zoom = zoom
+        self.ranges = dict(graph.ranges)
+        parts: list[Node | Input] = [
+            *graph.nodes,
+            *(part for part in graph.adversary if not part.values),
+        ]
+        self._declared = {part.name: part.bounds or _ANYTHING for part in parts}
+        self._logged = {name for name, part in graph.inputs.items() if part.log}
+        for name in self._logged:
+            if (part := graph.inputs[name]).values or part.bounds:
+                self.ranges[name] = math.log(part.range[0]), math.log(part.range[1])
+                self._declared |= {name: self.ranges[name]} if name in self._declared else {}
+        # A child's model compares the members of a family, so they keep one scale.
+        families = {node.name: node.family for node in graph.nodes if node.family}
+        self._declared |= {name: graph.ranges[name] for name in families}
+        self._groups: dict[object, list[str]] = {}
+        for name, bounds in self._declared.items():
+            key = (families[name], bounds) if name in families else name
+            self._groups.setdefault(key, []).append(name)
+        self.seen: dict[str, Range] = {}
+        self._set_from: dict[str, Range] = {}
+        for node in graph.nodes:
+            setter = graph.setters.get(node.name)
+            if setter and (setter.bounds or np.isfinite(setter.codes).any()):
+                self.widen({node.name: graph.set_values(node, {setter.name: np.r_[setter.range]})})
+
+    def span(self, name: str) -> float:
+        low, high = self.ranges[name]
+        return high - low or 1.0
+
+    def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
+        """Rows of the values of ``names`` as shares of their working ranges."""
+        if logged := [i for i, name in enumerate(names) if name in self._logged]:
+            values = values.copy()
+            values[:, logged] = np.log(values[:, logged])
+        return to_unit(values, [self.ranges[name] for name in names])
+
+    def as_reward(self, name: str, values: Floats) -> Floats:
+        """From 0 to 1 over the declared bounds while they hold, or else the working range."""
+        low, high = self.limits(name)
+        return to_unit(values, (low, high) if math.isfinite(high - low) else self.ranges[name])
+
+    def limits(self, name: str) -> Range:
+        """The declared bounds, less any side that a value has crossed."""
+        low, high = self._declared[name]
+        least, most = self.seen.get(name, (low, high))
+        slack = _ROUNDING * (high - low) if math.isfinite(high - low) else 0.0
+        return (
+            -math.inf if least < low - slack else low,
+            math.inf if most > high + slack else high,
+        )
+
+    def widen(self, values: Mapping[str, Floats]) -> set[str]:
+        """Take in new values, NaN where not measured, and name the ranges that changed."""
+        changed: set[str] = set()
+        for names in self._groups.values():
+            first = names[0]
+            given = [values[name].tolist() for name in names if name in values]
+            new = [value for column in given for value in column if not math.isnan(value)]
+            new = list(map(math.log, new)) if first in self._logged else new
+            new += self.seen.get(first, ())
+            if not new or (seen := (min(new), max(new))) == self.seen.get(first):
+                continue
+            self.seen.update(dict.fromkeys(names, seen))
+            low, high = self.ranges[first]
+            slack = _ROUNDING * (high - low)
+            held = low - slack <= seen[0] and seen[1] <= high + slack
+            wanted = _working_range(seen, self.limits(first))
+            due = not held or (self._zoom and (wanted == self.limits(first) or self._tight(first)))
+            if due and wanted != (low, high):
+                self._set_from[first] = seen
+                self.ranges.update(dict.fromkeys(names, wanted))
+                changed.update(names)
+        return changed
+
+    def shrinkage_since(self, ranges: Mapping[str, Range]) -> float:
+        """The smallest ratio of a range's span to its span in ``ranges``, and at most 1."""
+        changed = [(now, ranges[name]) for name, now in self.ranges.items() if now != ranges[name]]
+        return min(
+            [1.0, *(float(np.ptp(now) / np.ptp(then)) for now, then in changed if np.ptp(then))]
+        )
+
+    def _tight(self, name: str) -> bool:
+        """Whether the values have used up half the margin since the range was set."""
+        if name not in self._set_from:
+            return True
+        (low, high), (least, most) = self._set_from[name], self.seen[name]
+        return max(low - least, most - high) > MARGIN / 2 * (high - low)
+
+
+def _working_range(seen: Range, limits: Range) -> Range:
+    (least, most), (low, high) = seen, limits
+    span = most - least
+    if span <= 1e-9 * max(abs(least), abs(most)):  # one value says nothing of the scale
+        span = 2 * (high - low if np.isfinite(high - low) else abs(most) or 1.0)
+    if span >= TRUSTED_SHARE * (high - low):
+        return limits
+    return max(low, least - MARGIN * span), min(high, most + MARGIN * span)

@@ -1,0 +1,1 @@
+"""From scores to actions: weights, teams and search; they may import oracles, models and data."""

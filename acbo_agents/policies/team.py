@@ -1,0 +1,157 @@
+"""One set of weights per group of action components."""
+
+import math
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from acbo_agents.policies.weights import Weights
+from acbo_envs.graph import MAX_JOINT_ACTIONS, CausalGraph, Floats, Ints, joint_levels
+
+Groups = Sequence[Sequence[int | str]]
+Strategy = Floats | list[Floats]
+
+
+class Team:
+    """Players that each choose their own group's components, independently.
+
+    Under a constraint, their joint draw is conditioned on being allowed.
+
+    Args:
+        groups: A partition of the components, by index or name; ``"each"`` for one group per
+            component; ``"all"`` for a single group; or ``"auto"``, which is ``"all"`` if the joint
+            actions can be enumerated.
+        new_weights: Makes the weights for a group with so many choices.
+        candidates: Where the joint actions cannot be listed, those that a single group weighs.
+    """
+
+    def __init__(
+        self,
+        graph: CausalGraph,
+        groups: Groups | str,
+        new_weights: Callable[[int], Weights],
+        candidates: Ints | None = None,
+    ) -> None:
+        self.graph = graph
+        if candidates is not None:
+            self.groups, self.choices = [list(range(len(graph.actions)))], [candidates]
+        else:
+            self.groups = _partition(graph, groups)
+            each = (joint_levels([graph.levels[i] for i in group]) for group in self.groups)
+            self.choices = [graph.joint_actions] if len(self.groups) == 1 else list(each)
+        self.weights = [new_weights(len(choices)) for choices in self.choices]
+
+    def strategy(self) -> Strategy:
+        """Over joint actions for one group or under a constraint; else per component."""
+        if len(self.groups) == 1:
+            return self.weights[0].probabilities
+        if self.graph.constrained:
+            return self._given_allowed()
+        marginals = {
+            component: np.bincount(levels, weights.probabilities)
+            for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True)
+            for component, levels in zip(group, choices.T, strict=True)
+        }
+        return [marginals[component].astype(float) for component in sorted(marginals)]
+
+    def _given_allowed(self) -> Floats:
+        actions = self.graph.joint_actions
+        logs = np.zeros(len(actions))
+        for group, weights in zip(self.groups, self.weights, strict=True):
+            choice = np.ravel_multi_index(actions[:, group].T, np.take(self.graph.levels, group))
+            # The floor keeps the product above zero when the leaders are jointly forbidden.
+            logs += np.log(weights.probabilities + 1e-300)[choice]
+        return softmax(logs)
+
+    def sample(self, rng: np.random.Generator) -> Ints:
+        if len(self.groups) == 1 or self.graph.constrained:
+            joint = self.choices[0] if len(self.groups) == 1 else self.graph.joint_actions
+            return joint[_draw(np.asarray(self.strategy()), rng)].copy()
+        action = np.empty(len(self.graph.levels), dtype=np.int64)
+        for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True):
+            action[group] = choices[_draw(weights.probabilities, rng)]
+        return action
+
+    def favours(self, action: Sequence[float]) -> bool:
+        """Whether each group's part of ``action`` has a tenth of its favourite's chance."""
+        for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True):
+            chances = weights.probabilities
+            if chances @ (choices == np.take(action, group)).all(axis=1) < chances.max() / 10:
+                return False
+        return True
+
+    def deviations(self, action: Sequence[int]) -> Ints:
+        """For each group in turn, all its choices, with the other groups keeping to ``action``."""
+        if len(self.groups) == 1:
+            return self.choices[0]
+        members = zip(self.groups, self.choices, strict=True)
+        return np.concatenate([_varied(action, group, choices) for group, choices in members])
+
+    def update(self, rewards: Floats) -> None:
+        """``rewards`` has one entry per row of ``deviations``."""
+        ends = np.cumsum([len(choices) for choices in self.choices])
+        for weights, part in zip(self.weights, np.split(rewards, ends[:-1]), strict=True):
+            weights.update(part)
+
+    def update_in_turn(self, rewards_of: Callable[[Ints], Floats]) -> None:
+        """Score each group's choices beside the others' current favourites, one group at a time.
+
+        Groups that answer each other's draws all at once rush to the same gap; this way they don't.
+        """
+        members = list(zip(self.groups, self.choices, self.weights, strict=True))
+        plan = np.empty(len(self.graph.levels), dtype=np.int64)
+        for group, choices, weights in members:
+            plan[group] = choices[weights.totals.argmax()]
+        for group, choices, weights in members:
+            weights.update(rewards_of(_varied(plan, group, choices)))
+            plan[group] = choices[weights.totals.argmax()]
+
+    def settle(self, most_rounds: float) -> None:
+        for weights in self.weights:
+            weights.settle(most_rounds)
+
+    def as_data(self) -> list[dict[str, Any]]:
+        return [weights.as_data() for weights in self.weights]
+
+    def restore(self, data: list[dict[str, Any]]) -> None:
+        for weights, saved in zip(self.weights, data, strict=True):
+            weights.restore(saved)
+
+
+def _varied(action: Any, group: list[int], choices: Ints) -> Ints:
+    """A copy of ``action`` for each of the group's choices."""
+    actions = np.tile(action, (len(choices), 1))
+    actions[:, group] = choices
+    return actions
+
+
+def _draw(probabilities: Floats, rng: np.random.Generator) -> int:
+    cumulative = probabilities.cumsum()
+    return int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
+
+
+def _partition(graph: CausalGraph, groups: Any) -> list[list[int]]:
+    components = list(range(len(graph.actions)))
+    if isinstance(groups, str) and groups in ("all", "auto", "each"):
+        small = graph.constrained or math.prod(graph.levels) <= MAX_JOINT_ACTIONS
+        if groups == "all" and not small:
+            raise ValueError(
+                f"This agent weighs every joint action, and {math.prod(graph.levels):,} are over "
+                f"the limit of {MAX_JOINT_ACTIONS:,}. Use d-cbo-mw, which never enumerates them."
+            )
+        return [components] if groups != "each" and small else [[i] for i in components]
+    names = [action.name for action in graph.actions]
+    index: dict[Any, int] = {name: i for i, name in enumerate(names)} | {i: i for i in components}
+    try:
+        parts = [sorted(index[int(c) if isinstance(c, Integral) else c] for c in g) for g in groups]
+    except (KeyError, TypeError):
+        parts = []
+    if sorted(i for part in parts for i in part) != components or not all(parts):
+        raise ValueError(
+            f"groups must be 'each', 'all', 'auto' or lists that hold each of {names} exactly "
+            f"once, by name or index; got {groups!r}."
+        )
+    return parts
