@@ -1,4 +1,5 @@
-"""Adversarial causal games. Importing this package registers their ids."""
+"""Adversarial causal games, whose ids are registered on import; it imports neither the agents nor
+the benchmarks."""
 
 from importlib.metadata import version
 from typing import TYPE_CHECKING

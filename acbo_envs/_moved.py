@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
@@ -53,11 +53,55 @@ _HOMES = {
         "weights": "policies.weights",
         "wrapped": "data._wrapped",
     },
+    "acbo_bench": {
+        "bench_command": "commands._bench",
+        "catalogue": "commands._catalogue",
+        "city_commands": "commands._city",
+        "city_options": "commands._city_options",
+        "city_outputs": "reports._city_outputs",
+        "cluster": "running._cluster",
+        "comparison": "reports._comparison",
+        "jobs": "running._jobs",
+        "labels": "studies._labels",
+        "latex": "reports._latex",
+        "local": "running._local",
+        "objects": "running._objects",
+        "outputs": "commands._outputs",
+        "overview": "reports._overview",
+        "plan_outputs": "reports._plan_outputs",
+        "planning": "acbo_envs.mobility.planning._fleet",
+        "plots": "reports._plots",
+        "plugins": "running._plugins",
+        "reference": "running._reference",
+        "report": "reports._report",
+        "runner": "running._runner",
+        "sources": "running._sources",
+        "station_costs": "acbo_envs.mobility.planning._station_costs",
+        "store": "studies._store",
+        "study": "studies._study",
+        "study_file": "studies._study_file",
+        "sweep": "running._sweep",
+        "tables": "reports._tables",
+        "terminal": "commands._terminal",
+        "text": "reports._text",
+    },
     "acbo_envs": {
+        "_elementwise": "graph._elementwise",
         "graph_data": "graph._stored",
         "graph_levels": "graph._levels",
         "graph_parts": "graph._parts",
         "graph_rides": "graph.rides",
+        "mobility.hindsight": "mobility.planning._hindsight",
+        "mobility.readers.columns": "tables._headings mobility.readers._fields",
+        "mobility.readers.dates": "tables._dates",
+        "mobility.readers.decoding": "tables._decoding",
+        "mobility.readers.delimited": "tables._delimited",
+        "mobility.readers.numbers": "tables._numbers mobility.readers._positions",
+        "mobility.readers.records": "tables._records",
+        "mobility.readers.sources": "tables._sources",
+        "mobility.readers.table": "tables._table",
+        "mobility.readers.tables": "tables._reading",
+        "mobility.readers.workbooks": "tables._workbooks",
     },
 }
 MOVED = {
@@ -68,6 +112,11 @@ MOVED = {
     for old, homes in modules.items()
 }
 _RENAMED = {"Bounds": "Confidence"}
+# What a module is called in the keys of stored runs, which a move must not change.
+FORMER_NAMES = {heirs[0]: old for old, heirs in MOVED.items()} | {
+    "acbo_agents.agent": "acbo_agents.agent",
+    "acbo_envs.graph._graph": "acbo_envs.graph",
+}
 
 
 class _OldPaths(MetaPathFinder, Loader):
@@ -94,4 +143,6 @@ def old_modules_of(package: str) -> Callable[[str], Any]:
     return attribute
 
 
-sys.meta_path.append(_OldPaths())
+FINDER = _OldPaths()
+# Right after the files, and so ahead of an editable install of another checkout.
+sys.meta_path.insert([*sys.meta_path, PathFinder].index(PathFinder) + 1, FINDER)

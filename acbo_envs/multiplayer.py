@@ -11,7 +11,7 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from acbo_envs import checks, spaces
-from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.graph import CausalGraph, Floats, whole_number
 
 Moves = dict[str, tuple[int, ...]]
 Seen = dict[str, tuple[Floats, dict[str, Any]]]
@@ -74,7 +74,7 @@ class SimultaneousGame(ParallelEnv):
 
     @max_cycles.setter
     def max_cycles(self, rounds: int) -> None:
-        self._match.horizon = checks.whole_number("max_cycles", rounds, 1)
+        self._match.horizon = whole_number("max_cycles", rounds, 1)
 
     def action_space(self, agent: str) -> Space[Any]:
         """That player's actions."""

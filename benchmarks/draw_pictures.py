@@ -1,4 +1,4 @@
-"""Draws the manual's pictures that are no results. Usage: python benchmarks/draw_pictures.py"""
+"""Draws the manual's pictures that are no results. Usage: python -m draw_pictures"""
 
 import contextlib
 import re
@@ -10,7 +10,8 @@ from typing import Any
 import gymnasium as gym
 from matplotlib.figure import Figure
 
-from acbo_bench import load_city, plan_fleet, plan_outputs, plots
+from acbo_bench import load_city, plan_fleet
+from acbo_bench.reports import _plan_outputs, _plots
 from acbo_envs import NETWORK_IDS
 from acbo_envs.drawing import draw_graph
 
@@ -33,13 +34,13 @@ def tutorial() -> None:
         exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), names)
         for moment in ("before", "after"):
             shutil.copy(f"{moment}.png", DOCS / "img" / f"tutorial-{moment}.png")
-    figure = plots.single(lambda axes: draw_graph(axes, names["graph"]), (5, 2.4))
+    figure = _plots.single(lambda axes: draw_graph(axes, names["graph"]), (5, 2.4))
     figure.savefig(DOCS / "img" / "bakery.png", dpi=130)
 
 
 def city() -> None:
     synthetic = load_city()
-    picture = plan_outputs.files(plan_fleet(synthetic, 200), synthetic)["plan.png"]
+    picture = _plan_outputs.files(plan_fleet(synthetic, 200), synthetic)["plan.png"]
     assert isinstance(picture, bytes)
     (DOCS / "img" / "city.png").write_bytes(picture)
 

@@ -12,6 +12,7 @@ from acbo_envs.graph._levels import (
     values_of,
 )
 from acbo_envs.graph._parts import Floats, Geography, Input, Ints, Level, Node
+from acbo_envs.graph._shares import apportion
 from acbo_envs.graph._stored import from_data, to_data
 from acbo_envs.graph._values import flag, from_unit, non_negative, to_unit, whole_number
 
@@ -25,6 +26,7 @@ __all__ = [
     "Ints",
     "Level",
     "Node",
+    "apportion",
     "check_levels",
     "check_mixed",
     "flag",

@@ -1,1 +1,9 @@
-"""Shared mobility: trucks leave bikes at depots each night, and a day of trips is replayed."""
+"""Shared mobility, where trucks leave bikes each night and a day of trips is replayed; it may
+import ``graph``, ``tables`` and the modules that all games share."""
+
+from typing import TYPE_CHECKING
+
+from acbo_envs._moved import old_modules_of
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for an old module
+    __getattr__ = old_modules_of(__name__)

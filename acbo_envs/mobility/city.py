@@ -11,15 +11,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from acbo_envs import checks
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import Floats, Ints, flag, whole_number
 from acbo_envs.mobility import geo, readers, synthetic
 from acbo_envs.mobility.conditions import weather_on
 from acbo_envs.mobility.depots import cluster_regions, place_depots
-from acbo_envs.mobility.readers.dates import DAY
-from acbo_envs.mobility.readers.numbers import SWAPPED
+from acbo_envs.mobility.readers._positions import SWAPPED
 from acbo_envs.mobility.readers.trips import Trips
 from acbo_envs.mobility.stations import station_depots
+from acbo_envs.tables._dates import DAY
 
 Source: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame
 DEFAULT_REGIONS, MAX_DEPOTS = 15, 2500
@@ -101,12 +100,12 @@ def load_city(
         rain_unit: "mm" or "in".
         durations: Whether each trip takes as long as its row says. None means if the files say.
     """
-    weekends = checks.flag("weekends", weekends)
-    durations = None if durations is None else checks.flag("durations", durations)
-    day_first = None if day_first is None else checks.flag("day_first", day_first)
-    regions = None if regions is None else checks.whole_number("regions", regions, 1)
+    weekends = flag("weekends", weekends)
+    durations = None if durations is None else flag("durations", durations)
+    day_first = None if day_first is None else flag("day_first", day_first)
+    regions = None if regions is None else whole_number("regions", regions, 1)
     if isinstance(depots, Real):
-        depots = _checked_count(checks.whole_number("depots", depots, 1))
+        depots = _checked_count(whole_number("depots", depots, 1))
     elif depots is not None:
         depots = readers.read_depots(depots, columns)
     if trips is None:

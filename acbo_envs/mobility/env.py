@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from acbo_envs import checks, spaces
 from acbo_envs.drawing import Frame
 from acbo_envs.front import RepeatedGame
-from acbo_envs.graph import Floats
+from acbo_envs.graph import Floats, flag
 from acbo_envs.mobility import maps
 from acbo_envs.mobility.city import City, load_city
-from acbo_envs.mobility.hindsight import Hindsight
 from acbo_envs.mobility.match import Match
+from acbo_envs.mobility.planning._hindsight import Hindsight
 
 
 class MobilityEnv(RepeatedGame):
@@ -43,7 +43,7 @@ class MobilityEnv(RepeatedGame):
         self, *, final_regret: bool = False, render_mode: str | None = None, **options: Any
     ) -> None:
         self.option_takers = (MobilityEnv, Match, load_city)
-        self._final_regret = checks.flag("final_regret", final_regret)
+        self._final_regret = flag("final_regret", final_regret)
         checks.known_options(options, *self.option_takers)
         self.render_mode = checks.render_mode(render_mode)
         self._match = Match(**options)

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs import checks
-from acbo_envs.graph import CausalGraph, Floats, Input, Ints, Node
-from acbo_envs.mobility import hindsight
+from acbo_envs.graph import CausalGraph, Floats, Input, Ints, Node, flag, non_negative, whole_number
 from acbo_envs.mobility.city import OPENING_DAYS, City, load_city
+from acbo_envs.mobility.planning import _hindsight
 from acbo_envs.mobility.simulator import Simulator
 
 MAX_TRUCKS = 100
@@ -42,15 +41,15 @@ class Match:
         horizon: int | None = None,
         **city: Any,
     ) -> None:
-        self.trucks = checks.whole_number("trucks", trucks, 1)
+        self.trucks = whole_number("trucks", trucks, 1)
         if trucks > MAX_TRUCKS:
             raise ValueError(f"trucks is limited to {MAX_TRUCKS}. Use fewer, with larger loads.")
-        self.load = checks.whole_number("bikes_per_truck", bikes_per_truck, 1)
-        walk_km = checks.non_negative("walk_km", walk_km)
-        trip_minutes = checks.non_negative("trip_minutes", trip_minutes)
-        forecast = checks.flag("forecast", forecast)
-        horizon = None if horizon is None else checks.whole_number("horizon", horizon, 1)
-        docks = checks.flag("docks", docks)
+        self.load = whole_number("bikes_per_truck", bikes_per_truck, 1)
+        walk_km = non_negative("walk_km", walk_km)
+        trip_minutes = non_negative("trip_minutes", trip_minutes)
+        forecast = flag("forecast", forecast)
+        horizon = None if horizon is None else whole_number("horizon", horizon, 1)
+        docks = flag("docks", docks)
         if trip_minutes and city.get("durations"):
             raise ValueError(
                 "trip_minutes and durations=True both set how long a trip takes; pass one."
@@ -136,10 +135,10 @@ class Match:
         upcoming = self.conditions[min(len(self.served), self.horizon - 1)]
         return np.concatenate([nodes, upcoming[: len(self.graph.context)]])
 
-    def hindsight(self) -> hindsight.Hindsight:
+    def hindsight(self) -> _hindsight.Hindsight:
         key = self.horizon, self.trucks, self.load
         if key not in self._searches:
-            self._searches[key] = hindsight.search(self.simulator, *key)
+            self._searches[key] = _hindsight.search(self.simulator, *key)
         return self._searches[key]
 
     def regret(self) -> float:
@@ -156,7 +155,7 @@ class Match:
 
 def _simulator(
     city: City, walk_km: float, trip_minutes: float, docks: bool
-) -> tuple[Simulator, dict[tuple[int, int, int], hindsight.Hindsight]]:
+) -> tuple[Simulator, dict[tuple[int, int, int], _hindsight.Hindsight]]:
     """A simulator, and a place to keep the searches made on it."""
     return Simulator(city, walk_km, trip_minutes, docks), {}
 

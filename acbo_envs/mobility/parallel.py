@@ -10,6 +10,7 @@ from gymnasium.spaces import Discrete
 
 from acbo_envs import checks, multiplayer
 from acbo_envs.drawing import Frame
+from acbo_envs.graph import flag
 from acbo_envs.mobility import maps
 from acbo_envs.mobility.city import load_city
 from acbo_envs.mobility.match import Match
@@ -44,7 +45,7 @@ class MobilityParallelEnv(SimultaneousGame):
             for truck in graph.actions
         }
         super().__init__(match, graphs, render_mode)
-        self._final_regret = checks.flag("final_regret", final_regret)
+        self._final_regret = flag("final_regret", final_regret)
         self.action_spaces = {truck: Discrete(graph.levels[0]) for truck in graphs}
 
     def _begin(self, seed: int | None) -> Seen:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from acbo_envs import checks, drawing, spaces
 from acbo_envs.drawing import Frame
 from acbo_envs.front import RepeatedGame
-from acbo_envs.graph import Floats
+from acbo_envs.graph import Floats, flag
 from acbo_envs.networks import adversaries
 from acbo_envs.networks.game import Game
 from acbo_envs.networks.match import Match
@@ -61,7 +61,7 @@ class NetworkEnv(RepeatedGame):
         self.render_mode = checks.render_mode(render_mode)
         self._match = Match(game, levels, variant, horizon, noise)
         self._adversary = adversaries.resolve(adversary, self._match.game)
-        if checks.flag("context", context) and self._adversary is adversaries.best_response:
+        if flag("context", context) and self._adversary is adversaries.best_response:
             raise ValueError(
                 "context=True shows the adversary's action first, so the adversary cannot answer "
                 "the strategy. Pass adversary='random', 'drift', a sequence or a function."

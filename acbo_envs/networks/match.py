@@ -3,7 +3,7 @@
 import numpy as np
 
 from acbo_envs import checks
-from acbo_envs.graph import Floats, Level
+from acbo_envs.graph import Floats, Level, non_negative, whole_number
 from acbo_envs.networks import catalogue
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
 from acbo_envs.networks.payoffs import expected_rewards
@@ -15,8 +15,8 @@ class Match:
     def __init__(
         self, game: str | Game, levels: int | None, variant: str, horizon: int, noise: float
     ) -> None:
-        self.horizon = checks.whole_number("horizon", horizon, 1)
-        noise = checks.non_negative("noise", noise)
+        self.horizon = whole_number("horizon", horizon, 1)
+        noise = non_negative("noise", noise)
         self.game = _resolve(game, levels, variant)
         self.graph = self.game.scaled_graph(noise)
         self.table = expected_rewards(self.game, noise)
@@ -82,7 +82,7 @@ def _resolve(game: str | Game, levels: int | None, variant: str) -> Game:
     if isinstance(game, RegisteredGame):
         game = game.game
     if not isinstance(game, Game):
-        levels = checks.whole_number("levels", 4 if levels is None else levels, 2)
+        levels = whole_number("levels", 4 if levels is None else levels, 2)
         if levels > 1000:
             raise ValueError(f"The game is too large to tabulate at {levels:,} levels. Use fewer.")
         return catalogue.built_in(checks.one_of("game", game, catalogue.GAMES), levels, variant)

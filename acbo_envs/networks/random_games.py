@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.random import RandomState  # NumPy freezes this stream, unlike its Generator's
 
-from acbo_envs import checks
-from acbo_envs.graph import CausalGraph, Floats, Input, Node
+from acbo_envs.graph import CausalGraph, Floats, Input, Node, whole_number
 from acbo_envs.networks.game import Game
 
 REPORTING_INSTANCES = range(1000)
@@ -23,7 +22,7 @@ Edges = dict[str, list[str]]
 
 def random_game(instance: int) -> Game:
     """The game with this number. Report on numbers below 1000, and tune on the others."""
-    if checks.whole_number("instance", instance, 0) >= 2**32:
+    if whole_number("instance", instance, 0) >= 2**32:
         raise ValueError(f"instance must be below 2**32, got {instance}.")
     return _instance(int(instance))
 

@@ -1,17 +1,20 @@
-"""Benchmarks and fleet plans: describe a study, run it, and read its results."""
+"""Describes a study, runs it and reads its results; it may import the games and the agents."""
 
+import sys
 from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from acbo_bench.study import AgentSpec, GameSpec, Study
+from acbo_bench.studies._study import AgentSpec, GameSpec, Study
 
 if TYPE_CHECKING:
-    from acbo_bench.planning import FleetPlan, plan_fleet
-    from acbo_bench.runner import Outcome, run_study
-    from acbo_bench.study_file import read_study
-    from acbo_bench.tables import load_results
+    from acbo_bench.reports._tables import load_results
+    from acbo_bench.running._runner import Outcome, run_study
+    from acbo_bench.studies._study_file import read_study
     from acbo_envs import __version__
     from acbo_envs.mobility.city import City, load_city
+    from acbo_envs.mobility.planning import FleetPlan, plan_fleet
 
 __all__ = [
     "AgentSpec",
@@ -31,19 +34,32 @@ __all__ = [
 # These take seconds to import, so each is imported when it is first used.
 _HOMES = {
     "City": "acbo_envs.mobility.city",
-    "FleetPlan": "acbo_bench.planning",
-    "Outcome": "acbo_bench.runner",
+    "FleetPlan": "acbo_envs.mobility.planning",
+    "Outcome": "acbo_bench.running._runner",
     "__version__": "acbo_envs",
     "load_city": "acbo_envs.mobility.city",
-    "load_results": "acbo_bench.tables",
-    "plan_fleet": "acbo_bench.planning",
-    "read_study": "acbo_bench.study_file",
-    "run_study": "acbo_bench.runner",
+    "load_results": "acbo_bench.reports._tables",
+    "plan_fleet": "acbo_envs.mobility.planning",
+    "read_study": "acbo_bench.studies._study_file",
+    "run_study": "acbo_bench.running._runner",
 }
+
+
+class _OldPathsOnDemand:
+    """The table of old paths comes with the games, so it is loaded only if a module is missing."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        ours = name.rpartition(".")[0] == __name__
+        return import_module("acbo_envs._moved").FINDER.find_spec(name) if ours else None
+
+
+sys.meta_path.insert([*sys.meta_path, PathFinder].index(PathFinder) + 1, _OldPathsOnDemand())
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name in _HOMES:
+            return getattr(import_module(_HOMES[name]), name)
+        if name.startswith("_") or not name.isidentifier() or not find_spec(f"{__name__}.{name}"):
             raise AttributeError(f"module 'acbo_bench' has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+        return import_module(f"{__name__}.{name}")

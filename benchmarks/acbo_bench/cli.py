@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from acbo_bench import catalogue, city_options
-from acbo_bench.study import SHIPPED
-from acbo_bench.terminal import console
+from acbo_bench.commands import _catalogue, _city_options
+from acbo_bench.commands._terminal import console
+from acbo_bench.studies._study import SHIPPED
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _WHAT, _OPPONENT, _WHERE = "What to run", "The opponent", "Where to run it"
@@ -42,8 +42,8 @@ def _acbo(
 def list_all() -> None:
     """Show the games, the agents and the shipped studies."""
     sections = {
-        "Games": catalogue.GAMES,
-        "Agents": [f"{name:<13} {summary}" for name, summary in catalogue.AGENTS.items()],
+        "Games": _catalogue.GAMES,
+        "Agents": [f"{name:<13} {summary}" for name, summary in _catalogue.AGENTS.items()],
         "Studies": list(SHIPPED),
     }
     for title, lines in sections.items():
@@ -82,47 +82,29 @@ def bench(
     worker_timeout: Annotated[
         float, _flag(_WHERE, "Seconds to wait once no worker is left.", min=1)
     ] = 60,
-    trips: city_options.Trips = None,
-    weather: city_options.Weather = None,
-    stations: city_options.Stations = None,
-    depots: city_options.Depots = None,
-    regions: city_options.Regions = None,
-    weekends: city_options.Weekends = None,
-    columns: city_options.Columns = None,
-    day_first: city_options.DayFirst = None,
-    timezone: city_options.Timezone = None,
-    temperature_unit: city_options.TemperatureUnit = None,
-    rain_unit: city_options.RainUnit = None,
-    trucks: city_options.Trucks = None,
-    bikes_per_truck: city_options.BikesPerTruck = None,
-    walk_km: city_options.WalkKm = None,
-    trip_minutes: city_options.TripMinutes = None,
-    durations: city_options.Durations = None,
-    docks: city_options.Docks = None,
+    trips: _city_options.Trips = None,
+    weather: _city_options.Weather = None,
+    stations: _city_options.Stations = None,
+    depots: _city_options.Depots = None,
+    regions: _city_options.Regions = None,
+    weekends: _city_options.Weekends = None,
+    columns: _city_options.Columns = None,
+    day_first: _city_options.DayFirst = None,
+    timezone: _city_options.Timezone = None,
+    temperature_unit: _city_options.TemperatureUnit = None,
+    rain_unit: _city_options.RainUnit = None,
+    trucks: _city_options.Trucks = None,
+    bikes_per_truck: _city_options.BikesPerTruck = None,
+    walk_km: _city_options.WalkKm = None,
+    trip_minutes: _city_options.TripMinutes = None,
+    durations: _city_options.Durations = None,
+    docks: _city_options.Docks = None,
 ) -> None:
     """Run a study, or resume it. With no options: the paper's function-network study."""
-    from acbo_bench import bench_command
+    from acbo_bench.commands import _bench
 
-    options = city_options.as_options(
-        trips=trips,
-        weather=weather,
-        stations=stations,
-        depots=depots,
-        regions=regions,
-        weekends=weekends,
-        columns=columns,
-        day_first=day_first,
-        timezone=timezone,
-        temperature_unit=temperature_unit,
-        rain_unit=rain_unit,
-        trucks=trucks,
-        bikes_per_truck=bikes_per_truck,
-        walk_km=walk_km,
-        trip_minutes=trip_minutes,
-        durations=durations,
-        docks=docks,
-    )
-    study = bench_command.chosen_study(study_file, bool(options), env or [], agent or [])
+    options = _city_options.as_options(locals(), with_fleet=True)
+    study = _bench.chosen_study(study_file, bool(options), env or [], agent or [])
     study = replace(
         study,
         seeds=range(seeds) if seeds else study.seeds,
@@ -130,89 +112,65 @@ def bench(
     ).with_options(horizon=horizon, adversary=adversary, **options)
     study = study.with_instances(instances) if instances else study
     raise typer.Exit(
-        bench_command.run(study, out, jobs=jobs, scheduler=scheduler, worker_timeout=worker_timeout)
+        _bench.run(study, out, jobs=jobs, scheduler=scheduler, worker_timeout=worker_timeout)
     )
 
 
 @app.command()
 def report(folder: Annotated[Path, Argument(help="A result folder.")] = Path("results")) -> None:
     """Write one HTML page on every run in a folder, and its table as Markdown and LaTeX."""
-    from acbo_bench.report import write_report
+    from acbo_bench.reports._report import write_report
 
     console().print("Wrote", ", ".join(map(str, write_report(folder))))
 
 
 @app.command()
 def city(
-    trips: city_options.TripFiles = None,
-    weather: city_options.Weather = None,
-    stations: city_options.Stations = None,
-    depots: city_options.Depots = None,
-    regions: city_options.Regions = None,
-    weekends: city_options.Weekends = None,
-    columns: city_options.Columns = None,
-    day_first: city_options.DayFirst = None,
-    timezone: city_options.Timezone = None,
-    temperature_unit: city_options.TemperatureUnit = None,
-    rain_unit: city_options.RainUnit = None,
+    trips: _city_options.TripFiles = None,
+    weather: _city_options.Weather = None,
+    stations: _city_options.Stations = None,
+    depots: _city_options.Depots = None,
+    regions: _city_options.Regions = None,
+    weekends: _city_options.Weekends = None,
+    columns: _city_options.Columns = None,
+    day_first: _city_options.DayFirst = None,
+    timezone: _city_options.Timezone = None,
+    temperature_unit: _city_options.TemperatureUnit = None,
+    rain_unit: _city_options.RainUnit = None,
     out: Annotated[Path, Option(help="Where to draw the map.")] = Path("city.png"),
 ) -> None:
     """Show what is read from a city's files, and draw its map."""
-    from acbo_bench import city_commands
+    from acbo_bench.commands import _city
 
-    options = city_options.as_options(
-        trips=trips,
-        weather=weather,
-        stations=stations,
-        depots=depots,
-        regions=regions,
-        weekends=weekends,
-        columns=columns,
-        day_first=day_first,
-        timezone=timezone,
-        temperature_unit=temperature_unit,
-        rain_unit=rain_unit,
-    )
-    city_commands.show_city(options, out)
+    options = _city_options.as_options(locals())
+    _city.show_city(options, out)
 
 
 @app.command()
 def plan(
     fleet: Annotated[int, Option(min=1, help="How many bikes there are.", show_default=False)],
-    trips: city_options.TripFiles = None,
+    trips: _city_options.TripFiles = None,
     walk_km: Annotated[float, Option(min=0, help="How far a rider walks to a bike.")] = 0.8,
     trip_minutes: Annotated[
         float | None,
         Option(min=0, help="How long a trip takes.", show_default="as in the files, or else 15"),
     ] = None,
     out: Annotated[Path, Option(help="The folder for the plan.")] = Path("plan"),
-    weather: city_options.Weather = None,
-    stations: city_options.Stations = None,
-    depots: city_options.Depots = None,
-    weekends: city_options.Weekends = None,
-    columns: city_options.Columns = None,
-    day_first: city_options.DayFirst = None,
-    timezone: city_options.Timezone = None,
-    temperature_unit: city_options.TemperatureUnit = None,
-    rain_unit: city_options.RainUnit = None,
+    weather: _city_options.Weather = None,
+    stations: _city_options.Stations = None,
+    depots: _city_options.Depots = None,
+    weekends: _city_options.Weekends = None,
+    columns: _city_options.Columns = None,
+    day_first: _city_options.DayFirst = None,
+    timezone: _city_options.Timezone = None,
+    temperature_unit: _city_options.TemperatureUnit = None,
+    rain_unit: _city_options.RainUnit = None,
 ) -> None:
     """Say how many bikes each station should hold in the morning, and try that on later days."""
-    from acbo_bench import city_commands
+    from acbo_bench.commands import _city
 
-    options = city_options.as_options(
-        trips=trips,
-        weather=weather,
-        stations=stations,
-        depots=depots,
-        regions=1,
-        weekends=weekends,
-        columns=columns,
-        day_first=day_first,
-        timezone=timezone,
-        temperature_unit=temperature_unit,
-        rain_unit=rain_unit,
-    )
-    city_commands.plan(options, fleet, walk_km, trip_minutes, out)
+    options = _city_options.as_options(locals() | {"regions": 1})
+    _city.plan(options, fleet, walk_km, trip_minutes, out)
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

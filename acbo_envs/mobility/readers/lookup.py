@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs.graph import Ints
-from acbo_envs.mobility.readers.numbers import parse_ids
-from acbo_envs.mobility.readers.table import SPARE, Table
+from acbo_envs.tables._headings import SPARE
+from acbo_envs.tables._numbers import parse_ids
+from acbo_envs.tables._table import Table
 
 
 def station_rows(table: Table, end: str, stations: pd.DataFrame) -> Ints:

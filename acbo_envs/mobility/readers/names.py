@@ -1,19 +1,6 @@
-"""The usual names of columns, in English, Spanish, French, German and Norwegian.
+"""The usual names of columns, in English, Spanish, French, German and Norwegian."""
 
-A heading is cut into known words, each of which stands for an idea. A field lists the sets of ideas
-that mean it, the best first: "start+time" fits "Start Time", "hora_retiro" and "trip_start_time".
-An entry with "=" is a whole heading.
-"""
-
-from typing import NamedTuple
-
-
-class Aliases(NamedTuple):
-    """The words for each idea, and the entries for each field. The idea "" is for filler words."""
-
-    words: dict[str, str]
-    fields: dict[str, str]
-
+from acbo_envs.tables._headings import Aliases
 
 _PLACE_WORDS = {
     "": "trip ride journey rentaldetails total ms of d de del du la le centroid wgs84 "
@@ -96,6 +83,7 @@ STATIONS = Aliases(
         **_coordinates("station", "", "station"),
         "station_docks": "docks docks+id docks+station",
     },
+    keys=("station_id", "station_name"),
 )
 DEPOTS = Aliases(
     _PLACE_WORDS,
@@ -107,6 +95,16 @@ DEPOTS = Aliases(
         "depot_docks": "docks docks+id docks+station",
     },
 )
+
+TEMPERATURE_UNITS = {
+    "c": "C",
+    "degc": "C",
+    "celsius": "C",
+    "f": "F",
+    "degf": "F",
+    "fahrenheit": "F",
+}
+RAIN_UNITS = {"mm": "mm", "millimeters": "mm", "in": "in", "inch": "in", "inches": "in"}
 
 # Services that use these names publish in °C and mm.
 METRIC = {
@@ -152,5 +150,6 @@ WEATHER = Aliases(
         "rain": f"precipitation rain {_metric('rain')}",
         "holiday": "holiday",
     },
+    units=(*TEMPERATURE_UNITS, *RAIN_UNITS),
 )
 FIELDS = [field for kind in (TRIPS, STATIONS, DEPOTS, WEATHER) for field in kind.fields]

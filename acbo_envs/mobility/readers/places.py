@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs.mobility.readers import names
-from acbo_envs.mobility.readers.columns import plain
-from acbo_envs.mobility.readers.numbers import parse_ids, parse_numbers, parse_positions
-from acbo_envs.mobility.readers.table import SPARE, Table
-from acbo_envs.mobility.readers.tables import read_tables
+from acbo_envs.mobility.readers._fields import checked_mapping, require
+from acbo_envs.mobility.readers._positions import locates, parse_positions
+from acbo_envs.tables._headings import SPARE, plain
+from acbo_envs.tables._numbers import parse_ids, parse_numbers
+from acbo_envs.tables._reading import read_tables
+from acbo_envs.tables._table import Table
 
 
 def read_stations(source: Any, mapping: Mapping[str, str] | None = None) -> pd.DataFrame:
@@ -19,11 +21,11 @@ def read_stations(source: Any, mapping: Mapping[str, str] | None = None) -> pd.D
 
     Of rows with the same id, the last one counts.
     """
-    return stations_in(read_tables(source, [names.STATIONS], mapping))
+    return stations_in(read_tables(source, [names.STATIONS], checked_mapping(mapping)))
 
 
 def stations_in(tables: Sequence[Table]) -> pd.DataFrame:
-    located = [table for table in tables if table.locates("station")]  # a feed has other files too
+    located = [table for table in tables if locates(table, "station")]  # a feed has other files too
     stations = pd.concat(map(_stations, located or tables))
     if repeated := stations["id"][stations["id"].duplicated()].unique().tolist():
         warnings.warn(
@@ -57,7 +59,7 @@ def read_depots(source: Any, mapping: Mapping[str, str] | None = None) -> pd.Dat
 
     They are in file order. A bad row is an error, since leaving it out would renumber the actions.
     """
-    depots = pd.concat(map(_depots, read_tables(source, [names.DEPOTS], mapping)))
+    depots = pd.concat(map(_depots, read_tables(source, [names.DEPOTS], checked_mapping(mapping))))
     if "region" in depots and (blank := depots["region"].fillna("") == "").any():
         raise ValueError(
             f"The depot on line {depots.index[blank][0]} has no region. Give every depot one, "
@@ -91,8 +93,8 @@ def _ids(table: Table, field: str) -> pd.Series:
 
 
 def _places(table: Table, kind: str, *also: str) -> pd.DataFrame:
-    table.require(
-        *also, *([] if table.locates(kind) else [f"{kind}_latitude", f"{kind}_longitude"])
+    require(
+        table, *also, *([] if locates(table, kind) else [f"{kind}_latitude", f"{kind}_longitude"])
     )
     if table.cells.empty:
         raise ValueError(f"{table.name} has a header but no rows. Export it again.")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs.graph import Floats
-from acbo_envs.mobility.readers.dates import (
+from acbo_envs.tables._dates import (
     DAY,
     LOCAL,
     Moments,
@@ -17,8 +17,8 @@ from acbo_envs.mobility.readers.dates import (
     evident_order,
     parse_moments,
 )
-from acbo_envs.mobility.readers.numbers import parse_numbers
-from acbo_envs.mobility.readers.table import Table
+from acbo_envs.tables._numbers import parse_numbers
+from acbo_envs.tables._table import Table
 
 _UNITS = {r"(?<![a-z])ms|milli": 0.001, "min": 60.0, r"sec|\(s\)": 1.0, r"hour|\(h\)": 3600.0}
 

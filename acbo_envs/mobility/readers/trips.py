@@ -11,11 +11,18 @@ from pandas.api.types import union_categoricals
 
 from acbo_envs.graph import Floats, Ints
 from acbo_envs.mobility.readers import lookup, names, times
-from acbo_envs.mobility.readers.numbers import SWAPPED, parse_ids, parse_positions, typical_position
+from acbo_envs.mobility.readers._fields import checked_mapping, require
+from acbo_envs.mobility.readers._positions import (
+    SWAPPED,
+    locates,
+    parse_positions,
+    typical_position,
+)
 from acbo_envs.mobility.readers.places import stations_in
 from acbo_envs.mobility.readers.repeats import find_repeats
-from acbo_envs.mobility.readers.table import Table
-from acbo_envs.mobility.readers.tables import read_tables
+from acbo_envs.tables._numbers import parse_ids
+from acbo_envs.tables._reading import read_tables
+from acbo_envs.tables._table import Table
 
 _ENDS = ("start", "end")
 
@@ -57,8 +64,8 @@ def read_trips(
 
     ``stations`` is from ``read_stations``. Without it, a station table among the files is used.
     """
-    found = read_tables(source, [names.TRIPS, names.STATIONS], mapping)
-    listed = [table for table in found if table.locates("station") and len(found) > 1]
+    found = read_tables(source, [names.TRIPS, names.STATIONS], checked_mapping(mapping))
+    listed = [table for table in found if locates(table, "station") and len(found) > 1]
     if stations is None and listed:
         stations = stations_in(listed)
     others = [table for table in found if not any(table is other for other in listed)]
@@ -105,7 +112,7 @@ def _trip_tables(tables: list[Table], has_stations: bool) -> list[Table]:
 def _require_trip_columns(table: Table, has_stations: bool) -> None:
     needed = [] if table.has("start_date") else ["start_time"]
     for end in _ENDS:
-        if table.locates(end):
+        if locates(table, end):
             continue
         pair, station = [f"{end}_latitude", f"{end}_longitude"], f"{end}_station"
         if table.has(f"{end}_point") and not table.has(station):  # such a column may hold names
@@ -113,8 +120,8 @@ def _require_trip_columns(table: Table, has_stations: bool) -> None:
             table.headings[station] = table.headings.pop(f"{end}_point")
         if not table.has(station) or (any(map(table.has, pair)) and not has_stations):
             needed += pair
-    table.require(*needed)
-    if not has_stations and not all(map(table.locates, _ENDS)):
+    require(table, *needed)
+    if not has_stations and not all(locates(table, end) for end in _ENDS):
         raise ValueError(
             f"{table.name} names stations but gives no coordinates. Pass the station table as "
             "stations= (--stations), or name the coordinates' columns, as in --column "

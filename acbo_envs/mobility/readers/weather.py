@@ -10,11 +10,12 @@ import pandas as pd
 
 from acbo_envs import checks
 from acbo_envs.graph import Floats, Ints
-from acbo_envs.mobility.readers import columns, names
-from acbo_envs.mobility.readers.dates import days_since_1970, parse_moments
-from acbo_envs.mobility.readers.numbers import number_and_suffix, parse_ids, parse_numbers
-from acbo_envs.mobility.readers.table import Table
-from acbo_envs.mobility.readers.tables import read_tables
+from acbo_envs.mobility.readers import names
+from acbo_envs.mobility.readers._fields import checked_mapping, require, stated_unit, units_for
+from acbo_envs.tables._dates import days_since_1970, parse_moments
+from acbo_envs.tables._numbers import number_and_suffix, parse_ids, parse_numbers
+from acbo_envs.tables._reading import read_tables
+from acbo_envs.tables._table import Table
 
 _TEMPERATURES = ("temperature", "temperature_max", "temperature_min")
 _TRACE = r"(?i)^(t|tr|trace|ip)$"
@@ -39,7 +40,7 @@ def read_weather(
     """
     checks.one_of("temperature_unit", temperature_unit, [None, "C", "F"])
     checks.one_of("rain_unit", rain_unit, [None, "mm", "in"])
-    tables = read_tables(source, [names.WEATHER], mapping)
+    tables = read_tables(source, [names.WEATHER], checked_mapping(mapping))
     if not any(table.has("rain") for table in tables):
         warnings.warn(
             f"{tables[0].name} has no column for rain, so only its temperatures are used. If one "
@@ -47,7 +48,7 @@ def read_weather(
             stacklevel=2,
         )
     if not any(table.has("temperature") or table.has(*_TEMPERATURES[1:]) for table in tables):
-        tables[0].require("temperature", *([] if _is_dated(tables[0]) else ["date"]))
+        require(tables[0], "temperature", *([] if _is_dated(tables[0]) else ["date"]))
     useful = [table for table in tables if table.has("rain") or any(map(table.has, _TEMPERATURES))]
     rows = pd.concat([_read_one(t, day_first, temperature_unit, rain_unit) for t in useful])
     daily, hourly = (_per_day(rows[rows["hourly"] == kind]) for kind in (False, True))
@@ -160,7 +161,7 @@ def _holidays(cells: pd.Series) -> np.ndarray:
 def _dates(table: Table, day_first: bool | None) -> tuple[Floats, Floats]:
     if table.has("date") or not table.has("year", "month", "day"):
         field = "day" if table.has("day") and not table.has("date") else "date"
-        table.require(field)
+        require(table, field)
         days, seconds, _ = parse_moments(table.name, table.cells[field], day_first)
         if not (np.isnan(days).all() and table.has("year", "month", "day")):
             return days, seconds
@@ -174,9 +175,9 @@ def _stated(table: Table, fields: tuple[str, ...]) -> str | None:
     """The unit that the headings or the cells give."""
     units: set[str | None] = set()
     for field in filter(table.has, fields):
-        units.add(columns.stated_unit(field, table.headings[field]))
+        units.add(stated_unit(field, table.headings[field]))
         suffixes = {number_and_suffix(text)[1] for text in table.cells[field].unique()}
-        units |= {columns.units_for(field).get(suffix) for suffix in suffixes}
+        units |= {units_for(field).get(suffix) for suffix in suffixes}
     if len(stated := sorted(filter(None, units))) > 1:
         raise ValueError(f"{table.name} mixes the units {stated}. Convert it to one of them.")
     return stated[0] if stated else None

@@ -1,0 +1,78 @@
+"""Numbers and ids as people and spreadsheets write them."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from acbo_envs.graph import Floats
+
+_NUMBER = re.compile(
+    r"(?P<before>[-+(])?\s*(?P<digits>(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(?P<after>[-)])?"
+    r"\s*[°º]?\s*(?P<suffix>[nsewcf]|mm|in|inch|inches)?"
+)
+
+
+def as_arrow(cells: Any) -> pa.Array:
+    array = pa.array(cells, pa.large_string())
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def cast(cells: pd.Series, kind: pa.DataType) -> pa.Array | None:
+    """The quick way for a tidy column; None for any other. Empty cells become null."""
+    text = as_arrow(cells)
+    if pc.any(empty := pc.equal(text, "")).as_py():
+        text = pc.if_else(empty, None, text)
+    try:
+        pc.cast(text[:20], kind)  # a failure costs time for every row
+        return pc.cast(text, kind)
+    except pa.ArrowInvalid:
+        return None
+
+
+def parse_numbers(cells: pd.Series) -> Floats:
+    """NaN wherever a cell is not one finite number. A comma is a decimal mark."""
+    if (tidy := cast(cells, pa.float64())) is not None:
+        values = tidy.to_numpy(zero_copy_only=False)
+    else:
+        codes, distinct = pd.factorize(cells)
+        texts = pd.Series(distinct.str.replace(",", ".", regex=False), dtype=object)
+        values = np.array(pd.to_numeric(texts, errors="coerce"), dtype=float)
+        unusual = np.isnan(values)
+        values[unusual] = [number_and_suffix(text)[0] for text in distinct[unusual]]
+        values = values[codes]
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def number_and_suffix(text: str) -> tuple[float, str]:
+    """The number, and the unit or compass point written after it."""
+    found = _NUMBER.fullmatch(re.sub("[−–]", "-", unicodedata.normalize("NFKC", text).casefold()))
+    if not found:
+        return np.nan, ""
+    negative = found["before"] in ("-", "(") or found["after"] or found["suffix"] in ("s", "w")
+    return float(found["digits"].replace(",", ".")) * (-1 if negative else 1), found["suffix"] or ""
+
+
+def parse_ids(cells: pd.Series) -> pd.Series:
+    """Ids in one spelling: 58, 058 and 58.0 agree, and so do two ways to write an accent.
+
+    The result is categorical.
+    """
+
+    def canonical(text: str) -> str:
+        if text.isascii() and text.isdigit():
+            return text.lstrip("0") or "0"
+        text = " ".join(unicodedata.normalize("NFKC", text).split())
+        if found := re.fullmatch(r"0*(\d+)(?:[.,](\d*?)0*)?", text):
+            return f"{found[1]}.{found[2]}" if found[2] else found[1]
+        if re.fullmatch(r"\d\.\d+[eE][-+]?\d{1,2}", text):
+            return f"{float(text):.15g}"
+        return "" if text.casefold() in ("na", "n/a", "nan", "null", "none", "\\n") else text
+
+    codes, distinct = pd.factorize(cells)
+    merged, spellings = pd.factorize(pd.Index(list(map(canonical, distinct)), dtype=object))
+    return pd.Series(pd.Categorical.from_codes(merged[codes], spellings), cells.index)

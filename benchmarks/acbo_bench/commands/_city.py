@@ -1,0 +1,59 @@
+"""What ``acbo city`` and ``acbo plan`` do, once their flags are read."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from rich.progress import BarColumn, Progress, TimeElapsedColumn
+
+from acbo_agents.files import write_atomically
+from acbo_bench.commands._terminal import console, print_table
+from acbo_bench.reports import _city_outputs, _plots
+from acbo_bench.studies import _store
+from acbo_envs.mobility.city import NoDayLeft, load_city
+from acbo_envs.mobility.maps import map_data
+
+
+def show_city(options: dict[str, Any], out: Path) -> None:
+    if out.suffix.lower() != ".png":
+        raise ValueError(f"--out names the map's file, which must end in .png; got {out}.")
+    try:
+        city = load_city(**options)
+    except NoDayLeft:
+        options["weekends"] = True
+        city = load_city(**options)
+        warnings.warn("Only weekends have trips, so `acbo bench` needs --weekends.", stacklevel=1)
+    console().print(_city_outputs.what_was_read(city))
+    write_atomically(out, _plots.png(_city_outputs.map_figure(map_data(city))))
+    console().print(f"Drew the map in {out}")
+
+
+def plan(
+    options: dict[str, Any], fleet: int, walk_km: float, trip_minutes: float | None, out: Path
+) -> None:
+    # These load Numba.
+    from acbo_bench.reports import _plan_outputs
+    from acbo_envs.mobility.planning import _fleet
+
+    _fleet.checked_fleet(fleet)
+    minutes = _fleet.USUAL_TRIP_MINUTES if trip_minutes is None else trip_minutes
+    columns = "{task.description}", BarColumn(), "{task.percentage:>3.0f}%", TimeElapsedColumn()
+    with Progress(*columns, console=console(stderr=True)) as bar:
+        reading = bar.add_task("reading", total=1)
+        city = load_city(**options, durations=None if trip_minutes is None else False)
+        bar.advance(reading)
+        _store.require_writable(out)
+        task = bar.add_task("planning", total=1)
+        result = _fleet.plan_fleet(
+            city,
+            fleet,
+            walk_km=walk_km,
+            trip_minutes=minutes,
+            progress=lambda share: bar.update(task, completed=share),
+        )
+    console().print(_city_outputs.what_was_read(city), end="\n\n")
+    print_table(_plan_outputs.as_text(result), f"{fleet:,} bikes on the later days", console())
+    console().print(*_plan_outputs.remarks(result, city, minutes), sep="\n")
+    for name, content in (files := _plan_outputs.files(result, city)).items():
+        write_atomically(out / name, content)
+    console().print(f"Wrote {', '.join(files)} to {out}")

@@ -1,0 +1,117 @@
+"""One self-contained HTML page from a result folder."""
+
+import base64
+import json
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from acbo_agents.files import write_atomically
+from acbo_bench.reports import _city_outputs, _overview, _plots, _tables
+from acbo_bench.reports._comparison import comparison_table
+from acbo_bench.reports._text import as_latex, as_markdown
+from acbo_bench.studies import _store
+from acbo_bench.studies._store import Record
+from acbo_envs.drawing import draw_graph
+from acbo_envs.graph import from_data
+
+
+def write_report(folder: Path) -> list[Path]:
+    """Write report.html, table.md and table.tex for every run in ``folder``."""
+    runs = _tables.stored_runs(folder)
+    rounds = _tables.rounds_table(runs)
+    references = _tables.reference_table(runs, _store.read_all(folder / "references"))
+    games = _tables.games_by_name(runs, _store.read_all(folder / "games"))
+    table, agents = comparison_table(rounds), list(rounds["agent"].unique())
+    overall, shown = _overview.overview_table(rounds), _overview.games_to_show(rounds)
+    many = len(shown) < rounds["env"].nunique()
+    sections = [
+        _section(name, games.get(name), own, references[references["env"] == name], agents)
+        | _own_table(table[table["game"] == name])
+        | {"settings": _settings(runs, own)}
+        for name, own in rounds[rounds["env"].isin(shown)].groupby("env", sort=False)
+    ]
+    if table["opponent"].nunique() == 1:
+        table = table.drop(columns="opponent")
+    pages = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
+    page = pages.get_template("report.html.jinja").render(
+        overview=_overview.as_text(overall),
+        overview_title=_overview.title(overall),
+        overview_note=_overview.NOTE,
+        across=_embedded({"regret": _plots.across_games(rounds, references)}) if many else None,
+        hardest_note=_overview.hardest_note(rounds),
+        every_game=table,
+        sections=sections,
+        runs=len(runs),
+        versions=sorted({run["settings"]["version"] for run in runs}),
+        mixed_opponents=_tables.MIXED_OPPONENTS,
+        hindsight=_city_outputs.HINDSIGHT,
+    )
+    texts = [_overview.as_text(overall), table]
+    files = {
+        "report.html": page,
+        "table.md": "\n".join(map(as_markdown, texts)),
+        "table.tex": "\n".join(map(as_latex, texts)),
+    }
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    return [folder / name for name in files]
+
+
+def _own_table(rows: pd.DataFrame) -> dict[str, Any]:
+    opponents = list(rows["opponent"].unique())
+    rows = rows.drop(columns=["game", "opponent"] if len(opponents) == 1 else "game")
+    return {"table": rows.loc[:, (rows != "").any()], "opponents": opponents}
+
+
+def _section(
+    name: str,
+    game: Record | None,
+    rounds: pd.DataFrame,
+    references: pd.DataFrame,
+    agents: list[str],
+) -> dict[str, Any]:
+    own, scale = _with_mean_reward(rounds), _with_mean_reward(references)
+    figures = {
+        label: _plots.curves_figure(own, scale, column, label, agents)
+        for column, label in (("regret", "regret"), ("mean_reward", "mean reward so far"))
+    }
+    maps, trips = {}, None
+    if game:
+        graph = from_data(game["graph"])
+        figures["causal graph"] = _plots.single(partial(draw_graph, graph=graph))
+    if game and (city := game["city"]):
+        figures["trips served"] = _city_outputs.trips_figure(rounds, city, agents)
+        for agent in rounds["agent"].unique():
+            maps[f"allocation of {agent}"] = _city_outputs.allocation_figure(rounds, city, agent)
+        trips = _city_outputs.trips_as_text(rounds, references, city)
+    return {"name": name, "figures": _embedded(figures), "maps": _embedded(maps), "trips": trips}
+
+
+def _with_mean_reward(rounds: pd.DataFrame) -> pd.DataFrame:
+    if rounds.empty:
+        return rounds
+    return rounds.assign(mean_reward=rounds.groupby("run")["reward"].cumsum() / rounds["round"])
+
+
+def _embedded(figures: dict[str, Figure]) -> dict[str, str]:
+    return {name: base64.b64encode(_plots.png(figure)).decode() for name, figure in figures.items()}
+
+
+def _settings(runs: Sequence[Record], rounds: pd.DataFrame) -> str:
+    by_key = {_store.digest(run["settings"]): run["settings"] for run in runs}
+    agents = {
+        name: by_key[key]
+        for name, key in rounds.groupby("agent", sort=False)["run"].first().items()
+    }
+    parts = {"game": next(iter(agents.values()))["game"]} | {
+        f"agent {name}": settings["agent"] for name, settings in agents.items()
+    }
+    return "\n".join(
+        f"{name}: {json.dumps(part, ensure_ascii=False)}" for name, part in parts.items()
+    )

@@ -1,0 +1,145 @@
+"""Runs a study into a result store, skipping what is there already."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TimeRemainingColumn
+
+from acbo_bench.running import _cluster, _sweep
+from acbo_bench.running._jobs import Job, PreparedGame, jobs_for, prepare_game
+from acbo_bench.running._local import Executor, run_locally
+from acbo_bench.running._reference import TrueRewards
+from acbo_bench.studies import _labels, _store
+from acbo_bench.studies._store import Record
+from acbo_bench.studies._study import AgentSpec, Study
+
+NETWORK_AGENTS = ("cbo-mw", "gp-mw", "mcbo", "gp-ucb")
+CITY_AGENTS = ("random", "d-gp-mw", "d-cbo-mw", "coverage-mw", "proportional", "replay")
+REFERENCES = (AgentSpec("random"), AgentSpec(TrueRewards.name))
+
+
+@dataclass
+class Outcome:
+    """What became of a study.
+
+    Attributes:
+        runs, references, games: The study's records, whether new or found in the store.
+        tuning: Each swept setting's score.
+        failures: Each failed job with its traceback.
+        reused: How many of ``runs`` were found in the store.
+    """
+
+    runs: list[Record] = field(default_factory=list)
+    references: list[Record] = field(default_factory=list)
+    games: list[Record] = field(default_factory=list)
+    tuning: list[Mapping[str, Any]] = field(default_factory=list)
+    failures: list[tuple[Job, str]] = field(default_factory=list)
+    reused: int = 0
+
+
+def run_study(
+    study: Study,
+    out: str | os.PathLike[str],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    worker_timeout: float = _cluster.WORKER_TIMEOUT,
+    progress: bool = False,
+) -> Outcome:
+    """Run whatever ``out`` does not hold yet.
+
+    Args:
+        jobs: Local worker processes; all cores unless given.
+        scheduler: The address of a Dask scheduler, to run there instead.
+        worker_timeout: How many seconds to wait there for a new worker once the last has gone.
+    """
+    if jobs is not None and scheduler is not None:
+        raise ValueError("--jobs is for local runs, and a cluster has its own workers; pass one.")
+    folder, outcome = Path(out), Outcome()
+    games = [prepare_game(game) for game in study.games]
+    plan = partial(_plan, games, announce=study.announce)
+    trials = [
+        [(tried, plan([tried], study.tuning_seeds)) for tried in _sweep.candidates(agent)]
+        for agent in study.agents
+    ]
+    plan(study.agents, study.seeds)  # so that any mistake stops the study before it writes
+    _store.require_writable(folder)
+    outcome.games = [_described(game, folder / "games") for game in games]
+    local = nullcontext(partial(run_locally, workers=jobs))
+    with local if scheduler is None else _cluster.connect(scheduler, worker_timeout) as executor:
+        complete = partial(_complete, executor=executor, outcome=outcome, progress=progress)
+        tuning = [job for trial in trials for _, planned in trial for job in planned]
+        records, _ = complete(tuning, folder / "tuning")
+        agents = []
+        for agent, trial in zip(study.agents, trials, strict=True):
+            best, scores = _sweep.choose(trial, records) if trial else (agent, [])
+            agents += [best] if best else []
+            outcome.tuning += scores
+        if agents or not study.agents:
+            planned = plan(agents, study.seeds)
+            _labels.remember(
+                folder, [{"settings": j.settings, "labels": j.labels} for j in planned]
+            )
+            outcome.runs, outcome.reused = complete(planned, folder / "runs")
+            outcome.references, _ = complete(plan(REFERENCES, study.seeds), folder / "references")
+    return outcome
+
+
+def _described(game: PreparedGame, folder: Path) -> Record:
+    if (description := _store.find(folder, game.settings)) is None:
+        _store.write(folder, description := game.description())
+    return description
+
+
+def _plan(
+    games: Sequence[PreparedGame], agents: Sequence[AgentSpec], seeds: Sequence[int], announce: bool
+) -> list[Job]:
+    return [
+        job
+        for game_rank, game in enumerate(games)
+        for agent_rank, agent in enumerate(agents or _usual_agents(game))
+        for job in jobs_for(game, agent, seeds, announce, (game_rank, agent_rank))
+    ]
+
+
+def _usual_agents(game: PreparedGame) -> list[AgentSpec]:
+    names = CITY_AGENTS if game.env.unwrapped.graph.geography else NETWORK_AGENTS
+    return [AgentSpec(name) for name in names]
+
+
+def _complete(
+    jobs: Sequence[Job], folder: Path, *, executor: Executor, outcome: Outcome, progress: bool
+) -> tuple[list[Record], int]:
+    """The records of ``jobs`` in order, and how many were in ``folder`` before."""
+    unique: dict[str, Job] = {}
+    for job in jobs:
+        unique.setdefault(_store.digest(job.settings), job)
+    records = {key: _store.find(folder, job.settings) for key, job in unique.items()}
+    missing = [key for key, record in records.items() if record is None]
+    bar = Progress(
+        "{task.description}",
+        BarColumn(),
+        "{task.completed}/{task.total}",
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        disable=not (progress and missing),
+    )
+    with bar, closing(executor([unique[key] for key in missing])) as results:
+        task = bar.add_task(folder.name, total=len(records), completed=len(records) - len(missing))
+        for index, result in results:
+            job = unique[missing[index]]
+            if "traceback" in result:
+                outcome.failures.append((job, result["traceback"]))
+            else:
+                record = {"settings": job.settings, "labels": job.labels} | result
+                _store.write(folder, record)
+                records[missing[index]] = record
+            bar.advance(task)
+    finished = [record | {"labels": unique[k].labels} for k, record in records.items() if record]
+    return finished, len(records) - len(missing)

@@ -1,0 +1,82 @@
+"""A study as plain data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+FILE_OPTIONS = ("trips", "weather", "stations", "depots")
+SHIPPED = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+MAX_SEEDS = 10_000
+MAX_INSTANCES = 2_000
+
+
+@dataclass(frozen=True)
+class GameSpec:
+    """An environment id, the options for ``gym.make``, and a name for tables and plots."""
+
+    id: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    label: str | None = None
+
+    def instances(self, numbers: Sequence[int]) -> list["GameSpec"]:
+        """This game once for each value of its option ``instance``."""
+        if len(numbers) > MAX_INSTANCES:
+            raise ValueError(f"instances are limited to {MAX_INSTANCES:,}; ask for fewer.")
+        return [replace(self, options={**self.options, "instance": k}) for k in numbers]
+
+
+@dataclass(frozen=True)
+class AgentSpec:
+    """One of our agents or ``"module:factory"``, its parameters, and a name for tables and plots.
+
+    ``sweep`` maps parameters to the values to try on the study's tuning seeds.
+    """
+
+    name: str
+    params: Mapping[str, Any] = field(default_factory=dict)
+    label: str | None = None
+    sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, values in self.sweep.items():
+            if not isinstance(values, list | tuple) or not values:
+                raise ValueError(f"sweep.{name} must be a list of values to try, got {values!r}.")
+            if name in self.params:
+                raise ValueError(f"{name} is in both params and sweep of {self.name}; remove one.")
+
+
+@dataclass(frozen=True)
+class Study:
+    """Every agent on every game with every seed. With no agents, each game gets its usual ones."""
+
+    games: Sequence[GameSpec]
+    agents: Sequence[AgentSpec] = ()
+    seeds: Sequence[int] = range(10)
+    tuning_seeds: Sequence[int] = range(1000, 1005)
+    announce: bool = True
+
+    def __post_init__(self) -> None:
+        if not self.games or not self.seeds or not self.tuning_seeds:
+            raise ValueError("A study needs at least one of each: games, seeds and tuning_seeds.")
+        if max(len(self.seeds), len(self.tuning_seeds)) > MAX_SEEDS:
+            raise ValueError(f"seeds and tuning_seeds are limited to {MAX_SEEDS:,} each.")
+        shared = sorted(set(self.seeds) & set(self.tuning_seeds))
+        if shared and any(agent.sweep for agent in self.agents):
+            raise ValueError(
+                f"seeds and tuning_seeds share {shared}. Results must come from fresh seeds, so "
+                "change one of the two."
+            )
+
+    def with_options(self, **options: object) -> "Study":
+        """The study with these options set on every game. None leaves an option as it is."""
+        given = {name: value for name, value in options.items() if value is not None}
+        return replace(self, games=[replace(g, options={**g.options, **given}) for g in self.games])
+
+    def with_instances(self, count: int) -> "Study":
+        """The study with each game's instances replaced by those from 0 to ``count`` − 1."""
+        families: list[GameSpec] = []
+        for game in self.games:
+            if (first := game.instances([0])[0]) not in families:
+                families.append(first)
+        return replace(self, games=[g for game in families for g in game.instances(range(count))])

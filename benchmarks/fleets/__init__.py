@@ -1,0 +1,1 @@
+"""Scripts that measure agents and plans in cities; they may import the library and ``shared``."""

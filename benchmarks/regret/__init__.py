@@ -1,0 +1,1 @@
+"""Scripts that measure regret against an adversary; they may import the library and ``shared``."""

@@ -1,0 +1,1 @@
+"""The timers, games and cities that the scripts share; it may import only the library."""
