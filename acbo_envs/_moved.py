@@ -27,17 +27,17 @@ _HOMES = {
         "files": "data._files",
         "fleet": "algorithms.fleet._trucks",
         "known": "data._known",
-        "learner": "agent",
+        "learner": "agent data._record",
         "mcbo": "algorithms.mcbo",
         "mechanisms": "models._mechanisms",
         "model_free": "algorithms.model_free",
         "models.coverage": "algorithms.fleet._coverage",
         "models.demand": "algorithms.fleet._demand",
         "moves": "policies._moves",
-        "options": "_options",
+        "options": "_options acbo_envs.graph",
         "pictures": "answers._pictures",
         "posterior": "answers._posterior",
-        "proportional": "algorithms.fleet.proportional acbo_envs.graph",
+        "proportional": "algorithms.fleet.proportional",
         "protocols": "data._types",
         "replay": "algorithms.fleet.replay",
         "rounds": "data._rounds",
@@ -111,10 +111,11 @@ MOVED = {
     for package, modules in _HOMES.items()
     for old, homes in modules.items()
 }
-_RENAMED = {"Bounds": "Confidence"}
+_RENAMED = {"Bounds": "Confidence", "Learner": "Agent"}
 # What a module is called in the keys of stored runs, which a move must not change.
 FORMER_NAMES = {heirs[0]: old for old, heirs in MOVED.items()} | {
     "acbo_agents.agent": "acbo_agents.agent",
+    "acbo_agents.oracles._confidence": "acbo_agents.confidence",
     "acbo_envs.graph._graph": "acbo_envs.graph",
 }
 

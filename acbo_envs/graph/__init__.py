@@ -42,3 +42,4 @@ __all__ = [
     "values_of",
     "whole_number",
 ]
+__test__ = {"CausalGraph": CausalGraph}  # for doctest

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import acbo_agents
-from acbo_agents.translation import by_name
+from acbo_agents.data._translation import by_name
 from acbo_envs.graph import values_of
 from shared.custom_games import is_noisy
 

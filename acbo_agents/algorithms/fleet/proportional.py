@@ -11,7 +11,7 @@ from acbo_agents._options import (
 from acbo_agents.agent import Agent
 from acbo_agents.algorithms.fleet._trucks import counts_in, geography_of, other_trucks, send
 from acbo_agents.data._rounds import Round
-from acbo_envs.graph import CausalGraph, Floats, Ints
+from acbo_envs.graph import CausalGraph, Floats, apportion
 
 
 @typed_options
@@ -56,17 +56,3 @@ class Proportional(Agent):
             trucks = apportion(self._served, len(self.graph.actions))
             depots = np.repeat(np.arange(len(trucks)), trucks)
         send(self.team, depots)
-
-
-def apportion(shares: Floats | Ints, total: int, limits: Ints | None = None) -> Ints:
-    """Whole numbers in proportion to ``shares``, by largest remainder, and within ``limits``."""
-    most = np.full(len(shares), total) if limits is None else limits
-    wishes, full = shares + 1e-9 * (shares.max() or 1), np.zeros(len(shares), dtype=bool)
-    while True:
-        quotas = np.where(full, most, wishes * (total - most[full].sum()) / wishes[~full].sum())
-        if not (over := quotas > most + 1e-9).any():
-            break
-        full |= over
-    counts = np.floor(quotas + 1e-9).astype(np.int64)
-    counts[np.argsort(counts - quotas, kind="stable")[: total - counts.sum()]] += 1
-    return counts

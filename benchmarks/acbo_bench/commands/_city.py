@@ -6,7 +6,7 @@ from typing import Any
 
 from rich.progress import BarColumn, Progress, TimeElapsedColumn
 
-from acbo_agents.files import write_atomically
+from acbo_agents.data._files import write_atomically
 from acbo_bench.commands._terminal import console, print_table
 from acbo_bench.reports import _city_outputs, _plots
 from acbo_bench.studies import _store

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from rich.console import Console
 
-from acbo_agents.files import write_atomically
+from acbo_agents.data._files import write_atomically
 from acbo_bench.commands._terminal import print_table
 from acbo_bench.reports import _city_outputs, _overview, _plots, _tables
 from acbo_bench.reports._text import as_csv, file_stem, plus_minus

@@ -11,7 +11,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from acbo_agents.files import write_atomically
+from acbo_agents.data._files import write_atomically
 from acbo_bench.reports import _city_outputs, _overview, _plots, _tables
 from acbo_bench.reports._comparison import comparison_table
 from acbo_bench.reports._text import as_latex, as_markdown

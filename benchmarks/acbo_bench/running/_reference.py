@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from acbo_agents.team import Team
-from acbo_agents.weights import Weights
+from acbo_agents.policies.team import Team
+from acbo_agents.policies.weights import Weights
 
 
 class TrueRewards:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from acbo_agents.files import write_atomically
+from acbo_agents.data._files import write_atomically
 
 FORMAT_VERSION = 1
 Record = dict[str, Any]

@@ -19,7 +19,7 @@ from acbo_agents.weights import Weights
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
 from helpers import run
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 VERSION_1 = {"calibrate": False, "tau": "adaptive", "log_weight": "full"}
 
 

@@ -1,6 +1,7 @@
 """What an editor, a type checker and a program of an earlier release see."""
 
 import inspect
+from importlib import import_module
 from typing import ClassVar
 
 import gymnasium as gym
@@ -11,6 +12,7 @@ import acbo_agents
 import acbo_bench
 import acbo_envs
 from acbo_agents import CBOMW
+from acbo_envs._moved import MOVED
 from helpers import LAB
 
 GAME = "ACBO/Alpine-Penny-v0"
@@ -72,3 +74,11 @@ def test_reset_warns_of_options_that_it_ignores(env_id):
     for env in (gym.make(env_id), pettingzoo.make("parallel", env_id)):
         with pytest.warns(UserWarning, match=r"ignores the options \['horizon'\]"):
             env.reset(options={"horizon": 5})
+
+
+@pytest.mark.parametrize("path", MOVED)
+def test_a_module_that_has_moved_is_found_at_its_old_path(path):
+    package, _, name = path.rpartition(".")
+    module, first_heir = import_module(path), import_module(MOVED[path][0])
+    assert getattr(import_module(package), name) is module
+    assert {name for name in vars(first_heir) if name[0] != "_"} <= set(vars(module))

@@ -13,7 +13,7 @@ from gymnasium.utils.env_checker import check_env
 from acbo_envs import FlattenAction, ObserveAdversary
 from helpers import ALL_IDS, run
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 GAME = "ACBO/Alpine-Penny-v0"
 
 

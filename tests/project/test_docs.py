@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # .ci/run does these for real, and test_packaging.py installs a wheel.
 SETUP = ("python3 -m venv", ". .venv/bin/activate", "pip install", "pytest")

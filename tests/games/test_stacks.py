@@ -203,6 +203,6 @@ def test_torchrl_loads_the_games_and_trains():
         game = pettingzoo.make(form, env_id, horizon=2)
         env = PettingZooWrapper(game, return_state=True, use_mask=form == "aec")
         assert env.rollout(10)["next", "done"][-1]
-    script = Path(__file__).parents[1] / "examples" / "torchrl_self_play.py"
+    script = Path(__file__).parents[2] / "examples" / "torchrl_self_play.py"
     words = subprocess.check_output([sys.executable, script, "12"], text=True).split()
     assert float(words[-3]) > float(words[-5]) + 0.1

@@ -16,7 +16,7 @@ from acbo_envs.mobility.city import load_city
 from acbo_envs.mobility.readers import read_stations, read_trips, read_weather, records
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-FOLDER = Path(__file__).parent / "cases"
+FOLDER = Path(__file__).parents[1] / "cases"
 CASES = json.loads((FOLDER / "expected.json").read_text("utf-8"))
 PLAIN = pd.read_csv(FOLDER / "plain.csv")
 CLEAN = read_trips(PLAIN)

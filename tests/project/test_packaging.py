@@ -1,32 +1,10 @@
-import ast
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
-ROOT = Path(__file__).parents[1]
-
-
-def imports_of(package):
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-@pytest.mark.parametrize(
-    ("package", "allowed"),
-    [("acbo_envs", ("acbo_envs",)), ("acbo_agents", ("acbo_agents", "acbo_envs.graph"))],
-)
-def test_imports_run_one_way(package, allowed):
-    assert not [
-        i for i in imports_of(package) if i.startswith("acbo") and not i.startswith(allowed)
-    ]
+ROOT = Path(__file__).parents[2]
 
 
 def test_a_wheel_runs_outside_the_checkout(tmp_path):

@@ -24,7 +24,7 @@ name = "cbo-mw"
 label = "café"
 params = {{ beta = 2 }}
 """
-VERSION_1 = Path(__file__).parent / "stored" / "version-1"
+VERSION_1 = Path(__file__).parents[1] / "stored" / "version-1"
 
 
 @pytest.fixture

@@ -1,0 +1,1 @@
+"""Algorithms, policies, oracles and saving; they may import the games."""

@@ -1,0 +1,1 @@
+"""Studies, the command and its reports; they may import any package."""

@@ -1,0 +1,1 @@
+"""Function networks and their fronts; they may import the agents, to play them."""

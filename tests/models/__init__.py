@@ -1,0 +1,1 @@
+"""Models of single nodes; they import the agents' package and independent references."""

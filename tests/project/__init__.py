@@ -1,0 +1,1 @@
+"""The docs, the wheel and the promises to users; they may import any package."""
