@@ -53,7 +53,7 @@ def _round_as_data(turn: Round) -> dict[str, Any]:
     """JSON has no NaN."""
     data = asdict(turn)
     for name in ("action", "adversary", "nodes"):
-        data[name] = [None if math.isnan(value) else value for value in data[name]]
+        data[name] = [value if math.isfinite(value) else None for value in data[name]]
     return data
 
 

@@ -86,7 +86,7 @@ class Analyst:
 
 def _is_beyond(part: Input, value: Any, tried: Floats) -> bool:
     """An untried label, or a number over a tenth of its range away from the span of the tried."""
-    code, tried = code_of(part, value), tried[~np.isnan(tried)]
+    code, tried = code_of(part, value), tried[np.isfinite(tried)]
     if np.isnan(code):
         return False
     if not part.ordered or not len(tried):

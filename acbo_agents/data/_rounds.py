@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Level, check_mixed, values_of
+from acbo_envs.graph import CausalGraph, Floats, Input, Level, check_mixed, values_of
+
+# The code of a saved round's level that the graph no longer has. NaN would stand for None.
+DROPPED = np.inf
 
 
 @dataclass(frozen=True)
@@ -38,26 +41,33 @@ def as_columns(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Floats]
     columns = dict(zip(graph.names, [*actions, *rest], strict=True))
     for row, turn in enumerate(rounds):
         for name, value in turn.unlisted.items():
-            usable = graph.inputs[name].ordered and not isinstance(value, str | None)
-            columns[name][row] = value if usable else np.nan
+            part = graph.inputs[name]
+            usable = part.ordered and not part.labelled and not isinstance(value, str | None)
+            columns[name][row] = value if usable else DROPPED
     return columns
 
 
 def actions_in(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
     """The rounds' actions as rows of codes."""
-    return np.column_stack([columns[action.name] for action in graph.actions])
+    return _known_rows(graph, graph.actions, columns)
 
 
 def best_first(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
     """The same in order of how well the target turned out."""
     outcome = columns[graph.reward.name]
     order = np.argsort(outcome if graph.minimize else -outcome, kind="stable")
-    return actions_in(graph, columns)[order]
+    return actions_in(graph, {name: column[order] for name, column in columns.items()})
 
 
 def past_moves(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
     """The adversary's moves as rows of codes."""
-    names = [part.name for part in graph.adversary]
+    return _known_rows(graph, graph.adversary, columns)
+
+
+def _known_rows(
+    graph: CausalGraph, parts: Sequence[Input], columns: Mapping[str, Floats]
+) -> Floats:
+    names = [part.name for part in parts]
     known = measured(graph, names, columns)
     return np.reshape([columns[name] for name in names], (len(names), len(known))).T[known]
 
@@ -66,8 +76,8 @@ def measured(graph: CausalGraph, names: Sequence[str], columns: Mapping[str, Flo
     """In which rounds all of ``names`` are known. For an input that can be None, NaN is that."""
     known = np.ones(len(columns[graph.reward.name]), dtype=bool)
     for name in names:
-        if name not in graph.inputs or not graph.inputs[name].optional:
-            known &= ~np.isnan(columns[name])
+        optional = name in graph.inputs and graph.inputs[name].optional
+        known &= columns[name] != DROPPED if optional else np.isfinite(columns[name])
     return known
 
 

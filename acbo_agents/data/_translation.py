@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from acbo_agents.data import _known
-from acbo_agents.data._rounds import Round, measured
+from acbo_agents.data._rounds import DROPPED, Round, measured
 from acbo_envs.graph import CausalGraph, Floats, Input, Level, levels_of, values_of
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def read_rounds(
     _complete(graph, columns, [label for label, _ in rows])
     codes = np.column_stack(list(columns.values()))
     actions, adversary, nodes = np.split(codes, [len(graph.actions), len(graph.inputs)], axis=1)
-    levels = levels_of(graph.actions, actions).tolist()
+    levels = levels_of(graph.actions, np.where(actions == DROPPED, np.nan, actions)).tolist()
     return [
         Round(
             tuple(levels[i]),
@@ -141,7 +141,7 @@ def _logged_code(part: Input, row: Row, stored: bool) -> float:
         return code_of(part, row.get(part.name))
     except ValueError:
         if stored:
-            return math.nan
+            return DROPPED
         raise
 
 
@@ -182,7 +182,7 @@ def _complete(graph: CausalGraph, columns: dict[str, Floats], labels: Sequence[A
     for node in graph.causal_order:
         given = columns[node.name]
         if node.name in graph.setters:
-            forced = graph.set_values(node, columns)
+            forced = np.nan_to_num(graph.set_values(node, columns), nan=np.nan, posinf=np.nan)
             differs = np.abs(given - forced) > 1e-4 * (1e-6 + np.abs(forced))
             if differs.any():
                 first = int(differs.argmax())
@@ -204,7 +204,7 @@ def _complete(graph: CausalGraph, columns: dict[str, Floats], labels: Sequence[A
 def _unlisted(graph: CausalGraph, row: Row, codes: Floats) -> dict[str, Level]:
     unlisted: dict[str, Level] = {}
     for part, code in zip(graph.inputs.values(), codes.tolist(), strict=False):
-        if math.isnan(code) and not (part.optional and _is_blank(row.get(part.name))):
+        if code == DROPPED:
             unlisted[part.name] = row.get(part.name)
         elif part in graph.actions and part.values and not math.isnan(code):
             unlisted |= {} if code in part.codes else {part.name: code}
@@ -235,7 +235,8 @@ def by_name(inputs: Sequence[Input], codes: Iterable[Any]) -> dict[str, Any]:
 def as_row(graph: CausalGraph, turn: Round) -> dict[str, Any]:
     """A round as ``tell`` takes it."""
     row = by_name(graph.actions, values_of(graph.actions, turn.action))
-    row |= by_name(graph.adversary, turn.adversary) | dict(turn.unlisted)
+    moves = np.where(turn.adversary == DROPPED, np.nan, turn.adversary)
+    row |= by_name(graph.adversary, moves) | dict(turn.unlisted)
     nodes = {node.name: value for node, value in zip(graph.nodes, turn.nodes, strict=True)}
     return row | nodes | dict(turn.details)
 

@@ -75,7 +75,7 @@ class Mechanisms:
         """Rows of a node's parents and its value, where all were measured and it was not set."""
         names = [*node.parents, node.name]
         samples = np.array([values[name] for name in names]).T
-        if node.name not in self.graph.setters and not np.isnan(samples).any():
+        if node.name not in self.graph.setters and np.isfinite(samples).all():
             return samples
         return samples[measured(self.graph, names, values) & self.graph.left_alone(node, values)]
 
