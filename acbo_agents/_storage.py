@@ -7,6 +7,7 @@ loading teaches them the same rounds again, which also works for a model of the 
 import json
 import math
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -22,7 +23,7 @@ from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_envs.graph import CausalGraph, from_data, to_data
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Version 1 had no such options, and behaved like this.
 _VERSION_1_RULE = {"calibrate": False, "log_weight": "full"}
 _FORMAT = "acbo-agent"
@@ -44,6 +45,7 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
         "drawn": list(agent.drawn),
         "context": agent.context,
         "rng": agent.rng.bit_generator.state,
+        "candidates": agent._record.sample,
         "weights": agent.weights_as_data(),
     }
     write_atomically(path, json.dumps(data, default=_as_data))
@@ -111,9 +113,11 @@ def _restore(
     )
     history = [[_round(**turn) for turn in batch] for batch in data["history"]]
     if graph is None or _is_same(data["graph"], to_data(graph)):
+        if data.get("candidates"):
+            agent._restart(np.array(data["candidates"]))
         for batch in history:
             agent.record(batch)
-        agent.restore_weights(data["weights"])
+        _restore_weights(agent, data)
         agent.drawn.extend(map(tuple, data.get("drawn", ())))
         agent.context = None if data["context"] is None else np.array(data["context"], dtype=float)
     else:
@@ -121,6 +125,18 @@ def _restore(
     agent.played, agent.rng.bit_generator.state = data["played"], data["rng"]
     agent.holds_users_rounds = True
     return agent
+
+
+def _restore_weights(agent: Any, data: dict[str, Any]) -> None:
+    # Before version 3, only the seed said which actions a sample held.
+    if agent._record.sample is None or "candidates" in data or data["seed"] is not None:
+        agent.restore_weights(data["weights"])
+    elif agent._opening_rounds < math.inf:
+        warnings.warn(
+            "This older file does not say which actions the agent's weights are about, so the "
+            "weights start again. All rounds are kept.",
+            stacklevel=5,
+        )
 
 
 def _round(action: Any, adversary: Any, nodes: Any, details: dict[str, Any], **rest: Any) -> Round:

@@ -97,12 +97,12 @@ class Agent:
         self.holds_users_rounds = False
         self._restart()
 
-    def _restart(self) -> None:
+    def _restart(self, sample: Ints | None = None) -> None:
         # Keyed by the seat, so that neither the environment nor an opponent with the same seed
         # draws the same numbers.
         seat = zlib.crc32(" ".join(action.name for action in self.graph.actions).encode())
         self.rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(seat,)))
-        self._record, self.played = Record(self.graph), 0
+        self._record, self.played = Record(self.graph, sample=sample), 0
         self._analysis: Analyst | None = None
         self._policy = self._new_policy()
         self._start()
@@ -411,7 +411,7 @@ class Agent:
         try:
             yield
         except Exception:
-            self._restart()
+            self._restart(before.sample)
             for batch in before.batches[:batches]:
                 self.record(batch)
             self.restore_weights(weights)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from acbo_agents.data._rounds import Round, as_columns
-from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.graph import CausalGraph, Floats, Ints
 
 MOST_ASKED = 1000
 
@@ -19,6 +19,7 @@ class Record:
         size: How many rounds those are.
         context: What has been shown of the next round, on the unit cube.
         drawn: The agent's own actions whose rounds are still to come.
+        sample: The actions that lasting weights are about, where those were drawn at random.
     """
 
     graph: CausalGraph
@@ -26,6 +27,7 @@ class Record:
     size: int = 0
     context: Floats | None = None
     drawn: deque[tuple[float, ...]] = field(default_factory=lambda: deque(maxlen=MOST_ASKED))
+    sample: Ints | None = None
 
     def add(self, batch: Sequence[Round]) -> None:
         self.batches.append(batch)

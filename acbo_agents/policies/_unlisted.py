@@ -32,7 +32,13 @@ class Sampled:
     ) -> None:
         self._algorithm, self._record, graph = algorithm, record, record.graph
         self._opening = max(opening, 2 * len(graph.actions) + 1)  # a search needs a start
-        self.teams = algorithm._new_teams(_sample(Space.of(graph), rng))
+        self.teams = algorithm._new_teams(self._first_candidates(_sample(Space.of(graph), rng)))
+
+    def _first_candidates(self, drawn: Ints) -> Ints:
+        """The record keeps them, since the weights mean nothing without them."""
+        if self._record.sample is None:
+            self._record.sample = drawn
+        return self._record.sample
 
     def choosers(self, rng: np.random.Generator, space: Space | None = None) -> Team:
         # Seeded by the agent's stream without advancing it, so that looking changes nothing.
@@ -95,6 +101,9 @@ class Searched(Sampled):
         self._algorithm._rescore()
 
     # No weights outlast a choice.
+
+    def _first_candidates(self, drawn: Ints) -> Ints:
+        return drawn
 
     def refresh(self) -> None:
         pass

@@ -40,3 +40,34 @@ def test_a_dropped_level_does_not_train_none(path, side, ordered):
     assert moved.predict({"water": 0.5, "feed": "compost"})["pay"].mean == pytest.approx(40, abs=1)
     assert moved.ask().get("feed") != "urea"
     assert moved.to_dataframe().equals(agent.to_dataframe())
+
+
+def trained_exp3(rounds=100, **options):
+    agent = Exp3(LINE, **options)
+    for _ in range(rounds):
+        action = agent.ask()
+        agent.tell(action | {"y": action["x"]})
+    return agent
+
+
+def test_exp3_keeps_the_actions_that_its_weights_are_about(path):
+    (agent := trained_exp3()).save(path)
+    loaded = load(path)
+    np.testing.assert_array_equal(loaded.candidates, agent.candidates)
+    assert loaded.ask(n=3) == agent.ask(n=3)
+
+
+def test_weights_on_actions_that_an_old_file_lacks_start_again(path):
+    trained_exp3().save(path)
+    data = json.loads(path.read_text()) | {"format_version": 2}
+    del data["candidates"]
+    path.write_text(json.dumps(data))
+    with pytest.warns(UserWarning, match="start again"):
+        loaded = load(path)
+    assert np.ptp(loaded.strategy) == 0 and len(loaded.to_dataframe()) == 100
+
+
+def test_an_agent_of_version_3_opens():
+    agent = load(STORED / "version-3" / "exp3.json")
+    expected = json.loads((STORED / "version-3" / "continued.json").read_text())
+    assert [agent.ask() for _ in expected] == expected
