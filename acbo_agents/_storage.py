@@ -7,6 +7,7 @@ loading teaches them the same rounds again, which also works for a model of the 
 import json
 import math
 import os
+import reprlib
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -38,7 +39,7 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
         "class": type(agent).__name__,
         "seed": agent.seed,
         "horizon": agent.horizon,
-        "options": agent.options,
+        "options": {name: _option_as_data(value) for name, value in agent.options.items()},
         "graph": to_data(agent.graph),
         "history": [list(map(_round_as_data, batch)) for batch in agent.history],
         "played": agent.played,
@@ -48,7 +49,7 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
         "candidates": agent._record.sample,
         "weights": agent.weights_as_data(),
     }
-    write_atomically(path, json.dumps(data, default=_as_data))
+    write_atomically(path, json.dumps(_plain(data)))
 
 
 def _round_as_data(turn: Round) -> dict[str, Any]:
@@ -59,11 +60,29 @@ def _round_as_data(turn: Round) -> dict[str, Any]:
     return data
 
 
-def _as_data(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic | range):
-        return np.asarray(value).tolist()
-    fields = asdict(value) if type(value) in _SETTINGS.values() else None
-    return {"type": type(value).__name__, "fields": fields}
+def _plain(value: Any) -> Any:
+    """``value`` in JSON's own types. JSON itself would turn keys into strings without a word."""
+    if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+        return value.tolist()
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return list(map(_plain, value))
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {key: _plain(entry) for key, entry in value.items()}
+    raise TypeError(
+        f"Cannot save {reprlib.repr(value)}, and nothing was written. Have weights_as_data return "
+        "numbers, strings, None, arrays, lists, and dicts whose keys are strings."
+    )
+
+
+def _option_as_data(value: Any) -> Any:
+    """Of an object of the user's only the type is kept, and ``load`` asks for it again."""
+    try:
+        return _plain(value)
+    except TypeError:
+        fields = asdict(value) if type(value) in _SETTINGS.values() else None
+        return {"type": type(value).__name__, "fields": fields}
 
 
 def load(
@@ -188,7 +207,7 @@ def _carried_over(past: list[Round], saved: CausalGraph, graph: CausalGraph) -> 
 
 
 def _options(saved: dict[str, Any], objects: Mapping[str, Any]) -> dict[str, Any]:
-    wrapped = {name: value for name, value in saved.items() if isinstance(value, dict)}
+    wrapped = {n: v for n, v in saved.items() if isinstance(v, dict) and {*v} == {"type", "fields"}}
     unsaved = sorted(name for name, value in wrapped.items() if value["fields"] is None)
     if unsaved != sorted(objects):
         raise ValueError(

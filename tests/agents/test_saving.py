@@ -71,3 +71,41 @@ def test_an_agent_of_version_3_opens():
     agent = load(STORED / "version-3" / "exp3.json")
     expected = json.loads((STORED / "version-3" / "continued.json").read_text())
     assert [agent.ask() for _ in expected] == expected
+
+
+class Keeper(Agent):
+    name = "keeper"
+    defaults: ClassVar = {"costs": {"a": 1.0}}
+
+    def _start(self):
+        self.kept = []
+
+    def _update(self, turn):
+        self.kept.append(turn.nodes[-1])
+        if turn.nodes[-1] == 13:
+            raise KeyboardInterrupt
+
+    def weights_as_data(self):
+        return self.kept
+
+    def restore_weights(self, data):
+        self.kept = data
+
+
+@pytest.mark.parametrize("state", [deque([3.0]), {1, 2}, {1: "a"}, [object()], np.array([print])])
+def test_state_that_json_cannot_hold_is_refused_and_the_old_file_stays(path, state):
+    (agent := Keeper(COIN)).save(path)
+    before, agent.kept = path.read_text(), state
+    with pytest.raises(TypeError, match="weights_as_data"):
+        agent.save(path)
+    assert path.read_text() == before
+
+
+def test_an_option_is_saved_whole_or_asked_for_again(path, monkeypatch):
+    monkeypatch.setitem(acbo_agents.AGENTS, "keeper", Keeper)
+    Keeper(COIN).save(path)
+    assert load(path).options == {"costs": {"a": 1.0}}
+    Keeper(COIN, costs=[print]).save(path)
+    with pytest.raises(ValueError, match="costs"):
+        load(path)
+    assert load(path, costs=[print]).options == {"costs": [print]}
