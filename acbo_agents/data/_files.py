@@ -1,18 +1,21 @@
 """Writing a file whole or not at all."""
 
 import os
+import shutil
 import uuid
 from pathlib import Path
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Whatever fails, ``path`` holds either its old content or all of the new."""
-    target = Path(path)
+    target = Path(os.path.realpath(path))  # a link stays, and its file is replaced
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
+                if target.exists():
+                    shutil.copymode(target, draft)
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
@@ -21,6 +24,6 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise OSError(
-            f"Cannot write {target}: {error.strerror}. Nothing already saved is lost. Free some "
+            f"Cannot write {path}: {error.strerror}. Nothing already saved is lost. Free some "
             "space or choose a folder you can write to, and try again."
         ) from error

@@ -109,3 +109,13 @@ def test_an_option_is_saved_whole_or_asked_for_again(path, monkeypatch):
     with pytest.raises(ValueError, match="costs"):
         load(path)
     assert load(path, costs=[print]).options == {"costs": [print]}
+
+
+def test_saving_again_keeps_a_files_mode_and_writes_through_a_link(path):
+    (agent := CBOMW(COIN)).save(path)
+    path.chmod(0o640)
+    (link := path.with_name("link.json")).symlink_to(path)
+    agent.tell({"a": 0, "y": 1})
+    agent.save(link)
+    assert link.is_symlink() and len(load(path).to_dataframe()) == 1
+    assert stat.S_IMODE(path.stat().st_mode) == 0o640
