@@ -6,7 +6,8 @@ import warnings
 import zlib
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -369,7 +370,7 @@ class Agent:
 
     def take_log(self, batch: Sequence[Round]) -> None:
         """``feed``, for rounds that have been checked."""
-        with self._all_or_nothing():
+        with self._all_or_nothing(deepcopy(self.weights_as_data())):
             self.record(batch)
             for turn in batch:
                 self._weigh(turn)
@@ -378,7 +379,7 @@ class Agent:
 
     def _play(self, turn: Round) -> None:
         turn = replace(turn, own=self._policy.owns(turn))
-        with self._all_or_nothing():
+        with self._all_or_nothing(self.weights_as_data()):
             self.record([turn])
             if turn.own:
                 self._settle(self._log_weight)
@@ -404,19 +405,22 @@ class Agent:
                 team.settle(most_rounds)
 
     @contextmanager
-    def _all_or_nothing(self) -> Iterator[None]:
+    def _all_or_nothing(self, weights: Stored) -> Iterator[None]:
         """Models cannot unlearn, so after an error new ones are taught the earlier rounds."""
         before, batches = self._record, len(self.history)
-        weights, kept = self.weights_as_data(), (self.rng, self.played)
+        kept = self.rng.bit_generator.state, self.played
         try:
             yield
-        except Exception:
-            self._restart(before.sample)
-            for batch in before.batches[:batches]:
-                self.record(batch)
-            self.restore_weights(weights)
-            self._record.context, self._record.drawn = before.context, before.drawn
-            self.rng, self.played = kept
+        except BaseException:
+            while True:
+                with suppress(KeyboardInterrupt):  # to stop halfway would lose rounds
+                    self._restart(before.sample)
+                    for batch in before.batches[:batches]:
+                        self.record(batch)
+                    self.restore_weights(weights)
+                    self._record.context, self._record.drawn = before.context, before.drawn
+                    self.rng.bit_generator.state, self.played = kept
+                    break
             raise
 
     def _chosen(self, *names: str) -> dict[str, Any]:

@@ -119,3 +119,28 @@ def test_saving_again_keeps_a_files_mode_and_writes_through_a_link(path):
     agent.save(link)
     assert link.is_symlink() and len(load(path).to_dataframe()) == 1
     assert stat.S_IMODE(path.stat().st_mode) == 0o640
+
+
+@pytest.mark.parametrize("graph", [COIN, LINE])
+def test_ctrl_c_in_the_middle_of_a_log_changes_nothing(graph):
+    agent, name = Keeper(graph), graph.actions[0].name
+    agent.feed({name: [0, 1, 1], "y": [1, 2, 3]})
+    candidates = agent.candidates
+    with pytest.raises(KeyboardInterrupt):
+        agent.feed({name: [0, 1, 0], "y": [4, 13, 5]})
+    assert agent.kept == agent.to_dataframe().y.tolist() == [1, 2, 3]
+    np.testing.assert_array_equal(agent.candidates, candidates)
+
+
+def test_a_second_ctrl_c_does_not_lose_the_earlier_rounds(monkeypatch):
+    (agent := Keeper(COIN)).feed({"a": [0, 1], "y": [1, 2]})
+    presses = [1, 2]
+
+    def interrupted(batch):
+        if presses and presses.pop():
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(agent, "_learn", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        agent.tell({"a": 0, "y": 3})
+    assert agent.to_dataframe().y.tolist() == [1, 2]
