@@ -26,10 +26,9 @@ _Class = TypeVar("_Class", bound=type[Any])
 
 
 def typed_options(agent_class: _Class) -> _Class:
-    """Publish the options in a class's signature as its ``defaults``.
+    """Give a class's bare ``__init__`` its body, and publish its options as ``defaults``.
 
-    A subclass may still change or add options by setting ``defaults``, and an unknown option gets
-    an error that lists the known ones. In both cases the signature is passed by.
+    A subclass may still change or add options by setting ``defaults``.
     """
     typed: Any = agent_class.__init__
     parameters = inspect.signature(typed).parameters
@@ -39,10 +38,7 @@ def typed_options(agent_class: _Class) -> _Class:
     def __init__(
         self: Any, graph: Any, *, seed: Any = None, horizon: Any = None, **given: Any
     ) -> None:
-        if self.defaults is declared and given.keys() <= declared.keys():
-            typed(self, graph, seed=seed, horizon=horizon, **given)
-        else:
-            self._set_up(graph, seed, horizon, **given)
+        self._set_up(graph, seed, horizon, **given)
 
     agent_class.defaults, agent_class.__init__ = declared, __init__
     return agent_class

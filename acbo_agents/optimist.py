@@ -53,17 +53,7 @@ class Optimist(Agent):
         kernel: KernelChoice = "product",
         model: ModelFactory | None = None,
         calibrate: bool = True,
-    ) -> None:
-        self._set_up(
-            graph,
-            seed,
-            horizon,
-            beta=beta,
-            oracle=oracle,
-            kernel=kernel,
-            model=model,
-            calibrate=calibrate,
-        )
+    ) -> None: ...
 
     @staticmethod
     def view(graph: CausalGraph) -> CausalGraph:

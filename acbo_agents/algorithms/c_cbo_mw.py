@@ -64,22 +64,7 @@ class CCBOMW(Optimist):
         log_weight: LogWeight = 1,
         groups: Grouping = "auto",
         radius: float = 0.25,
-    ) -> None:
-        self._set_up(
-            graph,
-            seed,
-            horizon,
-            beta=beta,
-            oracle=oracle,
-            kernel=kernel,
-            model=model,
-            calibrate=calibrate,
-            tau=tau,
-            recency=recency,
-            log_weight=log_weight,
-            groups=groups,
-            radius=radius,
-        )
+    ) -> None: ...
 
     def _new_teams(self, candidates: Ints | None) -> TeamPerBall:
         radius = non_negative("radius", self.options["radius"])

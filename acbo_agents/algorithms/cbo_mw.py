@@ -53,20 +53,7 @@ class CBOMW(Optimist):
         tau: Tau = "steady",
         recency: float = 0,
         log_weight: LogWeight = 1,
-    ) -> None:
-        self._set_up(
-            graph,
-            seed,
-            horizon,
-            beta=beta,
-            oracle=oracle,
-            kernel=kernel,
-            model=model,
-            calibrate=calibrate,
-            tau=tau,
-            recency=recency,
-            log_weight=log_weight,
-        )
+    ) -> None: ...
 
     def _update(self, turn: Round) -> None:
         self.team.update(self._optimistic_rewards(self.team.choices[0], turn))

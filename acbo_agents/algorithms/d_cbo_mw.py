@@ -61,21 +61,7 @@ class DCBOMW(Optimist):
         recency: float = 2,
         log_weight: LogWeight = 1,
         groups: Grouping = "each",
-    ) -> None:
-        self._set_up(
-            graph,
-            seed,
-            horizon,
-            beta=beta,
-            oracle=oracle,
-            kernel=kernel,
-            model=model,
-            calibrate=calibrate,
-            tau=tau,
-            recency=recency,
-            log_weight=log_weight,
-            groups=groups,
-        )
+    ) -> None: ...
 
     def _update(self, turn: Round) -> None:
         self.team.update(self._optimistic_rewards(self.team.deviations(turn.action), turn))

@@ -37,8 +37,7 @@ class Random(Agent):
         *,
         seed: int | None = None,
         horizon: int | None = None,
-    ) -> None:
-        self._set_up(graph, seed, horizon)
+    ) -> None: ...
 
 
 @typed_options
@@ -69,8 +68,7 @@ class Exp3(Agent):
         tau: float = 1.0,
         groups: Grouping = "auto",
         log_weight: LogWeight = 1,
-    ) -> None:
-        self._set_up(graph, seed, horizon, tau=tau, groups=groups, log_weight=log_weight)
+    ) -> None: ...
 
     def _start(self) -> None:
         self._scales = Scales(self.graph)

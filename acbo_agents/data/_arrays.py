@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import scipy.linalg
+import scipy.linalg  # noqa: F401  (loads its BLAS before the thread pools are listed)
 from scipy.special import ndtri
 from threadpoolctl import ThreadpoolController
 

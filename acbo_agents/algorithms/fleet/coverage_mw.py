@@ -50,17 +50,7 @@ class CoverageMW(Agent):
         recency: float = 3,
         groups: Grouping = "each",
         log_weight: LogWeight = 1,
-    ) -> None:
-        self._set_up(
-            graph,
-            seed,
-            horizon,
-            beta=beta,
-            tau=tau,
-            recency=recency,
-            groups=groups,
-            log_weight=log_weight,
-        )
+    ) -> None: ...
 
     def _start(self) -> None:
         self.map = CoverageMap(geography_of(self.graph, self.name))

@@ -35,8 +35,7 @@ class Proportional(Agent):
         *,
         seed: int | None = None,
         horizon: int | None = None,
-    ) -> None:
-        self._set_up(graph, seed, horizon)
+    ) -> None: ...
 
     def _start(self) -> None:
         self._served = np.zeros(len(geography_of(self.graph, self.name).positions_km))

@@ -49,8 +49,7 @@ class Replay(Agent):
         seed: int | None = None,
         horizon: int | None = None,
         beta: float = 0.3,
-    ) -> None:
-        self._set_up(graph, seed, horizon, beta=beta)
+    ) -> None: ...
 
     def _start(self) -> None:
         geography = geography_of(self.graph, self.name)
