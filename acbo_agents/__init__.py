@@ -14,10 +14,11 @@ from acbo_agents.algorithms.mcbo import GPUCB, MCBO
 from acbo_agents.algorithms.model_free import Exp3, Random
 from acbo_agents.algorithms.stackel_ucb import StackelUCB
 from acbo_agents.answers._advice import Recommendation
-from acbo_agents.answers._posterior import Estimate
+from acbo_agents.answers._check import Finding, Report
 from acbo_agents.data._rounds import Round
 from acbo_agents.episode import Episode, Player, play, play_together
 from acbo_agents.models import Model
+from acbo_agents.models.fitted._forward import Estimate
 from acbo_agents.optimist import Optimist
 from acbo_agents.oracles._schedules import Lemma1
 from acbo_agents.oracles.interval import IntervalOracle
@@ -40,6 +41,7 @@ __all__ = [
     "Episode",
     "Estimate",
     "Exp3",
+    "Finding",
     "IntervalOracle",
     "Lemma1",
     "Model",
@@ -50,6 +52,7 @@ __all__ = [
     "Random",
     "Recommendation",
     "Replay",
+    "Report",
     "Round",
     "StackelUCB",
     "__version__",

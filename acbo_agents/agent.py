@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from acbo_agents import _storage
 from acbo_agents.answers._analyst import Analyst
+from acbo_agents.data._logs import rows_of
 from acbo_agents.data._record import MOST_ASKED, Record
 from acbo_agents.data._rounds import (
     Round,
@@ -26,9 +27,10 @@ from acbo_agents.data._rounds import (
     split_observation,
     warmup_rounds,
 )
-from acbo_agents.data._translation import as_frame, by_name, codes_of, read_rounds, rows_of
+from acbo_agents.data._translation import as_frame, by_name, codes_of, read_rounds
 from acbo_agents.data._types import Among, Info, Log, Row, Stored, Values
 from acbo_agents.data._wrapped import require_unaltered
+from acbo_agents.models.fitted._graph import FittedGraph
 from acbo_agents.policies._listed import Listed, can_list
 from acbo_agents.policies._policy import Policy
 from acbo_agents.policies._space import Space
@@ -43,7 +45,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from acbo_agents.answers._advice import Recommendation
-    from acbo_agents.answers._posterior import Estimate
+    from acbo_agents.answers._check import Report
+    from acbo_agents.models.fitted._forward import Estimate
 
 
 class Agent:
@@ -342,9 +345,14 @@ class Agent:
     def predict(self, values: Row) -> dict[str, "Estimate"]:
         """Every node's expected value under these inputs, by name.
 
-        An adversary's input that is left out is averaged over its past values.
+        An adversary's input that is left out is averaged over the past values that came with the
+        given ones. A node that is given is held there for its children.
         """
         return self._analyst().predict(values)
+
+    def check(self) -> "Report":
+        """How well each node predicts held-out rounds, and where the rounds belie the graph."""
+        return self._analyst().report
 
     def plot(self, node: str | None = None) -> "Figure":
         """A node's learned mechanism, with its 95% band and the data; by default the target's."""
@@ -372,10 +380,13 @@ class Agent:
         """``feed``, for rounds that have been checked."""
         with self._all_or_nothing(deepcopy(self.weights_as_data())):
             self.record(batch)
-            for turn in batch:
+            for turn in self._worth_weighing(batch):
                 self._weigh(turn)
             self.played += len(batch)
             self._settle(self._log_weight)
+
+    def _worth_weighing(self, log: Sequence[Round]) -> Sequence[Round]:
+        return log
 
     def _play(self, turn: Round) -> None:
         turn = replace(turn, own=self._policy.owns(turn))
@@ -435,7 +446,7 @@ class Agent:
             raise ValueError("The agent has no rounds yet; feed or tell it some first.")
         if self._analysis is None:
             models = self._chosen("kernel", "model")
-            self._analysis = Analyst(self.graph, self._record.columns(), **models)
+            self._analysis = Analyst(FittedGraph(self.graph, self._record.columns(), **models))
         return self._analysis
 
     def _show(self, context: Row) -> None:

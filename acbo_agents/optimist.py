@@ -13,6 +13,7 @@ from acbo_agents._options import (
     typed_options,
 )
 from acbo_agents.agent import Agent
+from acbo_agents.answers._watch import Watch
 from acbo_agents.data._rounds import Round, adversary_values, as_columns
 from acbo_agents.data._translation import as_list, codes_of
 from acbo_agents.data._types import Row
@@ -21,6 +22,7 @@ from acbo_agents.oracles._confidence import Confidence
 from acbo_agents.policies._unlisted import Searched
 from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
 
+MOST_WEIGHED = 2000
 Actions = ArrayLike | Row | Sequence[Row]
 
 
@@ -72,6 +74,7 @@ class Optimist(Agent):
     def _start(self) -> None:
         options = self._chosen("beta", "oracle", "kernel", "model", "calibrate")
         self.confidence = Confidence(self.view(self.graph), **options)
+        self._watch = Watch()
 
     def _learn(self, batch: Sequence[Round]) -> None:
         scales = self.confidence.mechanisms.scales
@@ -82,6 +85,19 @@ class Optimist(Agent):
             for team in self._policy.teams:
                 for weights in team.weights:
                     weights.loosen(share)
+
+    def _worth_weighing(self, log: Sequence[Round]) -> Sequence[Round]:
+        """Bounds are dear, and a long log that counts as a few rounds is as good in a sample."""
+        if self._log_weight is None or not self._log_weight <= MOST_WEIGHED < len(log):
+            return log
+        chosen = np.random.default_rng(0).choice(len(log), MOST_WEIGHED, replace=False)
+        return [log[row] for row in np.sort(chosen)]
+
+    def _play(self, turn: Round) -> None:
+        super()._play(turn)
+        # To an agent that ignores the adversary, the world is always changing.
+        if len(self.confidence.graph.adversary) == len(self.graph.adversary):
+            self._watch.look(self._record.size, self.confidence.mechanisms, self.check)
 
     def ucb(self, adversary_action: Actions = (), actions: Actions | None = None) -> Floats:
         """The optimistic bound on the target: the upper one, or the lower if it is minimised.

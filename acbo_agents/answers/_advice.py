@@ -1,25 +1,35 @@
 """What to deploy: the best action by the data so far, with no optimism."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.optimize import linprog
 
-from acbo_agents.answers._posterior import MOST_MOVES, Estimate, Posterior
 from acbo_agents.data._arrays import all_pairs
 from acbo_agents.data._rounds import best_first
 from acbo_agents.data._translation import by_name
 from acbo_agents.data._types import Values
-from acbo_agents.policies import _moves
-from acbo_agents.policies._search import search
-from acbo_agents.policies._space import NoActionLeft, Space, distinct
-from acbo_envs.graph import Floats, values_of
+from acbo_agents.models.fitted._forward import (
+    Estimate,
+    estimates,
+    target_by_world,
+    work_per_particle,
+)
+from acbo_agents.models.fitted._graph import FittedGraph
+from acbo_agents.policies._moves import Moves
+from acbo_agents.policies._search import ranked
+from acbo_agents.policies._space import Space, distinct
+from acbo_envs.graph import Floats
 
 # An action is judged by its mean less so many standard deviations.
 CAUTION = 0.5
-SEARCHED_MOVES, POSSIBLE_MOVES, SHORTLIST, EFFORT = 8, 256, 5, 3000
-_MOST_LISTED, _MOST_STEPS = 4096, 25
+# The actions that a search tries, and the shortlists that get more particles in turn.
+EFFORT, SHORTLISTS = 3000, (64, 8, 3)
+# The kernel entries that one ranking may take, and the fewest and most particles for an action.
+WORK, FEWEST, MOST = 10**8, 8, 1024
+_MOST_STEPS = 25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,57 +45,65 @@ class Recommendation(Estimate):
     strategy: list[tuple[Values, float]]
 
 
-def against_past(posterior: Posterior, space: Space, past: Floats) -> Recommendation:
-    """The best single action if the adversary goes on as in the rows of ``past``."""
-    adversary = posterior.graph.adversary
-    few, few_shares = _moves.weighted(adversary, past, SEARCHED_MOVES)
-    many, shares = _moves.weighted(adversary, past, MOST_MOVES)
-    best = _best_actions(posterior, space, few, few_shares, EFFORT)[: 8 * SHORTLIST]
-    best = best[np.argsort(-_merit(posterior, many, best) @ shares, kind="stable")[:SHORTLIST]]
-    options = [_described(posterior, action[None], np.ones(1), many, shares) for action in best]
-    sign = -1 if posterior.graph.minimize else 1
+def against_past(model: FittedGraph, space: Space, past: Moves) -> Recommendation:
+    """The best single action if the adversary goes on as in the ``past``."""
+    best = _best_actions(model, space, past, EFFORT)
+    for count in SHORTLISTS[:-1]:
+        best = best[:count]
+        best = best[np.argsort(-_merit(model, past, len(best), best), kind="stable")]
+    options = [_described(model, a[None], np.ones(1), past) for a in best[: SHORTLISTS[-1]]]
+    sign = -1 if model.graph.minimize else 1
     return max(options, key=lambda option: sign * option.mean - CAUTION * option.std)
 
 
-def against_worst(posterior: Posterior, space: Space, possible: Floats) -> Recommendation:
-    """The mix with the best worst case over the rows of ``possible``, by double oracle."""
-    actions, table = np.empty((0, len(space.axes))), np.empty((0, len(possible)))
-    answer = np.eye(len(possible))[0]
+def against_worst(
+    model: FittedGraph, space: Space, worst_first: Callable[[Callable[[Floats], Floats]], Floats]
+) -> Recommendation:
+    """The mix with the best worst case, by double oracle (McMahan et al. 2003).
+
+    Args:
+        worst_first: Searches the adversary's moves, given the harm that rows of them do.
+    """
+    actions = np.empty((0, len(space.axes)))
+    moves, answer = worst_first(lambda rows: np.zeros(len(rows)))[:1], np.ones(1)
     for _ in range(_MOST_STEPS):
-        likely = np.flatnonzero(answer > 1e-9)
-        best = _best_actions(posterior, space, possible[likely], answer[likely], EFFORT // 4)[:4]
-        new = distinct(np.vstack([actions, best]))[len(actions) :]
-        merits = _merit(posterior, possible, new) if len(new) else table[:0]
-        if len(table) and (merits @ answer <= (table @ answer).max() + 1e-4 * np.ptp(table)).all():
+        likely = answer > 1e-9
+        new = _best_actions(model, space, Moves(moves[likely], answer[likely]), EFFORT // 4)[:4]
+        actions = distinct(np.vstack([actions, new]))
+        table = _table(model, actions, moves)
+        best_reply = (table @ answer).max()
+        mix = _equilibrium(table)[0]
+        used = np.argsort(-mix, kind="stable")[: np.count_nonzero(mix > 1e-6)]
+        chosen, mix = actions[used], mix[used] / mix[used].sum()
+        worst = worst_first(partial(_harm, model, chosen, mix))[:4]
+        moves = distinct(np.vstack([worst, moves]))
+        table = _table(model, actions, moves)
+        if best_reply - mix @ table[used, 0] <= 1e-4 * np.ptp(table):
             break
-        actions, table = np.vstack([actions, new]), np.vstack([table, merits])
-        mix, answer = _equilibrium(table)
-    used = np.argsort(-mix, kind="stable")[: np.count_nonzero(mix > 1e-6)]
-    worst = possible[(mix @ table).argmin()]
-    return _described(
-        posterior, actions[used], mix[used] / mix[used].sum(), worst[None], np.ones(1)
-    )
+        answer = _equilibrium(table)[1]
+    return _described(model, chosen, mix, Moves(worst[:1], np.ones(1)))
 
 
-def _merit(posterior: Posterior, moves: Floats, actions: Floats) -> Floats:
-    mean, std = posterior.rough(actions, moves)
-    return (-mean if posterior.graph.minimize else mean) - CAUTION * std
+def _merit(model: FittedGraph, moves: Moves, rivals: int, actions: Floats) -> Floats:
+    """Higher is better. The fewer the ``rivals`` that are scored, the more particles each gets."""
+    particles = int(np.clip(WORK / work_per_particle(model) / rivals, FEWEST, MOST))
+    mean, doubt = target_by_world(model, actions, moves.rows, moves.shares, particles)
+    std = np.sqrt(mean.var(axis=0) + np.mean(doubt**2, axis=0))
+    return (-1 if model.graph.minimize else 1) * mean.mean(axis=0) - CAUTION * std
 
 
-def _best_actions(
-    posterior: Posterior, space: Space, moves: Floats, shares: Floats, effort: int
-) -> Floats:
-    """Allowed actions, the best first."""
-    graph, merit = posterior.graph, partial(_merit, posterior, moves)
-    if graph.enumerable:
-        pool = space.keep(np.column_stack(values_of(graph.actions, graph.joint_actions)))
-        if not len(pool):
-            raise NoActionLeft("The graph's constraint allows none of the actions in among=.")
-        if len(pool) <= _MOST_LISTED:
-            return pool[np.argsort(-merit(pool) @ shares, kind="stable")]
-    starts = best_first(graph, posterior.columns)
-    pool, scores = search(merit, shares, space, starts, effort, np.random.default_rng(0))
-    return pool[np.argsort(-scores @ shares, kind="stable")]
+def _table(model: FittedGraph, actions: Floats, moves: Floats) -> Floats:
+    nothing = Moves(np.empty((1, 0)), np.ones(1))
+    return _merit(model, nothing, EFFORT, all_pairs(actions, moves)).reshape(len(actions), -1)
+
+
+def _harm(model: FittedGraph, actions: Floats, mix: Floats, moves: Floats) -> Floats:
+    return -mix @ _table(model, actions, moves)
+
+
+def _best_actions(model: FittedGraph, space: Space, moves: Moves, effort: int) -> Floats:
+    starts, rng = best_first(model.graph, model.columns), np.random.default_rng(0)
+    return ranked(partial(_merit, model, moves, EFFORT), space, starts, effort, rng)
 
 
 def _equilibrium(table: Floats) -> tuple[Floats, Floats]:
@@ -103,12 +121,10 @@ def _equilibrium(table: Floats) -> tuple[Floats, Floats]:
     return solution.x[:-1], -solution.ineqlin.marginals
 
 
-def _described(
-    posterior: Posterior, actions: Floats, mix: Floats, moves: Floats, shares: Floats
-) -> Recommendation:
-    graph = posterior.graph
-    inputs = all_pairs(actions, moves)
-    target = posterior.estimates(inputs, np.outer(mix, shares).ravel())[graph.reward.name]
+def _described(model: FittedGraph, actions: Floats, mix: Floats, moves: Moves) -> Recommendation:
+    graph, name = model.graph, model.graph.reward.name
+    inputs, shares = all_pairs(actions, moves.rows), np.outer(mix, moves.shares).ravel()
+    target = estimates(model, inputs, shares, {}, [name], moves.sampling)[name]
     strategy = [(by_name(graph.actions, a), float(p)) for a, p in zip(actions, mix, strict=True)]
     return Recommendation(
         target.mean, target.std, target.noise, action=strategy[0][0], strategy=strategy

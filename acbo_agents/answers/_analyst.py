@@ -1,58 +1,69 @@
 """Answers a user's questions about the rounds so far, by name and in the user's units."""
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from acbo_agents.answers import _advice
 from acbo_agents.answers._advice import Recommendation
-from acbo_agents.answers._posterior import MOST_MOVES, Estimate, Posterior
+from acbo_agents.answers._check import Report, check
 from acbo_agents.data._arrays import all_pairs
 from acbo_agents.data._rounds import past_moves
-from acbo_agents.data._translation import code_of, codes_of
+from acbo_agents.data._translation import code_of, codes_of, number_of
+from acbo_agents.models.fitted._forward import Estimate, estimates
+from acbo_agents.models.fitted._graph import FittedGraph
+from acbo_agents.oracles.plausible import relevant_nodes
 from acbo_agents.policies import _moves
-from acbo_agents.policies._space import Space, distinct
-from acbo_envs.graph import CausalGraph, Floats, Input
+from acbo_agents.policies._space import Space
+from acbo_envs.graph import Floats, Input
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+
 
 class Analyst:
-    """Models the whole graph, whichever part of it the agent that gathered the rounds looks at.
+    """Asks a model of the whole graph, whichever part of it the agent itself looks at."""
 
-    Args:
-        columns: The rounds, as one array per variable.
-        **models: ``kernel`` and ``model``, as for ``Confidence``.
-    """
+    def __init__(self, model: FittedGraph) -> None:
+        self._graph, self._model = model.graph, model
+        self._past = past_moves(model.graph, model.columns)
 
-    def __init__(self, graph: CausalGraph, columns: Mapping[str, Floats], **models: Any) -> None:
-        self._graph, self._posterior = graph, Posterior(graph, columns, **models)
-        self._past = past_moves(graph, columns)
+    @cached_property
+    def report(self) -> Report:
+        return check(self._model)
 
     def recommend(self, against: str, space: Space, context: Mapping[str, Any]) -> Recommendation:
-        graph = self._graph
+        graph, adversary = self._graph, self._graph.adversary
         if against not in ("past", "worst"):
             raise ValueError(f"against must be 'past' or 'worst', got {against!r}.")
-        _require_known(context, [part.name for part in graph.adversary], "the adversary's inputs")
-        if blamed := self._posterior.untaught.get(graph.reward.name):
+        _require_known(context, [part.name for part in adversary], "the adversary's inputs")
+        if blamed := self._model.untaught().get(graph.reward.name):
             raise ValueError(
                 f"No round has both {blamed!r} and its parents, so nothing is known of the "
                 "target. Feed such rounds, or leave a node that is never measured out of the graph."
             )
+        shown = self._shown(context)
         if against == "past":
-            best = _advice.against_past(self._posterior, space, self._held(self._past, context))
+            past = _moves.given(adversary, self._past, shown)
+            best = _advice.against_past(self._model, space, past)
         else:
-            possible = _moves.all_possible(graph.adversary, self._past, _advice.POSSIBLE_MOVES)
-            possible = distinct(self._held(possible, context))
-            best = _advice.against_worst(self._posterior, space, possible)
+            worst_first = partial(_moves.worst_first, adversary, self._past, shown)
+            best = _advice.against_worst(self._model, space, worst_first)
+        bearing = {node.name for node in relevant_nodes(graph)}
+        for finding in self.report.findings:
+            if finding.node in bearing:
+                warnings.warn(f"This bears on the recommendation. {finding.message}", stacklevel=3)
         self._warn_if_untried(best.action)
         return best
 
     def _warn_if_untried(self, action: Mapping[str, Any]) -> None:
-        parts, columns = self._graph.actions, self._posterior.columns
+        parts, columns = self._graph.actions, self._model.columns
         if beyond := [p.name for p in parts if _is_beyond(p, action[p.name], columns[p.name])]:
             warnings.warn(
                 f"The recommendation lies beyond all values of {beyond} that were tried, so its "
@@ -63,25 +74,36 @@ class Analyst:
     def predict(self, values: Mapping[str, Any]) -> dict[str, Estimate]:
         graph = self._graph
         _require_known(values.keys(), graph.names, "the graph's variables")
-        action = codes_of(graph.actions, values)
-        against, shares = _moves.weighted(
-            graph.adversary, self._held(self._past, values), MOST_MOVES
-        )
-        inputs = all_pairs(action[None], against)
-        return self._posterior.estimates(inputs, shares)
+        given = {node.name: number_of(node.name, values.get(node.name)) for node in graph.nodes}
+        held = {name: value for name, value in given.items() if not math.isnan(value)}
+        moves = _moves.given(graph.adversary, self._past, self._shown(values))
+        inputs = all_pairs(codes_of(graph.actions, values)[None], moves.rows)
+        taught = [name for name in given if name not in self._model.untaught(list(held))]
+        found = estimates(self._model, inputs, moves.shares, held, taught, moves.sampling)
+        self._warn_if_cut({name: found[name] for name in found if name not in held})
+        return {name: found.get(name, _UNKNOWN) for name in given}
+
+    def _warn_if_cut(self, found: Mapping[str, Estimate]) -> None:
+        parents = {parent for node in self._graph.nodes for parent in node.parents}
+        for name in parents & set(found):
+            support, (low, high) = self._model.nodes[name].support, found[name].interval
+            if high < support.low or low > support.high:
+                warnings.warn(
+                    f"{name!r} is put at {found[name].mean:.3g}, but its children see it within "
+                    f"({support.low:g}, {support.high:g}), where its bounds or its values so far "
+                    "lie. If it can go further, declare wider bounds= for it.",
+                    stacklevel=4,
+                )
 
     def plot(self, name: str) -> "Figure":
         from acbo_agents.answers._pictures import mechanism_figure  # imports Matplotlib
 
-        nodes = {node.name: node for node in self._graph.nodes}
-        _require_known([name], list(nodes), "the graph's nodes")
-        return mechanism_figure(self._posterior, nodes[name])
+        _require_known([name], [node.name for node in self._graph.nodes], "the graph's nodes")
+        return mechanism_figure(self._graph, self._model.nodes[name])
 
-    def _held(self, rows: Floats, values: Mapping[str, Any]) -> Floats:
-        """The adversary's moves, with the inputs that ``values`` names held there."""
+    def _shown(self, values: Mapping[str, Any]) -> dict[str, float]:
         parts = self._graph.adversary
-        codes = {p.name: code_of(p, values[p.name]) for p in parts if p.name in values}
-        return _moves.holding(parts, rows, codes)
+        return {p.name: code_of(p, values[p.name]) for p in parts if p.name in values}
 
 
 def _is_beyond(part: Input, value: Any, tried: Floats) -> bool:

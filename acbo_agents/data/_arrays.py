@@ -18,7 +18,7 @@ def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
     Sorting a random projection is many times faster than ``np.unique(axis=0)``. It can confuse
     only rows that agree to about the last digit.
     """
-    keys = np.einsum("ij,j->i", rows, _projection(rows.shape[1]))
+    keys = row_keys(rows)
     order = keys.argsort()
     keys = keys[order]
     is_first = np.ones(len(keys), dtype=bool)
@@ -28,8 +28,22 @@ def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
     return order[is_first], position
 
 
+def row_keys(rows: Floats) -> Floats:
+    """A number for each row, which only an equal row shares."""
+    return np.einsum("ij,j->i", np.ascontiguousarray(rows), _projection(rows.shape[1]))
+
+
+def hashed_sample(rows: Floats, count: int) -> Ints:
+    """Indices of at most ``count`` rows, as if at random, but whatever order they come in."""
+    if len(rows) <= count:
+        return np.arange(len(rows))
+    return np.argsort(np.sin(row_keys(rows) * 1e4) * 1e4 % 1, kind="stable")[:count]
+
+
 def distinct_in_any_units(rows: Floats) -> tuple[Ints, Ints]:
     """The same for columns that may hold NaN, or be so large that they would drown the others."""
+    if not rows.shape[1]:
+        return np.zeros(1, dtype=np.int64), np.zeros(len(rows), dtype=np.int64)
     sizes = np.abs(rows).max(axis=0, initial=0)
     if not sizes.max(initial=0) <= 1e3 * sizes[sizes > 0].min(initial=1):
         sizes = np.abs(np.nan_to_num(rows)).max(axis=0)

@@ -67,3 +67,10 @@ def failure(graph: CausalGraph, node: Node, parents: Sequence[float]) -> str:
         outcome = f"raises {error!r}"
     given = dict(zip(node.parents, arguments, strict=True))
     return f"The mechanism of {node.name!r} {outcome} for {given}; NaN or infinity cannot be used."
+
+
+def on_rows(
+    graph: CausalGraph, node: Node, seen: Mapping[str, tuple[float, float]], parents: Floats
+) -> Floats:
+    """``evaluate``, for rows of parents."""
+    return evaluate(graph, node, list(parents.T), seen) + np.zeros(len(parents))

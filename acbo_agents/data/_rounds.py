@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Input, Level, check_mixed, values_of
+from acbo_envs.graph import CausalGraph, Floats, Input, Level, Node, check_mixed, values_of
 
 # The code of a saved round's level that the graph no longer has. NaN would stand for None.
 DROPPED = np.inf
@@ -79,6 +79,11 @@ def measured(graph: CausalGraph, names: Sequence[str], columns: Mapping[str, Flo
         optional = name in graph.inputs and graph.inputs[name].optional
         known &= columns[name] != DROPPED if optional else np.isfinite(columns[name])
     return known
+
+
+def shown_in(graph: CausalGraph, node: Node, columns: Mapping[str, Floats]) -> Any:
+    """Which rounds show a node's mechanism: it and its parents are known, and it was not set."""
+    return measured(graph, [*node.parents, node.name], columns) & graph.left_alone(node, columns)
 
 
 def numbers(values: Any, what: str, length: int | None = None) -> Floats:

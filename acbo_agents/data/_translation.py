@@ -4,50 +4,22 @@ import difflib
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache, partial
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from acbo_agents.data import _known
+from acbo_agents.data._logs import Row
 from acbo_agents.data._rounds import DROPPED, Round, measured
 from acbo_envs.graph import CausalGraph, Floats, Input, Level, levels_of, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Row = Mapping[str, Any]
 Details = Callable[[Row], Mapping[str, Floats]]
 _FLOAT_32 = 1e-6  # a little over its relative rounding error
-
-
-def rows_of(log: Any) -> list[tuple[Any, Row]]:
-    """Each row with its label, from rows, a DataFrame, a record array or a dict of columns."""
-    if hasattr(log, "iloc") and hasattr(log, "columns"):
-        if repeated := list(log.columns[log.columns.duplicated()]):
-            raise ValueError(f"The log has the columns {repeated} twice. Keep one of each.")
-        return list(zip(log.index, log.to_dict("records"), strict=True))
-    if names := getattr(getattr(log, "dtype", None), "names", None):
-        log = {name: log[name] for name in names}
-    elif hasattr(log, "to_pylist") or hasattr(log, "to_dicts"):  # Arrow and Polars
-        log = log.to_pylist() if hasattr(log, "to_pylist") else log.to_dicts()
-    rows = _rows_of_columns(log) if isinstance(log, Mapping) else log
-    if isinstance(rows, str | bytes) or not isinstance(rows, Iterable):
-        raise TypeError(f"Expected rows, a DataFrame or a dict of columns as the log, got {log!r}.")
-    labelled = list(enumerate(rows))
-    for label, row in labelled:
-        if not hasattr(row, "keys"):
-            raise TypeError(f"Row {label} must map names to values, got {row!r}.")
-    return labelled
-
-
-def _rows_of_columns(log: Mapping[str, Any]) -> list[Row]:
-    if single := [name for name, c in log.items() if isinstance(c, str) or not np.iterable(c)]:
-        raise ValueError(f"{single} hold one value and not a column. For one round, use tell().")
-    columns = {name: list(c.values() if isinstance(c, Mapping) else c) for name, c in log.items()}
-    lengths = {name: len(column) for name, column in columns.items()}
-    if len(set(lengths.values())) > 1:
-        raise ValueError(f"The log's columns must be equally long, but have lengths {lengths}.")
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def read_rounds(
@@ -61,12 +33,15 @@ def read_rounds(
     if not rows:
         return []
     if not stored:
-        _check_names(graph, {name for _, row in rows for name in row.keys()})  # noqa: SIM118
+        _check_names(graph, rows)
     table, extras = [], []
+    coders = {
+        name: _remembering(partial(_logged_code, p, stored)) for name, p in graph.inputs.items()
+    }
     for label, row in rows:
         try:
-            inputs = [_logged_code(part, row, stored) for part in graph.inputs.values()]
-            table.append(inputs + [_number(n.name, row.get(n.name)) for n in graph.nodes])
+            inputs = [coder(row.get(name)) for name, coder in coders.items()]
+            table.append(inputs + [number_of(n.name, row.get(n.name)) for n in graph.nodes])
             extras.append(details(row))
         except ValueError as error:
             raise ValueError(f"{_where(label)}{error}") from None
@@ -75,13 +50,14 @@ def read_rounds(
     codes = np.column_stack(list(columns.values()))
     actions, adversary, nodes = np.split(codes, [len(graph.actions), len(graph.inputs)], axis=1)
     levels = levels_of(graph.actions, np.where(actions == DROPPED, np.nan, actions)).tolist()
+    off = _off_levels(graph, columns).tolist()
     return [
         Round(
             tuple(levels[i]),
             adversary[i],
             nodes[i],
             extras[i],
-            unlisted=_unlisted(graph, row, codes[i]),
+            unlisted=_unlisted(graph, row, codes[i], off[i]) if any(off[i]) else {},
         )
         for i, (_, row) in enumerate(rows)
     ]
@@ -91,16 +67,19 @@ def _where(label: Any) -> str:
     return "" if label is None else f"Row {label}: "
 
 
-def _check_names(graph: CausalGraph, given: set[Any]) -> None:
+def _check_names(graph: CausalGraph, rows: Sequence[tuple[Any, Row]]) -> None:
     """A column may be left out on purpose, so one that is misspelt must not pass for that."""
+    first_with = {frozenset(row.keys()): label for label, row in reversed(rows)}
+    for keys, label in first_with.items():
+        others = {str(name).strip().casefold(): name for name in keys - set(graph.names)}
+        for name in (name for name in graph.names if name not in keys):
+            if close := difflib.get_close_matches(name.casefold(), others, 1, cutoff=0.8):
+                raise ValueError(
+                    f"{_where(label)}{name!r} is missing, and there is {others[close[0]]!r}. "
+                    f"Rename that, or give {name!r} as None where it was not measured."
+                )
+    given = frozenset().union(*first_with)
     absent = [name for name in graph.names if name not in given]
-    others = {str(name).strip().casefold(): name for name in given - set(graph.names)}
-    for name in absent:
-        if close := difflib.get_close_matches(name.casefold(), others, 1, cutoff=0.8):
-            raise ValueError(
-                f"{name!r} is missing, and there is {others[close[0]]!r}. Rename that, or give "
-                f"{name!r} as None where it was not measured."
-            )
     if required := [n for n in absent if n in graph.inputs and not graph.inputs[n].optional]:
         raise ValueError(f"The values of {required} are missing; every input must be given.")
     learned = [node.name for node in graph.nodes if node.mechanism is None]
@@ -123,8 +102,10 @@ def _is_blank(value: Any) -> bool:
     return value is None or value is np.ma.masked or type(value).__name__ == "NAType"  # pandas.NA
 
 
-def _number(name: str, value: Any) -> float:
+def number_of(name: str, value: Any) -> float:
     """NaN if the value is blank."""
+    if type(value) is float and math.isfinite(value):
+        return value
     if _is_blank(value):
         return math.nan
     try:
@@ -136,9 +117,15 @@ def _number(name: str, value: Any) -> float:
     return number
 
 
-def _logged_code(part: Input, row: Row, stored: bool) -> float:
+def _remembering(coder: Callable[[Any], float]) -> Callable[[Any], float]:
+    """A long log repeats its levels."""
+    remembered = lru_cache(maxsize=4096, typed=True)(coder)
+    return lambda value: (remembered if isinstance(value, str | int | float) else coder)(value)
+
+
+def _logged_code(part: Input, stored: bool, value: Any) -> float:
     try:
-        return code_of(part, row.get(part.name))
+        return code_of(part, value)
     except ValueError:
         if stored:
             return DROPPED
@@ -153,7 +140,7 @@ def code_of(part: Input, value: Any) -> float:
         if level is None:
             raise _not_a_level(part, value)
         return float(level)
-    number = _number(part.name, value)
+    number = number_of(part.name, value)
     if math.isnan(number):
         if not part.optional:
             raise ValueError(
@@ -201,14 +188,20 @@ def _complete(graph: CausalGraph, columns: dict[str, Floats], labels: Sequence[A
                 raise ValueError(f"{_where(labels[row])}{problem} Correct the row or the function.")
 
 
-def _unlisted(graph: CausalGraph, row: Row, codes: Floats) -> dict[str, Level]:
-    unlisted: dict[str, Level] = {}
-    for part, code in zip(graph.inputs.values(), codes.tolist(), strict=False):
-        if code == DROPPED:
-            unlisted[part.name] = row.get(part.name)
-        elif part in graph.actions and part.values and not math.isnan(code):
-            unlisted |= {} if code in part.codes else {part.name: code}
-    return unlisted
+def _off_levels(graph: CausalGraph, columns: Mapping[str, Floats]) -> Any:
+    """For each round and input, whether that is a dropped level or an action between levels."""
+    off = {name: columns[name] == DROPPED for name in graph.inputs}
+    for part in graph.actions:
+        if part.values:
+            off[part.name] = ~np.isin(columns[part.name], part.codes) & ~np.isnan(
+                columns[part.name]
+            )
+    return np.column_stack(list(off.values()))
+
+
+def _unlisted(graph: CausalGraph, row: Row, codes: Floats, off: list[bool]) -> dict[str, Level]:
+    inputs = compress(zip(graph.inputs, codes.tolist(), strict=False), off)
+    return {name: row.get(name) if code == DROPPED else code for name, code in inputs}
 
 
 def codes_of(inputs: Sequence[Input], values: Row) -> Floats:

@@ -19,12 +19,14 @@ class Belief:
 
     Attributes:
         noise: The standard deviation of the node's noise; 0 if it is neither declared nor learned.
+        run: How long its predictions have erred to one side, if they are checked.
         revision: Rises whenever the band changes.
     """
 
     def __init__(self, model: Model, noise: float | None) -> None:
         self.model, self.noise, self.revision = model, noise or 0.0, 0
         self._declared_noise = noise
+        self.run = _doubt.Run()
         self._met: set[bytes] = set()
 
     def learn(self, samples: Floats, unease: float) -> bool:
@@ -76,6 +78,7 @@ class CheckedBelief(Belief):
             return True
         mean, std = self.model.predict(samples[:, :-1])
         errors, expected = np.abs(samples[:, -1] - mean), np.hypot(std, self.noise)
+        self.run.add(((samples[:, -1] - mean) / (expected + NOTICEABLE / SURPRISE))[~new_place])
         checked = new_place | (self._declared_noise == 0)
         self._record.add(errors[checked], expected[checked])
         surprised = bool((errors > SURPRISE * expected + NOTICEABLE).any())

@@ -10,6 +10,7 @@ from collections import deque
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from acbo_agents.data._arrays import distinct_rows, hashed_sample
 from acbo_envs.graph import Floats
 
 PATIENCE = 50  # rounds that teach nothing, before any doubt
@@ -22,6 +23,8 @@ COVERED, NARROWEST = 0.75, 0.5
 # Distances on the unit cube: what counts as the same place, and as wholly unknown.
 NEAR, FAR = 0.05, 0.3
 LEVELS_APART = 0.15
+MOST_PLACES = 2000  # that one batch adds
+LONG_RUN = 10
 
 
 def unease(idle_rounds: int) -> float:
@@ -60,6 +63,22 @@ class Record:
         return max(NARROWEST, math.sqrt(squares / (len(self._squares) + 3)))
 
 
+class Run:
+    """Page's (1954) cumulative sums of errors in standard deviations, one for either side."""
+
+    def __init__(self) -> None:
+        self._above = self._below = 0.0
+
+    def add(self, errors: Floats) -> None:
+        for error in errors.clip(-3, 3).tolist():
+            self._above = max(0.0, self._above + error - 1)
+            self._below = max(0.0, self._below - error - 1)
+
+    @property
+    def is_long(self) -> bool:
+        return max(self._above, self._below) > LONG_RUN
+
+
 class Places:
     """Where a mechanism has been observed.
 
@@ -77,7 +96,11 @@ class Places:
     def add(self, inputs: Floats) -> np.ndarray:
         """Whether each row is a new place."""
         new = np.zeros(len(inputs), dtype=bool)
-        for row, point in enumerate(self._spread(inputs)):
+        rows = np.arange(len(inputs))
+        if len(rows) > MOST_PLACES:
+            rows = distinct_rows(inputs)[0]
+            rows = rows[hashed_sample(inputs[rows], MOST_PLACES)]
+        for row, point in zip(rows, self._spread(inputs[rows]), strict=True):
             if np.square(self._points - point).sum(axis=1).min(initial=math.inf) > NEAR**2:
                 self._points, new[row] = np.vstack([self._points, point]), True
         return new

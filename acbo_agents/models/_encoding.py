@@ -1,11 +1,10 @@
 """Inputs of every kind as columns on the unit cube, where distance means difference."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from acbo_agents.models._scales import Scales
 from acbo_envs.graph import CausalGraph, Floats, Input, Node, to_unit
 
 FEW_LEVELS = 12
@@ -14,6 +13,11 @@ FEW_LEVELS = 12
 def is_plain(part: Input) -> bool:
     """Whether one column, its scaled value, describes the input."""
     return bool(part.ordered) and not part.optional
+
+
+def is_label(graph: CausalGraph, name: str) -> bool:
+    """Whether a variable is an input with unordered levels."""
+    return name in graph.inputs and not graph.inputs[name].ordered
 
 
 def columns_of(part: Input, codes: Floats, scaled: Floats) -> list[Floats]:
@@ -36,18 +40,28 @@ def embed(inputs: Sequence[Input], rows: Floats) -> Floats:
     return np.column_stack(columns)
 
 
+class Scaling(Protocol):
+    def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
+        """Rows of the values of ``names``, scaled so that most lie in [0, 1]."""
+
+
 class Encoding:
     """From a node's parents to the inputs of its model.
 
+    Args:
+        coded: Give an unordered input one column with its level's index, and not one per level.
+
     Attributes:
         names: A name per column.
+        labels: The columns that hold such indices.
         groups: The columns that share their kernel parameters: a family, or one input's levels.
         standalone: The parents whose levels are unordered, or are few and on a log scale.
     """
 
-    def __init__(self, graph: CausalGraph, node: Node, scales: Scales) -> None:
+    def __init__(self, graph: CausalGraph, node: Node, scales: Scaling, coded: bool) -> None:
         self._parents, self._scales = node.parents, scales
         self._inputs = {name: graph.inputs[name] for name in node.parents if name in graph.inputs}
+        self._coded = [name for name, part in self._inputs.items() if coded and not part.ordered]
         self._plain = all(map(is_plain, self._inputs.values()))
         self.standalone = [
             node.parents.index(name)
@@ -59,13 +73,14 @@ class Encoding:
         groups: dict[object, list[int]] = {}
         for parent in node.parents:
             part = self._inputs.get(parent)
-            for name in _column_names(part) if part else [parent]:
+            for name in _column_names(part) if part and parent not in self._coded else [parent]:
                 shared = part.name if part and not part.ordered else name
                 key = ("family", families[parent]) if families.get(parent) else shared
                 groups.setdefault(key, []).append(len(self.names))
                 self.names.append(name)
         # A node without parents is modelled as a function of one input that never changes.
         self.groups = list(groups.values()) or [[0]]
+        self.labels = list(map(self.names.index, self._coded))
 
     def __call__(self, parents: Floats) -> Floats:
         if not self._parents:
@@ -75,9 +90,12 @@ class Encoding:
             return scaled
         columns: list[Floats] = []
         for name, codes, unit in zip(self._parents, parents.T, scaled.T, strict=True):
-            columns += (
-                columns_of(self._inputs[name], codes, unit) if name in self._inputs else [unit]
-            )
+            if name in self._coded:
+                columns.append(self._inputs[name].nearest_level(codes).astype(float))
+            elif name in self._inputs:
+                columns += columns_of(self._inputs[name], codes, unit)
+            else:
+                columns.append(unit)
         return np.column_stack(columns)
 
     def untried(self, parents: Floats, samples: Floats) -> Any:
@@ -93,7 +111,8 @@ class Encoding:
         levels: list[Floats | None] = []
         for name in self.names or [""]:
             part = self._inputs.get(name)
-            codes = np.unique(part.codes[~np.isnan(part.codes)]) if part and part.values else None
+            listed = part and part.values and part.ordered
+            codes = np.unique(part.codes[~np.isnan(part.codes)]) if part and listed else None
             levels.append(
                 None if codes is None else self._scales.to_unit([name], np.c_[codes])[:, 0]
             )

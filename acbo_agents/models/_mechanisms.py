@@ -8,12 +8,16 @@ import numpy as np
 
 from acbo_agents.data import _known
 from acbo_agents.data._arrays import one_thread
-from acbo_agents.data._rounds import measured
+from acbo_agents.data._rounds import shown_in
 from acbo_agents.models import GaussianProcess, ModelFactory, _doubt, kernels
 from acbo_agents.models._beliefs import NOTICEABLE, Belief, CheckedBelief
-from acbo_agents.models._encoding import Encoding
+from acbo_agents.models._encoding import Encoding, is_label
+from acbo_agents.models._noise import SMALLEST_POOL, Noise
 from acbo_agents.models._scales import Range, Scales
-from acbo_envs.graph import CausalGraph, Floats, Node
+from acbo_envs.graph import CausalGraph, Floats, Node, from_unit
+
+# Noise is pooled again when the rounds have grown by this factor, from at most so many.
+RESHAPING, MOST_SHAPED = 1.5, 5000
 
 
 class Mechanisms:
@@ -21,6 +25,9 @@ class Mechanisms:
 
     With ``calibrate``, variables are scaled by their working ranges, beliefs are checked, and
     noise that the graph does not declare is measured. ``narrow`` is as for ``CheckedBelief``.
+
+    Attributes:
+        shapes: The noise of the nodes where that is clearly not one Gaussian.
     """
 
     def __init__(
@@ -40,12 +47,15 @@ class Mechanisms:
         self.scales = Scales(graph, zoom=calibrate and model is None)
         self._nodes = {node.name: node for node in nodes}
         self._learned = [node for node in nodes if node.mechanism is None]
-        self._encodings = {n.name: Encoding(graph, n, self.scales) for n in self._learned}
+        coded = model is None and kernel == "product"
+        self._encodings = {n.name: Encoding(graph, n, self.scales, coded) for n in self._learned}
         self.beliefs = {node.name: self._new_belief(node) for node in self._learned}
-        self._samples: dict[str, list[Floats]] = {node.name: [] for node in self._learned}
+        self._samples: dict[str, list[Floats]] = {name: [] for name in self._nodes}
         # A known mechanism's noise is what it leaves unexplained: summed squares, and their count.
         self._residuals = {n.name: np.zeros(2) for n in nodes if n.mechanism and n.noise is None}
         self._noise: dict[str, float] = {}
+        self.shapes: dict[str, Noise] = {}
+        self._rounds, self._reshape_at = 0, 2.0 * SMALLEST_POOL
         self._idle_rounds = 0
         # A family has too many places ever to check, and a prior that writes none of them off.
         members = {node.name for node in graph.nodes if node.family}
@@ -66,7 +76,8 @@ class Mechanisms:
             with one_thread():
                 news |= self.beliefs[node.name].learn(scaled, self._unease)
         self._idle_rounds += own and not news
-        if (self._calibrate and self._measure_noise(values)) or rescaled:
+        self._rounds += len(values[self.graph.reward.name])
+        if (self._calibrate and self._measure_noise(values) | self._shape_noise()) or rescaled:
             self._working = None
             return True
         return self._state() != before or any(e.standalone for e in self._encodings.values())
@@ -77,7 +88,7 @@ class Mechanisms:
         samples = np.array([values[name] for name in names]).T
         if node.name not in self.graph.setters and np.isfinite(samples).all():
             return samples
-        return samples[measured(self.graph, names, values) & self.graph.left_alone(node, values)]
+        return samples[shown_in(self.graph, node, values)]
 
     def band(self, name: str, beta: float, parents: Floats) -> tuple[Floats, Floats]:
         """The centre and half-width of a node's plausible values, for rows of its parents."""
@@ -89,25 +100,6 @@ class Mechanisms:
             untried = self._encodings[name].untried(parents, np.concatenate(self._samples[name]))
             centre, width = np.where(untried, 0.5, centre), np.where(untried, 0.5, width)
         return low + (high - low) * centre, (high - low) * width
-
-    def predict(self, name: str, parents: Floats) -> tuple[Floats, Floats]:
-        """The model's own mean and standard deviation, for rows of the node's parents."""
-        low, high = self.scales.ranges[name]
-        mean, std = self.beliefs[name].model.predict(self._encodings[name](parents))
-        return low + (high - low) * mean, (high - low) * std
-
-    def error_draws(
-        self, name: str, parents: Floats, count: int, rng: np.random.Generator
-    ) -> Floats:
-        """``count`` rows of how far the model may be off at each row of parents, in units of σ."""
-        model, root = self.beliefs[name].model, np.ones((len(parents), 1))
-        if isinstance(model, GaussianProcess):
-            with one_thread():
-                root = np.linalg.cholesky(model.correlation(self._encodings[name](parents))).astype(
-                    float
-                )
-        half = rng.standard_normal((count // 2, root.shape[1])) @ root.T
-        return np.vstack([half, -half]) / np.sqrt(np.mean(half**2, axis=0))
 
     def noise_of(self, name: str) -> float:
         """The standard deviation of a node's own noise: declared, or else measured."""
@@ -123,6 +115,19 @@ class Mechanisms:
         if self._nodes[name].noise is not None:
             return bool(self._nodes[name].noise)
         return self.noise_of(name) > NOTICEABLE * self.scales.span(name)
+
+    def is_astray(self) -> bool:
+        """Whether a model keeps erring to one side at places that it has seen."""
+        return any(b.run.is_long and self._doubted[name] for name, b in self.beliefs.items())
+
+    def explains_little(self) -> bool:
+        """Whether a node has no samples, or ones that vary hardly more than its noise."""
+        for node in self._learned:
+            values = np.concatenate(self._samples[node.name])[:, -1]
+            flat = not len(values) or values.std() <= 1.2 * self.noise_of(node.name) + 1e-12
+            if flat and self._doubted[node.name] and (node.parents or not len(values)):
+                return True
+        return False
 
     def seen(self) -> dict[str, Range]:
         """For each node without declared bounds, the range of its values so far."""
@@ -160,6 +165,7 @@ class Mechanisms:
             if node.noise is not None:
                 continue
             if node.mechanism and len(samples := self.samples_in(node, values)):
+                self._samples[name].append(samples)
                 errors = samples[:, -1] - _known.attempt(self.graph, node, list(samples.T[:-1]))
                 errors = errors[np.isfinite(errors)]
                 self._residuals[name] += np.square(errors).sum(), errors.size
@@ -170,14 +176,37 @@ class Mechanisms:
                 self._noise[name], changed = noise, True
         return changed
 
+    def _shape_noise(self) -> bool:
+        """Update ``shapes`` as the rounds grow, and return whether they may have changed."""
+        if self._rounds < self._reshape_at:
+            return False
+        self._reshape_at, before, self.shapes = RESHAPING * self._rounds, self.shapes, {}
+        for name, node in list(self._nodes.items())[:-1]:
+            enough = sum(map(len, self._samples[name])) >= 2 * SMALLEST_POOL
+            if enough and self.is_noisy(name) and not node.family:
+                shape = self._pooled(node, np.concatenate(self._samples[name])[-MOST_SHAPED:])
+                self.shapes |= {} if shape.is_plain else {name: shape}
+        return bool(before or self.shapes)
+
+    def _pooled(self, node: Node, samples: Floats) -> Noise:
+        parents = samples[:, :-1]
+        if node.mechanism:
+            mean = _known.on_rows(self.graph, node, self.seen(), parents)
+        else:
+            unit, _ = self.beliefs[node.name].model.predict(self._encodings[node.name](parents))
+            mean = from_unit(unit, self.scales.ranges[node.name])
+        labels = [i for i, name in enumerate(node.parents) if is_label(self.graph, name)]
+        return Noise(np.column_stack([parents, mean]), samples[:, -1] - mean, labels, node.noise)
+
     def _new_belief(self, node: Node) -> Belief:
         noise = None if node.noise is None else node.noise / self.scales.span(node.name)
         encoding = self._encodings[node.name]
         if self._model:
             model = self._model(replace(node, parents=encoding.names))
         else:
-            kernel, width = kernels.resolve(self._kernel, encoding.groups), len(encoding.names)
-            model = GaussianProcess(kernel, max(width, 1), noise=noise, careful=self._calibrate)
+            kernel = kernels.resolve(self._kernel, encoding.groups, encoding.labels)
+            width = max(len(encoding.names), 1)
+            model = GaussianProcess(kernel, width, noise=noise, careful=self._calibrate)
         if not self._calibrate:
             return Belief(model, noise)
         return CheckedBelief(model, noise, encoding.levels(), self._narrow)

@@ -12,6 +12,9 @@ Range = tuple[float, float]
 TRUSTED_SHARE = 1 / 8
 # Otherwise the range reaches this many spans beyond the values on either side.
 MARGIN = 0.5
+# The share of distinct values on either side of a variable's core, and how many spans of the core
+# beyond it values are still told apart.
+TAIL, FURTHEST = 0.1, 20
 _ROUNDING = 1e-6
 _ANYTHING = (-math.inf, math.inf)
 
@@ -118,6 +121,44 @@ class Scales:
             return True
         (low, high), (least, most) = self._set_from[name], self.seen[name]
         return max(low - least, most - high) > MARGIN / 2 * (high - low)
+
+
+class CoreScales:
+    """Scales a measured variable by the middle of its values, which a few extremes cannot flatten.
+
+    Actions and listed inputs keep their declared ranges.
+    """
+
+    def __init__(self, graph: CausalGraph, columns: Mapping[str, Floats]) -> None:
+        self._graph, self._columns = graph, columns
+        self._ranges: dict[str, Range] = {}
+
+    def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
+        columns = [self._warped(name, column) for name, column in zip(names, values.T, strict=True)]
+        for name in set(names) - set(self._ranges):
+            self._ranges[name] = self._range(name)
+        scaled = to_unit(np.column_stack(columns), [self._ranges[name] for name in names])
+        return scaled.clip(-FURTHEST, 1 + FURTHEST)
+
+    def _warped(self, name: str, values: Floats) -> Floats:
+        part = self._graph.inputs.get(name)
+        return np.log(values) if part and part.log else values
+
+    def _range(self, name: str) -> Range:
+        graph, part = self._graph, self._graph.inputs.get(name)
+        if part and (part.values or part in graph.actions):
+            return tuple(self._warped(name, np.array(part.range)))
+        if any(node.family for node in graph.nodes if node.name == name):
+            return graph.ranges[name]
+        column = self._columns[name]
+        values = np.unique(self._warped(name, column[np.isfinite(column)]))
+        if len(values) < 2:  # one value says nothing of the scale
+            low, high = graph.ranges[name]
+            centre, reach = values.sum(), max(abs(values.sum()), high - low)
+            return centre - reach / 2, centre + reach / 2
+        low, high = np.quantile(values, [TAIL, 1 - TAIL])
+        margin = (high - low) * TAIL / (1 - 2 * TAIL)
+        return low - margin, high + margin
 
 
 def _working_range(seen: Range, limits: Range) -> Range:

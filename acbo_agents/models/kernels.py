@@ -19,6 +19,7 @@ Pullback = Callable[[Floats], Floats]
 Gram = Callable[[Floats], tuple[Floats, Pullback]]
 # The amplitude is that of the terms that vary. Not quite 1, which would let the constant explode.
 _CONSTANT_TERM = 0.98
+_TAIL = 0.25
 _ROOT_5 = math.sqrt(5)
 
 
@@ -100,11 +101,18 @@ class Product:
     Multiplied out, it has a term for every subset of the inputs. So it can learn that a mechanism
     is linear in a parent, or additive (all shares small), which a single Matérn kernel cannot.
     theta is (amplitude, interaction, *lengthscales, *u, *v, *w); ``interaction`` scales the shares.
+
+    Args:
+        labels: The columns that hold the codes of unordered levels. Each is treated as if it were
+            a group with a column per level.
     """
 
-    def __init__(self, groups: Groups) -> None:
+    def __init__(self, groups: Groups, labels: Sequence[int] = ()) -> None:
         self.groups = groups
-        shares = [p if len(g) == 1 else FAMILY_SHARE for p in SHARES for g in groups]
+        self._labelled = [columns[0] in labels for columns in groups]
+        self._geometries = [_label_geometry if label else _geometry for label in self._labelled]
+        plain = [len(g) == 1 and g[0] not in labels for g in groups]
+        shares = [prior if alone else FAMILY_SHARE for prior in SHARES for alone in plain]
         lengths = [DETAIL_LENGTHSCALE] * len(groups)
         self.priors: Sequence[Prior] = [AMPLITUDE, INTERACTION, *lengths, *shares]
 
@@ -123,7 +131,7 @@ class Product:
         for g, columns in enumerate(self.groups):
             # Inputs take few distinct values, so each factor is computed once per value.
             values, position = _distinct(x[:, columns])
-            distance, linear, quadratic = _geometry(values, y[:, columns])
+            distance, linear, quadratic = self._geometries[g](values, y[:, columns])
             factor = 1 + u[g] * linear + v[g] * quadratic + w[g] * _matern(distance * stretch[g])
             result *= factor[position]
         return result
@@ -132,7 +140,8 @@ class Product:
         front, _, (u, v, w) = self._parameters(theta)
         result = np.full(len(x), front)
         for g, columns in enumerate(self.groups):
-            linear, quadratic = (np.square(part).sum(axis=1) for part in _features(x[:, columns]))
+            squares = (np.square(part).sum(axis=1) for part in _features(x[:, columns]))
+            linear, quadratic = (2, 0) if self._labelled[g] else squares
             result *= 1 + u[g] * linear + v[g] * quadratic + w[g]
         return result
 
@@ -140,9 +149,9 @@ class Product:
         # All groups' tables over their distinct values, end to end; `cells` says where in them
         # each entry of the matrix finds its factors.
         tables, cells, starts = [], [], [0]
-        for columns in self.groups:
+        for columns, geometry in zip(self.groups, self._geometries, strict=True):
             values, position = _distinct(x[:, columns])
-            tables.append(np.reshape(_geometry(values, values), (3, -1)))
+            tables.append(np.reshape(geometry(values, values), (3, -1)))
             # Entry (i, j) reads row position[i] and column position[j] of this group's table.
             cells.append(starts[-1] + position[:, None] * len(values) + position)
             starts.append(starts[-1] + len(values) ** 2)
@@ -196,8 +205,23 @@ def _geometry(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
     """Distances, and inner products of both kinds of feature, between the rows of x and y."""
     (x_linear, x_quadratic), (y_linear, y_quadratic) = _features(x), _features(y)
     if x.shape[1] == 1:
-        return np.abs(x - y.T), x_linear * y_linear.T, x_quadratic * y_quadratic.T
+        return (
+            np.abs(_squashed(x) - _squashed(y).T),
+            x_linear * y_linear.T,
+            x_quadratic * y_quadratic.T,
+        )
     return cdist(x_linear, y_linear), x_linear @ y_linear.T, x_quadratic * y_quadratic.T
+
+
+def _squashed(x: Floats) -> Floats:
+    """Values beyond the unit interval are few, and are drawn together so that they share detail."""
+    inside = x.clip(0, 1)
+    return inside + _TAIL * np.arcsinh((x - inside) / _TAIL)
+
+
+def _label_geometry(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+    same = x == y.T
+    return math.sqrt(2) * ~same, 1.0 + same, np.zeros(same.shape)
 
 
 class FromScikitLearn:
@@ -227,7 +251,9 @@ class FromScikitLearn:
 NAMED: dict[str, Callable[[Groups], Kernel]] = {"product": Product, "matern": Matern}
 
 
-def resolve(kernel: Any, groups: Groups) -> Kernel:
+def resolve(kernel: Any, groups: Groups, labels: Sequence[int] = ()) -> Kernel:
+    if labels:
+        return Product(groups, labels)
     if isinstance(kernel, str) and kernel in NAMED:
         return NAMED[kernel](groups)
     if hasattr(kernel, "clone_with_theta"):

@@ -102,7 +102,9 @@ class Confidence:
     def _ask_oracle(self, inputs: Mapping[str, Floats]) -> Floats:
         known = self.mechanisms
         bands = {name: partial(known.band, name, self._beta_of(name)) for name in known.beliefs}
-        plausible = Plausible(known.working_graph(), bands, known.limits(), known.seen())
+        plausible = Plausible(
+            known.working_graph(), bands, known.limits(), known.seen(), known.shapes
+        )
         with one_thread():
             bound = np.asarray(self._oracle_for(inputs)(plausible, inputs), dtype=float)
         if bound.shape != (expected := next(iter(inputs.values())).shape):

@@ -24,7 +24,7 @@ def ascend(
     noise_pairs: int,
 ) -> Floats:
     graph, nodes = plausible.graph, relevant_nodes(plausible.graph)
-    shocks = {name: torch.tensor(draws) for name, draws in noise_draws(graph, noise_pairs).items()}
+    shocks = noise_draws(graph, noise_pairs)
     fixed = {name: torch.tensor(values)[:, None, None] for name, values in inputs.items()}
     count, rng = len(next(iter(fixed.values()))), np.random.default_rng(0)
     # The reward needs no network: its best η is 1.
@@ -44,7 +44,11 @@ def ascend(
                 scaled = (_stack(parents) - low) / (high - low).clamp(min=1e-12)
                 scaled = scaled.nan_to_num(nan=-1.0)  # an input that is None
                 width = width * networks[node.name](2 * scaled - 1)
-            value = value + width + shocks.get(node.name, 0.0)
+            noise: Tensor | float = 0.0
+            if node.name in shocks:
+                *codes, mean = (tensor.detach().numpy() for tensor in (*parents, value))
+                noise = torch.tensor(plausible.shaped(node, shocks[node.name], codes, mean).copy())
+            value = value + width + noise
             # Cut to the range, but with the slope kept, so that the ascent cannot stall outside it.
             values[node.name] = value.detach().clamp(*plausible.limits_of(node)) + (
                 value - value.detach()

@@ -47,7 +47,10 @@ class IntervalOracle:
                 lows, highs = (_columns(end, node, count * copies) for end in (low, high))
                 ends = self._reach(plausible, node, lows, highs)
             if node.name in shocks:
-                ends = [end + np.tile(shocks[node.name], count) for end in ends]
+                pairs = [*((low[p], high[p]) for p in node.parents), (ends[0], ends[-1])]
+                *parents, mean = ((a + b).reshape(count, copies) / 2 for a, b in pairs)
+                noise = plausible.shaped(node, shocks[node.name], parents, mean).ravel()
+                ends = [end + noise for end in ends]
             least, most = plausible.limits_of(node)
             ends = [np.minimum(np.maximum(end, least), most) for end in ends]
             if node.name in graph.setters:

@@ -7,6 +7,7 @@ import numpy as np
 
 from acbo_agents.data import _known
 from acbo_agents.data._arrays import mirrored_normals
+from acbo_agents.models._noise import ATOMS, Noise, sliced
 from acbo_envs.graph import CausalGraph, Floats, Node
 
 Band = Callable[[Floats], tuple[Floats, Floats]]
@@ -22,12 +23,14 @@ class Plausible:
             μ and βσ. Everything is in the graph's units.
         limits: Where a node's values are to be cut, if not at its range in ``graph``.
         seen: For each node whose range is only a guess, the range of its values so far.
+        shapes: The noise of the nodes where that is not one Gaussian.
     """
 
     graph: CausalGraph
     bands: Mapping[str, Band]
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     seen: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    shapes: Mapping[str, Noise] = field(default_factory=dict)
 
     def limits_of(self, node: Node) -> tuple[float, float]:
         return self.limits.get(node.name) or self.graph.ranges[node.name]
@@ -42,6 +45,15 @@ class Plausible:
     def known(self, node: Node, parents: Sequence[Floats]) -> Floats:
         """A known mechanism, given an array of codes per parent."""
         return _known.evaluate(self.graph, node, parents, self.seen)
+
+    def shaped(self, node: Node, draws: Floats, parents: Sequence[Floats], mean: Floats) -> Floats:
+        """A node's ``noise_draws``, along the last axis, as its noise is at ``parents``."""
+        *columns, plain = np.broadcast_arrays(*parents, mean, draws)
+        if (shape := self.shapes.get(node.name)) is None:
+            return plain
+        pools = shape.pools_at(np.column_stack([column.ravel() for column in columns]))
+        slices = draws.argsort().argsort() * min(len(draws), ATOMS) // len(draws)
+        return sliced(shape.atoms, len(draws))[pools.reshape(plain.shape), slices]
 
 
 Oracle = Callable[[Plausible, Mapping[str, Floats]], Floats]

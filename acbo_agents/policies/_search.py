@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from acbo_agents.models._encoding import embed
-from acbo_agents.policies._space import Space, distinct
-from acbo_envs.graph import Floats, Ints
+from acbo_agents.policies._space import NoActionLeft, Space, distinct
+from acbo_envs.graph import Floats, Ints, values_of
 
-GENERATIONS = 7
+GENERATIONS, MOST_LISTED = 7, 4096
 # From the first generation to the last: how many actions breed, and how far a child may move.
 PARENTS, REACH = (24, 3), (0.3, 0.03)
 # What counts as the same action on the unit cube, and the most explorations per √rounds.
@@ -43,6 +43,25 @@ def search(
         if len(grown) > len(pool):
             pool, scores = grown, np.vstack([scores, scores_of(grown[len(pool) :])])
     return pool, scores
+
+
+def ranked(
+    score: Callable[[Floats], Floats],
+    space: Space,
+    starts: Floats,
+    effort: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Allowed actions, the best first: all of them if they are few, or else those searched."""
+    graph = space.graph
+    if graph.enumerable:
+        pool = space.keep(np.column_stack(values_of(graph.actions, graph.joint_actions)))
+        if not len(pool):
+            raise NoActionLeft("The graph's constraint allows none of the actions in among=.")
+        if len(pool) <= MOST_LISTED:
+            return pool[np.argsort(-score(pool), kind="stable")]
+    pool, scores = search(lambda rows: score(rows)[:, None], np.ones(1), space, starts, effort, rng)
+    return pool[np.argsort(-scores[:, 0], kind="stable")]
 
 
 def leaders(scores: Floats, weights: Floats, count: int) -> Ints:

@@ -99,9 +99,11 @@ class Input:
 
     def nearest_level(self, codes: ArrayLike) -> Ints:
         """The index of the level nearest each code."""
-        codes = np.asarray(codes, dtype=float)[..., None]
-        gaps = np.nan_to_num(np.abs(codes - self.codes), nan=np.inf)
-        return np.where(np.isnan(codes) & np.isnan(self.codes), 0, gaps).argmin(axis=-1)
+        codes = np.asarray(codes, dtype=float)
+        distinct, position = np.unique(codes, return_inverse=True)
+        gaps = np.nan_to_num(np.abs(distinct[:, None] - self.codes), nan=np.inf)
+        gaps[np.isnan(distinct[:, None]) & np.isnan(self.codes)] = 0
+        return gaps.argmin(axis=-1)[position.reshape(codes.shape)]
 
     def value_of(self, code: float) -> Level:
         """The value that a code stands for, as it was declared."""

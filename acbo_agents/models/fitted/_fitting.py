@@ -1,0 +1,137 @@
+"""Fits one mechanism and its noise, each in the light of the other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acbo_agents.models._noise import SMALLEST_POOL, Noise
+from acbo_agents.models.fitted._regressions import (
+    MOST_FITTED,
+    GaussianProcesses,
+    Regression,
+)
+from acbo_agents.models.kernels import Kernel
+from acbo_envs.graph import Floats, Ints
+
+PILOT_BASIS = 300
+SCREENINGS = 3
+# The logarithm is tried on values of one sign whose largest is so many times their median.
+LONG_TAIL = 3.0
+# A wild reading: the chance of a false alarm, the most of them at a time, and how far off one must
+# be in standard deviations of the other values.
+FALSE_ALARM, MOST_WILD, WORTH_NOTING = 1e-3, 5, 0.25
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A regression with its noise and its held-out predictions, all on the scale of ``sign``.
+
+    Attributes:
+        sign: 0 if the values are modelled as they are; else the logarithm of sign × value is.
+        mean, std: For each row had it been left out; ``std`` includes the noise.
+    """
+
+    regression: Regression
+    noise: Noise
+    mean: Floats
+    std: Floats
+    sign: int = 0
+
+
+def fit_gps(
+    kernel: Kernel,
+    inputs: Floats,
+    values: Floats,
+    declared: float | None,
+    labels: Sequence[int],
+    screen: bool,
+) -> tuple[Fit, NDArray[np.bool_]]:
+    """The fit, and which rows it is made from: with ``screen``, those that are not wild.
+
+    A pilot fit with even noise gives residuals. Their pools then weigh the rows of the final fit,
+    as in the most likely heteroscedastic GP (Kersting et al. 2007).
+    """
+    kept = np.ones(len(values), dtype=bool)
+    for remaining in reversed(range(SCREENINGS)):
+        x, y = inputs[kept], values[kept]
+        gps, sign = _pilot(kernel, x, y, declared)
+        y = np.log(sign * y) if sign else y
+        fit = described(gps, x, y, declared, labels, sign, gps.copies > 1)
+        if not (screen and remaining and len(wild := wild_rows(fit, y))):
+            break
+        kept[np.flatnonzero(kept)[wild]] = False
+    if len(fit.noise.variances) == 1 and gps.distinct <= PILOT_BASIS:
+        return fit, kept
+    # Hyperparameters come from a sample of many rows, and that may miss the noise's tails.
+    noise = fit.noise.std if declared is None and gps.distinct > MOST_FITTED else declared
+    gps = GaussianProcesses(kernel, x, y, noise, fit.noise.relative(), gps.parameters)
+    return described(gps, x, y, declared, labels, sign, gps.copies > 1), kept
+
+
+def _pilot(
+    kernel: Kernel, inputs: Floats, values: Floats, declared: float | None
+) -> tuple[GaussianProcesses, int]:
+    """Of the values, or of their logarithm if that is more probable (Snelson et al. 2004).
+
+    Many rows show a mean without that assumption.
+    """
+    fitted = partial(GaussianProcesses, kernel, inputs, noise=declared, most=PILOT_BASIS)
+    plain, sign = fitted(values), int(np.sign(values[0]))
+    sizes = sign * values
+    long_tailed = sizes.min() > 0 and sizes.max() > LONG_TAIL * np.median(sizes)
+    if declared or len(values) > MOST_FITTED or not long_tailed:
+        return plain, 0
+    logged = fitted(np.log(sizes))
+    jacobian = np.sum(np.log(sizes) / (plain.copies if declared == 0 else 1))
+    return (logged, sign) if logged.loss + jacobian < plain.loss else (plain, 0)
+
+
+def described(
+    regression: Regression,
+    inputs: Floats,
+    values: Floats,
+    declared: float | None,
+    labels: Sequence[int],
+    sign: int = 0,
+    repeated: NDArray[np.bool_] | None = None,
+) -> Fit:
+    """A regression, with the noise that its held-out errors show."""
+    mean, doubt, noise = regression.held_out()
+    if declared == 0 or np.count_nonzero(values - mean) < SMALLEST_POOL:
+        shape = Noise.gaussian(declared or np.sqrt(noise.sum() / max(len(noise), 1)), len(values))
+        return Fit(regression, shape, mean, np.sqrt(doubt + noise), sign)
+    level = mean.copy()
+    if repeated is not None and repeated.any():  # there, a held-out mean betrays the row's value
+        distinct, place = np.unique(inputs[repeated], axis=0, return_inverse=True)
+        level[repeated] = regression.predict(distinct)[0][place.ravel()]
+    residuals = (values - mean) * np.sqrt(noise / (doubt + noise))  # less the mean's own error
+    shape = Noise(np.column_stack([inputs, level]), residuals, labels, declared)
+    return Fit(regression, shape, mean, np.sqrt(doubt + noise), sign)
+
+
+def wild_rows(fit: Fit, values: Floats) -> Ints:
+    """Rows whose errors stand apart from the tail that the other errors form.
+
+    This is Kimber's (1982) test of an exponential tail, by the gaps between the largest errors.
+    Taking roots makes it hold for skewed noise too.
+    """
+    if len(values) < SMALLEST_POOL or len(np.unique(values)) <= 2:
+        return np.empty(0, dtype=np.int64)
+    errors = np.abs(values - fit.mean)
+    sizes = errors / fit.std
+    for pool in np.unique(fit.noise.pool):
+        members = fit.noise.pool == pool
+        sizes[members] /= np.quantile(sizes[members], 0.9) or 1.0
+    order = np.argsort(-sizes, kind="stable")
+    gaps = -np.diff(np.sqrt(sizes[order])) * np.arange(1, len(values))
+    tail = int(np.clip(len(values) // 4, 10, 50))
+    for count in range(min(MOST_WILD, len(values) // 10), 0, -1):
+        usual = gaps[count : count + tail].sum() + 1e-12
+        chance = (1 + gaps[count - 1] / usual) ** -tail
+        far = errors[order[:count]] > WORTH_NOTING * values[order[count:]].std()
+        if chance < FALSE_ALARM / count**2 and far.any():
+            return order[:count][far]
+    return order[:0]

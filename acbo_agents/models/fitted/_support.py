@@ -1,0 +1,79 @@
+"""The values that a node can take, by its bounds and by what it has been."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from acbo_envs.graph import Floats, Ints
+
+ENOUGH = 20  # values, before they say what is impossible
+PILE = 0.02  # the share of values at an end that shows it to be a limit
+
+
+@dataclass(frozen=True)
+class Support:
+    """Limits, and perhaps a lattice.
+
+    Attributes:
+        levels: The only values, if there are two.
+        whole: Whether they are all whole numbers.
+    """
+
+    low: float = -math.inf
+    high: float = math.inf
+    levels: tuple[float, float] | None = None
+    whole: bool = False
+
+    @classmethod
+    def of(cls, values: Floats, limits: tuple[float, float], noisy: bool) -> "Support":
+        """``limits`` are the declared ones, infinite where there are none."""
+        low, high = limits
+        if len(values) < ENOUGH or not np.ptp(values):
+            return cls(low, high)
+        low = low if math.isfinite(low) else _floor(values, noisy)
+        high = high if math.isfinite(high) else -_floor(-values, noisy)
+        ends = float(values.min()), float(values.max())
+        if np.isin(values, ends).all() and (noisy or ends == (0, 1)):
+            return cls(*ends, levels=ends)
+        return cls(low, high, whole=noisy and bool((values == values.round()).all()))
+
+    def scattered(
+        self, atoms: Floats, means: Floats, scales: Floats, which: Ints, chances: Floats
+    ) -> Floats:
+        """One possible value for each mean, so that evenly spread ``chances`` keep that mean.
+
+        Args:
+            atoms: Rows of equally likely noise, in rising order.
+            scales: What the noise is multiplied by.
+            which: The row of ``atoms`` for each mean.
+        """
+        means = means.clip(self.low, self.high)
+        if self.levels:
+            return np.where(
+                self.high - chances * (self.high - self.low) < means, self.high, self.low
+            )
+        atom, between = np.divmod(chances * atoms.shape[1], 1)
+        least, most, values = (means + scales * atoms[which, i] for i in (0, -1, atom.astype(int)))
+        if (cut := (least < self.low) | (most > self.high)).any():
+            noise = scales[cut, None] * atoms[which[cut]]
+            values[cut] = self._squeezed(means[cut], noise, values[cut])
+        return np.floor(values + between).clip(self.low, self.high) if self.whole else values
+
+    def _squeezed(self, means: Floats, atoms: Floats, values: Floats) -> Floats:
+        """Cutting at a limit moves the mean. Scaling toward that limit brings it back."""
+        moved = (means[:, None] + atoms).clip(self.low, self.high).mean(axis=1)
+        limit = np.where(moved > means, self.low, self.high)
+        values = values.clip(self.low, self.high)
+        off = np.isfinite(limit) & (moved != means)
+        share = (means[off] - limit[off]) / (moved[off] - limit[off])
+        values[off] = limit[off] + share * (values[off] - limit[off])
+        return values
+
+
+def _floor(values: Floats, noisy: bool) -> float:
+    """A least value that noise keeps landing on, or 0 if values come near it and never cross."""
+    least = float(values.min())
+    if noisy and np.count_nonzero(values == least) > max(2, PILE * len(values)):
+        return least
+    return 0.0 if 0 <= least < values.std() / 2 else -math.inf
