@@ -22,7 +22,7 @@ from acbo_agents.oracles._confidence import Confidence
 from acbo_agents.policies._unlisted import Searched
 from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
 
-MOST_WEIGHED = 2000
+MOST_WEIGHED = 500
 Actions = ArrayLike | Row | Sequence[Row]
 
 

@@ -24,6 +24,7 @@ FALSE_ALARM = 0.02  # for all tests of dependence in a log together
 FEWEST_ROWS, MOST_TESTED_ROWS = 30, 10_000
 WORTH_NOTING = 0.002  # the share of a node's variance that a fault must account for
 LEAST_COVERAGE = 0.85
+LUCK = 8  # rows × the share explained that a fit to pure noise seldom passes
 _TIME = ""  # stands among the variables' names
 
 
@@ -209,9 +210,9 @@ def _poor_fit(model: FittedGraph, fitted: FittedNode, level: float) -> Iterator[
     elif overconfident:
         fault = f"lies within its 95% interval in only {coverage:.0%} of held-out rows, so answers "
         fault += "are too sure. If its noise is declared, leave that out to have it learned."
-    elif not node.mechanism and _parents_vary(fitted) and not explained * rows > 2:
-        fault = "is predicted no better than by its average, so answers through it are little "
-        fault += "more than chance. Look for a missing parent, or gather more rounds."
+    elif not node.mechanism and _parents_vary(fitted) and not explained * rows > LUCK:
+        fault = "is hardly better predicted than by its average, so answers through it are "
+        fault += "little more than chance. Look for a missing parent, or gather more rounds."
     else:
         return
     yield Finding("poor-fit", node.name, f"{node.name!r} {fault}")

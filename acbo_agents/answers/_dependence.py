@@ -4,6 +4,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.special import chdtrc, ndtri
 
+from acbo_agents.data._arrays import mid_ranks
 from acbo_envs.graph import Floats
 
 DEGREE, MOST_LEVELS, MOST_INTERACTIONS = 4, 30, 8
@@ -14,7 +15,7 @@ ROWS_PER_FEATURE = 5
 
 def normal_scores(values: Floats) -> Floats:
     """Values by their ranks, so that no shape of noise and no single row sways a test."""
-    return ndtri(_ranks(values))
+    return ndtri(mid_ranks(values))
 
 
 def features_of(codes: Floats, labelled: bool) -> Floats:
@@ -25,7 +26,7 @@ def features_of(codes: Floats, labelled: bool) -> Floats:
     else:
         unset = np.isnan(codes)
         features = np.zeros((len(codes), DEGREE))
-        features[~unset] = legvander(2 * _ranks(codes[~unset]) - 1, DEGREE)[:, 1:]
+        features[~unset] = legvander(2 * mid_ranks(codes[~unset]) - 1, DEGREE)[:, 1:]
         features = np.column_stack([features, unset])
     return features - features.mean(axis=0)
 
@@ -71,12 +72,6 @@ def change_point(errors: Floats) -> int:
     count, before = len(errors), np.arange(1, len(errors))
     sums = np.cumsum(errors - errors.mean(axis=0), axis=0)[:-1]
     return int(np.argmax(np.sum(sums**2, axis=1) / (before * (count - before)))) + 1
-
-
-def _ranks(values: Floats) -> Floats:
-    """From 0 to 1, with ties at their middle."""
-    ordered = np.sort(values)
-    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / 2 / len(values)
 
 
 def _orthonormal(columns: Floats, least: float) -> Floats:

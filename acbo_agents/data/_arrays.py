@@ -56,6 +56,12 @@ def _projection(width: int) -> Floats:
     return np.random.default_rng(0).uniform(1, 2, width)
 
 
+def mid_ranks(values: Floats) -> Floats:
+    """From 0 to 1, with ties at their middle."""
+    ordered = np.sort(values)
+    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / 2 / len(values)
+
+
 def all_pairs(left: Floats, right: Floats) -> Floats:
     """Each row of ``left`` joined to each row of ``right``."""
     return np.hstack([left.repeat(len(right), axis=0), np.tile(right, (len(left), 1))])

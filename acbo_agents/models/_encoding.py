@@ -68,6 +68,7 @@ class Encoding:
             for name, part in self._inputs.items()
             if not part.ordered or (part.log and 0 < len(part.values) <= FEW_LEVELS)
         ]
+        self._tried = dict.fromkeys(self.standalone, np.empty(0))
         families = {other.name: other.family for other in graph.nodes}
         self.names: list[str] = []
         groups: dict[object, list[int]] = {}
@@ -98,11 +99,14 @@ class Encoding:
                 columns.append(unit)
         return np.column_stack(columns)
 
-    def untried(self, parents: Floats, samples: Floats) -> Any:
+    def note_tried(self, samples: Floats) -> None:
+        for column, tried in self._tried.items():
+            self._tried[column] = np.union1d(tried, np.nan_to_num(samples[:, column], nan=np.inf))
+
+    def untried(self, parents: Floats) -> Any:
         """Which rows hold a level that no sample has, and that no other level says much about."""
         untried = np.zeros(len(parents), dtype=bool)
-        for column in self.standalone:
-            tried = np.nan_to_num(samples[:, column], nan=np.inf)
+        for column, tried in self._tried.items():
             untried |= ~np.isin(np.nan_to_num(parents[:, column], nan=np.inf), tried)
         return untried
 

@@ -68,6 +68,7 @@ class Mechanisms:
         rescaled = self.scales.widen(values)
         for node in self._learned:
             self._samples[node.name].append(samples := self.samples_in(node, values))
+            self._encodings[node.name].note_tried(samples)
             if not rescaled.isdisjoint((*node.parents, node.name)):
                 self.beliefs[node.name] = self._new_belief(node)
                 samples = np.concatenate(self._samples[node.name])
@@ -97,7 +98,7 @@ class Mechanisms:
         centre, width = self.beliefs[name].band(inputs, beta, self._unease * self._doubted[name])
         if self._calibrate and beta and self._encodings[name].standalone and self._samples[name]:
             # At β = 1, one in six untried levels is better than its band allows.
-            untried = self._encodings[name].untried(parents, np.concatenate(self._samples[name]))
+            untried = self._encodings[name].untried(parents)
             centre, width = np.where(untried, 0.5, centre), np.where(untried, 0.5, width)
         return low + (high - low) * centre, (high - low) * width
 

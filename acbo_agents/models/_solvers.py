@@ -15,7 +15,7 @@ from acbo_envs.graph import Floats
 JITTER = 1e-6
 # A sparse solver is considered past so many inputs. It may leave this share of the noise's variance
 # unexplained, and picks its inducing points from so many candidates for each.
-ALWAYS_EXACT, TOLERANCE, CANDIDATES = 100, 0.01, 2
+ALWAYS_EXACT, TOLERANCE, CANDIDATES = 100, 0.01, 1.5
 _CHUNK = 2**16  # kernel entries that stay within the processor's cache
 _BLOCK = 2048
 
@@ -174,7 +174,7 @@ class Sparse:
 def solve(prior: Covariance, inputs: Floats, targets: Floats, nugget: Floats, most: int) -> Solver:
     """Sparse where few inducing points suffice, or the inputs are more than ``most``."""
     if len(inputs) > ALWAYS_EXACT:
-        candidates = inputs[hashed_sample(inputs, CANDIDATES * most)]
+        candidates = inputs[hashed_sample(inputs, int(CANDIDATES * most))]
         basis = inducing_points(prior, candidates, nugget, most)
         if len(inputs) > min(most, 2 * len(basis)):
             return Sparse(prior, inputs, targets, nugget, basis)

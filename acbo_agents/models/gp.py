@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from acbo_agents.data._arrays import hashed_sample
+from acbo_agents.data._arrays import hashed_sample, row_keys
 from acbo_agents.models._evidence import NOISE, Evidence
 from acbo_agents.models._solvers import (
     JITTER,
@@ -17,14 +17,14 @@ from acbo_agents.models._solvers import (
 )
 from acbo_agents.models.kernels import Kernel
 from acbo_agents.models.samples import Samples
-from acbo_envs.graph import Floats
+from acbo_envs.graph import Floats, Ints
 
 GROWTH = 1.15
 ITERATIONS, FRESH_ITERATIONS = 10, 60
 LARGE_BATCH = 12
 # The most inputs that a prediction is made from. Under noise, fine detail matters less.
 MAX_INPUTS, MAX_NOISY_INPUTS = 1000, 400
-MAX_FITTED_INPUTS = 160
+MAX_FITTED_INPUTS, CELL = 160, 0.02
 PRIOR_STD = 0.3
 
 
@@ -110,7 +110,7 @@ class GaussianProcess:
         # One imagined sample keeps the scale above zero: equal targets are no proof of a constant.
         squares = np.square(samples.means - self.offset).sum() + PRIOR_STD**2
         self.scale = math.sqrt(squares / len(samples))
-        chosen, learns_noise = hashed_sample(samples.inputs, MAX_FITTED_INPUTS), self.noise is None
+        chosen, learns_noise = _spread_sample(samples.inputs), self.noise is None
         evidence = Evidence(
             self.kernel,
             samples.inputs[chosen],
@@ -128,3 +128,13 @@ class GaussianProcess:
         self.theta = best[: len(self.theta)]
         if learns_noise:
             self._log_noise = best[-1]
+
+
+def _spread_sample(inputs: Floats) -> Ints:
+    """The inputs to fit on. Play crowds a few places, so each cell of a grid first gets one."""
+    if len(inputs) <= MAX_FITTED_INPUTS:
+        return np.arange(len(inputs))
+    order = hashed_sample(inputs, len(inputs) - 1)
+    first = np.zeros(len(order), dtype=bool)
+    first[np.unique(row_keys(np.floor(inputs[order] / CELL)), return_index=True)[1]] = True
+    return order[np.argsort(~first, kind="stable")[:MAX_FITTED_INPUTS]]

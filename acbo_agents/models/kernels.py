@@ -5,7 +5,8 @@ lists the input columns that share their parameters.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -105,12 +106,18 @@ class Product:
     Args:
         labels: The columns that hold the codes of unordered levels. Each is treated as if it were
             a group with a column per level.
+        places: For some of those, a number per level. Levels with close ones share their detail.
     """
 
-    def __init__(self, groups: Groups, labels: Sequence[int] = ()) -> None:
+    def __init__(
+        self, groups: Groups, labels: Sequence[int] = (), places: Mapping[int, Floats] | None = None
+    ) -> None:
         self.groups = groups
         self._labelled = [columns[0] in labels for columns in groups]
-        self._geometries = [_label_geometry if label else _geometry for label in self._labelled]
+        self._geometries = [
+            partial(_label_geometry, (places or {}).get(g[0])) if g[0] in labels else _geometry
+            for g in groups
+        ]
         plain = [len(g) == 1 and g[0] not in labels for g in groups]
         shares = [prior if alone else FAMILY_SHARE for prior in SHARES for alone in plain]
         lengths = [DETAIL_LENGTHSCALE] * len(groups)
@@ -219,9 +226,11 @@ def _squashed(x: Floats) -> Floats:
     return inside + _TAIL * np.arcsinh((x - inside) / _TAIL)
 
 
-def _label_geometry(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+def _label_geometry(places: Floats | None, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
     same = x == y.T
-    return math.sqrt(2) * ~same, 1.0 + same, np.zeros(same.shape)
+    if places is None:
+        return math.sqrt(2) * ~same, 1.0 + same, np.zeros(same.shape)
+    return np.abs(places[x.astype(int)] - places[y.astype(int)].T), 1.0 + same, np.zeros(same.shape)
 
 
 class FromScikitLearn:

@@ -4,51 +4,44 @@ Usage: python -m recommendations.intervals [FIRST_INSTANCE [GAMES]]
 """
 
 import sys
-from itertools import count, islice
+import warnings
+from itertools import product
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 import acbo_agents
-from acbo_agents.data._translation import by_name
-from acbo_envs.graph import values_of
-from shared.custom_games import is_noisy
+from shared.noisy_systems import NOISES, System
 
-PAIRS = 12
+POINTS, ROWS = 8, (40, 200)
 
 
 def holds(estimate: acbo_agents.Estimate, truth: float) -> bool:
     return estimate.interval[0] <= truth <= estimate.interval[1]
 
 
-def one_game(instance: int, name: str, rounds: int) -> dict[str, Any]:
-    env: Any = gym.make("ACBO/Random-v0", instance=instance, horizon=rounds).unwrapped
-    agent = acbo_agents.make(name, env, seed=0)
-    acbo_agents.play(env, agent, seed=0)
-    graph, table, rng = env.graph, env.reward_table(), np.random.default_rng(instance)
-    actions = [by_name(graph.actions, values_of(graph.actions, a)) for a in graph.joint_actions]
-    levels = np.ndindex(*(len(part.values) for part in graph.adversary))
-    moves = [by_name(graph.adversary, values_of(graph.adversary, move)) for move in levels]
-    predicted = [
-        holds(agent.predict(actions[row] | moves[column])[graph.reward.name], table[row, column])
-        for row, column in rng.integers(table.shape, size=(PAIRS, 2))
-    ]
-    past = agent.to_dataframe()[[part.name for part in graph.adversary]].to_dict("records")
-    truths = table[:, [moves.index(move) for move in past]].mean(axis=1)
+def one_log(system: System, rows: int) -> dict[str, Any]:
+    warnings.simplefilter("ignore")
+    graph, rng = system.graph, np.random.default_rng([system.instance, rows])
+    agent = acbo_agents.make("random", graph)
+    agent.feed(log := system.log(rows, rng))
+    points = system.log(POINTS, rng)[list(graph.inputs)].to_dict("records")
+    held = [holds(agent.predict(x)[graph.reward.name], system.expected(x)) for x in points]
     best = agent.recommend()
-    truth = truths[actions.index(best.action)]
-    figures = {"predict": np.mean(predicted), "recommend": holds(best, truth)}
-    return {"agent": name, "rounds": rounds, **figures, "shortfall": truths.max() - truth}
+    past = {part.name: np.resize(log[part.name], 40_000) for part in graph.adversary}
+    figures = {
+        "predict": np.mean(held),
+        "recommend": holds(best, system.expected(best.action | past)),
+    }
+    return {"noise": system.noise, "rows": rows, **figures}
 
 
-def main(first: int = 0, games: int = 60) -> None:
-    instances = islice(filter(is_noisy, count(first)), games)
-    settings = [("cbo-mw", 40), ("random", 40), ("random", 200)]
-    results = pd.DataFrame([one_game(k, *setting) for k in instances for setting in settings])
-    print(results.groupby(["agent", "rounds"]).mean().round(3))
-    print(results[["predict", "recommend"]].mean().round(3).to_dict())
+def main(first: int = 0, games: int = 40) -> None:
+    settings = product(range(first, first + games), NOISES, ROWS)
+    runs = Parallel(-1)(delayed(one_log)(System(k, noise), rows) for k, noise, rows in settings)
+    print(pd.DataFrame(runs).groupby(["noise", "rows"]).mean().round(3))
 
 
 if __name__ == "__main__":

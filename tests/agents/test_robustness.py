@@ -13,7 +13,6 @@ from scipy.special import expit
 
 import acbo_agents
 from acbo_agents import CBOMW
-from acbo_agents.models.samples import Samples
 from acbo_agents.scales import Scales
 from acbo_agents.weights import Weights
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
@@ -184,26 +183,6 @@ def test_noisy_rounds_rarely_need_new_bounds():
 
     run(gym.make("ACBO/Dropwave-Penny-v0", noise=0.05, horizon=2000), "cbo-mw", oracle=counting)
     assert len(calls) < 700
-
-
-@given(st.integers(0, 999), st.integers(2, 12))
-def test_merging_samples_keeps_their_count_mean_and_scatter(seed, capacity):
-    rng, samples = np.random.default_rng(seed), Samples(2, capacity)
-    points, targets = rng.random((40, 2)), rng.normal(size=40)
-    for point, target in zip(points, targets, strict=True):
-        samples.add_thriftily(point, target, 0.1)
-    counts, means = samples.counts, samples.means
-    assert len(samples) == capacity and counts.sum() == 40
-    np.testing.assert_allclose(counts @ samples.inputs, points.sum(axis=0))
-    assert counts @ means == pytest.approx(targets.sum())
-    assert counts @ means**2 + samples.scatters.sum() == pytest.approx(targets @ targets)
-
-
-def test_a_full_model_still_learns_a_new_place():
-    samples = Samples(1, 100)
-    for x in [*np.linspace(0, 0.3, 300), 1.0]:
-        samples.add_thriftily(np.array([x]), x, 0)
-    assert samples.inputs.max() == samples.means.max() == 1
 
 
 def test_settled_weights_keep_their_opinion_and_give_it_up_sooner():

@@ -9,6 +9,7 @@ from sklearn.gaussian_process import kernels as sk
 from acbo_agents.arrays import distinct_rows
 from acbo_agents.models import gp, kernels
 from acbo_agents.models.gp import GaussianProcess
+from acbo_agents.models.samples import Samples
 
 GROUPS = [[0], [1], [2]]
 
@@ -96,13 +97,38 @@ def test_a_constant_target_is_matched_but_not_assumed_elsewhere():
     assert abs(mean[0]) < 1e-6 and std[0] < 1e-3 and std[1] > 0.05
 
 
-def test_noisy_inputs_are_capped_and_the_fit_stays_good():
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_many_inputs_go_through_few_and_the_fit_stays_good(noise):
     rng = np.random.default_rng(0)
     x = rng.random((3000, 1))
-    model = GaussianProcess(kernels.Product([[0]]), 1, noise=0.05)
-    model.update(x, np.sin(6 * x[:, 0]) / 3 + rng.normal(0, 0.05, 3000))
-    assert len(model.samples) == gp.MAX_NOISY_INPUTS
+    model = GaussianProcess(kernels.Product([[0]]), 1, noise=noise)
+    for part in np.split(x, [2900, 2950, 2999]):
+        model.update(part, np.sin(6 * part[:, 0]) / 3 + rng.normal(0, noise, len(part)))
+    assert len(model.samples) == 3000 and len(model._solver.basis) <= gp.MAX_NOISY_INPUTS
     assert np.abs(model.predict(x)[0] - np.sin(6 * x[:, 0]) / 3).mean() < 0.005
+
+
+@given(st.integers(0, 999), st.integers(1, 40))
+def test_merging_repeats_keeps_their_count_mean_and_scatter(seed, cut):
+    rng, samples = np.random.default_rng(seed), Samples(2)
+    points, targets = rng.integers(3, size=(41, 2)) / 2, rng.normal(size=41)
+    places = [samples.add(points[part], targets[part]) for part in np.split(np.arange(41), [cut])]
+    for place, point in enumerate(samples.inputs):
+        own = targets[(points == point).all(axis=1)]
+        np.testing.assert_array_equal(own, targets[np.concatenate(places) == place])
+        found = samples.counts[place], samples.means[place], samples.scatters[place]
+        assert found == pytest.approx((len(own), own.mean(), len(own) * own.var()))
+
+
+def test_coded_labels_are_a_column_per_level():
+    rng = np.random.default_rng(0)
+    codes, x = rng.integers(4, size=20), rng.random(20)
+    coded, wide = np.column_stack([codes, x]), np.column_stack([np.eye(4)[codes], x])
+    short, long = kernels.Product([[0], [1]], [0]), kernels.Product([[0, 1, 2, 3], [4]])
+    theta = rng.normal(size=len(short.priors))
+    assert short.priors == long.priors
+    np.testing.assert_allclose(short.cross(theta, coded, coded), long.cross(theta, wide, wide))
+    np.testing.assert_allclose(short.diagonal(theta, coded), long.diagonal(theta, wide))
 
 
 def test_information_gain_is_half_the_log_determinant():

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from acbo_agents.models._beliefs import SURPRISE
 from acbo_agents.models._noise import SMALLEST_POOL, Noise
 from acbo_agents.models.fitted._regressions import (
     MOST_FITTED,
@@ -16,13 +17,17 @@ from acbo_agents.models.fitted._regressions import (
 from acbo_agents.models.kernels import Kernel
 from acbo_envs.graph import Floats, Ints
 
-PILOT_BASIS = 300
+# The inputs that a prediction is made from: in a pilot fit; where that leaves little unexplained
+# beside the noise; and else at least. Fewer rows get more, while rows × inputs² is within WORK.
+PILOT_BASIS, LITTLE, SMALL_BASIS, LARGE_BASIS, WORK = 300, 0.1, 500, 1000, 5e10
 SCREENINGS = 3
 # The logarithm is tried on values of one sign whose largest is so many times their median.
 LONG_TAIL = 3.0
+# What it must gain in log probability per row. Less comes from merely evening out the noise.
+LOG_MARGIN = 0.5
 # A wild reading: the chance of a false alarm, the most of them at a time, and how far off one must
 # be in standard deviations of the other values.
-FALSE_ALARM, MOST_WILD, WORTH_NOTING = 1e-3, 5, 0.25
+FALSE_ALARM, MOST_WILD, WORTH_NOTING = 5e-4, 5, 0.25
 
 
 @dataclass(frozen=True)
@@ -32,12 +37,14 @@ class Fit:
     Attributes:
         sign: 0 if the values are modelled as they are; else the logarithm of sign × value is.
         mean, std: For each row had it been left out; ``std`` includes the noise.
+        doubt: The median variance of ``mean``.
     """
 
     regression: Regression
     noise: Noise
     mean: Floats
     std: Floats
+    doubt: float
     sign: int = 0
 
 
@@ -67,7 +74,11 @@ def fit_gps(
         return fit, kept
     # Hyperparameters come from a sample of many rows, and that may miss the noise's tails.
     noise = fit.noise.std if declared is None and gps.distinct > MOST_FITTED else declared
-    gps = GaussianProcesses(kernel, x, y, noise, fit.noise.relative(), gps.parameters)
+    most = max(LARGE_BASIS, int(np.sqrt(WORK / gps.distinct)))
+    most = SMALL_BASIS if fit.doubt < LITTLE * fit.noise.std**2 else most
+    relative = fit.noise.relative()
+    errors = (y - fit.mean) / np.sqrt(relative)
+    gps = GaussianProcesses(kernel, x, y, noise, most, relative, errors, gps.parameters)
     return described(gps, x, y, declared, labels, sign, gps.copies > 1), kept
 
 
@@ -86,7 +97,8 @@ def _pilot(
         return plain, 0
     logged = fitted(np.log(sizes))
     jacobian = np.sum(np.log(sizes) / (plain.copies if declared == 0 else 1))
-    return (logged, sign) if logged.loss + jacobian < plain.loss else (plain, 0)
+    gain = (plain.loss - logged.loss - jacobian) / len(values)
+    return (logged, sign) if gain > LOG_MARGIN else (plain, 0)
 
 
 def described(
@@ -100,38 +112,44 @@ def described(
 ) -> Fit:
     """A regression, with the noise that its held-out errors show."""
     mean, doubt, noise = regression.held_out()
+    usual = float(np.median(doubt)) if len(doubt) else 0.0
     if declared == 0 or np.count_nonzero(values - mean) < SMALLEST_POOL:
         shape = Noise.gaussian(declared or np.sqrt(noise.sum() / max(len(noise), 1)), len(values))
-        return Fit(regression, shape, mean, np.sqrt(doubt + noise), sign)
+        return Fit(regression, shape, mean, np.sqrt(doubt + noise), usual, sign)
     level = mean.copy()
     if repeated is not None and repeated.any():  # there, a held-out mean betrays the row's value
         distinct, place = np.unique(inputs[repeated], axis=0, return_inverse=True)
         level[repeated] = regression.predict(distinct)[0][place.ravel()]
     residuals = (values - mean) * np.sqrt(noise / (doubt + noise))  # less the mean's own error
     shape = Noise(np.column_stack([inputs, level]), residuals, labels, declared)
-    return Fit(regression, shape, mean, np.sqrt(doubt + noise), sign)
+    return Fit(regression, shape, mean, np.sqrt(doubt + noise), usual, sign)
 
 
 def wild_rows(fit: Fit, values: Floats) -> Ints:
-    """Rows whose errors stand apart from the tail that the other errors form.
-
-    This is Kimber's (1982) test of an exponential tail, by the gaps between the largest errors.
-    Taking roots makes it hold for skewed noise too.
-    """
+    """Rows whose held-out errors stand apart from the tail that the other errors form."""
     if len(values) < SMALLEST_POOL or len(np.unique(values)) <= 2:
         return np.empty(0, dtype=np.int64)
     errors = np.abs(values - fit.mean)
-    sizes = errors / fit.std
+    scores = errors / fit.std
+    local = scores.copy()
     for pool in np.unique(fit.noise.pool):
-        members = fit.noise.pool == pool
-        sizes[members] /= np.quantile(sizes[members], 0.9) or 1.0
+        local[fit.noise.pool == pool] /= np.quantile(scores[fit.noise.pool == pool], 0.9) or 1.0
+    # A slip among steady rows shows only beside those. But a gross one also bends their fit.
+    apart = np.union1d(_apart(errors), _apart(local))
+    far = errors[apart] > WORTH_NOTING * np.delete(values, apart).std()
+    return apart[far & (scores[apart] > SURPRISE)]
+
+
+def _apart(sizes: Floats) -> Ints:
+    """Kimber's (1982) test of an exponential tail, by the gaps between the largest sizes.
+
+    Taking roots makes it hold for skewed noise too.
+    """
     order = np.argsort(-sizes, kind="stable")
-    gaps = -np.diff(np.sqrt(sizes[order])) * np.arange(1, len(values))
-    tail = int(np.clip(len(values) // 4, 10, 50))
-    for count in range(min(MOST_WILD, len(values) // 10), 0, -1):
+    gaps = -np.diff(np.sqrt(sizes[order])) * np.arange(1, len(sizes))
+    tail = int(np.clip(len(sizes) // 4, 10, 50))
+    for count in range(min(MOST_WILD, len(sizes) // 10), 0, -1):
         usual = gaps[count : count + tail].sum() + 1e-12
-        chance = (1 + gaps[count - 1] / usual) ** -tail
-        far = errors[order[:count]] > WORTH_NOTING * values[order[count:]].std()
-        if chance < FALSE_ALARM / count**2 and far.any():
-            return order[:count][far]
+        if (1 + gaps[count - 1] / usual) ** -tail < FALSE_ALARM / count**3:
+            return order[:count]
     return order[:0]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.data import _known
-from acbo_agents.data._arrays import one_thread
+from acbo_agents.data._arrays import mid_ranks, one_thread
 from acbo_agents.data._rounds import shown_in
 from acbo_agents.models import ModelFactory, kernels
 from acbo_agents.models._beliefs import NOTICEABLE
@@ -19,6 +19,8 @@ from acbo_agents.models.fitted._node import FittedNode
 from acbo_agents.models.fitted._regressions import Formula, Guess, UsersModel
 from acbo_agents.models.fitted._support import Support
 from acbo_envs.graph import CausalGraph, Floats, Node
+
+IMAGINED_ROWS = 10
 
 
 class FittedGraph:
@@ -104,7 +106,12 @@ class FittedGraph:
             new_model = partial(self._model, replace(node, parents=encoding.names))
             regression = partial(UsersModel, new_model, ends=ends)
             return encoding, *self._screened(regression, node, inputs, values)
-        kernel = kernels.resolve(self._kernel, encoding.groups, encoding.labels)
+        kernel = kernels.resolve(self._kernel, encoding.groups)
+        if encoding.labels:
+            sizes = [len(self.graph.inputs[encoding.names[c]].values) for c in encoding.labels]
+            pairs = zip(encoding.labels, sizes, strict=True)
+            places = {column: _places(inputs[:, column], size, values) for column, size in pairs}
+            kernel = kernels.Product(encoding.groups, encoding.labels, places)
         return encoding, *fit_gps(kernel, inputs, values, node.noise, encoding.labels, self._screen)
 
     def _screened(
@@ -122,3 +129,9 @@ class FittedGraph:
         """For each node without declared bounds, the range of its values so far."""
         unbounded = [node.name for node in self.graph.nodes if node.bounds is None]
         return {name: ends for name, ends in self._declared.seen.items() if name in unbounded}
+
+
+def _places(codes: Floats, levels: int, values: Floats) -> Floats:
+    """Each level's mean rank among the values, shrunk toward the middle (Micci-Barreca 2001)."""
+    sums = np.bincount(codes.astype(int), mid_ranks(values) - 0.5, levels)
+    return 2 * sums / (np.bincount(codes.astype(int), minlength=levels) + IMAGINED_ROWS)

@@ -14,8 +14,7 @@ from acbo_agents.models.kernels import Kernel
 from acbo_agents.models.samples import Samples
 from acbo_envs.graph import Floats, from_unit, to_unit
 
-# The distinct inputs that hyperparameters are fitted on, and that a prediction is made from.
-MOST_FITTED, MOST_BASIS = 500, 1000
+MOST_FITTED = 500  # distinct inputs that hyperparameters are fitted on
 ITERATIONS, DRAW_ITERATIONS = 60, 8
 # Sets of hyperparameters: the most, and up to how many distinct inputs they are all kept. More
 # inputs leave less doubt, so twice as many get half the sets.
@@ -50,6 +49,8 @@ class GaussianProcesses:
     Args:
         noise: Its standard deviation, or None to learn it.
         relative: The noise's variance in each row, as a multiple of its usual one.
+        errors: Of an earlier fit. Where hyperparameters come from a sample of the inputs, rows with
+            large ones count less there, and the ``noise`` is learned there afresh.
         start: Hyperparameters of an earlier fit to start from.
         most: The most inputs that a prediction is made from.
 
@@ -64,9 +65,10 @@ class GaussianProcesses:
         inputs: Floats,
         values: Floats,
         noise: float | None,
+        most: int,
         relative: Floats | None = None,
+        errors: Floats | None = None,
         start: Floats | None = None,
-        most: int = MOST_BASIS,
     ) -> None:
         self._kernel, self._most = kernel, most
         self._offset = float(values.mean())
@@ -77,15 +79,19 @@ class GaussianProcesses:
         self.copies = samples.counts[self._place]
         self._relative = np.ones(len(samples))
         self._relative[self._place] = 1 if relative is None else relative
-        chosen = hashed_sample(samples.inputs, MOST_FITTED)
+        self._noise = None if noise is None else (noise / self._scale) ** 2
+        chosen, relative = hashed_sample(samples.inputs, MOST_FITTED), self._relative
+        if sampled := len(chosen) < len(samples) and noise != 0:
+            damping = _damping(values if errors is None else errors)
+            relative = relative * np.bincount(self._place, damping) / samples.counts
         self._evidence = evidence = Evidence(
             kernel,
             samples.inputs[chosen],
             samples.means[chosen],
-            (samples.counts / self._relative)[chosen],
-            (samples.scatters / self._relative)[chosen].sum(),
+            (samples.counts / relative)[chosen],
+            (samples.scatters / relative)[chosen].sum(),
             (samples.counts[chosen] - 1).sum(),
-            None if noise is None else (noise / self._scale) ** 2,
+            None if sampled else self._noise,
         )
         if start is None:
             starts = evidence.starts_from(evidence.prior_mean)
@@ -104,7 +110,10 @@ class GaussianProcesses:
 
     @cached_property
     def noises(self) -> Floats:
-        return self._scale * np.sqrt(list(map(self._evidence.noise_variance, self._members)))
+        return self._scale * np.sqrt(list(map(self._noise_variance, self._members)))
+
+    def _noise_variance(self, parameters: Floats) -> float:
+        return self._evidence.noise_variance(parameters) if self._noise is None else self._noise
 
     @property
     def distinct(self) -> int:
@@ -118,7 +127,7 @@ class GaussianProcesses:
         if member not in self._solvers:
             parameters = self._members[member] if member else self.parameters
             prior = Covariance(self._kernel, parameters[: len(self._kernel.priors)])
-            samples, noise = self._samples, self._evidence.noise_variance(parameters)
+            samples, noise = self._samples, self._noise_variance(parameters)
             nugget = noise * self._relative / samples.counts + JITTER
             self._solvers[member] = solve(prior, samples.inputs, samples.means, nugget, self._most)
         return self._solvers[member]
@@ -132,13 +141,19 @@ class GaussianProcesses:
 
     def held_out(self) -> tuple[Floats, Floats, Floats]:
         mean, variance = (moment[self._place] for moment in self._solver(0).held_out())
-        noise = self._evidence.noise_variance(self.parameters) * self._relative[self._place]
+        noise = self._noise_variance(self.parameters) * self._relative[self._place]
         # The other rows at the same input then correct what the other inputs say.
         others = self.copies * self._samples.means[self._place] - self._values
         gain = variance / (variance * (self.copies - 1) + noise + JITTER)
         mean = mean + gain * (others - (self.copies - 1) * mean)
         variance = gain * (noise + JITTER) + JITTER
         return self._offset + self._scale * mean, self._scale**2 * variance, self._scale**2 * noise
+
+
+def _damping(errors: Floats) -> Floats:
+    """Huber's factors on the noise's variance. One far value would pass for fine detail."""
+    sizes = np.abs(errors - np.median(errors))
+    return np.maximum(1, sizes / (2 * np.quantile(sizes, 0.9) or np.inf)) ** 2
 
 
 class UsersModel:

@@ -36,7 +36,7 @@ class Support:
         ends = float(values.min()), float(values.max())
         if np.isin(values, ends).all() and (noisy or ends == (0, 1)):
             return cls(*ends, levels=ends)
-        return cls(low, high, whole=noisy and bool((values == values.round()).all()))
+        return cls(low, high, whole=bool(noisy and (values == values.round()).all()))
 
     def scattered(
         self, atoms: Floats, means: Floats, scales: Floats, which: Ints, chances: Floats
