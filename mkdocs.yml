@@ -42,6 +42,7 @@ nav:
   - Look up:
       - Games: games.md
       - Agents: agents.md
+      - The model behind answers: model.md
       - Files: files.md
       - Reference: reference.md
       - Glossary: glossary.md

@@ -32,7 +32,7 @@ def tutorial() -> None:
     names: dict[str, Any] = {}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), names)
-        for moment in ("before", "after"):
+        for moment in ("check", "before", "after"):
             shutil.copy(f"{moment}.png", DOCS / "img" / f"tutorial-{moment}.png")
     figure = _plots.single(lambda axes: draw_graph(axes, names["graph"]), (5, 2.4))
     figure.savefig(DOCS / "img" / "bakery.png", dpi=130)
