@@ -7,6 +7,7 @@ from acbo_agents.agent import Agent
 from acbo_agents.algorithms.c_cbo_mw import CCBOMW
 from acbo_agents.algorithms.cbo_mw import CBOMW, GPMW
 from acbo_agents.algorithms.d_cbo_mw import DCBOMW, DGPMW
+from acbo_agents.algorithms.ei_fn import EIFN
 from acbo_agents.algorithms.fleet.coverage_mw import CoverageMW
 from acbo_agents.algorithms.fleet.proportional import Proportional
 from acbo_agents.algorithms.fleet.replay import Replay
@@ -33,6 +34,7 @@ __all__ = [
     "CCBOMW",
     "DCBOMW",
     "DGPMW",
+    "EIFN",
     "GPMW",
     "GPUCB",
     "MCBO",

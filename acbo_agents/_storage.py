@@ -10,6 +10,7 @@ import os
 import reprlib
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -18,13 +19,13 @@ import numpy as np
 
 from acbo_agents.data._files import write_atomically
 from acbo_agents.data._rounds import Round
-from acbo_agents.data._translation import as_row, read_rounds
+from acbo_agents.data._translation import as_row, codes_of, read_rounds
 from acbo_agents.oracles._schedules import Lemma1
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_envs.graph import CausalGraph, from_data, to_data
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # Version 1 had no such options, and behaved like this.
 _VERSION_1_RULE = {"calibrate": False, "log_weight": "full"}
 _FORMAT = "acbo-agent"
@@ -43,7 +44,8 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
         "graph": to_data(agent.graph),
         "history": [list(map(_round_as_data, batch)) for batch in agent.history],
         "played": agent.played,
-        "drawn": list(agent.drawn),
+        "drawn": [_without_nan(action) for action in agent.drawn],
+        "pending": agent.pending,
         "context": agent.context,
         "rng": agent.rng.bit_generator.state,
         "candidates": agent._record.sample,
@@ -53,11 +55,15 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
 
 
 def _round_as_data(turn: Round) -> dict[str, Any]:
-    """JSON has no NaN."""
     data = asdict(turn)
     for name in ("action", "adversary", "nodes"):
-        data[name] = [value if math.isfinite(value) else None for value in data[name]]
+        data[name] = _without_nan(data[name])
     return data
+
+
+def _without_nan(values: Any) -> list[Any]:
+    """JSON has none."""
+    return [value if math.isfinite(value) else None for value in values]
 
 
 def _plain(value: Any) -> Any:
@@ -141,6 +147,9 @@ def _restore(
         agent.context = None if data["context"] is None else np.array(data["context"], dtype=float)
     else:
         agent.take_log(_carried_over([r for batch in history for r in batch], saved, graph))
+    for action in data.get("pending", ()):
+        with suppress(ValueError):  # another graph may not allow it
+            agent._record.pending.append(codes_of(agent.graph.actions, action))
     agent.played, agent.rng.bit_generator.state = data["played"], data["rng"]
     agent.holds_users_rounds = True
     return agent

@@ -22,7 +22,9 @@ from acbo_agents.data._logs import rows_of
 from acbo_agents.data._record import MOST_ASKED, Record
 from acbo_agents.data._rounds import (
     Round,
+    actions_in,
     adversary_values,
+    as_columns,
     numbers,
     split_observation,
     warmup_rounds,
@@ -32,6 +34,7 @@ from acbo_agents.data._types import Among, Info, Log, Row, Stored, Values
 from acbo_agents.data._wrapped import require_unaltered
 from acbo_agents.models.fitted._graph import FittedGraph
 from acbo_agents.policies._listed import Listed, can_list
+from acbo_agents.policies._pending import tick_off
 from acbo_agents.policies._policy import Policy
 from acbo_agents.policies._space import Space
 from acbo_agents.policies._teams import OneTeam, Teams
@@ -303,20 +306,33 @@ class Agent:
         if n is not None and not (isinstance(n, Integral) and 1 <= n <= MOST_ASKED):
             raise ValueError(f"n must be a whole number from 1 to {MOST_ASKED}, got {n!r}.")
         self._show(context or {})
+        parts, space = self.graph.actions, Space.of(self.graph, among)
         if n is None and not among:
-            actions = [self.act()]
+            rows = space.minimal(np.array([values_of(parts, self.act())], dtype=float))
         else:
-            actions = self._policy.draw(n or 1, Space.of(self.graph, among), self.rng)
-        parts = self.graph.actions
-        named = [by_name(parts, values_of(parts, action)) for action in actions]
+            rows = self._policy.draw(n or 1, space, self.rng)
+        self._record.pending.extend(rows)
+        named = [by_name(parts, row) for row in rows]
         return named[0] if n is None else named
+
+    @property
+    def pending(self) -> list[Values]:
+        """The trials that were asked for, and have been neither told nor cancelled."""
+        return [by_name(self.graph.actions, row) for row in self._record.pending]
+
+    def cancel(self, action: Row) -> None:
+        """Withdraw a pending trial that will not be run."""
+        row = codes_of(self.graph.actions, action)
+        if not tick_off(self.graph, self._record.pending, row[None]):
+            raise ValueError(f"{dict(action)} is not pending. Pass one of agent.pending.")
 
     def tell(self, values: Row) -> None:
         """Learn from a round. If that raises an error, nothing has changed.
 
         Args:
             values: By name, every action and adversary input, and the nodes. A node that was not
-                measured is None or NaN. One that is known, or was set, may be left out.
+                measured is None or NaN. One that is known, or was set, may be left out. A trial
+                without a value of the target has failed.
         """
         if not hasattr(values, "keys"):
             raise TypeError("tell takes one round as values by name; for several, use feed().")
@@ -384,6 +400,12 @@ class Agent:
                 self._weigh(turn)
             self.played += len(batch)
             self._settle(self._log_weight)
+        self._tick_off(batch)
+
+    def _tick_off(self, batch: Sequence[Round]) -> None:
+        if batch and self._record.pending:
+            told = actions_in(self.graph, as_columns(self.graph, batch))
+            tick_off(self.graph, self._record.pending, told)
 
     def _worth_weighing(self, log: Sequence[Round]) -> Sequence[Round]:
         return log
@@ -395,6 +417,7 @@ class Agent:
             if turn.own:
                 self._settle(self._log_weight)
             self._weigh(turn)
+        self._tick_off([turn])
         if turn.action in self.drawn:
             self.drawn.remove(turn.action)
         self.played += 1
@@ -430,6 +453,7 @@ class Agent:
                         self.record(batch)
                     self.restore_weights(weights)
                     self._record.context, self._record.drawn = before.context, before.drawn
+                    self._record.pending = before.pending
                     self.rng.bit_generator.state, self.played = kept
                     break
             raise

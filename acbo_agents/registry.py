@@ -10,6 +10,7 @@ from acbo_agents.agent import Agent
 from acbo_agents.algorithms.c_cbo_mw import CCBOMW
 from acbo_agents.algorithms.cbo_mw import CBOMW, GPMW
 from acbo_agents.algorithms.d_cbo_mw import DCBOMW, DGPMW
+from acbo_agents.algorithms.ei_fn import EIFN
 from acbo_agents.algorithms.fleet.coverage_mw import CoverageMW
 from acbo_agents.algorithms.fleet.proportional import Proportional
 from acbo_agents.algorithms.fleet.replay import Replay
@@ -22,6 +23,7 @@ from acbo_envs.graph import CausalGraph
 _CLASSES: list[type[Agent]] = [
     CBOMW,
     GPMW,
+    EIFN,
     MCBO,
     GPUCB,
     DCBOMW,

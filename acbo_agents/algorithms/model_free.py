@@ -77,11 +77,12 @@ class Exp3(Agent):
         self._scales.widen({self.graph.reward.name: np.array([r.nodes[-1] for r in batch])})
 
     def _update(self, turn: Round) -> None:
-        if turn.unlisted or np.isnan(turn.nodes[-1]):
+        failed = np.isnan(turn.nodes[-1])
+        if turn.unlisted or (failed and not turn.own):
             return
         team, length = self.team, self.horizon or self.team.weights[0].rounds + 1
         share = self._scales.as_reward(self.graph.reward.name, turn.nodes[-1])
-        loss = share if self.graph.minimize else 1 - share
+        loss = 1.0 if failed else share if self.graph.minimize else 1 - share
         for group, choices, weights in zip(team.groups, team.choices, team.weights, strict=True):
             eta = math.sqrt(2 * math.log(len(choices)) / (len(choices) * length))
             chosen = np.isclose(choices, np.take(turn.action, group), 1e-6, 0, True).all(axis=1)

@@ -2,11 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acbo_agents.answers import _advice
 from acbo_agents.answers._advice import Recommendation
@@ -14,6 +16,7 @@ from acbo_agents.answers._check import Report, check
 from acbo_agents.data._arrays import all_pairs
 from acbo_agents.data._rounds import past_moves
 from acbo_agents.data._translation import code_of, codes_of, number_of
+from acbo_agents.models.fitted._failures import Failures
 from acbo_agents.models.fitted._forward import Estimate, estimates
 from acbo_agents.models.fitted._graph import FittedGraph
 from acbo_agents.oracles.plausible import relevant_nodes
@@ -49,18 +52,35 @@ class Analyst:
                 "target. Feed such rounds, or leave a node that is never measured out of the graph."
             )
         shown = self._shown(context)
+        advise: Callable[[FittedGraph, Space], Recommendation]
         if against == "past":
-            past = _moves.given(adversary, self._past, shown)
-            best = _advice.against_past(self._model, space, past)
+            advise = partial(_advice.against_past, past=_moves.given(adversary, self._past, shown))
         else:
             worst_first = partial(_moves.worst_first, adversary, self._past, shown)
-            best = _advice.against_worst(self._model, space, worst_first)
+            advise = partial(_advice.against_worst, worst_first=worst_first)
+        best = advise(self._model, space)
+        chosen = np.array([codes_of(graph.actions, action) for action, _ in best.strategy])
+        if not self._works(chosen).all():
+            warnings.warn(
+                f"{best.action} looks best, but trials like it gave no value of "
+                f"{graph.reward.name!r}, so it is passed over. If they did not fail and were just "
+                "not measured, try it.",
+                stacklevel=3,
+            )
+            best = advise(self._model, replace(space, wanted=self._works))
         bearing = {node.name for node in relevant_nodes(graph)}
         for finding in self.report.findings:
             if finding.node in bearing:
                 warnings.warn(f"This bears on the recommendation. {finding.message}", stacklevel=3)
         self._warn_if_untried(best.action)
         return best
+
+    @cached_property
+    def _failures(self) -> Failures:
+        return Failures(self._graph, self._model.given)
+
+    def _works(self, actions: Floats) -> NDArray[np.bool_]:
+        return self._failures.chance(actions) > 0.5
 
     def _warn_if_untried(self, action: Mapping[str, Any]) -> None:
         parts, columns = self._graph.actions, self._model.columns

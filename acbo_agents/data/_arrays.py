@@ -56,6 +56,22 @@ def _projection(width: int) -> Floats:
     return np.random.default_rng(0).uniform(1, 2, width)
 
 
+def same_rows(rows: Any, row: Any) -> Any:
+    """Which of ``rows`` equal ``row``, where NaN equals NaN."""
+    return ((rows == row) | ((rows != rows) & (row != row))).all(axis=1)
+
+
+def among_rows(rows: Floats, others: Floats) -> Any:
+    """Which of ``rows`` are among ``others``."""
+    position = distinct_in_any_units(np.vstack([rows, others]))[1]
+    return np.isin(position[: len(rows)], position[len(rows) :])
+
+
+def fork(rng: np.random.Generator) -> np.random.Generator:
+    """Seeded by a stream without advancing it, so that looking ahead changes nothing."""
+    return np.random.default_rng(rng.bit_generator.state["state"]["state"])
+
+
 def mid_ranks(values: Floats) -> Floats:
     """From 0 to 1, with ties at their middle."""
     ordered = np.sort(values)

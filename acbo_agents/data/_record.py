@@ -19,6 +19,7 @@ class Record:
         size: How many rounds those are.
         context: What has been shown of the next round, on the unit cube.
         drawn: The agent's own actions whose rounds are still to come.
+        pending: What ``ask`` has given and no round has answered, as rows of codes.
         sample: The actions that lasting weights are about, where those were drawn at random.
     """
 
@@ -27,6 +28,7 @@ class Record:
     size: int = 0
     context: Floats | None = None
     drawn: deque[tuple[float, ...]] = field(default_factory=lambda: deque(maxlen=MOST_ASKED))
+    pending: deque[Floats] = field(default_factory=lambda: deque(maxlen=10 * MOST_ASKED))
     sample: Ints | None = None
 
     def add(self, batch: Sequence[Round]) -> None:

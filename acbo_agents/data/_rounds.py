@@ -1,7 +1,7 @@
 """What happened in a round, checked before any agent learns from it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from acbo_envs.graph import CausalGraph, Floats, Input, Level, Node, check_mixed
 
 # The code of a saved round's level that the graph no longer has. NaN would stand for None.
 DROPPED = np.inf
+SUCCESS = "(the trial succeeded)"
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,16 @@ def measured(graph: CausalGraph, names: Sequence[str], columns: Mapping[str, Flo
 def shown_in(graph: CausalGraph, node: Node, columns: Mapping[str, Floats]) -> Any:
     """Which rounds show a node's mechanism: it and its parents are known, and it was not set."""
     return measured(graph, [*node.parents, node.name], columns) & graph.left_alone(node, columns)
+
+
+def with_success(
+    graph: CausalGraph, columns: Mapping[str, Floats]
+) -> tuple[CausalGraph, dict[str, Floats]]:
+    """A graph from the actions to whether a trial gave a value of the target, with its rounds."""
+    actions = [replace(part, sets=None) for part in graph.actions]
+    values = {part.name: columns[part.name] for part in actions}
+    outcomes = CausalGraph(actions=actions, nodes=[Node(SUCCESS, list(values), bounds=(0, 1))])
+    return outcomes, values | {SUCCESS: 1.0 * ~np.isnan(columns[graph.reward.name])}
 
 
 def numbers(values: Any, what: str, length: int | None = None) -> Floats:

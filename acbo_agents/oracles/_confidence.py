@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.data._arrays import all_pairs, one_thread
+from acbo_agents.data._rounds import SUCCESS, with_success
 from acbo_agents.models import Model, ModelFactory
 from acbo_agents.models._mechanisms import Mechanisms
 from acbo_agents.oracles import views
@@ -56,6 +57,9 @@ class Confidence:
         self.mechanisms = Mechanisms(graph, relevant_nodes(graph), kernel, model, calibrate, narrow)
         # Once play settles, most rounds change no model and repeat a question.
         self._answers: dict[bytes, Floats] = {}
+        self._success: Confidence | None = None
+        self._rounds: list[Mapping[str, Floats]] = []
+        self._trials = np.array([1.0, 2.0])  # that succeeded, and all; by Laplace's rule
         needs = ["update", "predict"]
         if isinstance(self._beta, Lemma1):
             needs.append("information_gain")
@@ -79,6 +83,29 @@ class Confidence:
             values = {**values, self.graph.reward.name: -values[self.graph.reward.name]}
         if self.mechanisms.learn(values, own):
             self._answers.clear()
+        self._rounds.append(values)
+        if self._success or np.isnan(values[self.graph.reward.name]).any():
+            self._learn_failures(own)
+
+    def _learn_failures(self, own: bool) -> None:
+        """A trial without a result teaches the models nothing, and would stay promising."""
+        columns = {
+            name: np.concatenate([r[name] for r in self._rounds]) for name in self._rounds[0]
+        }
+        outcomes, values = with_success(self.graph, columns)
+        self._success = self._success or Confidence(outcomes)
+        self._success.learn(values, own=own)
+        self._trials += values[SUCCESS].sum(), len(values[SUCCESS])
+        self._rounds.clear()
+        self._answers.clear()
+
+    def _less_failures(self, bound: Floats, inputs: Mapping[str, Floats]) -> Floats:
+        """Toward the worst reward, as far as success is surely rarer than usual."""
+        if self._success is None:
+            return bound
+        chance = self._success.ucb({name: inputs[name] for name in self._success.graph.inputs})
+        worst = np.minimum(bound, self.mechanisms.scales.ranges[self.graph.reward.name][0])
+        return worst + (chance * self._trials[1] / self._trials[0]).clip(0, 1) * (bound - worst)
 
     def ucb(self, inputs: Mapping[str, Floats]) -> Floats:
         """The bound of each candidate, given as one array per input, in the reward's units."""
@@ -86,7 +113,7 @@ class Confidence:
         if question not in self._answers:
             if sum(map(len, self._answers.values())) > _MAX_REMEMBERED:
                 self._answers.clear()
-            self._answers[question] = self._ask_oracle(inputs)
+            self._answers[question] = self._less_failures(self._ask_oracle(inputs), inputs)
         return self._answers[question].copy()
 
     def against(self, actions: list[Floats], move: Floats) -> Floats:

@@ -1,51 +1,86 @@
-"""Several distinct actions from a team's weights, each drawn as if it were the only one left."""
+"""Several distinct actions at once."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import log_softmax
 
-from acbo_agents.policies._space import NoActionLeft, Space
+from acbo_agents.models._encoding import embed
+from acbo_agents.policies._space import NoActionLeft, Space, distinct
 from acbo_agents.policies.team import Team
 from acbo_envs.graph import Floats, Ints, values_of
 
+# So many actions are searched for one by one. Further ones come from a sample of so many each.
+MOST_SEARCHED, SAMPLED_FOR_EACH = 16, 8
 _STEEPEST = 1e9  # stands for an infinite τ, and leaves ties to chance
 
 
-def draw_distinct(team: Team, count: int, space: Space, rng: np.random.Generator) -> list[Ints]:
-    """``count`` actions within ``space``. Those that have no chance follow in order of merit."""
-    groups = [_within(space, *group) for group in _groups(team)]
-    actions: list[Ints] = []
-    while len(actions) < count:
-        best = _best_with_noise(groups, len(actions) + 1, len(space.axes), rng)
-        fresh = [a for a in best if not any(np.array_equal(a, b, equal_nan=True) for b in actions)]
-        if not fresh:
-            raise NoActionLeft(
-                f"Only {len(actions)} distinct actions are allowed, and {count} were asked for. "
-                "Ask for fewer, or loosen among=."
-            )
-        actions.append(fresh[0])
-    return actions
+def draw_distinct(team: Team, count: int, space: Space, rng: np.random.Generator) -> Floats:
+    """Rows of codes, each drawn from the weights as if the earlier ones were gone.
+
+    Those that have no chance follow in order of merit.
+    """
+    groups, width = [_within(space, *group) for group in _groups(team)], count
+    while True:
+        levels = _without_replacement(groups, width, len(space.axes), rng)
+        rows = distinct(space.minimal(np.column_stack(values_of(space.graph.actions, levels))))
+        if len(rows) >= count or len(levels) < width:
+            return enough(rows, count)
+        width *= 4
 
 
 def draw_apart(
-    team_within: Callable[[Space], Team], count: int, space: Space, rng: np.random.Generator
-) -> list[Ints]:
-    """The same where the actions cannot be listed, and each is searched for in turn."""
-    # Distinct is not enough where actions can be as close as they like.
-    space = replace(space, apart=0.25 * count ** (-1 / len(space.axes)))
-    actions: list[Ints] = []
-    while len(actions) < count:
+    team_within: Callable[[Space], Team],
+    best_first: Callable[[Floats], Floats],
+    count: int,
+    space: Space,
+    rng: np.random.Generator,
+) -> Floats:
+    """The same where the actions cannot be listed."""
+    space = replace(space, apart=spacing(space, count))
+    while len(space.taken) < min(count, MOST_SEARCHED):
         try:
-            actions += draw_distinct(team_within(space), 1, space, rng)
+            (action,) = draw_distinct(team_within(space), 1, space, rng)
+            space = replace(space, taken=(*space.taken, action))
         except NoActionLeft:
             if not space.apart:
                 raise
             space = replace(space, apart=0)
-            continue
-        taken = np.array(values_of(space.graph.actions, actions[-1]))
-        space = replace(space, taken=(*space.taken, taken))
-    return actions
+    rows = np.array(space.taken)
+    if count > len(rows):
+        pool = best_first(replace(space, apart=0).sample(SAMPLED_FOR_EACH * count, rng))
+        rows = np.vstack([rows, spread(pool, count - len(rows), space)])
+    return rows
+
+
+def spacing(space: Space, count: int) -> float:
+    """How far apart so many trials are kept. Distinct is not enough, if they can be very close."""
+    return 0.25 * count ** (-1 / len(space.axes))
+
+
+def spread(pool: Floats, count: int, space: Space) -> Floats:
+    """The first rows that keep ``space.apart`` from each other and the taken, if they can."""
+    points = embed(space.graph.actions, np.vstack([pool, *space.taken]))
+    gaps, chosen = np.full(len(pool), np.inf), []
+    latest = points[len(pool) :]
+    for _ in range(min(count, len(pool))):
+        for point in latest:
+            gaps = np.minimum(gaps, np.linalg.norm(points[: len(pool)] - point, axis=1))
+        if not gaps.max():
+            break
+        chosen.append(int(np.argmax(gaps > (space.apart if gaps.max() > space.apart else 0))))
+        latest = points[chosen[-1:]]
+    return enough(pool[chosen], count)
+
+
+def enough(rows: Floats, count: int) -> Floats:
+    if len(rows) < count:
+        raise NoActionLeft(
+            f"Only {len(rows)} distinct actions are left, and {count} were asked for. Ask for "
+            "fewer, or loosen among=."
+        )
+    return rows[:count]
 
 
 def _groups(team: Team) -> list[tuple[list[int], Ints, Floats]]:
@@ -65,16 +100,22 @@ def _within(
     return group, choices[kept], logs[kept]
 
 
-def _best_with_noise(
+def _without_replacement(
     groups: list[tuple[list[int], Ints, Floats]], count: int, width: int, rng: np.random.Generator
 ) -> Ints:
-    """The ``count`` best joint actions under Gumbel noise, which makes the best one a fair draw."""
-    actions, totals = np.zeros((1, width), dtype=groups[0][1].dtype), np.zeros(1)
+    """Stochastic beam search (Kool et al. 2019): the best joint actions under Gumbel noise."""
+    actions = np.zeros((1, width), dtype=groups[0][1].dtype)
+    totals, noisy = np.zeros(1), np.zeros(1)
     for group, choices, logs in groups:
-        sums = np.add.outer(totals, logs + rng.gumbel(size=len(logs)))
-        if not sums.size:
+        if not len(logs):
             return actions[:0]
-        before, choice = np.unravel_index(np.argsort(-sums, axis=None)[:count], sums.shape)
-        actions, totals = actions[before], sums[before, choice]
-        actions[:, group] = choices[choice]
+        sums = np.add.outer(totals, log_softmax(logs))
+        drawn = sums + rng.gumbel(size=sums.shape)
+        # The best continuation of each partial action inherits that one's noisy score.
+        with np.errstate(divide="ignore"):
+            behind = np.log1p(-np.exp(drawn - drawn.max(axis=1, keepdims=True)))
+        drawn = -np.logaddexp(-noisy[:, None], behind - drawn)
+        best = np.unravel_index(np.argsort(-drawn, axis=None)[:count], sums.shape)
+        actions, totals, noisy = actions[best[0]], sums[best], drawn[best]
+        actions[:, group] = choices[best[1]]
     return actions

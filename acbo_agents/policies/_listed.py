@@ -12,7 +12,7 @@ from acbo_agents.policies._policy import Algorithm
 from acbo_agents.policies._space import Space
 from acbo_agents.policies.team import Team
 from acbo_agents.policies.weights import Weights
-from acbo_envs.graph import CausalGraph, Ints
+from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of
 
 
 class Listed:
@@ -35,10 +35,14 @@ class Listed:
         return self._record.graph.joint_actions
 
     def act(self, rng: np.random.Generator) -> Ints:
-        return self._noted(self.choosers(rng).sample(rng))
+        action = self.choosers(rng).sample(rng)
+        self._record.drawn.append(tuple(action.tolist()))
+        return action
 
-    def draw(self, count: int, space: Space, rng: np.random.Generator) -> list[Ints]:
-        return list(map(self._noted, draw_distinct(self.choosers(rng), count, space, rng)))
+    def draw(self, count: int, space: Space, rng: np.random.Generator) -> Floats:
+        rows = draw_distinct(self.choosers(rng), count, space, rng)
+        self._record.drawn.extend(map(tuple, levels_of(space.graph.actions, rows).tolist()))
+        return rows
 
     def owns(self, turn: Round) -> bool:
         # A caller may also draw from ``strategy`` itself.
@@ -52,10 +56,6 @@ class Listed:
 
     def restore(self, weights: Any) -> None:
         self.teams.restore(weights)
-
-    def _noted(self, action: Ints) -> Ints:
-        self._record.drawn.append(tuple(action.tolist()))
-        return action
 
 
 def can_list(graph: CausalGraph, groups: Any) -> bool:

@@ -8,7 +8,7 @@ from acbo_agents.data._rounds import Round
 from acbo_agents.policies._space import Space
 from acbo_agents.policies._teams import Teams
 from acbo_agents.policies.team import Team
-from acbo_envs.graph import Ints
+from acbo_envs.graph import Floats, Ints
 
 
 class Algorithm(Protocol):
@@ -35,8 +35,8 @@ class Policy(Protocol):
     def act(self, rng: np.random.Generator) -> Ints:
         """The next action."""
 
-    def draw(self, count: int, space: Space, rng: np.random.Generator) -> list[Ints]:
-        """So many distinct actions within ``space``."""
+    def draw(self, count: int, space: Space, rng: np.random.Generator) -> Floats:
+        """So many distinct actions within ``space``, as rows of codes."""
 
     def owns(self, turn: Round) -> bool:
         """Whether the round's action was the agent's choice."""

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from acbo_agents.models._encoding import embed
 from acbo_agents.policies._space import NoActionLeft, Space, distinct
-from acbo_envs.graph import Floats, Ints, values_of
+from acbo_envs.graph import Floats, Ints
 
 GENERATIONS, MOST_LISTED = 7, 4096
 # From the first generation to the last: how many actions breed, and how far a child may move.
@@ -53,13 +53,12 @@ def ranked(
     rng: np.random.Generator,
 ) -> Floats:
     """Allowed actions, the best first: all of them if they are few, or else those searched."""
-    graph = space.graph
-    if graph.enumerable:
-        pool = space.keep(np.column_stack(values_of(graph.actions, graph.joint_actions)))
-        if not len(pool):
-            raise NoActionLeft("The graph's constraint allows none of the actions in among=.")
-        if len(pool) <= MOST_LISTED:
-            return pool[np.argsort(-score(pool), kind="stable")]
+    if space.graph.enumerable and len(space.listed) <= max(MOST_LISTED, effort):
+        if not len(pool := space.keep(space.listed)):
+            raise NoActionLeft(
+                "Of the actions in among=, the graph allows none, or all have failed."
+            )
+        return pool[np.argsort(-score(pool), kind="stable")]
     pool, scores = search(lambda rows: score(rows)[:, None], np.ones(1), space, starts, effort, rng)
     return pool[np.argsort(-scores[:, 0], kind="stable")]
 

@@ -1,19 +1,22 @@
 """The actions that may be chosen, where they are too many to list. Actions are rows of codes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from acbo_agents.data._translation import code_of
 from acbo_agents.models._encoding import embed
-from acbo_envs.graph import CausalGraph, Floats, Input, from_unit, to_unit
+from acbo_agents.policies import _axes
+from acbo_envs.graph import CausalGraph, Floats, Input, values_of
 
 _MOST_TRIES = 2**17
-_LEFT_ALONE = 0.35  # the chance that a drawn value is None, where it can be
+# Where few random actions are allowed, those few walk so many steps per component, of this reach.
+WALK, STRIDE = 4, 0.5
 
 
 class NoActionLeft(ValueError):
@@ -27,12 +30,14 @@ class Space:
     Attributes:
         axes: Per component, the codes that it may take.
         taken: Actions that a new one must lie further than ``apart`` from, on the unit cube.
+        wanted: A further condition on rows of actions.
     """
 
     graph: CausalGraph
     axes: tuple[Input, ...]
     taken: tuple[Floats, ...] = ()
     apart: float = 0.0
+    wanted: Callable[[Floats], NDArray[np.bool_]] | None = None
 
     @classmethod
     def of(cls, graph: CausalGraph, among: Mapping[str, Any] | None = None) -> "Space":
@@ -41,51 +46,130 @@ class Space:
         if not isinstance(among, Mapping) or set(among) - set(names):
             raise ValueError(f"among must map some of {names} to their values, got {among!r}.")
         axes = [
-            _narrowed(part, among[part.name]) if part.name in among else _listing(part, part.codes)
+            _axes.narrowed(part, among[part.name])
+            if part.name in among
+            else _axes.listing(part, part.codes)
             for part in graph.actions
         ]
         return cls(graph, tuple(axes))
 
     def holds(self, component: int, codes: Floats) -> NDArray[np.bool_]:
         """Which codes one component may take."""
-        return _holds(self.axes[component], codes)
+        return _axes.holds(self.axes[component], codes)
+
+    @property
+    def nothing(self) -> Floats:
+        return np.empty((0, len(self.axes)))
+
+    @cached_property
+    def listed(self) -> Floats:
+        """Of an enumerable graph, all its actions on these axes, taken or not."""
+        rows = np.column_stack(values_of(self.graph.actions, self.graph.joint_actions))
+        return rows[self._on_axes(rows)]
 
     def keep(self, rows: Floats) -> Floats:
-        """The distinct allowed rows."""
-        rows = rows[np.all([self.holds(i, codes) for i, codes in enumerate(rows.T)], axis=0)]
-        if len(rows) and self.graph.constrained:
-            rows = rows[self.graph.allows(list(rows.T))]
+        """The distinct allowed rows, each made ``minimal``."""
+        rows = self.minimal(rows[self._allows(rows)])
         if len(rows) and self.taken:
             gaps = cdist(*(embed(self.graph.actions, np.array(r)) for r in (rows, self.taken)))
             rows = rows[gaps.min(axis=1) > self.apart]
         return distinct(rows)
 
+    def minimal(self, rows: Floats) -> Floats:
+        """Without the interventions that cannot reach the target, wherever that is allowed."""
+        idle = _idle(self.graph, rows)
+        for component in np.flatnonzero(idle.any(axis=0)):
+            without = rows.copy()
+            without[idle[:, component], component] = np.nan
+            rows = np.where(self._allows(without)[:, None], without, rows)
+        return rows
+
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """About ``count`` actions, drawn evenly, and at least one."""
-        rows, tried = np.empty((0, len(self.axes))), 0
-        while tried < _MOST_TRIES and len(rows) < (count / 2 if tried < 16 * count else 1):
-            size = max(count, tried)
-            drawn = np.column_stack([_draw(axis, size, rng) for axis in self.axes])
-            rows, tried = distinct(np.vstack([rows, self._repaired(drawn, rng)])), tried + size
+        if self.graph.enumerable:
+            rows = self.keep(rng.permutation(self.listed)[: 2 * count + len(self.taken)])
+        else:
+            rows = self._gathered(self._anywhere, count / 2, count, 16 * count, rng)
+        if len(rows) < count / 2 and self.graph.constraint and not self.graph.enumerable:
+            rows = rows if len(rows) else self._gathered(self._cornered, 1, count, _MOST_TRIES, rng)
+            rows = self._walked(rows, count, rng)
         if not len(rows):
             raise NoActionLeft(
-                f"None of {tried:,} random actions is allowed. Loosen the constraint or among=. "
-                "For an equality, such as shares that sum to 1, leave one input out and compute it."
+                "No allowed action was found. Loosen the constraint or among=, or list the allowed "
+                "ones as candidates=. For an equality, such as shares that sum to 1, leave one "
+                "input out and compute it."
             )
         return rows[:count]
 
     def near(self, rows: Floats, reach: float, rng: np.random.Generator) -> Floats:
         """A neighbour of each row, where that is allowed. ``reach`` is a share of each range."""
+        moved = self._moved(rows, reach, rng)
+        if self.graph.candidates is not None:
+            moved = self.listed[self._tree.query(embed(self.graph.actions, moved), eps=1)[1]]
+        return self._repaired(moved, rng)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(embed(self.graph.actions, self.listed), balanced_tree=False)
+
+    def _on_axes(self, rows: Floats) -> NDArray[np.bool_]:
+        return np.all([self.holds(i, codes) for i, codes in enumerate(rows.T)], axis=0)
+
+    def _allows(self, rows: Floats) -> NDArray[np.bool_]:
+        allowed = self._on_axes(rows)
+        if allowed.any() and self.graph.constrained:
+            allowed[allowed] = self.graph.allows(list(rows[allowed].T))
+        if allowed.any() and self.wanted:
+            allowed[allowed] = self.wanted(rows[allowed])
+        return allowed
+
+    def _gathered(
+        self,
+        propose: Callable[[int, np.random.Generator], Floats],
+        wanted: float,
+        batch: int,
+        most_tries: int,
+        rng: np.random.Generator,
+    ) -> Floats:
+        rows, tried = self.nothing, 0
+        while tried < most_tries and len(rows) < wanted:
+            size = max(batch, tried)
+            rows = distinct(np.vstack([rows, self._repaired(propose(size, rng), rng)]))
+            tried += size
+        return rows
+
+    def _anywhere(self, count: int, rng: np.random.Generator) -> Floats:
+        return np.column_stack([_axes.draw(axis, count, rng) for axis in self.axes])
+
+    def _cornered(self, count: int, rng: np.random.Generator) -> Floats:
+        """Drawn toward the lower ends, the middle or the upper ends, as a budget's corner is."""
+        anchor, share = rng.choice([0, 0.5, 1], count), 0.001 ** rng.random(count)
+        shares = anchor + share * (rng.random((len(self.axes), count)) - anchor)
+        return np.column_stack(list(map(_axes.at_share, self.axes, shares)))
+
+    def _walked(self, rows: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Metropolis steps within the allowed actions, which spread a few rows all over them."""
+        if not len(rows):
+            return rows
+        rows = np.resize(rows, (count, len(self.axes)))
+        for _ in range(WALK * len(self.axes)):
+            moved = self._moved(rows, STRIDE, rng)
+            rows = np.where(self._allows(moved)[:, None], moved, rows)
+        return self.keep(rows)
+
+    def _moved(self, rows: Floats, reach: float, rng: np.random.Generator) -> Floats:
         count, width = rows.shape
         moved = rng.random(rows.shape) < rng.choice([1 / width, 0.5, 1], (count, 1))
         moved[np.arange(count), rng.integers(width, size=count)] = True
         steps = rng.normal(size=rows.shape) * reach * 0.1 ** rng.random((count, 1))
         jumps = rng.random(rows.shape) < 0.3 / moved.sum(axis=1, keepdims=True)
         columns = [
-            np.where(jumps[:, i], _draw(axis, count, rng), _step(axis, rows[:, i], steps[:, i]))
+            np.where(
+                jumps[:, i], _axes.draw(axis, count, rng), _axes.step(axis, rows[:, i], steps[:, i])
+            )
             for i, axis in enumerate(self.axes)
         ]
-        return self._repaired(np.where(moved, np.column_stack(columns), rows), rng)
+        return np.where(moved, np.column_stack(columns), rows)
 
     def _repaired(self, rows: Floats, rng: np.random.Generator) -> Floats:
         """The allowed rows, once interventions beyond the most are withdrawn at random."""
@@ -104,58 +188,16 @@ def distinct(rows: Floats) -> Floats:
     return rows[np.sort(first)]
 
 
-def _holds(axis: Input, codes: Floats) -> NDArray[np.bool_]:
-    if axis.values:
-        inside = np.isin(codes, axis.codes)
-    else:
-        whole = (codes == codes.round()) | (not axis.integer)
-        inside = (axis.range[0] <= codes) & (codes <= axis.range[1]) & whole
-    return inside | (np.isnan(codes) & bool(axis.optional))
-
-
-def _listing(part: Input, codes: Any) -> Input:
-    if not len(codes):
-        return part
-    values = dict.fromkeys(None if np.isnan(code) else code for code in codes)
-    return replace(part, values=list(values), bounds=None)
-
-
-def _narrowed(part: Input, choice: Any) -> Input:
-    if part.bounds and isinstance(choice, tuple) and len(choice) == 2 and None not in choice:
-        low, high = max(choice[0], part.bounds[0]), min(choice[1], part.bounds[1])
-        if low > high:
-            raise ValueError(f"among gives {part.name!r} {choice}, outside its {part.bounds}.")
-        return replace(part, bounds=(low, high), optional=False)
-    values = list(choice) if np.iterable(choice) and not isinstance(choice, str) else [choice]
-    codes = np.array([code_of(part, value) for value in values])
-    if not len(codes) or not _holds(part, codes).all():
-        allowed = list(part.values) or f"within {part.bounds}"
-        raise ValueError(f"among gives {part.name!r} {values}; its values are {allowed}.")
-    return _listing(part, codes)
-
-
-def _draw(axis: Input, count: int, rng: np.random.Generator) -> Floats:
-    if axis.values:
-        return rng.choice(axis.codes, count)
-    codes = _from_unit(axis, rng.random(count))
-    return np.where(rng.random(count) < _LEFT_ALONE * bool(axis.optional), np.nan, codes)
-
-
-def _step(axis: Input, codes: Floats, steps: Floats) -> Floats:
-    if axis.values:
-        ladder = np.sort(axis.codes)
-        rungs = np.sign(steps) * np.ceil(np.abs(steps) * len(ladder))
-        return ladder[(ladder.searchsorted(codes) + rungs).clip(0, len(ladder) - 1).astype(int)]
-    return _from_unit(axis, to_unit(np.log(codes) if axis.log else codes, _ends(axis)) + steps)
-
-
-def _ends(axis: Input) -> Floats:
-    """On the scale that the input is drawn on. Rounding gives the end integers a full share."""
-    ends = np.add(axis.range, [-0.49, 0.49] if axis.integer else 0)
-    return np.log(ends) if axis.log else ends
-
-
-def _from_unit(axis: Input, shares: Floats) -> Floats:
-    codes = from_unit(shares.clip(-1, 2), _ends(axis))
-    codes = np.exp(codes) if axis.log else codes
-    return (codes.round() if axis.integer else codes).clip(*axis.range)
+def _idle(graph: CausalGraph, rows: Floats) -> NDArray[np.bool_]:
+    """Which components could be None, and have no path to the target but through a set node."""
+    applied = dict(zip(graph.inputs, ~np.isnan(rows.T), strict=False))
+    reaches = dict.fromkeys(graph.names, np.zeros(len(rows), dtype=bool))
+    reaches[graph.reward.name] = np.ones(len(rows), dtype=bool)
+    for node in reversed(graph.causal_order):
+        through = reaches[node.name]
+        if setter := graph.setters.get(node.name):
+            reaches[setter.name] = reaches[setter.name] | through
+            through = through & ~applied.get(setter.name, np.False_)
+        reaches |= {parent: reaches[parent] | through for parent in node.parents}
+    idle = [bool(a.optional) & applied[a.name] & ~reaches[a.name] for a in graph.actions]
+    return np.column_stack(idle)

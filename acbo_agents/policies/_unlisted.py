@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from acbo_agents.data._arrays import fork
 from acbo_agents.data._record import Record
 from acbo_agents.data._rounds import Round, actions_in, best_first, past_moves
 from acbo_agents.oracles._confidence import Confidence
@@ -15,7 +16,7 @@ from acbo_agents.policies._search import exploring_if_due, finalists, search
 from acbo_agents.policies._space import Space
 from acbo_agents.policies.team import Team
 from acbo_agents.policies.weights import Weights
-from acbo_envs.graph import Ints, levels_of
+from acbo_envs.graph import Floats, Ints, levels_of
 
 SAMPLED = 64
 # A search tries between so many actions, at about so many model points.
@@ -41,9 +42,7 @@ class Sampled:
         return self._record.sample
 
     def choosers(self, rng: np.random.Generator, space: Space | None = None) -> Team:
-        # Seeded by the agent's stream without advancing it, so that looking changes nothing.
-        rng = np.random.default_rng(rng.bit_generator.state["state"]["state"])
-        space = space or Space.of(self._record.graph)
+        rng, space = fork(rng), space or Space.of(self._record.graph)
         if self._record.size < self._opening:
             return Team(space.graph, "all", Weights, _sample(space, rng))
         self._prepare(space, rng)
@@ -58,8 +57,11 @@ class Sampled:
     def act(self, rng: np.random.Generator) -> Ints:
         return self.choosers(rng).sample(rng)
 
-    def draw(self, count: int, space: Space, rng: np.random.Generator) -> list[Ints]:
-        return draw_apart(partial(self.choosers, rng), count, space, rng)
+    def draw(self, count: int, space: Space, rng: np.random.Generator) -> Floats:
+        return draw_apart(partial(self.choosers, rng), self._best_first, count, space, rng)
+
+    def _best_first(self, pool: Floats) -> Floats:
+        return pool
 
     def owns(self, turn: Round) -> bool:
         return True  # a caller may round what it is asked for
@@ -85,9 +87,7 @@ class Searched(Sampled):
 
     def _prepare(self, space: Space, rng: np.random.Generator) -> None:
         graph, confidence, columns = space.graph, self._algorithm.confidence, self._record.columns()
-        adversary = confidence.graph.adversary
-        past = self.teams.moves_to_answer(past_moves(graph, columns), self._record.context)
-        past = past[-WEIGHED_ROUNDS:, : len(adversary)]
+        adversary, past = confidence.graph.adversary, self._past(columns)
         few, shares = _moves.weighted(adversary, past, SEARCHED_MOVES)
         effort = int(np.clip(WORK / (len(few) * confidence.work), FEWEST_TRIED, MOST_TRIED))
         space = exploring_if_due(space, actions_in(graph, columns), rng)
@@ -99,6 +99,19 @@ class Searched(Sampled):
         for move in several[which]:
             self._algorithm._update(Round((), move, np.empty(0), {}))
         self._algorithm._rescore()
+
+    def _past(self, columns: dict[str, Floats]) -> Floats:
+        """The adversary's moves that bear on the next action, as far as the models know of them."""
+        past = past_moves(self._record.graph, columns)
+        past = self.teams.moves_to_answer(past, self._record.context)
+        return past[-WEIGHED_ROUNDS:, : len(self._algorithm.confidence.graph.adversary)]
+
+    def _best_first(self, pool: Floats) -> Floats:
+        if self._record.size < self._opening:
+            return pool
+        confidence, past = self._algorithm.confidence, self._past(self._record.columns())
+        few, shares = _moves.weighted(confidence.graph.adversary, past, SEARCHED_MOVES)
+        return pool[np.argsort(-confidence.table(pool, few) @ shares, kind="stable")]
 
     # No weights outlast a choice.
 

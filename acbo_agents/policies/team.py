@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
+from acbo_agents.data._arrays import same_rows
 from acbo_agents.policies.weights import Weights
 from acbo_envs.graph import MAX_JOINT_ACTIONS, CausalGraph, Floats, Ints, joint_levels
 
@@ -36,6 +37,8 @@ class Team:
         candidates: Ints | None = None,
     ) -> None:
         self.graph = graph
+        if candidates is None and graph.candidates is not None:  # its rows do not split into groups
+            candidates = graph.joint_actions
         if candidates is not None:
             self.groups, self.choices = [list(range(len(graph.actions)))], [candidates]
         else:
@@ -79,7 +82,7 @@ class Team:
         """Whether each group's part of ``action`` has a tenth of its favourite's chance."""
         for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True):
             chances = weights.probabilities
-            if chances @ (choices == np.take(action, group)).all(axis=1) < chances.max() / 10:
+            if chances @ same_rows(choices, np.take(action, group)) < chances.max() / 10:
                 return False
         return True
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from acbo_envs.graph._candidates import Candidates
 from acbo_envs.graph._elementwise import Elementwise
 from acbo_envs.graph._levels import (
     MAX_JOINT_ACTIONS,
@@ -19,6 +20,7 @@ from acbo_envs.graph._levels import (
     check_mixed,
     joint_count,
     joint_levels,
+    levels_of,
     values_of,
 )
 from acbo_envs.graph._parts import Floats, Geography, Input, Ints, Node
@@ -39,6 +41,8 @@ class CausalGraph:
         max_interventions: At most this many action components may intervene at once. One that can
             be None rests there, and any other at level 0 or at its lower bound.
         constraint: A function of all action values, true where the joint action is allowed.
+        candidates: The only joint actions that can be tried: a DataFrame, a dict of columns or a
+            list of rows, with a column for each action. At most 200,000 rows.
         opening_rounds: How many first rounds the learners play at random.
         geography: For games on a map.
 
@@ -60,6 +64,7 @@ class CausalGraph:
     context: Sequence[str] = ()
     max_interventions: int | None = None
     constraint: Callable[..., Any] | None = None
+    candidates: Any = field(default=None, repr=False)
     opening_rounds: int = 0
     geography: Geography | None = field(default=None, repr=False)
 
@@ -74,6 +79,8 @@ class CausalGraph:
         self._check_setters()
         if self.constraint is not None:
             object.__setattr__(self, "constraint", Elementwise.of(self.constraint, "constraint"))
+        if self.candidates is not None:
+            object.__setattr__(self, "candidates", Candidates.of(self.candidates, self.actions))
 
     def _check_parts(self) -> None:
         if not self.nodes or not self.actions:
@@ -166,13 +173,15 @@ class CausalGraph:
     @property
     def constrained(self) -> bool:
         """Whether some joint actions are forbidden."""
-        return self.constraint is not None or self.max_interventions is not None
+        return any(
+            r is not None for r in (self.constraint, self.max_interventions, self.candidates)
+        )
 
     @cached_property
     def enumerable(self) -> bool:
         """Whether ``joint_actions`` can list them all."""
         count = joint_count(self.levels, self.max_interventions)
-        return all(self.levels) and count <= MAX_JOINT_ACTIONS
+        return self.candidates is not None or (all(self.levels) and count <= MAX_JOINT_ACTIONS)
 
     @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -204,18 +213,28 @@ class CausalGraph:
 
     @cached_property
     def joint_actions(self) -> Ints:
-        """The allowed joint actions as level indices, one a row, in row-major order."""
+        """The allowed joint actions as level indices, one a row, in row-major order.
+
+        With ``candidates`` they are in that table's order, and a range has its value.
+        """
+        if self.candidates is None:
+            actions = self._combinations()
+        else:
+            actions = levels_of(self.actions, self.candidates.codes)
+        if self.constraint is not None or self.candidates is not None:
+            actions = actions[self.allows(values_of(self.actions, actions))]
+        if not len(actions):
+            raise ValueError("The constraint allows no action at all; loosen it.")
+        actions.flags.writeable = False
+        return actions
+
+    def _combinations(self) -> Ints:
         if continuous := [action.name for action in self.actions if not action.values]:
             raise ValueError(f"{continuous} are ranges, so the joint actions cannot be listed.")
         actions = joint_levels(self.levels, self.max_interventions)
         resting = [action.nearest_level(action.resting_code) for action in self.actions]
         if self.max_interventions is not None and any(resting):
             actions = np.unique((actions + resting) % self.levels, axis=0)
-        if self.constraint is not None:
-            actions = actions[self.allows(values_of(self.actions, actions))]
-        if not len(actions):
-            raise ValueError("The constraint allows no action at all; loosen it.")
-        actions.flags.writeable = False
         return actions
 
     def interventions(self, codes: Sequence[Floats]) -> NDArray[np.bool_]:
@@ -227,6 +246,8 @@ class CausalGraph:
         """Which joint actions are allowed, given one array of codes per component."""
         most = len(codes) if self.max_interventions is None else self.max_interventions
         allowed = self.interventions(codes).sum(axis=0) <= most
+        if self.candidates is not None:
+            allowed &= self.candidates.holds(codes)
         if self.constraint is None:
             return allowed
         arguments = self.arguments([action.name for action in self.actions], codes)
@@ -239,7 +260,7 @@ class CausalGraph:
         else:
             chosen = tuple(check_mixed(action, self.actions, "action").tolist())
         if self.constrained and not self.allows(codes := values_of(self.actions, chosen)):
-            most, reason = self.max_interventions, " by the graph's constraint"
+            most, reason = self.max_interventions, " by the graph's constraint or candidates"
             if most is not None and self.interventions(codes).sum() > most:
                 reason = f": at most {most} may leave 0, or be other than None"
             raise ValueError(

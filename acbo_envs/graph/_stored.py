@@ -18,16 +18,20 @@ _USUAL = {
     "minimize": False,
     "bikes_per_truck": None,
     "docks": None,
+    "candidates": None,
 }
 
 
 def to_data(graph: CausalGraph) -> dict[str, Any]:
     bare = [replace(node, mechanism=None) for node in graph.nodes]
-    data = asdict(graph.changed(nodes=bare, constraint=None), dict_factory=_without_usual)
+    data = asdict(
+        graph.changed(nodes=bare, constraint=None, candidates=None), dict_factory=_without_usual
+    )
     del data["target"]  # it is the last node
     for entry, node in zip(data["nodes"], graph.nodes, strict=True):
         entry["mechanism"] = node.mechanism is not None
     data["constraint"] = graph.constraint is not None
+    data |= {} if graph.candidates is None else {"candidates": graph.candidates.columns}
     return json.loads(json.dumps(data, default=lambda number: number.item()))
 
 

@@ -4,16 +4,17 @@ middle nodes that span orders of magnitude.
 Usage: python -m recommendations.own_systems METHOD [SEEDS]
 """
 
-import sys, warnings
-import acbo_agents
-from shared.measure import mean_and_error
+import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
+import acbo_agents
 from acbo_envs import CausalGraph, Input, Node
+from shared.measure import mean_and_error
 
 Values = dict[str, Any]
 Noise = Callable[[], Any]
@@ -27,8 +28,16 @@ def _unless_set(value: Any, natural: Any) -> Any:
 def culture() -> System:
     """Cells grow from 1 to 10,000, and a toxin follows them."""
     graph = CausalGraph(
-        actions=[Input("heat", bounds=(20, 45)), Input("food", bounds=(0, 1)), Input("flush", bounds=(0, 1))],
-        nodes=[Node("cells", ["heat", "food"]), Node("toxin", ["cells", "flush"]), Node("Y", ["cells", "toxin", "flush"])],
+        actions=[
+            Input("heat", bounds=(20, 45)),
+            Input("food", bounds=(0, 1)),
+            Input("flush", bounds=(0, 1)),
+        ],
+        nodes=[
+            Node("cells", ["heat", "food"]),
+            Node("toxin", ["cells", "flush"]),
+            Node("Y", ["cells", "toxin", "flush"]),
+        ],
     )
 
     def trial(a: Values, noise: Noise) -> Values:
@@ -43,14 +52,26 @@ def culture() -> System:
 def resonator() -> System:
     """A phase can be driven or pinned, and the output is periodic in it."""
     graph = CausalGraph(
-        actions=[Input("drive", bounds=(0, 3)), Input("gain", bounds=(0, 2)), Input("pin", bounds=(0, 6), sets="phase")],
-        nodes=[Node("phase", ["drive"]), Node("swing", ["phase", "gain"]), Node("Y", ["swing", "gain"])],
+        actions=[
+            Input("drive", bounds=(0, 3)),
+            Input("gain", bounds=(0, 2)),
+            Input("pin", bounds=(0, 6), sets="phase"),
+        ],
+        nodes=[
+            Node("phase", ["drive"]),
+            Node("swing", ["phase", "gain"]),
+            Node("Y", ["swing", "gain"]),
+        ],
     )
 
     def trial(a: Values, noise: Noise) -> Values:
         phase = _unless_set(a["pin"], a["drive"] ** 2 + 0.3 * noise())
         swing = a["gain"] * np.sin(2 * phase) * (1 + phase / 6) + 0.2 * noise()
-        return {"phase": phase, "swing": swing, "Y": 3 * np.tanh(swing / 2) - 0.6 * a["gain"] ** 2 + 0.2 * noise()}
+        return {
+            "phase": phase,
+            "swing": swing,
+            "Y": 3 * np.tanh(swing / 2) - 0.6 * a["gain"] ** 2 + 0.2 * noise(),
+        }
 
     return graph, trial
 
@@ -76,12 +97,22 @@ def cascade() -> System:
 def queue() -> System:
     """Waiting times run from 0.1 to 1,000, and demand is periodic in the hour of a sale."""
     graph = CausalGraph(
-        actions=[Input("hour", bounds=(0, 24)), Input("price", bounds=(1, 10)), Input("staff", bounds=(1, 12), integer=True)],
-        nodes=[Node("demand", ["hour", "price"]), Node("wait", ["demand", "staff"]), Node("Y", ["demand", "wait", "price", "staff"])],
+        actions=[
+            Input("hour", bounds=(0, 24)),
+            Input("price", bounds=(1, 10)),
+            Input("staff", bounds=(1, 12), integer=True),
+        ],
+        nodes=[
+            Node("demand", ["hour", "price"]),
+            Node("wait", ["demand", "staff"]),
+            Node("Y", ["demand", "wait", "price", "staff"]),
+        ],
     )
 
     def trial(a: Values, noise: Noise) -> Values:
-        demand = (6 + 3 * np.sin(a["hour"] * np.pi / 6) + a["hour"] / 8) * np.exp(0.5 - a["price"] / 5 + 0.1 * noise())
+        demand = (6 + 3 * np.sin(a["hour"] * np.pi / 6) + a["hour"] / 8) * np.exp(
+            0.5 - a["price"] / 5 + 0.1 * noise()
+        )
         wait = 0.1 * np.exp(9 * np.tanh(demand / a["staff"] / 3) + 0.3 * noise())
         y = a["price"] * demand / (1 + wait / 10) - 1.2 * a["staff"] + noise()
         return {"demand": demand, "wait": wait, "Y": y}
@@ -92,8 +123,16 @@ def queue() -> System:
 def dosing() -> System:
     """A blood level over five orders of magnitude, and a pulse that can be paced."""
     graph = CausalGraph(
-        actions=[Input("dose", bounds=(0.01, 100), log=True), Input("form", ["pill", "patch", "drip"]), Input("pace", bounds=(50, 110), sets="pulse")],
-        nodes=[Node("level", ["dose", "form"]), Node("pulse", ["level"]), Node("Y", ["level", "pulse"])],
+        actions=[
+            Input("dose", bounds=(0.01, 100), log=True),
+            Input("form", ["pill", "patch", "drip"]),
+            Input("pace", bounds=(50, 110), sets="pulse"),
+        ],
+        nodes=[
+            Node("level", ["dose", "form"]),
+            Node("pulse", ["level"]),
+            Node("Y", ["level", "pulse"]),
+        ],
     )
 
     def trial(a: Values, noise: Noise) -> Values:
@@ -126,7 +165,14 @@ def main(method: str, seeds: str = "10") -> None:
     for build in (culture, resonator, cascade, queue, dosing):
         values = [run(method, build(), seed) for seed in range(int(seeds))]
         worst = max(values) if build()[0].minimize else min(values)
-        print(build.__name__, method, mean_and_error(values, 2), f"worst {worst:.2f}", sep=" | ", flush=True)
+        print(
+            build.__name__,
+            method,
+            mean_and_error(values, 2),
+            f"worst {worst:.2f}",
+            sep=" | ",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

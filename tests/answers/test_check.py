@@ -139,3 +139,11 @@ def test_an_agent_warns_once_that_it_learns_nothing():
     assert played(lambda day: {"p": 1, "q": 0.5, "r": 0.2}, 200)[1] == []
     (said,) = played(lambda day: dict.fromkeys("pqr", 0.5), 200)[1]
     assert "learns little" in said
+
+
+@pytest.mark.parametrize("factor", [10, 1000, -1])
+@pytest.mark.parametrize("row", range(3))
+def test_a_slip_is_found_even_where_the_fit_bends_to_it(factor, row):
+    log = LOG[:50].assign(y=LOG.y + 20)
+    log.loc[row, "y"] *= factor
+    assert [(f.kind, f.row) for f in fed(log).check().findings] == [("outlier", row)]

@@ -21,8 +21,8 @@ from acbo_envs.graph import Floats, Ints
 # beside the noise; and else at least. Fewer rows get more, while rows × inputs² is within WORK.
 PILOT_BASIS, LITTLE, SMALL_BASIS, LARGE_BASIS, WORK = 300, 0.1, 500, 1000, 5e10
 SCREENINGS = 3
-# The logarithm is tried on values of one sign whose largest is so many times their median.
-LONG_TAIL = 3.0
+# The logarithm is tried on values of one sign whose 90th percentile is so many times the 10th.
+LONG_TAIL = 5.0
 # What it must gain in log probability per row. Less comes from merely evening out the noise.
 LOG_MARGIN = 0.5
 # A wild reading: the chance of a false alarm, the most of them at a time, and how far off one must
@@ -92,7 +92,7 @@ def _pilot(
     fitted = partial(GaussianProcesses, kernel, inputs, noise=declared, most=PILOT_BASIS)
     plain, sign = fitted(values), int(np.sign(values[0]))
     sizes = sign * values
-    long_tailed = sizes.min() > 0 and sizes.max() > LONG_TAIL * np.median(sizes)
+    long_tailed = sizes.min() > 0 and np.divide(*np.quantile(sizes, [0.9, 0.1])) > LONG_TAIL
     if declared or len(values) > MOST_FITTED or not long_tailed:
         return plain, 0
     logged = fitted(np.log(sizes))
@@ -134,10 +134,15 @@ def wild_rows(fit: Fit, values: Floats) -> Ints:
     local = scores.copy()
     for pool in np.unique(fit.noise.pool):
         local[fit.noise.pool == pool] /= np.quantile(scores[fit.noise.pool == pool], 0.9) or 1.0
-    # A slip among steady rows shows only beside those. But a gross one also bends their fit.
+    # A slip among steady rows shows only beside those. A gross one bends their fit, and shows in
+    # the plain errors, or in the values themselves.
     apart = np.union1d(_apart(errors), _apart(local))
-    far = errors[apart] > WORTH_NOTING * np.delete(values, apart).std()
-    return apart[far & (scores[apart] > SURPRISE)]
+    deviations = np.abs(values - np.median(values))
+    gross = _apart(deviations)
+    apart = np.union1d(
+        apart[scores[apart] > SURPRISE], gross[errors[gross] > deviations[gross] / 2]
+    )
+    return apart[errors[apart] > WORTH_NOTING * np.delete(values, apart).std()]
 
 
 def _apart(sizes: Floats) -> Ints:
