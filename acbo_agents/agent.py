@@ -244,6 +244,8 @@ class Agent:
         seen = info.get("terminal_observation", observation)  # Stable-Baselines3's
         levels = self.graph.check_action(action)
         nodes, context = split_observation(self.graph, seen)
+        if "nodes" in info:  # they have no bounds, so the observation shows them only squashed
+            nodes = numbers(info["nodes"], "nodes in info", len(nodes))
         adversary = adversary_values(self.graph, info.get("adversary_action", ()))
         require_unaltered(self.graph, levels, seen, reward, info)
         self._play(Round(levels, adversary, nodes, self._details(info)))

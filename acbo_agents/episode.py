@@ -1,6 +1,6 @@
 """The loop between an agent and an environment."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from acbo_agents.agent import Agent
+from acbo_agents.data._translation import by_name
 from acbo_agents.data._types import Environment, Info
 from acbo_agents.data._wrapped import naming_wrappers
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import Floats, Ints, values_of
 
 
 class Player(Protocol):
     """Any agent. ``reset(observation, info)`` and a ``strategy`` attribute are optional."""
 
     def act(self, observation: Floats, /) -> ArrayLike:
-        """The next action, as level indices."""
+        """The next action, as level indices; in a game with ranges, a point of its box."""
 
     def observe(self, action: Ints, observation: Floats, reward: float, info: Info, /) -> None:
         """Learn from what ``env.step(action)`` returned."""
@@ -41,6 +42,7 @@ def play(
     seed: int | None = None,
     announce: bool = True,
     resume: bool = False,
+    after_round: Callable[[Info], object] | None = None,
 ) -> Episode:
     """Play one episode.
 
@@ -48,11 +50,12 @@ def play(
         seed: For the environment. The agent has its own.
         announce: Whether to show the adversary the agent's ``strategy``, if it has one.
         resume: Let the agent keep what it has learned, been fed or been loaded with.
+        after_round: Called with each round's ``info``, once the agent has learned from it.
     """
     with naming_wrappers(env):
         observation, info = cast(Any, env).reset(seed=seed)
         _begin(agent, observation, info, resume)
-        return _rounds(env, agent, observation, announce)
+        return _rounds(env, agent, observation, announce, after_round)
 
 
 def _begin(agent: Player, observation: Any, info: Any, resume: bool) -> None:
@@ -60,23 +63,40 @@ def _begin(agent: Player, observation: Any, info: Any, resume: bool) -> None:
         begin(observation, info)
 
 
-def _rounds(env: Any, agent: Player, observation: Any, announce: bool) -> Episode:
-    game, rows = env.unwrapped, {}
+def _translator(env: Any, agent: Player) -> Callable[[Any], Any]:
+    """From an action as the agent gives it to one as the environment takes it."""
+    if isinstance(agent, Agent) and hasattr(env.unwrapped, "trial"):  # its box would round values
+        parts = agent.graph.actions
+        return lambda action: by_name(parts, values_of(parts, action))
     if isinstance(agent, Agent) and hasattr(env.action_space, "n"):  # as under FlattenAction
         rows = {tuple(action): row for row, action in enumerate(agent.graph.joint_actions)}
+        return lambda action: rows[tuple(action)]
+    return lambda action: action
+
+
+def _rounds(
+    env: Any,
+    agent: Player,
+    observation: Any,
+    announce: bool,
+    after_round: Callable[[Info], object] | None,
+) -> Episode:
+    game, translated = env.unwrapped, _translator(env, agent)
+    announce = announce and hasattr(game, "announce")
     log, over = [], False
     while not over:
         strategy = getattr(agent, "strategy", None) if announce else None
-        if strategy is not None and hasattr(game, "announce"):
+        if strategy is not None:
             game.announce(strategy)
         action: Any = agent.act(observation)
-        sent = rows[tuple(action)] if rows else action
-        observation, reward, terminated, truncated, info = env.step(sent)
+        observation, reward, terminated, truncated, info = env.step(translated(action))
         # Copies, in case the agent reuses its arrays.
         moves = np.array(action), np.array(info.get("adversary_action", ()))
         regret = game.regret() if hasattr(game, "regret") else np.nan
         log.append((*moves, reward, regret, info.get("strategy_announced", False)))
         agent.observe(action, observation, reward, info)
+        if after_round:
+            after_round(info)
         over = terminated or truncated
     return Episode(*map(np.array, zip(*log, strict=True)))
 

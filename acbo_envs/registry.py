@@ -1,14 +1,17 @@
-"""The environment ids. Each names a Gymnasium, a parallel and an AEC environment."""
+"""The environment ids. Each names a Gymnasium environment and, without ranges, PettingZoo's two."""
 
 from typing import Any
 
 import gymnasium as gym
 import pettingzoo
 
+from acbo_envs.networks._published import PROBLEMS
 from acbo_envs.networks.catalogue import PAPER_GAMES
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
 
 NETWORK_IDS = tuple(f"ACBO/{name}-v0" for name in PAPER_GAMES)
+PROBLEM_IDS = tuple(f"ACBO/{name}-v0" for name in PROBLEMS)
+_TRIALS = "acbo_envs:TrialEnv"
 _NETWORKS = ("acbo_envs.networks.env:NetworkEnv", "acbo_envs.networks.parallel:NetworkParallelEnv")
 _RANDOM = (
     "acbo_envs.networks.random_env:RandomEnv",
@@ -21,12 +24,18 @@ _MOBILITY = (
 
 
 def register(env_id: str, game: Game, **options: object) -> None:
-    """Register your own game with Gymnasium and PettingZoo. ``options`` become its defaults."""
+    """Register your own game with Gymnasium and PettingZoo. ``options`` become its defaults.
+
+    A game with ranges has one player, and is registered with Gymnasium alone.
+    """
     if not isinstance(game, Game):
         raise TypeError(f"Expected a Game, built as Game(graph, mechanisms), got {game!r}.")
     REGISTERED[env_id] = named = RegisteredGame(env_id)
     named.game = game
-    _register(env_id, _NETWORKS, game=named, **options)
+    if game.tabulated:
+        _register(env_id, _NETWORKS, game=named, **options)
+    else:
+        gym.register(env_id, _TRIALS, kwargs={"game": named, **options})
 
 
 def _register(env_id: str, fronts: tuple[str, str], **options: Any) -> None:
@@ -43,3 +52,5 @@ for _id, _name in zip(NETWORK_IDS, PAPER_GAMES, strict=True):
 _register("ACBO/Stackelberg-v0", _NETWORKS, game="Stackelberg", levels=12)
 _register("ACBO/Random-v0", _RANDOM)
 _register("ACBO/SMS-v0", _MOBILITY)
+for _id, _name in zip(PROBLEM_IDS, PROBLEMS, strict=True):
+    gym.register(_id, _TRIALS, kwargs={"game": _name})

@@ -23,11 +23,19 @@ def require_unaltered(
     if "game_observation" not in info:
         return
     truth = info["game_observation"]
+    earned = truth[len(graph.nodes) - 1]
+    if "nodes" in info:
+        earned = -info["nodes"][-1] if graph.minimize else info["nodes"][-1]
     if np.abs(np.asarray(observation)[: len(truth)] - truth).max() > _ROUNDING:
         altered = "observation"
-    elif abs(reward - truth[len(graph.nodes) - 1]) > _ROUNDING:
+    elif abs(reward - earned) > _ROUNDING * max(1, abs(earned)):
         altered = "reward"
-    elif list(action) != np.ravel(info["action"]).tolist():
+    elif not np.array_equal(action, np.ravel(info["action"]), equal_nan=True):
+        if "nodes" in info:
+            raise ValueError(
+                "The action is not the one that the game played. A game with ranges reads an array "
+                "as a point of its box, so use acbo_agents.play, or ask() and tell()."
+            )
         altered = "action"
     else:
         return

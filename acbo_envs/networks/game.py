@@ -1,4 +1,4 @@
-"""A causal graph with its true mechanisms, tabulated over every pair of actions."""
+"""A causal graph with its true mechanisms, tabulated if every input lists its values."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Elementwise, Floats, Node, joint_levels, values_of
+from acbo_envs.graph import CausalGraph, Elementwise, Floats, Level, Node, joint_levels, values_of
+from acbo_envs.networks._actions import checked_codes
 from acbo_envs.networks.noisy_ranges import Range, noisy_ranges
 
 MAX_TABLE_VALUES = 40_000_000
@@ -16,12 +17,19 @@ MAX_TABLE_VALUES = 40_000_000
 class Game:
     """A function network: everything about a game that is the same in every episode.
 
+    If every input lists its values, the game is tabulated, and ``NetworkEnv`` plays it. If any is
+    a range, ``TrialEnv`` does.
+
     Args:
         graph: The structure, in the user's units. A node that has a ``mechanism`` there is known
             to the agent.
         mechanisms: For every other node, a function of its parents, in their order.
+        noise: In a game with ranges, for nodes whose noise is not Gaussian: a function from a
+            standard normal draw to what is added to the node.
+        best: In a game with ranges, the best action as values by name, if it is known.
 
     Attributes:
+        tabulated: Whether every input lists its values. Only then are there the next two.
         values: Noise-free nodes scaled to [0, 1], shape (actions, adversary actions, nodes).
         ranges: The range, in the user's units, by which each node is scaled. Unless the node
             declares bounds, it is measured over all actions and the graph's declared noise. A
@@ -39,15 +47,43 @@ class Game:
     """
 
     def __init__(
-        self, graph: CausalGraph, mechanisms: Mapping[str, Callable[..., Any]] | None = None
+        self,
+        graph: CausalGraph,
+        mechanisms: Mapping[str, Callable[..., Any]] | None = None,
+        *,
+        noise: Mapping[str, Callable[..., Any]] | None = None,
+        best: Mapping[str, Level] | None = None,
     ) -> None:
         self.declared = graph
         self.mechanisms = _all_mechanisms(graph, mechanisms or {})
-        if continuous := [name for name, part in graph.inputs.items() if not part.values]:
+        self.noise = {name: Elementwise.of(f, name) for name, f in (noise or {}).items()}
+        self.noisy = [node.name for node in graph.nodes if node.noise or node.name in self.noise]
+        self.best = best
+        self.rebuild: Callable[[], Game] | None = None
+        self.tabulated = all(part.values for part in graph.inputs.values())
+        if self.tabulated:
+            self._set_up_tables()
+        else:
+            self._check_for_trials()
+
+    def _check_for_trials(self) -> None:
+        graph = self.declared
+        if graph.context:
+            raise ValueError("A Game with ranges shows nothing beforehand; remove context=.")
+        if vague := [part.name for part in graph.adversary if not (part.values or part.bounds)]:
+            raise ValueError(f"A Game draws {vague} at random, so give them values or bounds.")
+        free = [node.name for node in graph.nodes if node.noise is None]
+        if stray := [name for name in self.noise if name not in free]:
             raise ValueError(
-                f"A Game is tabulated, so its inputs need values; {continuous} are ranges. List "
-                "levels, or drive an agent with ask and tell."
+                f"noise= is for nodes that declare none in the graph, {free}; got it for {stray}."
             )
+        if self.best is not None:
+            checked_codes(graph, self.best)
+
+    def _set_up_tables(self) -> None:
+        graph = self.declared
+        if self.noise or self.best is not None:
+            raise ValueError("noise= and best= are for a game with ranges; remove them.")
         if graph.context:
             raise ValueError(
                 "A Game's graph has no context; make its environment with context=True."
@@ -61,7 +97,6 @@ class Game:
         self.ranges: dict[str, Range] = {}
         self.values = self._tabulate()
         self.reward_tables: dict[float, Floats] = {}
-        self.rebuild: Callable[[], Game] | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Game":
         return self
@@ -114,6 +149,30 @@ class Game:
         if not np.isfinite(raw).all():
             raise ValueError(f"The mechanism of {node.name!r} gives NaN or infinity; guard it.")
         return raw
+
+    def simulate(
+        self, inputs: Mapping[str, Floats], normal: Callable[[str], Floats]
+    ) -> dict[str, Floats]:
+        """Every variable in its own units, under one action.
+
+        Args:
+            normal: Gives standard normal draws for a noisy node, by its name.
+        """
+        known = dict(inputs)
+        for node in self.declared.causal_order:
+            value = self._evaluate(node, known)
+            alone = self.declared.left_alone(node, known)
+            if node.name in self.noisy and np.any(alone):
+                value = np.where(alone, self._with_noise(node, value, normal(node.name)), value)
+            known[node.name] = value
+        return known
+
+    def _with_noise(self, node: Node, centre: Floats, draws: Floats) -> Floats:
+        shock = node.noise * draws if node.noise else self.noise[node.name](draws)
+        if not np.isfinite(shock).all():
+            raise ValueError(f"The noise of {node.name!r} gives NaN or infinity; guard it.")
+        low, high = node.bounds or (-math.inf, math.inf)
+        return np.clip(centre + shock, np.minimum(low, centre), np.maximum(high, centre))
 
     def noise_scales(self, extra: float) -> Floats:
         """Each scaled node's noise: its declared noise together with ``extra``."""

@@ -86,6 +86,8 @@ def _resolve(game: str | Game, levels: int | None, variant: str) -> Game:
         if levels > 1000:
             raise ValueError(f"The game is too large to tabulate at {levels:,} levels. Use fewer.")
         return catalogue.built_in(checks.one_of("game", game, catalogue.GAMES), levels, variant)
+    if not game.tabulated:
+        raise ValueError("This game has ranges, so play it in TrialEnv, or list levels instead.")
     if levels is not None or variant != "paper":
         raise ValueError("levels and variant are for the built-in games; a Game sets its own.")
     return game

@@ -1,4 +1,4 @@
-"""What is recommended on five published problems, after 2(d + 1) + 50 evaluations.
+"""What is recommended on seven published problems, after 2(d + 1) + 50 evaluations.
 
 Usage: python -m recommendations.against_botorch METHOD [FIRST_SEED [SEEDS [PROBLEM]]]
 
@@ -10,12 +10,15 @@ import time
 import warnings
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 import acbo_agents
-from acbo_envs import CausalGraph
-from recommendations.problems import PROBLEMS, Values, true_value
+from acbo_envs import PROBLEM_IDS, CausalGraph
 from shared.measure import mean_and_error
+
+Values = dict[str, Any]
+PROBLEMS = {env_id.removeprefix("ACBO/").removesuffix("-v0"): env_id for env_id in PROBLEM_IDS}
 
 
 class BoTorch:
@@ -93,24 +96,28 @@ class BoTorch:
         return self.action(self.points[int(self.fit()[1].argmax())])
 
 
+def make_game(name: str) -> Any:
+    return gym.make(PROBLEMS[name]).unwrapped
+
+
 def run(method: str, name: str, seed: int) -> tuple[float, float]:
     """The true value of what is recommended, and the processor time per ask and tell."""
-    graph, trial = problem = PROBLEMS[name]()
+    game = make_game(name)
+    game.np_random, graph, budget = np.random.default_rng([seed, 1]), game.graph, game.horizon
     ours = "random" if method == "best-of-random" else method
     agent: Any = (
         BoTorch(graph, seed) if ours == "botorch" else acbo_agents.make(ours, graph, seed=seed)
     )
-    rng, budget = np.random.default_rng([seed, 1]), 2 * (len(graph.actions) + 1) + 50
     start, tried = time.process_time(), []
     for _ in range(budget):
         action = agent.ask()
-        agent.tell(action | (nodes := trial(action, rng.standard_normal)))
-        tried.append((nodes[graph.reward.name] * (-1 if graph.minimize else 1), action))
+        agent.tell(values := game.trial(action))
+        tried.append((values[graph.reward.name] * (-1 if graph.minimize else 1), action))
     seconds = (time.process_time() - start) / budget
     if method == "best-of-random":
-        return true_value(problem, max(tried, key=lambda pair: pair[0])[1]), seconds
+        return game.true_value(max(tried, key=lambda pair: pair[0])[1]), seconds
     best = agent.best() if method == "botorch" else agent.recommend().action
-    return true_value(problem, best), seconds
+    return game.true_value(best), seconds
 
 
 def main(method: str, first: str = "0", seeds: str = "10", only: str = "") -> None:
@@ -118,7 +125,7 @@ def main(method: str, first: str = "0", seeds: str = "10", only: str = "") -> No
     for name in [only] if only else PROBLEMS:
         runs = [run(method, name, int(first) + seed) for seed in range(int(seeds))]
         values, seconds = np.transpose(runs)
-        worst = values.max() if PROBLEMS[name]()[0].minimize else values.min()
+        worst = values.max() if make_game(name).graph.minimize else values.min()
         figures = [mean_and_error(values, 4), f"worst {worst:.4f}", f"{seconds.mean():.3f} s"]
         print(name, method, *figures, values.round(3).tolist(), sep=" | ", flush=True)
 

@@ -9,6 +9,10 @@ GAMES = [
     "ACBO/Stackelberg-v0",
     "ACBO/Random-v0",
     "ACBO/SMS-v0",
+    *(
+        f"ACBO/{problem}-v0"
+        for problem in ("ToyGraph", "PSA", "Dropwave", "Alpine2", "Pharma", "Rosenbrock", "Ackley")
+    ),
 ]
 AGENTS = {
     "cbo-mw": "The paper's learner: weights on optimistic counterfactual rewards.",

@@ -1,0 +1,137 @@
+"""The two forms of an action in a game with ranges: values by name, and a point of a flat box."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from acbo_envs import checks
+from acbo_envs.graph import CausalGraph, Floats, Input
+
+_ROUNDING = 1e-9
+_ANCHORS, _HALVINGS = 4096, 20
+
+
+def checked_codes(graph: CausalGraph, action: Any) -> Floats:
+    """The codes of an allowed action given by name. What can be None may be left out."""
+    if not isinstance(action, Mapping):
+        raise ValueError(f"The action must be a dict of values by name, got {action!r}.")
+    for name in action:
+        checks.one_of("action component", name, [part.name for part in graph.actions])
+    codes = np.array([_code(part, action.get(part.name)) for part in graph.actions])
+    if not graph.allows(list(codes[:, None])).all():
+        most, reason = graph.max_interventions, " by the graph's constraint"
+        if most is not None and graph.interventions(list(codes)).sum() > most:
+            reason = f": at most {most} may be other than None, the first level or the lower bound"
+        raise ValueError(f"The action {dict(action)} is not allowed{reason}.")
+    return codes
+
+
+def _code(part: Input, value: Any) -> float:
+    if value is None or (isinstance(value, Real) and math.isnan(value)):
+        if part.optional:
+            return math.nan
+        raise ValueError(f"The action has no value for {part.name!r}. Give it one.")
+    if part.values:
+        checks.one_of(f"value of {part.name!r}:", value, part.values)
+        return part.codes.item(part.values.index(value))
+    low, high = part.range
+    slack = _ROUNDING * (high - low)
+    inside = isinstance(value, Real) and low - slack <= float(value) <= high + slack
+    if not inside or (part.integer and value != round(value)):
+        kind = "whole number" if part.integer else "number"
+        raise ValueError(f"{part.name!r} must be a {kind} from {low:g} to {high:g}, got {value!r}.")
+    return min(max(float(value), low), high)
+
+
+def codes_at(part: Input, shares: Floats) -> Floats:
+    """An input's codes at shares of its range, so that uniform shares give uniform values."""
+    if count := len(part.values):
+        return part.codes[np.minimum(shares * count, count - 1).astype(int)]
+    margin = 0.5 * part.integer  # so that the ends are as likely as the other whole numbers
+    low, high = part.range[0] - margin, part.range[1] + margin
+    codes = low * (high / low) ** shares if part.log else low + shares * (high - low)
+    return np.clip(codes.round() if part.integer else codes, *part.range)
+
+
+def chance_codes(parts: Sequence[Input], shares: Floats) -> list[Floats]:
+    """The codes of inputs left to chance, from a row of shares each. None takes half a range."""
+    return [
+        np.where(row < 0.5, np.nan, codes_at(part, np.abs(2 * row - 1)))
+        if part.optional and not part.values
+        else codes_at(part, row)
+        for part, row in zip(parts, shares, strict=True)
+    ]
+
+
+class ActionBox:
+    """Maps every point of [−1, 1]ⁿ to an allowed action.
+
+    A point has a number per component, and then the switches: one for each range that can be None,
+    or for every component under ``max_interventions``. A component rests unless its switch is
+    above 0 and among the highest that ``max_interventions`` allows.
+    """
+
+    def __init__(self, graph: CausalGraph) -> None:
+        self._graph, limited = graph, graph.max_interventions is not None
+        self._switched = [
+            i for i, p in enumerate(graph.actions) if limited or (p.optional and not p.values)
+        ]
+        self.size = len(graph.actions) + len(self._switched)
+
+    def codes(self, action: Any) -> Floats:
+        point = self._checked(action)
+        if not self._allows(point[None]).all():
+            point = self._pulled_in(point)
+        return self._decoded(point[None])[:, 0]
+
+    def _checked(self, action: Any) -> Floats:
+        try:
+            point = np.array(action, dtype=float, ndmin=1)
+        except (TypeError, ValueError):
+            point = np.empty(0)
+        if point.shape != (self.size,) or not (np.abs(point) <= 1).all():
+            raise ValueError(
+                f"The action must be {self.size} numbers from -1 to 1, or a dict of values by name "
+                f"in your own units; got {action!r}. Our agents play through acbo_agents.play."
+            )
+        return point
+
+    def _decoded(self, points: Floats) -> Floats:
+        """A row of codes per component, with a column per point."""
+        parts, most = self._graph.actions, self._graph.max_interventions
+        shares, switches = np.split(points.T, [len(parts)])
+        codes = np.array([codes_at(p, (s + 1) / 2) for p, s in zip(parts, shares, strict=True)])
+        ranks = np.argsort(-switches, axis=0, kind="stable").argsort(axis=0)
+        resting = (switches <= 0) | (ranks >= (len(parts) if most is None else most))
+        for i, rests in zip(self._switched, resting, strict=True):
+            codes[i, rests] = parts[i].resting_code
+        return codes
+
+    def _allows(self, points: Floats) -> Any:
+        return self._graph.allows(list(self._decoded(points)))
+
+    def _pulled_in(self, outside: Floats) -> Floats:
+        """Where the line to the nearest anchor enters what the constraint allows."""
+        inside = self._anchors[np.square(self._anchors - outside).sum(axis=1).argmin()]
+        for _ in range(_HALVINGS):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if self._allows(middle[None]) else (inside, middle)
+        return inside
+
+    @cached_property
+    def _anchors(self) -> Floats:
+        """Allowed points. Some lie near the lower bounds, where a budget on a sum leaves room."""
+        rng = np.random.default_rng(0)
+        shares = rng.random((_ANCHORS, self.size))
+        points = 2 * np.vstack([shares, shares * rng.random((_ANCHORS, 1)) ** 2]) - 1
+        if not (allowed := self._allows(points)).any():
+            raise ValueError(
+                f"The constraint allows none of {len(points):,} random actions, so the box cannot "
+                "be mapped onto it. Write an equality as an inequality on one input fewer, or "
+                "give actions as dicts of values by name."
+            )
+        return points[allowed]
