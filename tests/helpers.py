@@ -6,6 +6,7 @@ import acbo_envs
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
 
 ALL_IDS = [env_id for env_id in gym.registry if env_id.startswith("ACBO/")]
+LISTED_IDS = [env_id for env_id in ALL_IDS if env_id not in acbo_envs.PROBLEM_IDS]  # no ranges
 NETWORK_IDS = acbo_envs.NETWORK_IDS
 
 

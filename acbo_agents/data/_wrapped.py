@@ -30,7 +30,7 @@ def require_unaltered(
         altered = "observation"
     elif abs(reward - earned) > _ROUNDING * max(1, abs(earned)):
         altered = "reward"
-    elif not np.array_equal(action, np.ravel(info["action"]), equal_nan=True):
+    elif not np.array_equal(action, np.ravel(info["action"]).astype(float), equal_nan=True):
         if "nodes" in info:
             raise ValueError(
                 "The action is not the one that the game played. A game with ranges reads an array "

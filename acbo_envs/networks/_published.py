@@ -135,11 +135,17 @@ def rosenbrock() -> Game:
 
 
 def ackley() -> Game:
+    def mean_square(*x: Floats) -> Floats:
+        return np.mean(np.square(np.broadcast_arrays(*x)), axis=0)
+
+    def mean_wave(*x: Floats) -> Floats:
+        return np.mean(np.cos(2 * np.pi * np.array(np.broadcast_arrays(*x))), axis=0)
+
     x = [f"x{i}" for i in range(6)]
     nodes = [Node("a", x), Node("b", x), Node("Y", ["a", "b"])]
     mechanisms: dict[str, Callable[..., Any]] = {
-        "a": lambda *v: sum(each**2 for each in v) / len(v),
-        "b": lambda *v: sum(np.cos(2 * np.pi * each) for each in v) / len(v),
+        "a": mean_square,
+        "b": mean_wave,
         "Y": lambda a, b: 20 * (np.exp(-0.2 * np.sqrt(a)) - 1) + (np.exp(b) - np.e),
     }
     graph = CausalGraph(actions=_ranges(x, -2, 2), nodes=nodes)

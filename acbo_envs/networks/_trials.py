@@ -1,6 +1,6 @@
 """The Gymnasium front of the games with ranges, where the aim is to find the best action."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, drawing, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import Floats, Level, levels_of, whole_number
+from acbo_envs.graph import Floats, Input, Level, levels_of, whole_number
 from acbo_envs.networks import _published
 from acbo_envs.networks._actions import ActionBox, chance_codes, checked_codes
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
@@ -88,8 +88,8 @@ class TrialEnv(gym.Env[Any, Any]):
         own, chance, nodes = np.split(codes, [len(graph.actions), len(graph.inputs)])
         info = {
             "nodes": nodes,
-            "action": levels_of(graph.actions, own[None]).ravel(),
-            "adversary_action": levels_of(graph.adversary, chance[None]).ravel(),
+            "action": _as_played(graph.actions, own),
+            "adversary_action": _as_played(graph.adversary, chance),
             "game_observation": _squashed(nodes),
         }
         reward = -nodes.item(-1) if graph.minimize else nodes.item(-1)
@@ -140,6 +140,12 @@ class TrialEnv(gym.Env[Any, Any]):
     def _by_name(self, codes: Floats) -> dict[str, Level]:
         values = dict(zip(self.graph.names, codes.tolist(), strict=True))
         return values | {n: part.value_of(values[n]) for n, part in self.graph.inputs.items()}
+
+
+def _as_played(parts: Sequence[Input], codes: Floats) -> tuple[float | None, ...]:
+    """With None for NaN, which would make equal infos compare as different."""
+    levels = levels_of(parts, codes[None]).ravel().tolist()
+    return tuple(None if np.isnan(level) else level for level in levels)
 
 
 def _squashed(nodes: Floats) -> Floats:

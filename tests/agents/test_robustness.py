@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import expit
 
 import acbo_agents
 from acbo_agents import CBOMW
 from acbo_agents.scales import Scales
 from acbo_agents.weights import Weights
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
+from acbo_envs.networks._published import built_in
 from helpers import run
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -23,38 +23,10 @@ VERSION_1 = {"calibrate": False, "tau": "adaptive", "log_weight": "full"}
 
 
 def pharma():
-    def layer(bias, weights, rows):
-        return lambda *x: (
-            bias
-            + sum(
-                w * expit(row[0] + sum(c * v for c, v in zip(row[1:], x, strict=True)))
-                for w, row in zip(weights, rows, strict=True)
-            )
-        )
-
-    disintegration = [
-        [0.32, 5.06, -4.07, -0.36, -0.34],
-        [-4.83, 7.43, 3.46, 9.19, 16.58],
-        [7.90, 7.91, 4.48, 4.08, 8.28],
-        [9.41, -7.99, 0.65, 3.14, 0.31],
-    ]
-    strength = [
-        [3.05, 0.03, -0.16, 4.03, -0.54],
-        [1.78, 0.60, -3.19, 0.10, 0.52],
-        [0.01, 2.04, -3.73, 0.10, -1.05],
-        [1.82, 4.78, 0.48, -4.68, -1.65],
-        [2.69, 5.99, 3.87, 3.10, -2.17],
-    ]
-    x = ["x1", "x2", "x3", "x4"]
-    score = Node("Y", ["D", "S"], mechanism=lambda d, s: (60 - d) / 60 * s / 1.5)
-    actions = [Input(name, np.linspace(-1, 1, 7)) for name in x]
-    return Game(
-        CausalGraph(actions=actions, nodes=[Node("D", x), Node("S", x), score]),
-        {
-            "D": layer(-3.95, [9.20, 9.88, 10.84, 15.18], disintegration),
-            "S": layer(1.07, [0.62, 0.65, -0.72, -0.45, -0.32], strength),
-        },
-    )
+    """The published problem on a grid."""
+    game = built_in("Pharma")
+    actions = [Input(part.name, np.linspace(-1, 1, 7)) for part in game.declared.actions]
+    return Game(game.declared.changed(actions=actions), {n: game.mechanisms[n] for n in "DS"})
 
 
 def toy_graph():

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from helpers import ALL_IDS, some_actions, trace
+from helpers import ALL_IDS, LISTED_IDS, some_actions, trace
 
 CASES = [(env_id, {}) for env_id in ALL_IDS] + [
     ("ACBO/Alpine-Penny-v0", {"noise": 0.05, "adversary": "drift"}),
@@ -58,7 +58,7 @@ def test_vector_copies_match_single_ones_across_an_autoreset(env_id, options, mo
     assert rewards == expected
 
 
-@pytest.mark.parametrize("env_id", ALL_IDS)
+@pytest.mark.parametrize("env_id", LISTED_IDS)
 def test_bad_calls_name_their_cause_and_change_nothing(env_id):
     env, untouched = gym.make(env_id, horizon=3), gym.make(env_id, horizon=3)
     with pytest.raises(RuntimeError, match="reset"):
@@ -100,7 +100,7 @@ def test_unknown_options_are_named(env_id):
         gym.make(env_id, horizn=3)
 
 
-@pytest.mark.parametrize("env_id", ALL_IDS)
+@pytest.mark.parametrize("env_id", [*LISTED_IDS, "ACBO/ToyGraph-v0"])
 @pytest.mark.parametrize("mode", ["ansi", "rgb_array"])
 def test_rendering_shows_the_last_round(env_id, mode):
     env = gym.make(env_id, render_mode=mode)

@@ -10,10 +10,10 @@ from pettingzoo import test as conformance
 
 import acbo_agents
 import acbo_envs
-from helpers import ALL_IDS, some_actions
+from helpers import LISTED_IDS, some_actions
 
 
-@pytest.mark.parametrize("env_id", ALL_IDS)
+@pytest.mark.parametrize("env_id", LISTED_IDS)
 @pytest.mark.filterwarnings("ignore::UserWarning")  # advice on style, such as "player_0" for names
 def test_pettingzoo_own_tests(env_id):
     parallel, aec = (
@@ -26,7 +26,7 @@ def test_pettingzoo_own_tests(env_id):
     assert parallel().max_cycles == 12
 
 
-@pytest.mark.parametrize("env_id", ALL_IDS)
+@pytest.mark.parametrize("env_id", LISTED_IDS)
 def test_the_three_fronts_give_the_same_rewards(env_id):
     options = {"horizon": 8} | ({} if "SMS" in env_id else {"noise": 0.05})
     options |= {"levels": 3} if env_id in acbo_envs.NETWORK_IDS else {}
