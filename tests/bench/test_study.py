@@ -78,7 +78,12 @@ def test_paths_start_from_the_study_files_folder(study_from, tmp_path):
 
 def test_the_studies_ship():
     sizes = {name: (len(read_study(name).games), len(read_study(name).agents)) for name in SHIPPED}
-    assert sizes == {"function-networks": (8, 4), "mobility": (1, 6), "random-networks": (200, 2)}
+    assert sizes == {
+        "causal-problems": (7, 2),
+        "function-networks": (8, 4),
+        "mobility": (1, 6),
+        "random-networks": (200, 2),
+    }
 
 
 def test_a_sweep_picks_on_tuning_seeds_and_reports_on_fresh_ones(tmp_path):
@@ -116,7 +121,7 @@ def test_edited_and_newer_files_are_not_trusted(tmp_path):
     path.write_text(json.dumps(envelope))
     with pytest.warns(UserWarning, match="damaged"):
         assert path.stem not in set(load_results(tmp_path).run)
-    path.write_text(json.dumps(envelope | {"format_version": 2}))
+    path.write_text(json.dumps(envelope | {"format_version": 3}))
     with pytest.raises(ValueError, match="Upgrade acbo"):
         store.find(path.parent, envelope["record"]["settings"])
 

@@ -1,5 +1,6 @@
 """What ``acbo bench`` prints, and the files it writes beside the store."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +9,42 @@ from rich.console import Console
 
 from acbo_agents.data._files import write_atomically
 from acbo_bench.commands._terminal import print_table
-from acbo_bench.reports import _city_outputs, _overview, _plots, _tables
+from acbo_bench.reports import _city_outputs, _overview, _plots, _recommendations, _tables
 from acbo_bench.reports._text import as_csv, file_stem, plus_minus
 from acbo_bench.running._runner import Outcome
-from acbo_bench.studies._store import digest
+from acbo_bench.studies._store import Record, digest
 
 Files = dict[str, str | bytes]
 
 
 def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
+    by_regret, by_value = _recommendations.split(outcome.runs)
+    files = _show_regret(replace(outcome, runs=by_regret), console) if by_regret else {}
+    if by_value:
+        files |= _show_recommendations(by_value, outcome.references, console)
+    if outcome.tuning:
+        files["tuning.csv"] = as_csv(pd.DataFrame(outcome.tuning))
+        for score in filter(lambda score: score["chosen"], outcome.tuning):
+            console.print(f"Picked on the tuning seeds for {score['agent']}: {score['params']}")
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    console.print(f"Wrote {', '.join(files)} to {folder}")
+
+
+def _show_recommendations(runs: list[Record], references: list[Record], console: Console) -> Files:
+    trials = _recommendations.trials_table(runs, references)
+    summary = _recommendations.summary_table(trials)
+    for title, table in _recommendations.as_text(summary):
+        print_table(table, title, console)
+    console.print(_recommendations.NOTE)
+    return {
+        "recommendations.csv": as_csv(summary),
+        "trials.csv": as_csv(trials),
+        "recommendations.png": _plots.png(_recommendations.figure(summary)),
+    }
+
+
+def _show_regret(outcome: Outcome, console: Console) -> Files:
     rounds = _tables.rounds_table(outcome.runs)
     references = _tables.reference_table(outcome.runs, outcome.references)
     summary = _tables.summary_table(rounds)
@@ -28,10 +56,6 @@ def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
         console.print(f"\n{_overview.hardest_note(rounds)} summary.csv has all.")
     _print_summary(summary[summary["env"].isin(shown_games)], console)
     files: Files = {"overview.csv": as_csv(overall)}
-    if outcome.tuning:
-        files["tuning.csv"] = as_csv(pd.DataFrame(outcome.tuning))
-        for score in filter(lambda score: score["chosen"], outcome.tuning):
-            console.print(f"Picked on the tuning seeds for {score['agent']}: {score['params']}")
     games = _tables.games_by_name(outcome.runs, outcome.games)
     cities = {name: game["city"] for name, game in games.items() if game["city"]}
     names = {digest(run["settings"]): run["settings"]["agent"]["name"] for run in outcome.runs}
@@ -42,16 +66,13 @@ def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
         prefix = f"{file_stem(name)}-" if len(cities) > 1 else ""
         shown = _show_city(name, city, own.assign(name=own["run"].map(names)), scale, console)
         files |= {prefix + file: content for file, content in shown.items()}
-    files |= {
+    return files | {
         "summary.csv": as_csv(summary.merge(pd.concat(trips), how="left") if trips else summary),
         "rounds.csv": as_csv(rounds),
         "regret.png": _plots.png(
             (_plots.across_games if many else _plots.regret_grid)(rounds, references)
         ),
     }
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    console.print(f"Wrote {', '.join(files)} to {folder}")
 
 
 def _print_summary(summary: pd.DataFrame, console: Console) -> None:

@@ -31,20 +31,21 @@ def single(draw: Callable[[Axes], object], inches: tuple[float, float] = (5.2, 3
     return figure
 
 
+def look_of(agent: str, agents: list[str]) -> dict[str, Any]:
+    cycle, colour = divmod(agents.index(agent), len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": _DASHES[cycle % len(_DASHES)]}
+
+
 def draw_curves(
     axes: Axes, rounds: pd.DataFrame, references: pd.DataFrame, column: str, agents: list[str]
 ) -> None:
     """One game's curves. ``agents`` fixes the colours, so that they agree between games."""
     for name, runs in rounds.groupby("agent", sort=False):
-        cycle, colour = divmod(agents.index(name), len(COLOURS))
+        look = look_of(name, agents)
         curve = runs.groupby("round")[column].agg(["mean", "sem"]).fillna(0)
-        look: dict[str, Any] = {
-            "color": COLOURS[colour],
-            "linestyle": _DASHES[cycle % len(_DASHES)],
-        }
         axes.plot(curve["mean"], label=name, linewidth=1.8, **look)
         band = curve["mean"] - curve["sem"], curve["mean"] + curve["sem"]
-        axes.fill_between(curve.index, *band, color=COLOURS[colour], alpha=0.18, linewidth=0)
+        axes.fill_between(curve.index, *band, color=look["color"], alpha=0.18, linewidth=0)
     for name, runs in references.groupby("agent"):
         axes.plot(runs.groupby("round")[column].mean(), linewidth=1.1, **_REFERENCE_LOOKS[name])
     axes.set_xlabel("round")

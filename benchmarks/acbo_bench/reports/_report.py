@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from acbo_agents.data._files import write_atomically
-from acbo_bench.reports import _city_outputs, _overview, _plots, _tables
+from acbo_bench.reports import _city_outputs, _overview, _plots, _recommendations, _tables
 from acbo_bench.reports._comparison import comparison_table
 from acbo_bench.reports._text import as_latex, as_markdown
 from acbo_bench.studies import _store
@@ -24,9 +24,45 @@ from acbo_envs.graph import from_data
 def write_report(folder: Path) -> list[Path]:
     """Write report.html, table.md and table.tex for every run in ``folder``."""
     runs = _tables.stored_runs(folder)
+    references = _store.read_all(folder / "references")
+    by_regret, by_value = _recommendations.split(runs)
+    parts: dict[str, Any] = {}
+    texts: list[pd.DataFrame] = []
+    if by_regret:
+        parts |= _regret_parts(by_regret, references, _store.read_all(folder / "games"))
+        texts += [parts["overview"], parts["every_game"]]
+    if by_value:
+        parts |= _recommendation_parts(by_value, references)
+        texts += [table.rename(columns={"agent": title}) for title, table in parts["recommended"]]
+    pages = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
+    page = pages.get_template("report.html.jinja").render(
+        parts, runs=len(runs), versions=sorted({run["settings"]["version"] for run in runs})
+    )
+    files = {
+        "report.html": page,
+        "table.md": "\n".join(map(as_markdown, texts)),
+        "table.tex": "\n".join(map(as_latex, texts)),
+    }
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    return [folder / name for name in files]
+
+
+def _recommendation_parts(runs: Sequence[Record], references: Sequence[Record]) -> dict[str, Any]:
+    summary = _recommendations.summary_table(_recommendations.trials_table(runs, references))
+    return {
+        "recommended": list(_recommendations.as_text(summary)),
+        "recommended_note": _recommendations.NOTE,
+        "recommended_figure": _embedded({"true values": _recommendations.figure(summary)}),
+    }
+
+
+def _regret_parts(
+    runs: Sequence[Record], reference_runs: Sequence[Record], descriptions: Sequence[Record]
+) -> dict[str, Any]:
     rounds = _tables.rounds_table(runs)
-    references = _tables.reference_table(runs, _store.read_all(folder / "references"))
-    games = _tables.games_by_name(runs, _store.read_all(folder / "games"))
+    references = _tables.reference_table(runs, reference_runs)
+    games = _tables.games_by_name(runs, descriptions)
     table, agents = comparison_table(rounds), list(rounds["agent"].unique())
     overall, shown = _overview.overview_table(rounds), _overview.games_to_show(rounds)
     many = len(shown) < rounds["env"].nunique()
@@ -38,29 +74,18 @@ def write_report(folder: Path) -> list[Path]:
     ]
     if table["opponent"].nunique() == 1:
         table = table.drop(columns="opponent")
-    pages = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
-    page = pages.get_template("report.html.jinja").render(
-        overview=_overview.as_text(overall),
-        overview_title=_overview.title(overall),
-        overview_note=_overview.NOTE,
-        across=_embedded({"regret": _plots.across_games(rounds, references)}) if many else None,
-        hardest_note=_overview.hardest_note(rounds),
-        every_game=table,
-        sections=sections,
-        runs=len(runs),
-        versions=sorted({run["settings"]["version"] for run in runs}),
-        mixed_opponents=_tables.MIXED_OPPONENTS,
-        hindsight=_city_outputs.HINDSIGHT,
-    )
-    texts = [_overview.as_text(overall), table]
-    files = {
-        "report.html": page,
-        "table.md": "\n".join(map(as_markdown, texts)),
-        "table.tex": "\n".join(map(as_latex, texts)),
+    across = {"regret": _plots.across_games(rounds, references)} if many else {}
+    return {
+        "overview": _overview.as_text(overall),
+        "overview_title": _overview.title(overall),
+        "overview_note": _overview.NOTE,
+        "across": _embedded(across),
+        "hardest_note": _overview.hardest_note(rounds),
+        "every_game": table,
+        "sections": sections,
+        "mixed_opponents": _tables.MIXED_OPPONENTS,
+        "hindsight": _city_outputs.HINDSIGHT,
     }
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    return [folder / name for name in files]
 
 
 def _own_table(rows: pd.DataFrame) -> dict[str, Any]:

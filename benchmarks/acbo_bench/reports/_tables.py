@@ -22,7 +22,8 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """Every run in a result folder, one row per round.
 
     Columns: env, agent, opponent, seed, round (from 1), action, adversary_action, reward, regret
-    (so far), and run, which names the file that holds the run's full settings.
+    (so far), and run, which names the file that holds the run's full settings. A game with ranges
+    has no regret, and at its checkpoints has true_value, that of the recommended action.
     """
     return rounds_table(stored_runs(Path(folder)))
 
@@ -49,12 +50,14 @@ def rounds_table(runs: Sequence[Record]) -> pd.DataFrame:
             "opponent": _opponent(run),
             "seed": settings["seed"],
             "round": np.arange(1, len(rounds["rewards"]) + 1),
-            "action": [tuple(np.ravel(action).tolist()) for action in rounds["actions"]],
+            "action": [tuple(np.array(a, dtype=object).flat) for a in rounds["actions"]],
             "adversary_action": list(map(tuple, rounds["adversary_actions"])),
             "reward": rounds["rewards"],
-            "regret": rounds["regrets"],
+            "regret": rounds.get("regrets", np.nan),
             "run": _store.digest(settings),
         }
+        if "true_values" in rounds:
+            columns["true_value"] = np.array(rounds["true_values"], dtype=float)
         tables.append(pd.DataFrame(columns))
     table = pd.concat(tables, ignore_index=True)
     # An agent that announces in some runs only must not be averaged over both opponents.
@@ -146,6 +149,8 @@ def _distinct_names(
 
 
 def _opponent(run: Record) -> str:
+    if "goal" in run:
+        return "chance"
     adversary = run["settings"]["game"]["options"].get("adversary", "recorded demand")
     if adversary != "best-response":
         return adversary if isinstance(adversary, str) else "fixed sequence"

@@ -22,9 +22,11 @@ import acbo_agents
 from acbo_bench.running import _objects, _plugins, _sources
 from acbo_bench.running._reference import TrueRewards
 from acbo_bench.running._sources import Sources
+from acbo_bench.running._trials import RandomSearch, play_trials
 from acbo_bench.studies import _store
 from acbo_bench.studies._store import Record
 from acbo_bench.studies._study import FILE_OPTIONS, AgentSpec, GameSpec
+from acbo_envs import TrialEnv
 from acbo_envs.checks import option_defaults
 from acbo_envs.graph import to_data
 from acbo_envs.networks.game import Game, RegisteredGame
@@ -43,6 +45,10 @@ class PreparedGame:
     env: Any
     settings: dict[str, Any]
     sources: Sources
+
+    @property
+    def has_ranges(self) -> bool:
+        return isinstance(self.env.unwrapped, TrialEnv)
 
     @cached_property
     def pickled(self) -> bytes:
@@ -108,12 +114,8 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
         if not isinstance(options.get(name), int | None)
     }
     if isinstance(own := env.spec.kwargs.get("game"), Game | RegisteredGame):
-        tables = np.append(game.reward_table(), own.values).round(12)
-        data["graph"] = _store.digest(to_data(game.graph))
-        data["rewards"] = hashlib.sha256(tables.tobytes()).hexdigest()
-        data["mechanisms"], modules = _objects.identify(
-            [getattr(m, "function", m) for m in own.mechanisms.values()]
-        )
+        hashes, modules = _identify_game(own, game)
+        data |= hashes
         needed |= modules
     elif own is not None and (name := f"ACBO/{own}-v0") != env.spec.id:
         data["game"] = name
@@ -125,6 +127,20 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
     if hasattr(game, "city") and game.city.synthetic:
         label += " (synthetic city)"
     return PreparedGame(label, env, settings, {**needed, **modules})
+
+
+def _identify_game(own: Any, env: Any) -> tuple[dict[str, str], Sources]:
+    """Hashes that any change to a user's game changes, and the modules that it needs."""
+    parts = list(own.mechanisms.values())
+    if own.tabulated:
+        tables = np.append(env.reward_table(), own.values).round(12)
+        hashes = {"graph": _store.digest(to_data(env.graph))}
+        hashes["rewards"] = hashlib.sha256(tables.tobytes()).hexdigest()
+    else:  # no table shows its noise or its constraint
+        hashes = {"graph": _store.digest(to_data(own.declared))}
+        parts += [*own.noise, *own.noise.values(), own.declared.constraint, own.best]
+    checksum, modules = _objects.identify([getattr(part, "function", part) for part in parts])
+    return hashes | {"mechanisms": checksum}, modules
 
 
 def _content_hashes(source: Any) -> list[str]:
@@ -143,8 +159,10 @@ def jobs_for(
     """One job per seed. Mistakes in the agent's name or parameters surface here, before any run."""
     factory: Callable[..., Any]
     params, plugin = dict(agent.params), None
-    if agent.name == TrueRewards.name:
-        factory = TrueRewards
+    if agent.name in (TrueRewards.name, RandomSearch.name):
+        reference = factory = RandomSearch if game.has_ranges else TrueRewards
+        if agent.name != reference.name:
+            raise ValueError(f"{agent.name} cannot play {game.label}. Use {reference.name}.")
     elif ":" in agent.name:
         function, plugin = _plugins.load_factory(agent.name)
         try:
@@ -198,10 +216,18 @@ def _play(pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool)
     _seed_global_generators(seed)
     with threadpool_limits(1):
         start = time.perf_counter()
-        episode = acbo_agents.play(env, factory(env, seed), seed=seed, announce=announce)
+        if isinstance(env.unwrapped, TrialEnv):
+            record = play_trials(env, factory(env, seed), seed)
+        else:
+            record = _play_rounds(env, factory(env, seed), seed, announce)
+    return record | {"seconds": time.perf_counter() - start}
+
+
+def _play_rounds(env: Any, agent: Any, seed: int, announce: bool) -> Record:
+    episode = acbo_agents.play(env, agent, seed=seed, announce=announce)
     rounds = {field.name: getattr(episode, field.name).tolist() for field in fields(episode)}
     rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may say 2.0 for 2
-    return {"rounds": rounds, "seconds": time.perf_counter() - start}
+    return {"rounds": rounds}
 
 
 def _seed_global_generators(seed: int) -> None:

@@ -1,7 +1,7 @@
 """Runs a study into a result store, skipping what is there already."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,12 +15,14 @@ from acbo_bench.running import _cluster, _sweep
 from acbo_bench.running._jobs import Job, PreparedGame, jobs_for, prepare_game
 from acbo_bench.running._local import Executor, run_locally
 from acbo_bench.running._reference import TrueRewards
+from acbo_bench.running._trials import RandomSearch
 from acbo_bench.studies import _labels, _store
 from acbo_bench.studies._store import Record
 from acbo_bench.studies._study import AgentSpec, Study
 
 NETWORK_AGENTS = ("cbo-mw", "gp-mw", "mcbo", "gp-ucb")
 CITY_AGENTS = ("random", "d-gp-mw", "d-cbo-mw", "coverage-mw", "proportional", "replay")
+TRIAL_AGENTS = ("ei-fn", "mcbo")
 REFERENCES = (AgentSpec("random"), AgentSpec(TrueRewards.name))
 
 
@@ -63,7 +65,7 @@ def run_study(
         raise ValueError("--jobs is for local runs, and a cluster has its own workers; pass one.")
     folder, outcome = Path(out), Outcome()
     games = [prepare_game(game) for game in study.games]
-    plan = partial(_plan, games, announce=study.announce)
+    plan = partial(_plan, games, announce=study.announce, usual=_usual_agents)
     trials = [
         [(tried, plan([tried], study.tuning_seeds)) for tried in _sweep.candidates(agent)]
         for agent in study.agents
@@ -87,7 +89,8 @@ def run_study(
                 folder, [{"settings": j.settings, "labels": j.labels} for j in planned]
             )
             outcome.runs, outcome.reused = complete(planned, folder / "runs")
-            outcome.references, _ = complete(plan(REFERENCES, study.seeds), folder / "references")
+            references = plan((), study.seeds, usual=_references)
+            outcome.references, _ = complete(references, folder / "references")
     return outcome
 
 
@@ -98,19 +101,27 @@ def _described(game: PreparedGame, folder: Path) -> Record:
 
 
 def _plan(
-    games: Sequence[PreparedGame], agents: Sequence[AgentSpec], seeds: Sequence[int], announce: bool
+    games: Sequence[PreparedGame],
+    agents: Sequence[AgentSpec],
+    seeds: Sequence[int],
+    announce: bool,
+    usual: Callable[[PreparedGame], Sequence[AgentSpec]],
 ) -> list[Job]:
     return [
         job
         for game_rank, game in enumerate(games)
-        for agent_rank, agent in enumerate(agents or _usual_agents(game))
+        for agent_rank, agent in enumerate(agents or usual(game))
         for job in jobs_for(game, agent, seeds, announce, (game_rank, agent_rank))
     ]
 
 
 def _usual_agents(game: PreparedGame) -> list[AgentSpec]:
     names = CITY_AGENTS if game.env.unwrapped.graph.geography else NETWORK_AGENTS
-    return [AgentSpec(name) for name in names]
+    return [AgentSpec(name) for name in (TRIAL_AGENTS if game.has_ranges else names)]
+
+
+def _references(game: PreparedGame) -> Sequence[AgentSpec]:
+    return [AgentSpec(RandomSearch.name)] if game.has_ranges else REFERENCES
 
 
 def _complete(

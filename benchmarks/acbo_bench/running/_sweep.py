@@ -25,14 +25,23 @@ def candidates(agent: AgentSpec) -> list[AgentSpec]:
     ]
 
 
+def _regret(run: Record) -> float:
+    if "goal" not in run:
+        return run["rounds"]["regrets"][-1]
+    # An unknown optimum would shift every candidate's score alike.
+    shortfall = (run["goal"]["optimum"] or 0.0) - run["rounds"]["true_values"][-1]
+    return -shortfall if run["goal"]["minimize"] else shortfall
+
+
 def choose(
     trials: Sequence[tuple[AgentSpec, Sequence[Job]]], records: Sequence[Record]
 ) -> tuple[AgentSpec | None, list[Mapping[str, Any]]]:
     """The candidate with the least mean regret summed over the games, and every score.
 
-    One setting serves all games. A candidate with a failed run is out.
+    One setting serves all games. A candidate with a failed run is out. In a game with ranges, the
+    last recommendation's shortfall counts as the regret.
     """
-    regrets = {_store.digest(run["settings"]): run["rounds"]["regrets"][-1] for run in records}
+    regrets = {_store.digest(run["settings"]): _regret(run) for run in records}
     scores = [
         sum(regrets.get(_store.digest(job.settings), np.inf) for job in jobs)
         / len({job.settings["seed"] for job in jobs})

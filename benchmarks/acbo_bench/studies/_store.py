@@ -9,7 +9,7 @@ from typing import Any
 
 from acbo_agents.data._files import write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it added the runs of games with ranges
 Record = dict[str, Any]
 
 
