@@ -16,7 +16,7 @@ from acbo_agents.answers._check import Report, check
 from acbo_agents.data._arrays import all_pairs
 from acbo_agents.data._rounds import past_moves
 from acbo_agents.data._translation import code_of, codes_of, number_of
-from acbo_agents.models.fitted._failures import Failures
+from acbo_agents.models.fitted._failures import UNLIKELY, Failures
 from acbo_agents.models.fitted._forward import Estimate, estimates
 from acbo_agents.models.fitted._graph import FittedGraph
 from acbo_agents.oracles.plausible import relevant_nodes
@@ -80,7 +80,7 @@ class Analyst:
         return Failures(self._graph, self._model.given)
 
     def _works(self, actions: Floats) -> NDArray[np.bool_]:
-        return self._failures.chance(actions) > 0.5
+        return self._failures.chance(actions) > UNLIKELY
 
     def _warn_if_untried(self, action: Mapping[str, Any]) -> None:
         parts, columns = self._graph.actions, self._model.columns

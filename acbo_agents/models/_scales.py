@@ -126,7 +126,7 @@ class Scales:
 class CoreScales:
     """Scales a measured variable by the middle of its values, which a few extremes cannot flatten.
 
-    Actions and listed inputs keep their declared ranges.
+    Actions and listed inputs keep their declared ranges. A node takes the range it can be set to.
     """
 
     def __init__(self, graph: CausalGraph, columns: Mapping[str, Floats]) -> None:
@@ -148,6 +148,9 @@ class CoreScales:
         graph, part = self._graph, self._graph.inputs.get(name)
         if part and (part.values or part in graph.actions):
             return tuple(self._warped(name, np.array(part.range)))
+        setter = graph.setters.get(name)
+        if setter and setter.bounds and not any(node.scaled_from for node in graph.nodes):
+            return setter.bounds
         if any(node.family for node in graph.nodes if node.name == name):
             return graph.ranges[name]
         column = self._columns[name]

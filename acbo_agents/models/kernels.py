@@ -37,6 +37,8 @@ AMPLITUDE = Prior(0.7, 0.7, -5.0, 7.0)
 LENGTHSCALE = Prior(math.log(0.5), 1.0, math.log(0.01), math.log(50))
 # In the product kernel, polynomials carry the trend and leave the detail to the Matérn term.
 DETAIL_LENGTHSCALE = LENGTHSCALE._replace(mean=math.log(0.2))
+# Measured mechanisms are rougher than the paper's, and under noise a smooth fit hides that.
+FINE_LENGTHSCALE = LENGTHSCALE._replace(mean=math.log(0.08), std=0.7)
 INTERACTION = Prior(-2.5, 2.0, -7.0, 4.0)
 SHARES = [Prior(mean, 1.5, -10.0, 8.0) for mean in (0.0, -1.0, -1.5)]  # u, v and w
 # Most members of a family, or levels of an unordered input, have not been tried, and must not be
@@ -107,10 +109,15 @@ class Product:
         labels: The columns that hold the codes of unordered levels. Each is treated as if it were
             a group with a column per level.
         places: For some of those, a number per level. Levels with close ones share their detail.
+        detail: The prior of the lengthscales, but for labels and families.
     """
 
     def __init__(
-        self, groups: Groups, labels: Sequence[int] = (), places: Mapping[int, Floats] | None = None
+        self,
+        groups: Groups,
+        labels: Sequence[int] = (),
+        places: Mapping[int, Floats] | None = None,
+        detail: Prior = DETAIL_LENGTHSCALE,
     ) -> None:
         self.groups = groups
         self._labelled = [columns[0] in labels for columns in groups]
@@ -120,7 +127,7 @@ class Product:
         ]
         plain = [len(g) == 1 and g[0] not in labels for g in groups]
         shares = [prior if alone else FAMILY_SHARE for prior in SHARES for alone in plain]
-        lengths = [DETAIL_LENGTHSCALE] * len(groups)
+        lengths = [detail if alone else DETAIL_LENGTHSCALE for alone in plain]
         self.priors: Sequence[Prior] = [AMPLITUDE, INTERACTION, *lengths, *shares]
 
     @staticmethod

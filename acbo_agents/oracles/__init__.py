@@ -1,1 +1,1 @@
-"""From models to upper bounds on the reward; they may import models and data."""
+"""From models to scores, such as upper bounds on the reward; they may import models and data."""

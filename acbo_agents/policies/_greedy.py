@@ -1,28 +1,36 @@
 """The policy that keeps no weights, and tries what an acquisition function scores highest."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from acbo_agents.data._arrays import fork, same_rows
 from acbo_agents.data._record import Record
 from acbo_agents.data._rounds import Round, best_first
+from acbo_agents.models._encoding import embed
 from acbo_agents.policies._draws import SAMPLED_FOR_EACH, spacing, spread
 from acbo_agents.policies._search import ranked
-from acbo_agents.policies._space import Space, distinct
+from acbo_agents.policies._space import Space
 from acbo_agents.policies._teams import OneTeam, Teams
 from acbo_agents.policies.team import Team
 from acbo_agents.policies.weights import Weights
 from acbo_envs.graph import Floats, Ints, levels_of
 
-EFFORT = 1000
+SAMPLED = 64
+
+
+class Acquisition(Protocol):
+    effort: int  # how many actions a search can afford to score
+
+    def __call__(self, actions: Floats) -> Floats:
+        """The worth of each row as the next trial."""
 
 
 class Acquiring(Protocol):
-    def _acquisition(self) -> Callable[[Floats], Floats] | None:
-        """From rows of actions to their worth as the next trial; None while too little is known."""
+    def _acquisition(self) -> Acquisition | None:
+        """None while too little is known."""
 
 
 class Greedy:
@@ -67,10 +75,10 @@ class Greedy:
         score = self._algorithm._acquisition()
         starts = best_first(record.graph, record.columns()) if record.size else space.nothing
         if score is None:
-            pool = rng.permutation(space.sample(max(64, SAMPLED_FOR_EACH * needed), rng))
-            pool = np.vstack([distinct(np.vstack([starts, pool]))[len(distinct(starts)) :], pool])
+            pool = space.sample(max(SAMPLED, SAMPLED_FOR_EACH * needed), rng)
+            pool = _furthest_first(space, pool, starts)
         else:
-            effort = max(EFFORT, 2 * SAMPLED_FOR_EACH * needed)
+            effort = max(score.effort, 2 * SAMPLED_FOR_EACH * needed)
             pool = ranked(score, space, starts, effort, rng)
         away = replace(space, taken=tuple(record.pending), apart=spacing(space, needed))
         return spread(pool, count, away)
@@ -86,3 +94,12 @@ class Greedy:
 
     def restore(self, weights: Any) -> None:
         pass
+
+
+def _furthest_first(space: Space, pool: Floats, tried: Floats) -> Floats:
+    """The half that lies furthest from all that was tried, in its random order, then the rest."""
+    points = embed(space.graph.actions, np.vstack([pool, tried]))
+    gaps = cdist(points[: len(pool)], points[len(pool) :]).min(axis=1, initial=np.inf)
+    return pool[
+        np.argsort((gaps < np.quantile(gaps, 0.5, method="higher")) | (gaps == 0), kind="stable")
+    ]

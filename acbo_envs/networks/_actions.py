@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from acbo_envs import checks
-from acbo_envs.graph import CausalGraph, Floats, Input
+from acbo_envs.graph import CausalGraph, Floats, Input, values_of
 
 _ROUNDING = 1e-9
 _ANCHORS, _HALVINGS = 4096, 20
@@ -84,9 +84,18 @@ class ActionBox:
 
     def codes(self, action: Any) -> Floats:
         point = self._checked(action)
+        if self._graph.candidates is not None:
+            return self._nearest_candidate(self._decoded(point[None])[:, 0])
         if not self._allows(point[None]).all():
             point = self._pulled_in(point)
         return self._decoded(point[None])[:, 0]
+
+    def _nearest_candidate(self, codes: Floats) -> Floats:
+        graph = self._graph
+        rows = np.column_stack(values_of(graph.actions, graph.joint_actions))
+        names = [part.name for part in graph.actions]
+        shares, own = (np.nan_to_num(graph.to_unit(names, c), nan=-1) for c in (rows, codes))
+        return rows[np.square(shares - own).sum(axis=1).argmin()]
 
     def _checked(self, action: Any) -> Floats:
         try:

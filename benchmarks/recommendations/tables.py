@@ -86,8 +86,9 @@ def main(method: str, first: str = "0", seeds: str = "20", *names: str) -> None:
         closed = (np.mean(found) - chance) / (values.max() - chance)
         print(
             f"{name} | {method} | {mean_and_error(sign * np.array(found), 2)} | worst "
-            f"{sign * min(found):.2f} | random {sign * chance:.2f} | optimum {sign * values.max():.2f}"
-            f" | gap closed {closed:.2f} | {repeats} repeats | {took:.3f} s an ask",
+            f"{sign * min(found):.2f} | random {sign * chance:.2f} | optimum "
+            f"{sign * values.max():.2f} | gap closed {closed:.2f} | {repeats} repeats | "
+            f"{took:.3f} s an ask",
             flush=True,
         )
 

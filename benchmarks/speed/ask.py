@@ -26,16 +26,17 @@ def main() -> None:
         adversary = [Input("b", bounds=(0, 1))] if "adversary" in label else []
         actions = [Input(name, bounds=(0, 1)) for name in X]
         graph = CausalGraph(actions=actions, adversary=adversary, nodes=nodes)
-        for name in ("mcbo", "cbo-mw"):
+        for name in ("ei-fn", "mcbo", "cbo-mw"):
             agent, rng = acbo_agents.make(name, graph, seed=0), np.random.default_rng(0)
             past = [dict(zip(X, row, strict=True)) for row in rng.random((200, 10))]
             agent.feed([trial(action, bool(adversary), rng) for action in past])
             times = []
-            for _ in range(3):
+            for _ in range(7):
                 start = time.process_time()
                 agent.tell(trial(agent.ask(), bool(adversary), rng))
                 times.append(time.process_time() - start)
-            print(f"{label} | {name} | {np.median(times):.2f} s to ask and tell", flush=True)
+            figures = f"median {np.median(times):.2f} s, slowest {max(times):.2f} s"
+            print(label, name, figures, sep=" | ", flush=True)
 
 
 if __name__ == "__main__":

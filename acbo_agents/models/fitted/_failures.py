@@ -9,6 +9,8 @@ from acbo_agents.data._rounds import SUCCESS, with_success
 from acbo_agents.models.fitted._graph import FittedGraph
 from acbo_envs.graph import CausalGraph, Floats
 
+UNLIKELY = 0.5  # the ``chance`` at which a place counts as one where trials fail
+
 
 class Failures:
     """A model of whether a trial gives a value of the target, as a function of its action."""

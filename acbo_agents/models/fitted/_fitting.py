@@ -82,6 +82,29 @@ def fit_gps(
     return described(gps, x, y, declared, labels, sign, gps.copies > 1), kept
 
 
+def refreshed(
+    earlier: Fit,
+    kernel: Kernel,
+    inputs: Floats,
+    values: Floats,
+    declared: float | None,
+    labels: Sequence[int],
+) -> Fit | None:
+    """A fit to a few more rows under the same hyperparameters, or None if those cannot serve."""
+    gps, sign = earlier.regression, earlier.sign
+    possible = len(values) <= MOST_FITTED and (not sign or (sign * values > 0).all())
+    if not (possible and isinstance(gps, GaussianProcesses)):
+        return None
+    y = np.log(sign * values) if sign else values
+    again = partial(
+        GaussianProcesses, kernel, inputs, y, declared, MOST_FITTED, members=gps.members
+    )
+    fit = described(gps := again(), inputs, y, declared, labels, sign, gps.copies > 1)
+    if len(fit.noise.variances) == 1:
+        return fit
+    return described(again(fit.noise.relative()), inputs, y, declared, labels, sign, gps.copies > 1)
+
+
 def _pilot(
     kernel: Kernel, inputs: Floats, values: Floats, declared: float | None
 ) -> tuple[GaussianProcesses, int]:

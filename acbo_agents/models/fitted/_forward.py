@@ -154,8 +154,8 @@ def _particles(nodes: Sequence[FittedNode], rows: Floats, shares: Floats, count:
     noisy = [f.node.name for f in nodes if f.node.name in parents and f.scatters]
     rng = np.random.default_rng(0)
     if len(rows) > count:
-        order = rng.permutation(len(rows))
-        chosen = order[shares[order].cumsum().searchsorted((np.arange(count) + 0.5) / count)]
+        places = (np.arange(count) + rng.random(count)) / count  # the rows are sorted
+        chosen = shares.cumsum().searchsorted(places).clip(max=len(rows) - 1)
         weights = np.full(count, 1 / count)
     else:
         copies = np.maximum(1, np.round(shares * count * bool(noisy))).astype(int)

@@ -14,7 +14,7 @@ from acbo_agents.models import ModelFactory, kernels
 from acbo_agents.models._beliefs import NOTICEABLE
 from acbo_agents.models._encoding import Encoding, Scaling
 from acbo_agents.models._scales import CoreScales, Scales
-from acbo_agents.models.fitted._fitting import Fit, described, fit_gps, wild_rows
+from acbo_agents.models.fitted._fitting import Fit, described, fit_gps, refreshed, wild_rows
 from acbo_agents.models.fitted._node import FittedNode
 from acbo_agents.models.fitted._regressions import Formula, Guess, UsersModel
 from acbo_agents.models.fitted._support import Support
@@ -30,6 +30,7 @@ class FittedGraph:
         columns: The rounds, as one array per variable.
         kernel, model: As for ``Confidence``.
         screen: Leave out wild readings, as if they had not been measured.
+        earlier: A fit to most of these rounds, whose hyperparameters are kept. It screens none.
 
     Attributes:
         given: The columns as they were given.
@@ -44,10 +45,12 @@ class FittedGraph:
         kernel: Any = "product",
         model: ModelFactory | None = None,
         screen: bool = True,
+        earlier: "FittedGraph | None" = None,
     ) -> None:
         self.graph, self.given = graph, columns
         self.columns = {name: column.copy() for name, column in columns.items()}
         self._kernel, self._model, self._screen = kernel, model, screen
+        self._earlier = earlier.nodes if earlier else {}
         self._declared = Scales(graph, zoom=False)
         self._declared.widen(columns)
         # A model of the user's may count on its inputs being scaled by the declared bounds.
@@ -107,12 +110,17 @@ class FittedGraph:
             regression = partial(UsersModel, new_model, ends=ends)
             return encoding, *self._screened(regression, node, inputs, values)
         kernel = kernels.resolve(self._kernel, encoding.groups)
-        if encoding.labels:
+        if coded:
             sizes = [len(self.graph.inputs[encoding.names[c]].values) for c in encoding.labels]
             pairs = zip(encoding.labels, sizes, strict=True)
             places = {column: _places(inputs[:, column], size, values) for column, size in pairs}
-            kernel = kernels.Product(encoding.groups, encoding.labels, places)
-        return encoding, *fit_gps(kernel, inputs, values, node.noise, encoding.labels, self._screen)
+            kernel = kernels.Product(
+                encoding.groups, encoding.labels, places, kernels.FINE_LENGTHSCALE
+            )
+        data = kernel, inputs, values, node.noise, encoding.labels
+        if (old := self._earlier.get(node.name)) and (fit := refreshed(old.fit, *data)):
+            return encoding, fit, everything
+        return encoding, *fit_gps(*data, self._screen)
 
     def _screened(
         self, new_regression: Callable[..., Any], node: Node, inputs: Floats, values: Floats

@@ -52,6 +52,7 @@ class GaussianProcesses:
         errors: Of an earlier fit. Where hyperparameters come from a sample of the inputs, rows with
             large ones count less there, and the ``noise`` is learned there afresh.
         start: Hyperparameters of an earlier fit to start from.
+        members: Sets of hyperparameters to take as they are, in place of fitting any.
         most: The most inputs that a prediction is made from.
 
     Attributes:
@@ -69,6 +70,7 @@ class GaussianProcesses:
         relative: Floats | None = None,
         errors: Floats | None = None,
         start: Floats | None = None,
+        members: list[Floats] | None = None,
     ) -> None:
         self._kernel, self._most = kernel, most
         self._offset = float(values.mean())
@@ -93,16 +95,19 @@ class GaussianProcesses:
             (samples.counts[chosen] - 1).sum(),
             None if sampled else self._noise,
         )
+        self._solvers: dict[int, Solver] = {}
+        if members:
+            self.parameters, self.members = members[0], members
+            return
         if start is None:
             starts = evidence.starts_from(evidence.prior_mean)
         else:
             starts = [start[: len(evidence.prior_mean)]]
         self.parameters, loss = evidence.maximise(starts, ITERATIONS)
         self.loss = loss + (len(samples) if noise == 0 else len(values)) * np.log(self._scale)
-        self._solvers: dict[int, Solver] = {}
 
     @cached_property
-    def _members(self) -> list[Floats]:
+    def members(self) -> list[Floats]:
         halvings = max(0, int(np.ceil(np.log2(len(self._samples) / FEW_INPUTS))))
         rng, others = np.random.default_rng(0), range((MEMBERS >> halvings) - 1)
         draws = (self._evidence.draw(self.parameters, DRAW_ITERATIONS, rng) for _ in others)
@@ -110,7 +115,7 @@ class GaussianProcesses:
 
     @cached_property
     def noises(self) -> Floats:
-        return self._scale * np.sqrt(list(map(self._noise_variance, self._members)))
+        return self._scale * np.sqrt(list(map(self._noise_variance, self.members)))
 
     def _noise_variance(self, parameters: Floats) -> float:
         return self._evidence.noise_variance(parameters) if self._noise is None else self._noise
@@ -125,7 +130,7 @@ class GaussianProcesses:
 
     def _solver(self, member: int) -> Solver:
         if member not in self._solvers:
-            parameters = self._members[member] if member else self.parameters
+            parameters = self.members[member] if member else self.parameters
             prior = Covariance(self._kernel, parameters[: len(self._kernel.priors)])
             samples, noise = self._samples, self._noise_variance(parameters)
             nugget = noise * self._relative / samples.counts + JITTER

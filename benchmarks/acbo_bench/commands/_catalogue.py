@@ -17,6 +17,7 @@ GAMES = [
 AGENTS = {
     "cbo-mw": "The paper's learner: weights on optimistic counterfactual rewards.",
     "gp-mw": "The same with one model, and no use of the graph.",
+    "ei-fn": "Expected improvement through the graph, to find the best in few trials.",
     "mcbo": "The highest bound, on the graph less the adversary.",
     "gp-ucb": "The same with one model, and no use of the graph.",
     "d-cbo-mw": "cbo-mw with weights per action component, for large games.",
