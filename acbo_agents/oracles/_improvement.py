@@ -16,7 +16,10 @@ FEWEST_PARTICLES, MOST_PARTICLES = 8, 64
 # A search scores between so many actions, at about so many kernel entries.
 FEWEST_TRIED, MOST_TRIED, WORK = 300, 1500, 2e7
 # Few worlds leave gaps between them, so each is blurred by this share of their spread.
-BLUR = 0.3
+BLUR = 0.05
+# In turn, what an improvement must exceed, in standard deviations of the results. Without any, a
+# small sure gain wins every time, and the search stays on its first hill.
+MARGINS = (0.0, 0.5)
 _FURTHEST = 1e4  # standard deviations; no score is below minus half its square
 _LAST = 1e9
 
@@ -26,6 +29,7 @@ class ExpectedImprovement:
 
     Under noise it is augmented EI (Huang et al. 2006), which discounts a trial that would be lost
     in that noise. It is weighed by the chance that the trial succeeds (Gelbart et al. 2014).
+    Trials cycle through margins, as in Jones (2001).
 
     Args:
         moves, shares: The adversary's, which are averaged over.
@@ -45,6 +49,8 @@ class ExpectedImprovement:
         tried = actions_in(graph, {name: column[results] for name, column in model.given.items()})
         self._tried = tried[distinct_in_any_units(tried)[0]]
         self._best = self._by_world(self._tried)[0].mean(axis=0).max()
+        if not graph.enumerable:  # a list has no endless small gains
+            self._best += MARGINS[len(results) % len(MARGINS)] * target.values.std()
         self._noise = target.fit.noise.std * (abs(self._best) if target.fit.sign else 1)
         self._may_repeat = len(moves) > 1 or _is_known_to_be_noisy(model)
 
