@@ -36,6 +36,7 @@ nav:
   - Tutorial: tutorial.md
   - How to:
       - Your own problem: problems.md
+      - A table of candidates: candidates.md
       - Your own city: cities.md
       - Your own agent or model: your-own.md
       - Run benchmarks: benchmarks.md

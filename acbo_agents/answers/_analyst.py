@@ -1,5 +1,6 @@
 """Answers a user's questions about the rounds so far, by name and in the user's units."""
 
+from acbo_agents.answers._check import outliers
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -100,6 +101,9 @@ class Analyst:
         inputs = all_pairs(codes_of(graph.actions, values)[None], moves.rows)
         taught = [name for name in given if name not in self._model.untaught(list(held))]
         found = estimates(self._model, inputs, moves.shares, held, taught, moves.sampling)
+        for name in taught:
+            for finding in outliers(self._model, self._model.nodes[name]):
+                warnings.warn(finding.message, stacklevel=3)
         self._warn_if_cut({name: found[name] for name in found if name not in held})
         return {name: found.get(name, _UNKNOWN) for name in given}
 

@@ -91,7 +91,7 @@ def check(model: FittedGraph) -> Report:
     findings: list[Finding] = []
     with one_thread():
         for name, fitted in model.nodes.items():
-            findings += _outliers(model, fitted)
+            findings += outliers(model, fitted)
             if not (len(fitted.rows) or fitted.node.mechanism):
                 findings += _never_measured(model, fitted)
             elif len(fitted.rows) >= FEWEST_ROWS:
@@ -109,7 +109,7 @@ def _figures(fitted: FittedNode) -> tuple[int, float, float, float]:
     return len(fitted.rows), float(np.sqrt(squares)), float(explained), float(coverage)
 
 
-def _outliers(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]:
+def outliers(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]:
     name = fitted.node.name
     for row in sorted(fitted.wild.tolist()):
         yield Finding(

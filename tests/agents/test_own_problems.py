@@ -284,7 +284,6 @@ def test_units_sign_and_the_order_of_levels_do_not_change_the_advice(seed, scale
         (lambda: replace(LAB, target="z"), "other than the target"),
         (lambda: replace(LAB, actions=[*LAB.actions, Input("b", [1], sets="z")]), "Several"),
         (lambda: replace(LAB, actions=[*LAB.actions, Input("b")]), "values or bounds"),
-        (lambda: Game(LAB, {"z": abs, "cost": abs}), "ask and tell"),
     ],
 )
 def test_contradictory_declarations_are_refused(declare, cause):

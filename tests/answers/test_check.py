@@ -97,8 +97,11 @@ def test_one_wild_reading_does_not_bend_the_advice():
     y = 1 - (a - 0.3) ** 2 - (b - 0.6) ** 2 + rng.normal(0, 0.01, 40)
     y[7] = -999
     graph = CausalGraph(actions=[Input(n, bounds=(0, 1)) for n in "ab"], nodes=[Node("y", [*"ab"])])
+    agent = fed({"a": a, "b": b, "y": y}, graph)
     with pytest.warns(UserWarning, match="row 7"):
-        best = fed({"a": a, "b": b, "y": y}, graph).recommend()
+        best = agent.recommend()
+    with pytest.warns(UserWarning, match="row 7"):
+        agent.predict(best.action)
     assert best.action == pytest.approx({"a": 0.3, "b": 0.6}, abs=0.05)
     assert best.mean == pytest.approx(1, abs=0.02)
 
