@@ -78,7 +78,7 @@ def enough(rows: Floats, count: int) -> Floats:
     if len(rows) < count:
         raise NoActionLeft(
             f"Only {len(rows)} distinct actions are left, and {count} were asked for. Ask for "
-            "fewer, or loosen among=."
+            "fewer, loosen among=, or with ei-fn tell or cancel what is pending."
         )
     return rows[:count]
 
