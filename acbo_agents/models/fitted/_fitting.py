@@ -27,7 +27,7 @@ LONG_TAIL = 5.0
 LOG_MARGIN = 0.5
 # A wild reading: the chance of a false alarm, the most of them at a time, and how far off one must
 # be in standard deviations of the other values.
-FALSE_ALARM, MOST_WILD, WORTH_NOTING = 5e-4, 5, 0.25
+FALSE_ALARM, MOST_WILD, WORTH_NOTING = 3e-3, 5, 0.25
 
 
 @dataclass(frozen=True)
