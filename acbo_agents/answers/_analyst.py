@@ -1,6 +1,5 @@
 """Answers a user's questions about the rounds so far, by name and in the user's units."""
 
-from acbo_agents.answers._check import outliers
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from acbo_agents.answers import _advice
 from acbo_agents.answers._advice import Recommendation
-from acbo_agents.answers._check import Report, check
+from acbo_agents.answers._check import Report, check, outliers
 from acbo_agents.data._arrays import all_pairs
 from acbo_agents.data._rounds import past_moves
 from acbo_agents.data._translation import code_of, codes_of, number_of
