@@ -172,6 +172,7 @@ def _parse_date(text: str, day_first: bool) -> tuple[float, float, float]:
         month = months[0]
     else:
         return np.nan, np.nan, np.nan
+    year = 2000 if not year and numbers[-1] == "00" else year  # any other year 0 is a blank
     return days_since_1970(year, month, day), np.nan, np.nan
 
 

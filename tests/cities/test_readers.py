@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from acbo_envs.mobility.city import load_city
@@ -120,6 +120,7 @@ LAYOUTS = [
 @given(
     st.datetimes(datetime(1990, 1, 1), datetime(2060, 1, 1)), st.sampled_from([*LAYOUTS, "serial"])
 )
+@example(datetime(2000, 1, 1), LAYOUTS[-1])
 def test_written_dates_read_back(moment, layout):
     (expected,) = stamp(moment.replace(microsecond=0))
     text = f"{expected / 86400 + 25569:.8f}" if layout == "serial" else moment.strftime(layout)
