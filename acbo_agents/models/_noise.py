@@ -33,6 +33,7 @@ class Noise:
     Attributes:
         pool: Which pool each residual is in.
         variances: Of each pool.
+        offsets: How far each pool's residuals are from 0 on average, if there are several pools.
         atoms: For each pool, equally likely values with mean 0, in rising order.
     """
 
@@ -45,7 +46,8 @@ class Noise:
     ) -> None:
         measured = float(np.sqrt(np.mean(residuals**2)))
         self.std = measured if std is None else std
-        residuals = residuals * (self.std / measured if measured else 1)
+        stretch = self.std / measured if measured and self.std else 1.0
+        residuals = residuals * (stretch if self.std else 0.0)
         self._levels = {column: _frequent(features[:, column]) for column in labels}
         self._tree = None
         if len(residuals) >= 2 * SMALLEST_POOL and features.size and measured:
@@ -54,6 +56,7 @@ class Noise:
         self.pool = self.pools_at(features)
         own = [residuals[self.pool == pool] for pool in range(len(self._leaves))]
         self.variances = np.array([np.mean(part**2) for part in own])
+        self.offsets = np.array([_shrunk_mean(part) * (len(own) > 1) for part in own]) / stretch
         self._pools = [_with_imagined(part) for part in own]
         self.atoms = np.array([_atoms(values, weights[None])[0] for values, weights in self._pools])
 
@@ -137,6 +140,12 @@ def _grown(features: Any, residuals: Floats) -> Any:
     )
     grown = tree.fit(features, np.quantile(residuals, _BINS).searchsorted(residuals)).tree_
     return grown if grown.node_count > 1 else None
+
+
+def _shrunk_mean(residuals: Floats) -> float:
+    """By James and Stein's positive-part rule, so that a mean within its own error is 0."""
+    mean = residuals.mean()
+    return mean * max(0, 1 - residuals.var() / len(residuals) / mean**2) if mean else 0.0
 
 
 def _with_imagined(residuals: Floats) -> tuple[Floats, Floats]:

@@ -43,6 +43,17 @@ def test_a_skewed_middle_node_gives_back_each_groups_mean(rng):
         assert 0.7 < found.std / group.sem() < 2.5
 
 
+def test_steady_rows_do_not_pull_down_the_mean_of_scattered_ones(rng):
+    km = rng.random(1500) * (rng.random(1500) < 0.85)
+    km += 0.02 * rng.random(1500)
+    wait = 1 + km + np.where(km < 0.02, rng.lognormal(1, 1.2, 1500), rng.normal(0, 0.05, 1500))
+    agent = fed(
+        {"km": km, "wait": wait}, actions=[Input("km", bounds=(0, 2))], nodes=[Node("wait", ["km"])]
+    )
+    near = wait[km < 0.02]
+    assert agent.predict({"km": 0.01})["wait"].mean == pytest.approx(near.mean(), rel=0.15)
+
+
 @pytest.mark.parametrize("bounds", [None, (0, 1)])
 def test_a_node_that_is_0_or_1_does_not_bias_its_child(rng, bounds):
     page = rng.choice(["old", "new"], 6000)
