@@ -6,14 +6,14 @@ lists the input columns that share their parameters.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from acbo_agents.data._arrays import distinct_rows
-from acbo_envs.graph import Floats
+from acbo_envs.graph import Floats, Ints
 
 Groups = Sequence[Sequence[int]]
 Pullback = Callable[[Floats], Floats]
@@ -61,7 +61,12 @@ class Kernel(Protocol):
 
 def _matern(scaled: Floats) -> Floats:
     """Matérn 5/2 at √5 · distance / lengthscale."""
-    return (1 + scaled * (1 + scaled / 3)) * np.exp(-scaled)
+    result = scaled / 3  # in place from here: these arrays are large
+    result += 1
+    result *= scaled
+    result += 1
+    result *= np.exp(-scaled)
+    return result
 
 
 class Matern:
@@ -146,7 +151,10 @@ class Product:
             # Inputs take few distinct values, so each factor is computed once per value.
             values, position = _distinct(x[:, columns])
             distance, linear, quadratic = self._geometries[g](values, y[:, columns])
-            factor = 1 + u[g] * linear + v[g] * quadratic + w[g] * _matern(distance * stretch[g])
+            factor = w[g] * _matern(distance * stretch[g])
+            factor += u[g] * linear
+            factor += v[g] * quadratic
+            factor += 1
             result *= factor[position]
         return result
 
@@ -160,15 +168,16 @@ class Product:
         return result
 
     def gram(self, x: Floats) -> Gram:
-        # All groups' tables over their distinct values, end to end; `cells` says where in them
-        # each entry of the matrix finds its factors.
+        # All groups' tables over pairs of their distinct values, end to end. `cells` says where in
+        # them each pair of rows finds its factors. Each pair is taken once, in one order.
+        (rows, others), pair_of = _pairs(len(x))
         tables, cells, starts = [], [], [0]
         for columns, geometry in zip(self.groups, self._geometries, strict=True):
             values, position = _distinct(x[:, columns])
-            tables.append(np.reshape(geometry(values, values), (3, -1)))
-            # Entry (i, j) reads row position[i] and column position[j] of this group's table.
-            cells.append(starts[-1] + position[:, None] * len(values) + position)
-            starts.append(starts[-1] + len(values) ** 2)
+            pairs, place = _pairs(len(values))
+            tables.append([part[pairs] for part in geometry(values, values)])
+            cells.append(starts[-1] + place[position[rows], position[others]])
+            starts.append(starts[-1] + len(pairs[0]))
         (distance, linear, quadratic), sizes = np.hstack(tables), np.diff(starts)
 
         def at(theta: Floats) -> tuple[Floats, Pullback]:
@@ -179,24 +188,33 @@ class Product:
             rough = (1 + scaled + bend) * decay
             slopes = np.array([bend * (1 + scaled) * decay, u * linear, v * quadratic, rough])
             factors = 1 + slopes[1:].sum(axis=0)
-            matrix = front * factors[cells[0]]
+            entries = front * factors[cells[0]]
             for cell in cells[1:]:
-                matrix *= factors[cell]
+                entries *= factors[cell]
 
             def pullback(weights: Floats) -> Floats:
                 # K is a product, so its derivative by a factor is K / factor. Entries that share a
                 # cell are summed first (bincount), and then each group's cells (reduceat).
-                weighted = (weights * matrix).ravel()
+                weighted = np.bincount(pair_of.ravel(), weights.ravel()) * entries
                 total, sums = weighted.sum(), 1 + shares.sum(axis=0)
-                summed = sum(np.bincount(cell.ravel(), weighted, len(factors)) for cell in cells)
+                summed = sum(np.bincount(cell, weighted, len(factors)) for cell in cells)
                 gradient = np.add.reduceat(slopes * (summed / factors), starts[:-1], axis=1)
                 # The shares also move the factor in front, and the interaction moves them all.
                 gradient[1:] -= total / (1 - _CONSTANT_TERM / sums.prod()) / sums * shares
                 return np.append([total, gradient[1:].sum()], gradient)
 
-            return matrix, pullback
+            return entries[pair_of], pullback
 
         return at
+
+
+@lru_cache(maxsize=16)
+def _pairs(count: int) -> tuple[tuple[Ints, Ints], Ints]:
+    """The upper triangle's rows and columns, and each entry's place in it by symmetry."""
+    rows, columns = np.triu_indices(count)
+    place = np.empty((count, count), dtype=np.int64)
+    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+    return (rows, columns), place
 
 
 def _distinct(x: Floats) -> tuple[Floats, Any]:
