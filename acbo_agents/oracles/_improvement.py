@@ -6,13 +6,14 @@ import numpy as np
 from scipy.special import erfcx, logsumexp
 
 from acbo_agents.data._arrays import among_rows, distinct_in_any_units
-from acbo_agents.data._rounds import actions_in
+from acbo_agents.data._rounds import actions_in, best_first
 from acbo_agents.models.fitted._failures import UNLIKELY, Failures
 from acbo_agents.models.fitted._forward import target_by_world, work_per_particle
 from acbo_agents.models.fitted._graph import FittedGraph
 from acbo_envs.graph import Floats
 
 FEWEST_PARTICLES, MOST_PARTICLES = 8, 64
+MOST_INCUMBENTS = 100  # the best trials, among which the model looks for the best action
 # A search scores between so many actions, at about so many kernel entries.
 FEWEST_TRIED, MOST_TRIED, WORK = 300, 1500, 2e7
 # Few worlds leave gaps between them, so each is blurred by this share of their spread.
@@ -48,7 +49,9 @@ class ExpectedImprovement:
         results = np.isfinite(model.given[graph.reward.name])
         tried = actions_in(graph, {name: column[results] for name, column in model.given.items()})
         self._tried = tried[distinct_in_any_units(tried)[0]]
-        self._best = self._by_world(self._tried)[0].mean(axis=0).max()
+        leading = best_first(graph, model.given)
+        leading = leading[among_rows(leading, self._tried)][:MOST_INCUMBENTS]
+        self._best = self._by_world(leading)[0].mean(axis=0).max()
         if not graph.enumerable:  # a list has no endless small gains
             self._best += MARGINS[len(results) % len(MARGINS)] * target.values.std()
         self._noise = target.fit.noise.std * (abs(self._best) if target.fit.sign else 1)
