@@ -14,7 +14,7 @@ from acbo_envs.graph._levels import (
 from acbo_envs.graph._parts import Floats, Geography, Input, Ints, Level, Node
 from acbo_envs.graph._shares import apportion
 from acbo_envs.graph._stored import from_data, to_data
-from acbo_envs.graph._values import flag, from_unit, non_negative, to_unit, whole_number
+from acbo_envs.graph._values import counted, flag, from_unit, non_negative, to_unit, whole_number
 
 __all__ = [
     "MAX_JOINT_ACTIONS",
@@ -29,6 +29,7 @@ __all__ = [
     "apportion",
     "check_levels",
     "check_mixed",
+    "counted",
     "flag",
     "from_data",
     "from_unit",

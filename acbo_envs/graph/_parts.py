@@ -175,6 +175,22 @@ class Geography:
     bikes_per_truck: int | None = None
     docks: tuple[int | None, ...] | None = None
 
+    def __post_init__(self) -> None:
+        """Compiled code trusts these sizes."""
+        size = len(self.positions_km)
+        if not size or {len(_finite(p, "a position in km")) for p in self.positions_km} != {2}:
+            raise ValueError("positions_km must hold a pair (east, north) for each place.")
+        if not (isinstance(self.walk_km, Real) and self.walk_km >= 0):
+            raise ValueError(f"walk_km must be a number from 0, got {self.walk_km!r}.")
+        if self.docks is not None and len(self.docks) != size:
+            raise ValueError(
+                f"docks has {len(self.docks)} entries and positions_km {size}. Give each place its "
+                "docks, or None where they are not limited."
+            )
+        counts = [self.bikes_per_truck, *(() if self.docks is None else self.docks)]
+        if any(n is not None and not (isinstance(n, Real) and n >= 0 == n % 1) for n in counts):
+            raise ValueError("bikes_per_truck and docks must be whole numbers from 0, or None.")
+
 
 def _checked_levels(values: Any, name: str) -> tuple[Level, ...]:
     if isinstance(values, str) or not np.iterable(values):

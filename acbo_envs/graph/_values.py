@@ -39,3 +39,8 @@ def from_unit(shares: Any, ranges: ArrayLike) -> Floats:
     """The inverse of ``to_unit``."""
     low, high = np.asarray(ranges).reshape(-1, 2).T
     return low + shares * (high - low)
+
+
+def counted(count: Any, thing: str) -> str:
+    """For messages: "1 row", "2,000 rows"."""
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"

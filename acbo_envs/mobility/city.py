@@ -45,6 +45,8 @@ class City:
         left_out: Usable trips that are in no round, by cause.
         changed_stations: Stations that are not one depot each, by what became of them.
         durations: Each trip's own in seconds, if they were asked for.
+        at_stations: Whether the depots are stations, which may open and close.
+        merged: For each station that was merged into another, that one's id.
     """
 
     depots: pd.DataFrame
@@ -58,6 +60,8 @@ class City:
     synthetic: bool
     changed_stations: Mapping[str, int] = field(default_factory=dict)
     durations: Floats | None = None
+    at_stations: bool = False
+    merged: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def depot_positions(self) -> Floats:
@@ -162,6 +166,7 @@ def _build(
         labels = cluster_regions(
             points, geo.nearest(places, positions)[origins], destinations, count
         )
+    former = zip(depots["id"], depots.get("former_ids", ()), strict=False)
     return City(
         depots=depots.assign(region=labels)[
             ["id", "latitude", "longitude", "region", "name", "docks"]
@@ -176,6 +181,8 @@ def _build(
         synthetic=is_synthetic,
         changed_stations=changes,
         durations=None if trips.durations is None else _filled(trips.durations)[order],
+        at_stations="former_ids" in depots,
+        merged={old: new for new, olds in former for old in olds},
     )
 
 

@@ -11,10 +11,12 @@ from scipy.spatial import KDTree
 from acbo_envs.graph import Floats, Ints
 from acbo_envs.mobility import geo
 from acbo_envs.mobility.readers.trips import Trips
+from acbo_envs.tables._dates import DAY
 from acbo_envs.tables._headings import plain
 
 SAME_SPOT_KM, SAME_PLACE_KM, SAME_SITE_KM = 0.001, 0.03, 0.2
 LONELY_KM = 10
+STARTS_OF_A_SITE = 10  # from one very spot
 _POSITION = ["latitude", "longitude"]
 
 
@@ -49,13 +51,17 @@ def _listed_sites(
     trips: Trips, stations: pd.DataFrame, places: Floats, origins: Ints
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     rows = np.full(len(origins), -1) if trips.start_rows is None else trips.start_rows
-    if (rows < 0).any():
-        rows = np.where(
-            rows < 0, geo.nearest(places, stations[_POSITION].to_numpy())[origins], rows
-        )
+    changes = {}
+    if (unlisted := rows < 0).any():
+        nearest = geo.nearest(places, positions := stations[_POSITION].to_numpy())
+        rows = np.where(unlisted, nearest[origins], rows)
+        offsets = geo.to_km(places, places[0]) - geo.to_km(positions[nearest], places[0])
+        busy = np.bincount(origins[unlisted], minlength=len(places)) >= STARTS_OF_A_SITE
+        missing = int(np.sum(busy & (np.hypot(*offsets.T) > SAME_SITE_KM)))
+        changes["missing from the station table, though trips keep starting there"] = missing
     use = pd.Series(trips.times).groupby(rows).agg(starts="size", first="min", last="max")
     sites = stations[["id", "name", *_POSITION, "docks"]].join(use, how="inner")
-    return sites, {"left out, since no trip starts there": len(stations) - len(sites)}
+    return sites, changes | {"left out, since no trip starts there": len(stations) - len(sites)}
 
 
 def _visited_sites(
@@ -72,9 +78,9 @@ def _visited_sites(
     for own in np.split(np.arange(len(spots)), np.flatnonzero(np.diff(station)) + 1):
         if not (label := ids.categories[station[own[0]]]):
             continue
-        for number, (middle, members) in enumerate(_sites(points[own], starts[own]), 1):
+        for middle, members in _sites(points[own], starts[own]):
             spot, near = own[middle], own[members]
-            site = [label if number == 1 else f"{label} ({number})", names.categories[name[spot]]]
+            site = [label, names.categories[name[spot]]]
             site += [*places[place[spot]], starts[near].sum(), first[near].min(), last[near].max()]
             sites.append(site)
     table = pd.DataFrame(sites, columns=["id", "name", *_POSITION, "starts", "first", "last"])
@@ -85,7 +91,11 @@ def _visited_sites(
         ),
         "added, since one id stands for places far apart": len(table) - len(started),
     }
-    return table.assign(docks=np.nan).sort_values("id", key=lambda i: i.str.zfill(40)), changes
+    table = table.sort_values("id", key=lambda ids: ids.str.zfill(40), kind="stable")
+    # The bare id belongs to the site that had it last.
+    number = table.groupby("id")["last"].rank(method="first", ascending=False).astype(int)
+    table["id"] = table["id"].where(number == 1, table["id"] + " (" + number.astype(str) + ")")
+    return table.assign(docks=np.nan), changes
 
 
 def _sites(points: Floats, starts: Ints) -> Iterator[tuple[int, np.ndarray]]:
@@ -100,8 +110,8 @@ def _sites(points: Floats, starts: Ints) -> Iterator[tuple[int, np.ndarray]]:
         busiest = left & (cell == np.bincount(cell, starts * left).argmax())
         members = left & (np.hypot(*(points - points[busiest].mean(axis=0)).T) < SAME_SITE_KM)
         members |= busiest
-        enough = starts[members].sum() >= max(starts.sum() / 10, 2) or starts[members].max() >= 10
-        if not (left.all() or enough):
+        enough = starts[members].sum() >= max(starts.sum() / 10, 2)
+        if not (left.all() or enough or starts[members].max() >= STARTS_OF_A_SITE):
             return
         middle = np.median(points[members].repeat(starts[members], axis=0), axis=0)
         yield int(np.where(members, np.hypot(*(points - middle).T), np.inf).argmin()), members
@@ -115,7 +125,7 @@ def _strays(points: Floats, starts: Ints) -> np.ndarray:
 
 
 def _merged(sites: pd.DataFrame, points: Floats) -> pd.DataFrame:
-    """Stations at one place, or near each other under one name, become the busiest of them."""
+    """Stations at one place, or near each other under one name, become one at the busiest."""
     names = np.array([plain(name) for name in sites["name"]])
     a, b = KDTree(points).query_pairs(SAME_SITE_KM, output_type="ndarray").T
     gaps, (first, last, docks) = (
@@ -127,8 +137,24 @@ def _merged(sites: pd.DataFrame, points: Floats) -> pd.DataFrame:
     same = gaps <= np.where(neighbours, SAME_SPOT_KM, SAME_PLACE_KM)
     same |= (names[a] == names[b]) & (names[a] != "")
     links = coo_array((np.ones(same.sum()), (a[same], b[same])), shape=(len(points),) * 2)
-    sites = sites.reset_index(drop=True)
-    groups = sites.groupby(connected_components(links, directed=False)[1])
-    depots = sites.loc[np.sort(groups["starts"].idxmax())].copy()
-    depots["docks"] = groups["docks"].transform("max")
-    return depots[["id", "name", *_POSITION, "docks"]].reset_index(drop=True)
+    sites = sites.reset_index(drop=True).assign(former_ids=[()] * len(sites))
+    group = connected_components(links, directed=False)[1]
+    depots = sites.loc[np.sort(sites.groupby(group)["starts"].idxmax())].copy()
+    shared = np.bincount(group)[group] > 1
+    for _, members in sites[shared].groupby(group[shared]):
+        for column, value in _as_one(members).items():
+            depots.at[members["starts"].idxmax(), column] = value
+    return depots[["id", "name", *_POSITION, "docks", "former_ids"]].reset_index(drop=True)
+
+
+def _as_one(members: pd.DataFrame) -> dict[str, object]:
+    """The id and name of the busiest that was not replaced, and the docks of all those."""
+    replaced = members["last"] < min(members["first"].max(), members["last"].max() - DAY)
+    present = members[~replaced].sort_values("starts", ascending=False, kind="stable")
+    docks = present.groupby(_POSITION)["docks"].max().sum(min_count=1)
+    return {
+        "id": present["id"].iloc[0],
+        "name": present["name"].iloc[0],
+        "docks": members["docks"].max() if np.isnan(docks) else docks,
+        "former_ids": tuple(members["id"].drop(present.index[0])),
+    }

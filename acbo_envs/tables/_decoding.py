@@ -12,6 +12,10 @@ _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp949", "cp932", "gb18030", "cp950", "cp1250", "cp1251", "cp1253"]
 _CODE_PAGES += ["cp1254", "cp1255", "cp1256", "cp1257", "cp850", "mac_roman"]
 _CHUNK = 2**22
+# Central European letters that would be signs such as £, ³ and ¿ in the middle of a Western word.
+_CENTRAL = re.compile(
+    rb"[\xa3\xa5\xaf\xb3\xb9\xbc\xbe][a-z\xe0-\xff]|[a-z]{2}[\xb3\xb9\xbe\xbf\x9f]"
+)
 
 # A stray byte in a file of another encoding is most likely a Western letter.
 codecs.register_error(
@@ -64,7 +68,7 @@ def _code_page(sample: bytes, match: Matcher) -> str:
     # Accents come singly, and too few of them to tell Western code pages apart by statistics.
     runs = re.findall(rb"[\x80-\xff]+", words)
     if sum(map(len, runs)) < 1.4 * len(runs) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", words):
-        likely.insert(0, _WESTERN)
+        likely.insert(0, "cp1250" if _CENTRAL.search(words) else _WESTERN)
     top = sample[:20_000].splitlines()[:10]
 
     def known_headings(page: str) -> int:

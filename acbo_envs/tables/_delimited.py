@@ -41,7 +41,7 @@ def read(name: str, first: bytes, rest: Iterator[bytes], match: Matcher) -> Iter
     text, lines = bytearray(first), 0
     for chunk in rest:
         text += chunk
-        lines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+        lines += _line_feeds(chunk)
         _sources.require_size(name, len(text))
         _sources.require_rows(name, lines)
     if "date" not in found:
@@ -128,6 +128,8 @@ def _rows(
     """The wanted columns by position, each row's line number, and the overlong lines."""
     table, odd = _parsed(body, header, wanted)
     count = len(table) + len(odd)
+    if _line_feeds(body) > count:
+        _refuse_stray_quotes(name, body.to_pybytes(), header)
     numbers = np.delete(np.arange(1, count + 1), np.array(list(odd), dtype=int) - 1)
     if odd.pop(count, None) != _LAST_LINE:
         line = header.line + 1 + count
@@ -140,6 +142,27 @@ def _rows(
         numbers = numbers[order]
     columns = {i: _unquoted(table[str(i)], header.quote) for i in wanted}
     return columns, numbers + header.line + 1, [n + header.line + 1 for n in overlong]
+
+
+def _line_feeds(text: bytes | pa.Buffer) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+
+
+def _refuse_stray_quotes(name: str, body: bytes, header: _Header) -> None:
+    """A cell may span lines, but not if its first line and the next are each a whole row."""
+    separator, quote = header.separator.encode(), header.quote.encode()
+    cell = rb"(?<![^\n%s])%s(?:[^%s]++|%s)*+%s?" % (separator, quote, quote, 2 * quote, quote)
+    for found in re.finditer(cell, body):
+        if (middle := body.find(b"\n", *found.span())) < 0:
+            continue
+        start, end = body.rfind(b"\n", 0, found.start()) + 1, body.find(b"\n", middle + 1)
+        fewest = min(body.count(separator, *line) for line in [(start, middle), (middle, end)])
+        if fewest >= max(len(header.names) - 1, 2):
+            line = header.line + 2 + body.count(b"\n", 0, start)
+            raise ValueError(
+                f"{name} has a quote near line {line} that never closes there, and would swallow "
+                "the rows after it. Remove it."
+            )
 
 
 def _parsed(body: pa.Buffer, header: _Header, wanted: list[int]) -> tuple[pa.Table, dict[int, str]]:

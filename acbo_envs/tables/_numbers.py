@@ -58,7 +58,7 @@ def number_and_suffix(text: str) -> tuple[float, str]:
 
 
 def parse_ids(cells: pd.Series) -> pd.Series:
-    """Ids in one spelling: 58, 058 and 58.0 agree, and so do two ways to write an accent.
+    """Ids in one spelling: 58, 058 and 58.0 agree, as do 1,300 and 1300, or two forms of é.
 
     The result is categorical.
     """
@@ -67,6 +67,8 @@ def parse_ids(cells: pd.Series) -> pd.Series:
         if text.isascii() and text.isdigit():
             return text.lstrip("0") or "0"
         text = " ".join(unicodedata.normalize("NFKC", text).split())
+        if re.fullmatch(r"[1-9]\d{0,2}([, '\u2019]\d{3})+", text):
+            return re.sub(r"\D", "", text)
         if found := re.fullmatch(r"0*(\d+)(?:[.,](\d*?)0*)?", text):
             return f"{found[1]}.{found[2]}" if found[2] else found[1]
         if re.fullmatch(r"\d\.\d+[eE][-+]?\d{1,2}", text):

@@ -4,6 +4,7 @@ import csv
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import IO, Any
 
@@ -69,7 +70,8 @@ def _by_format(name: str, stream: IO[bytes], match: Matcher) -> Iterator[Table]:
     else:
         chunks = _decoding.utf8_chunks(name, stream, match)
         if _records.is_json(first := next(chunks, b"")):
-            yield from_frame(name, _records.read(name, chain([first], chunks)), match)
+            frame, continues = _records.read(name, chain([first], chunks))
+            yield replace(from_frame(name, frame, match), continues=continues)
         else:
             yield from _delimited.read(name, first, chunks, match)
 

@@ -20,7 +20,8 @@ def is_json(start: bytes) -> bool:
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*([\[{\]]|$))', text))
 
 
-def read(name: str, chunks: Iterable[bytes]) -> pd.DataFrame:
+def read(name: str, chunks: Iterable[bytes]) -> tuple[pd.DataFrame, bool]:
+    """The records, and whether they are pages of an API of which none is the last."""
     text = bytearray()
     for chunk in chunks:
         text += chunk
@@ -39,7 +40,12 @@ def read(name: str, chunks: Iterable[bytes]) -> pd.DataFrame:
     rows = [dict(_flat(record)) for document in documents for record in _records(document)]
     if len({key for row in rows for key in row}) > 1000:
         raise ValueError(f"{name} has over 1,000 different keys, so it is no list of like records.")
-    return pd.DataFrame(rows, dtype=object)
+    return pd.DataFrame(rows, dtype=object), all(map(_has_next_page, documents))
+
+
+def _has_next_page(document: Any) -> bool:
+    links = document.get("links") if isinstance(document, dict) else None
+    return isinstance(links, dict) and bool(links.get("next"))
 
 
 def _documents(text: str) -> Iterator[Any]:
@@ -77,6 +83,8 @@ def _flat(record: dict[str, Any], prefix: str = "", depth: int = 3) -> Iterator[
             yield from _flat(value, "" if key == "properties" else f"{prefix}{key}_", depth - 1)
         elif isinstance(value, list) and value and isinstance(value[0], dict):
             yield prefix + key, value[0].get("text")  # GBFS 3 gives a name per language
+        elif isinstance(value, list) and value and all(isinstance(v, str) for v in value):
+            yield prefix + key, " ".join(value)  # such as MDS's trip_type
         elif not isinstance(value, dict | list):
             yield prefix + key, value
 

@@ -24,6 +24,7 @@ class Table:
         headings: By field, the column's own name, followed by its entry in a units row.
         sample: The first rows of every column, under the table's own header.
         overlong: Lines that were left out because they have more cells than the header.
+        continues: Whether it names a further page.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Table:
     headings: dict[str, str]
     sample: pd.DataFrame
     overlong: Sequence[int] = ()
+    continues: bool = False
 
     def has(self, *fields: str) -> bool:
         return all(field in self.cells for field in fields)

@@ -151,12 +151,11 @@ def test_unusable_rows_are_counted_by_cause(saved):
     bad += ["2024-03-04 08:00,x,38,-85,inf,", "2024-03-04 08:00,x,9,38,-85,38,-85"]
     with pytest.warns(UserWarning, match="2 with no readable start time"):
         trips = read_trips(saved(TRIPS + "\n".join(bad)))
-    assert trips.starts.tolist() == STARTS
+    assert trips.starts.tolist() == [*STARTS, [38, -85]]  # a rental with an unknown end is demand
     assert trips.skipped == {
         "more cells than the header": 1,
         "no readable start time": 2,
         "no readable start coordinates": 1,
-        "no readable end coordinates": 1,
     }
 
 
@@ -255,7 +254,7 @@ def test_unclear_weather_names_its_cause(saved, text, cause):
         ("formats/trips-bergen.csv", 399, {}),
         ("formats/trips-lyft.csv", 200, {}),
         ("formats/trips-citibike-old.csv", 200, {}),
-        ("formats/trips-la-metro.zip", 198, {}),
+        ("formats/trips-la-metro.zip", 200, {}),
     ],
 )
 def test_real_trip_files_load(data, name, trips, options):

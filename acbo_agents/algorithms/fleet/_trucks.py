@@ -13,6 +13,10 @@ from acbo_envs.graph import CausalGraph, Floats, Geography, Ints
 def geography_of(graph: CausalGraph, agent: str) -> Geography:
     if graph.geography is None:
         raise ValueError(f"{agent} needs a game on a map, such as ACBO/SMS-v0; use d-cbo-mw.")
+    places = len(graph.geography.positions_km)
+    trucks = [*graph.actions, *(part for part in graph.adversary if part.values)]
+    if odd := [part.name for part in trucks if len(part.values) != places]:
+        raise ValueError(f"{odd} must have a level for each of the geography's {places} places.")
     return graph.geography
 
 

@@ -18,6 +18,7 @@ def require(table: Table, *fields: str) -> None:
         return
     taken = [table.headings[field] for field in table.headings if not field.startswith(SPARE)]
     guessed = guess_columns(table.sample.loc[:, ~table.sample.columns.isin(taken)], missing)
+    guessed = {field: name for field, name in guessed.items() if not table.has(field)}
     mapping = guessed or {missing[0]: "NAME"}
     flags = " ".join(f"--column {shlex.quote(f'{f}={name}')}" for f, name in mapping.items())
     raise ValueError(

@@ -36,8 +36,11 @@ def parse_points(cells: pd.Series) -> Floats:
 def parse_positions(name: str, cells: pd.DataFrame, owner: str) -> Floats:
     """Degrees, shape (n, 2), with NaN for both wherever the cells give no place on Earth."""
     if f"{owner}_latitude" in cells and f"{owner}_longitude" in cells:
-        pair = [parse_numbers(cells[f"{owner}_{axis}"]) for axis in ("latitude", "longitude")]
-        positions = np.column_stack(pair)
+        columns = [cells[f"{owner}_{axis}"] for axis in ("latitude", "longitude")]
+        positions = np.column_stack(list(map(parse_numbers, columns)))
+        for column in columns:  # either cell may hold the whole pair
+            if (unread := np.isnan(positions).any(axis=1)).any():
+                positions[unread] = parse_points(column[unread])
     elif f"{owner}_point" in cells:
         positions = parse_points(cells[f"{owner}_point"])
     else:

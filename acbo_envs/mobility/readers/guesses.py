@@ -24,6 +24,10 @@ def guess_columns(sample: pd.DataFrame, missing: Sequence[str]) -> dict[str, str
     guessed |= dict(zip(["date"], dates, strict=False))
     if "start_time" in missing and clocks and dates and clocks[0] not in dates:
         guessed["start_date"], missing = dates[0], [*missing, "start_date"]
+    if "start_time" in missing and clocks:  # without these, trips would not take their own time
+        guessed |= dict(zip(["end_time"], clocks[1:], strict=False))
+        guessed |= dict(zip(["end_date"], dates[1:] * ("start_date" in guessed), strict=False))
+        missing = [*missing, "end_time", "end_date", "trip_id"]
     degrees = {name: columns[name].str.replace(",", ".") for name in like(_DEGREES)}
     axes = [field for field in missing if field.endswith(("_latitude", "_longitude"))]
     guessed |= _coordinates(degrees, axes)
@@ -33,9 +37,10 @@ def guess_columns(sample: pd.DataFrame, missing: Sequence[str]) -> dict[str, str
     if "start_latitude" not in guessed and (ends := _most_alike(others)):
         guessed |= {"start_station": ends[0], "end_station": ends[1]}
         missing = [*missing, *(f"{e}_station" for e in ("start", "end") if f"{e}_latitude" in axes)]
-    guessed |= dict(
-        zip(["station_id"], [n for n, c in others.items() if c.is_unique], strict=False)
-    )
+    if unique := [
+        n for n, cells in others.items() if cells.is_unique and n not in guessed.values()
+    ]:
+        guessed |= dict.fromkeys(["station_id", "trip_id"], unique[0])
     for field, hint in _HINTS.items():
         guessed |= dict(
             zip([field], [n for n in columns if re.search(hint, n, re.I)], strict=False)

@@ -1,6 +1,9 @@
 """Finds each trip's station in a station table, by whichever of its columns the trips refer to."""
 
+import re
 import warnings
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,15 +13,22 @@ from acbo_envs.tables._headings import SPARE
 from acbo_envs.tables._numbers import parse_ids
 from acbo_envs.tables._table import Table
 
+_ID_AND_NAME = (
+    r"^#?(?P<id>[A-Za-z]{0,3}\d+)(?:\s*[-–:.|]\s*|\s+)(?P<name>\D.*|\d\S*\s.*)$",
+    r"^(?P<name>.+?)\s*[(\[]#?(?P<id>[A-Za-z]{0,3}\d+)[)\]]$",
+)
+
 
 def station_rows(table: Table, end: str, stations: pd.DataFrame) -> Ints:
     """Each trip's row of ``stations``, or -1. ``end`` is "start" or "end"."""
     if not table.has(field := f"{end}_station"):
         return np.full(len(table.cells), -1)
     ids, keys = parse_ids(table.cells[field]), _key_columns(stations)
+    names = parse_ids(table.cells[f"{field}_name"]) if table.has(f"{field}_name") else None
+    if max(_share(_rows(ids, stations[key])) for key in keys) < 0.5 and (parts := _split(ids)):
+        ids, names = parts
     by_name = _rows(ids, stations["name"])
-    if table.has(f"{field}_name"):
-        names = parse_ids(table.cells[f"{field}_name"])
+    if names is not None:
         named = max((_rows(names, stations[key]) for key in keys), key=_share)
         by_name = np.where(named < 0, by_name, named)
 
@@ -42,12 +52,32 @@ def station_rows(table: Table, end: str, stations: pd.DataFrame) -> Ints:
     return np.where(rows < 0, by_name, rows)
 
 
+def _split(cells: pd.Series) -> tuple[pd.Series, pd.Series] | None:
+    """Ids and names, if nearly all cells are like "0101 Main Street" or "Main Street (0101)"."""
+    texts, codes = pd.Series(cells.cat.categories), cells.cat.codes.to_numpy()
+    for pattern in _ID_AND_NAME:
+        parts = texts.str.extract(pattern)
+        if parts["id"].notna().to_numpy()[codes].sum() > 0.8 * (cells != "").sum():
+            ids, names = (parts[part].fillna(texts).take(codes) for part in ("id", "name"))
+            return parse_ids(ids), parse_ids(names)
+    return None
+
+
 def what_was_tried(table: Table, stations: pd.DataFrame) -> str:
     own = [name for field, name in table.headings.items() if "_station" in field]
     keys = [key.removeprefix(SPARE) for key in _key_columns(stations)]
     return (
         f"The trips' columns {own} were looked up in the station table's {keys[2:] or keys}. Is it "
         "the table of the same system and period?"
+    )
+
+
+def commonest(tables: Sequence[Table], field: str, rows: np.ndarray) -> str:
+    """The values that these rows of all tables most often have in a field, for a message."""
+    cells = pd.concat([t.cells.get(field, pd.Series("", t.cells.index)) for t in tables])[rows]
+    counts = cells[cells != ""].value_counts()
+    return f" (such as {', '.join(repr(text[:40]) for text in counts.index[:3])})" * bool(
+        len(counts)
     )
 
 
@@ -60,11 +90,22 @@ def _key_columns(stations: pd.DataFrame) -> list[str]:
 
 
 def _rows(ids: pd.Series, keys: pd.Series) -> Ints:
-    """For categorical ``ids``. An exact match goes before one that differs in case."""
+    """For categorical ``ids``. An exact match goes before one that differs in case or accents."""
     exact = {key: row for row, key in reversed(list(enumerate(keys))) if key and key == key}
-    loose = {key.casefold(): row for key, row in exact.items()}
-    rows = [exact.get(key, loose.get(key.casefold(), -1)) for key in ids.cat.categories]
+    caseless = {key.casefold(): row for key, row in exact.items()}
+    outlines = Counter(map(_outline, exact))
+    garbled = {_outline(key): row for key, row in exact.items() if outlines[_outline(key)] == 1}
+    rows = [
+        exact.get(key, caseless.get(key.casefold(), garbled.get(_outline(key), -1)))
+        for key in ids.cat.categories
+    ]
     return np.array(rows, dtype=np.int64)[ids.cat.codes.to_numpy()]
+
+
+def _outline(name: str) -> str:
+    """What no Latin code page garbles. A name that is mostly in other letters stays as it is."""
+    outline = re.sub(r"[^ -~]", "?", name)
+    return outline if 2 * outline.count("?") < len(name) else name
 
 
 def _share(rows: Ints) -> float:

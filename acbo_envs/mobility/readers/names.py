@@ -73,6 +73,7 @@ TRIPS = Aliases(
         "trip_id": "=tripid =rideid =rentalid =orderid =bookingid id",
         "bike_id": "bike+id bike",
         "duration": "duration duration+unit",
+        "trip_type": "=triptype =userrole",
     },
 )
 STATIONS = Aliases(
@@ -93,6 +94,19 @@ DEPOTS = Aliases(
         **_coordinates("depot", "", "depot", "station"),
         "depot_region": "=region =regionid =zone",
         "depot_docks": "docks docks+id docks+station",
+    },
+)
+STOCK = Aliases(
+    _PLACE_WORDS
+    | {"bike": "bikes vehicles bicis bicicletas velos raeder rader sykler stock now"}
+    | {"available": "available avail disponibles verfugbare ledige", "free": "free empty"},
+    {
+        "stock_station": STATIONS.fields["station_id"],
+        "stock_name": STATIONS.fields["station_name"],
+        "stock_bikes": "bike+available+id bike+available bike bike+id",
+        "stock_free_docks": "docks+available+id docks+available docks+free =emptyslots",
+        "stock_installed": "=isinstalled",
+        "stock_renting": "=isrenting",
     },
 )
 
@@ -152,4 +166,4 @@ WEATHER = Aliases(
     },
     units=(*TEMPERATURE_UNITS, *RAIN_UNITS),
 )
-FIELDS = [field for kind in (TRIPS, STATIONS, DEPOTS, WEATHER) for field in kind.fields]
+FIELDS = [field for kind in (TRIPS, STATIONS, DEPOTS, STOCK, WEATHER) for field in kind.fields]

@@ -15,6 +15,8 @@ from acbo_envs.tables._numbers import parse_ids, parse_numbers
 from acbo_envs.tables._reading import read_tables
 from acbo_envs.tables._table import Table
 
+_OUR_FIGURES = {"bikes", "change", "truck"}  # of plan.csv, moves.csv and recommended-depots.csv
+
 
 def read_stations(source: Any, mapping: Mapping[str, str] | None = None) -> pd.DataFrame:
     """Columns id, name, latitude, longitude and docks, then all the file's own, as text.
@@ -24,9 +26,20 @@ def read_stations(source: Any, mapping: Mapping[str, str] | None = None) -> pd.D
     return stations_in(read_tables(source, [names.STATIONS], checked_mapping(mapping)))
 
 
+def lists_stations(table: Table) -> bool:
+    """Whether a table among others is one of stations, and not of vehicles or of our own making."""
+    headings = set(table.sample.columns)
+    ours = {"id", "name", "latitude", "longitude"} < headings and headings & _OUR_FIGURES
+    return locates(table, "station") and not (ours or _lists_vehicles(table))
+
+
+def _lists_vehicles(table: Table) -> bool:
+    return not {"vehicleid", "bikeid"}.isdisjoint(map(plain, table.sample.columns))
+
+
 def stations_in(tables: Sequence[Table]) -> pd.DataFrame:
-    located = [table for table in tables if locates(table, "station")]  # a feed has other files too
-    stations = pd.concat(map(_stations, located or tables))
+    listed = list(filter(lists_stations, tables))  # a feed has other files too
+    stations = pd.concat(map(_stations, listed or tables))
     if repeated := stations["id"][stations["id"].duplicated()].unique().tolist():
         warnings.warn(
             f"{len(repeated)} station ids occur more than once ({', '.join(repeated[:10])}); "
@@ -93,6 +106,11 @@ def _ids(table: Table, field: str) -> pd.Series:
 
 
 def _places(table: Table, kind: str, *also: str) -> pd.DataFrame:
+    if _lists_vehicles(table):
+        raise ValueError(
+            f"{table.name} lists vehicles, and not {kind}s. Of a GBFS feed, pass "
+            "station_information.json."
+        )
     require(
         table, *also, *([] if locates(table, kind) else [f"{kind}_latitude", f"{kind}_longitude"])
     )

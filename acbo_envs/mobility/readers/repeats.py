@@ -31,6 +31,10 @@ def find_repeats(
     by_trip = (alike["trip_id"] != "") & alike.duplicated(["key", "trip_id"])
     without_id = (alike["trip_id"] == "").groupby(alike["key"]).transform("any")
     by_bike = without_id & (alike["bike_id"] != "") & alike.duplicated(["key", "bike_id"])
+    # Within a file, another end tells a false start from the ride that follows it.
+    by_bike &= alike.duplicated(["key", "bike_id", "file", *_DETAILS]) | (
+        alike["file"] != alike.groupby(["key", "bike_id"])["file"].transform("first")
+    )
     repeated[alike.index[by_trip | by_bike]] = True
     alike = alike[~(by_trip | by_bike)]
     unnamed = [(alike[field] == "").groupby(alike["key"]).transform("any") for field in _IDENTITIES]

@@ -1,4 +1,4 @@
-"""When trips start, on the city's clock, and how long they take."""
+"""When trips start and end, on the city's clock."""
 
 import re
 import warnings
@@ -17,10 +17,7 @@ from acbo_envs.tables._dates import (
     evident_order,
     parse_moments,
 )
-from acbo_envs.tables._numbers import parse_numbers
 from acbo_envs.tables._table import Table
-
-_UNITS = {r"(?<![a-z])ms|milli": 0.001, "min": 60.0, r"sec|\(s\)": 1.0, r"hour|\(h\)": 3600.0}
 
 
 def start_times(
@@ -130,41 +127,21 @@ def _in_utc(moments: Moments) -> Floats:
     return moments.days * DAY + moments.seconds - np.nan_to_num(moments.offsets, posinf=0)
 
 
-def durations(table: Table, day_first: bool | None) -> Floats:
-    """Seconds, or NaN. A duration column is finer than the clocks, which tell its unit."""
-    by_clock = np.full(len(table.cells), np.nan)
-    if _columns(table, "end"):
-        own = _order_in(table)
-        start, end = (
-            _moments(table, e, day_first if own is None else own) for e in ("start", "end")
-        )
-        undated = np.isnan(end.days)
-        by_clock = _in_utc(end._replace(days=np.where(undated, start.days, end.days))) - _in_utc(
-            start
-        )
-        by_clock[undated] %= DAY
-    stated = np.full(len(table.cells), np.nan)
-    if table.has("duration"):
-        cells = table.cells["duration"].str.replace(r",(\d{3})\b", r"\1", regex=True)
-        if not np.isnan(stated := parse_numbers(cells)).all():
-            stated *= _seconds_per_unit(table, stated, by_clock)
-        else:
-            stated = parse_moments(table.name, cells, True).seconds  # such as 00:09:00
-    seconds = np.where(stated >= 0, stated, by_clock)
-    return np.where(seconds >= 0, seconds, np.nan)
+def rounding(times: Floats) -> int:
+    """The coarsest usual step, in seconds, that all times are multiples of; else 1."""
+    sample = times[:: len(times) // 5000 + 1]
+    sample = sample[~np.isnan(sample)]
+    steps = [step for step in (3600, 1800, 900, 600, 300, 60) if not (sample % step).any()]
+    return max(steps, default=1)
 
 
-def _seconds_per_unit(table: Table, stated: Floats, by_clock: Floats) -> float:
-    if (both := (stated > 0) & (by_clock > 0)).any():
-        ratio = np.median(by_clock[both] / stated[both])
-        return min([*_UNITS.values(), DAY], key=lambda unit: abs(np.log(ratio / unit)))
-    heading, typical = table.headings["duration"], np.nanmedian(stated)
-    for pattern, unit in _UNITS.items():
-        if re.search(pattern, heading, re.IGNORECASE):
-            return unit
-    if 2 <= typical <= 60 or 180 <= typical <= 3600:  # a typical ride takes 3 to 60 minutes
-        return 60 if typical <= 60 else 1
-    raise ValueError(
-        f"{table.name} does not say the unit of {heading}, which is typically {typical:g}. Add "
-        "(seconds) or (minutes) to that heading."
-    )
+def by_the_clocks(table: Table, day_first: bool | None) -> tuple[Floats, float]:
+    """Seconds from each trip's start to its end, or NaN; and what the times are rounded to."""
+    if not _columns(table, "end"):
+        return np.full(len(table.cells), np.nan), 1
+    own = _order_in(table)
+    start, end = (_moments(table, e, day_first if own is None else own) for e in ("start", "end"))
+    undated = np.isnan(end.days)
+    seconds = _in_utc(end._replace(days=np.where(undated, start.days, end.days))) - _in_utc(start)
+    seconds[undated] %= DAY
+    return seconds, rounding(np.append(start.seconds, end.seconds))

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from acbo_envs.graph import Floats, Ints
-from acbo_envs.mobility.readers import lookup, names, times
+from acbo_envs.graph import Floats, Ints, counted
+from acbo_envs.mobility.readers import _durations, lookup, names, times
 from acbo_envs.mobility.readers._fields import checked_mapping, require
 from acbo_envs.mobility.readers._positions import (
     SWAPPED,
@@ -18,13 +18,16 @@ from acbo_envs.mobility.readers._positions import (
     parse_positions,
     typical_position,
 )
-from acbo_envs.mobility.readers.places import stations_in
+from acbo_envs.mobility.readers.places import lists_stations, stations_in
 from acbo_envs.mobility.readers.repeats import find_repeats
 from acbo_envs.tables._numbers import parse_ids
 from acbo_envs.tables._reading import read_tables
 from acbo_envs.tables._table import Table
 
 _ENDS = ("start", "end")
+_OPERATORS = "(?i)rebalanc|maintenance"
+_MANY = 20  # trips, before round times are no accident
+_COARSE_STEPS = {3600: "the hour", 1800: "the half hour", 900: "the quarter hour"}
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ def read_trips(
     ``stations`` is from ``read_stations``. Without it, a station table among the files is used.
     """
     found = read_tables(source, [names.TRIPS, names.STATIONS], checked_mapping(mapping))
-    listed = [table for table in found if locates(table, "station") and len(found) > 1]
+    listed = [table for table in found if lists_stations(table) and len(found) > 1]
     if stations is None and listed:
         stations = stations_in(listed)
     others = [table for table in found if not any(table is other for other in listed)]
@@ -74,7 +77,10 @@ def read_trips(
     clocks, orders = zip(*times.start_times(tables, day_first, timezone), strict=True)
     start_times = np.concatenate(clocks)
     (starts, start_rows), (ends, _) = (_places(tables, end, stations) for end in _ENDS)
+    labels = _labels(tables) if stations is None else None
+    ends = _ends_filled(name, tables, labels, starts, ends)
     usable, skipped = _usable(name, tables, stations, start_times, starts, ends)
+    _warn_if_partial(name, tables, start_times[usable])
     start, end = typical_position(starts), typical_position(ends)
     if np.abs(start - end[::-1]).sum() < 1 < np.abs(start - end).sum():
         raise ValueError(f"{name}: trips start near {start} but end near {end}. {SWAPPED}")
@@ -85,8 +91,8 @@ def read_trips(
         stations,
         skipped,
         start_rows[usable],
-        _labels(tables)[usable] if stations is None else None,
-        np.concatenate(list(map(times.durations, tables, orders)))[usable] if durations else None,
+        None if labels is None else labels[usable],
+        np.concatenate([*map(_durations.durations, tables, orders)])[usable] if durations else None,
     )
 
 
@@ -140,6 +146,43 @@ def _places(tables: list[Table], end: str, stations: pd.DataFrame | None) -> tup
     return np.where(lent[:, None], places, positions), rows
 
 
+def _ends_filled(
+    name: str, tables: list[Table], labels: pd.DataFrame | None, starts: Floats, ends: Floats
+) -> Floats:
+    """A rental is demand wherever it ends. Where most ends are unknown, the file is at fault."""
+    if not (unknown := np.isnan(ends[:, 0]) & ~np.isnan(starts[:, 0])).any():
+        return ends
+    if labels is not None:
+        sites = pd.DataFrame(starts).groupby(labels["start_station"].to_numpy()).median()
+        ends[unknown] = sites.drop("", errors="ignore").reindex(labels["end_station"][unknown])
+        unknown &= np.isnan(ends[:, 0])
+    if 0 < unknown.mean() < 0.5:
+        warnings.warn(
+            f"{name}: the end of {counted(unknown.sum(), 'trip')} is not known"
+            f"{lookup.commonest(tables, 'end_station', unknown)}. They count as demand, and their "
+            "bikes go back to where they started.",
+            stacklevel=3,
+        )
+        ends[unknown] = starts[unknown]
+    return ends
+
+
+def _warn_if_partial(name: str, tables: list[Table], start_times: Floats) -> None:
+    if all(table.continues for table in tables):
+        warnings.warn(
+            f"{name} names a further page, so these are only part of the trips. Fetch the pages up "
+            "to the last, and pass their folder.",
+            stacklevel=3,
+        )
+    if len(start_times) >= _MANY and (step := times.rounding(start_times)) in _COARSE_STEPS:
+        warnings.warn(
+            f"{name}: start times are rounded to {_COARSE_STEPS[step]}, so its riders all set off "
+            "at once in a replay, and seem to need more bikes than they do. Use exact times if "
+            "you have them.",
+            stacklevel=3,
+        )
+
+
 def _at_zero(positions: Floats) -> np.ndarray:
     return (positions[:, 0] == 0) & (positions[:, 1] == 0)
 
@@ -157,6 +200,7 @@ def _usable(
     skipped = {"more cells than the header": sum(len(table.overlong) for table in tables)}
     missing = "no readable {} coordinates" if stations is None else "unknown {} station"
     for cause, bad in [
+        ("the type of an operator's own move", np.concatenate(list(map(_by_operator, tables)))),
         ("no readable start time", np.isnan(start_times)),
         (missing.format("start"), np.isnan(starts[:, 0])),
         (missing.format("end"), np.isnan(ends[:, 0])),
@@ -171,7 +215,9 @@ def _usable(
     causes = "; ".join(f"{count:,} with {cause}" for cause, count in skipped.items())
     causes = f"{causes or 'it has no rows'}."
     if stations is not None and "unknown" in causes:
-        causes += f" {lookup.what_was_tried(tables[0], stations)}"
+        end, places = ("start", starts) if "unknown start" in causes else ("end", ends)
+        examples = lookup.commonest(tables, f"{end}_station", np.isnan(places[:, 0]))
+        causes = f"{causes[:-1]}{examples}. {lookup.what_was_tried(tables[0], stations)}"
     if not usable.any():
         first = f" The first row is {cells[0].iloc[0].to_dict()}." if len(cells[0]) else ""
         raise ValueError(f"{name} has no usable trip: {causes}{first}")
@@ -185,6 +231,12 @@ def _usable(
             stacklevel=3,
         )
     return usable & ~repeated, skipped
+
+
+def _by_operator(table: Table) -> np.ndarray:
+    if not table.has("trip_type"):
+        return np.zeros(len(table.cells), dtype=bool)
+    return table.cells["trip_type"].str.contains(_OPERATORS).to_numpy(bool)
 
 
 def _labels(tables: list[Table]) -> pd.DataFrame:
