@@ -3,12 +3,16 @@
 from typing import TYPE_CHECKING
 
 from rich import box
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_WORDS = ("game", "agent", "opponent", "method", "")
+_GAP = 2
 
 
 def console(stderr: bool = False) -> Console:
@@ -16,10 +20,24 @@ def console(stderr: bool = False) -> Console:
 
 
 def print_table(text: "pd.DataFrame", title: str, to: Console) -> None:
-    table = Table(box=box.SIMPLE_HEAD, title=Text(title), pad_edge=False)
-    for heading in text:
-        words = heading in ("game", "agent", "opponent", "method", "")
-        table.add_column(heading, justify="left" if words else "right", overflow="fold")
-    for row in text.to_numpy():
-        table.add_row(*map(Text, row))
-    to.print(table, soft_wrap=False)
+    """No figure is broken. Columns that do not fit go on in another table, beside the names."""
+    # A heading may take two lines.
+    widths = {h: max(map(cell_len, [*text[h], *h.split(), h[: len(h) // 2 + 3]])) for h in text}
+    names = [heading for heading in text if heading in _WORDS]
+    widths |= {name: min(widths[name], to.width // (len(names) + 1) - _GAP) for name in names}
+    room = to.width - sum(widths[name] + _GAP for name in names)
+    parts: list[list[str]] = [[]]
+    for heading in (heading for heading in text if heading not in names):
+        if parts[-1] and sum(widths[h] + _GAP for h in [*parts[-1], heading]) > room:
+            parts.append([])
+        parts[-1].append(heading)
+    to.print(f"\n{title}", style="bold", soft_wrap=False)
+    for part in parts:
+        table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), pad_edge=False)
+        headings = [heading for heading in text if heading in names + part]
+        for heading in headings:
+            side: JustifyMethod = "left" if heading in names else "right"
+            table.add_column(Text(heading), justify=side, overflow="fold", width=widths[heading])
+        for row in text[headings].to_numpy():
+            table.add_row(*map(Text, row))
+        to.print(table, soft_wrap=False)
