@@ -69,7 +69,7 @@ _HOMES = {
         "outputs": "commands._outputs",
         "overview": "reports._overview",
         "plan_outputs": "reports._plan_outputs",
-        "planning": "acbo_envs.mobility.planning._fleet",
+        "planning": "acbo_envs.mobility.planning._fleet acbo_envs.mobility.planning._search",
         "plots": "reports._plots",
         "plugins": "running._plugins",
         "reference": "running._reference",

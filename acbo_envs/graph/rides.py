@@ -15,7 +15,9 @@ from scipy.spatial.distance import cdist
 from acbo_envs.graph._parts import Floats, Geography, Ints
 
 NOWHERE = -1
-_UNLIMITED = 2**40
+UNLIMITED = 2**40
+_LANES = 16  # stocks that are replayed at once
+_Costs = tuple[float, float]  # of a detour and of a walk
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -69,8 +71,9 @@ def network(geography: Geography, reach: Ints | None = None) -> Network:
     if reach is None:
         near = np.take_along_axis(distances, nearest, axis=1) <= geography.walk_km
         reach = np.where(near, nearest, size)[:, : near.sum(axis=1).max()]
-    docks = np.array([count or _UNLIMITED for count in geography.docks or [None] * size], np.int64)
-    nearest = nearest if geography.docks else nearest[:, :1]
+    limits = [None] * size if geography.docks is None else geography.docks
+    docks = np.array([UNLIMITED if count is None else count for count in limits], np.int64)
+    nearest = nearest[:, :1] if geography.docks is None else nearest
     return Network(
         np.array(reach, np.int16, order="C"), docks, np.array(nearest, np.int16, order="C")
     )
@@ -102,20 +105,28 @@ class Rides(NamedTuple):
 
     def served(self, days: Sequence[int], bikes: Any) -> Ints:
         """Trips served, shape (days, allocations), for ``bikes`` of shape (allocations, depots)."""
-        stocks = np.array(bikes, np.int64, order="C")
-        return _served(self.network, self.schedule, np.array(days, np.int64), stocks)
+        stocks, chosen = np.array(bikes, np.int64), np.array(days, np.int64)
+        served = np.empty((len(chosen), len(stocks)), np.int64)
+        for first in range(0, len(stocks), _LANES):
+            part = [docked(self.network, stock) for stock in stocks[first : first + _LANES]]
+            lanes = np.resize(part, (_LANES, stocks.shape[1])).T.astype(np.int32, order="C")
+            counts = _served(self.network, self.schedule, chosen, lanes)
+            served[:, first : first + _LANES] = counts[:, : len(part)]
+        return served
 
     def margins(
-        self, weights: Floats, bikes: Any, detour: float = 0.0
+        self, weights: Floats, bikes: Any, detour: float = 0.0, walk: float = 0.0
     ) -> tuple[float, Floats, Floats]:
         """Trips served on the first days, weighted; and exactly what one more bike at each depot
         would add to that, and one bike less take away. It costs about two and a half replays.
 
         Args:
             detour: What a rider who finds the station full takes away, in trips.
+            walk: The same for one who finds it empty, and is served at another.
         """
         stock = docked(self.network, np.array(bikes, np.int64))
-        return _margins(self.network, self.schedule, np.array(weights, float), stock, float(detour))
+        costs = float(detour), float(walk)
+        return _margins(self.network, self.schedule, np.array(weights, float), stock, costs)
 
     def promising(self, weights: Floats, bikes: Ints, count: int) -> Ints:
         """The depots where one more bike adds most."""
@@ -184,27 +195,59 @@ def _ride(
 
 
 @compiled
-def _served(network: Network, schedule: Schedule, days: Ints, bikes: Ints) -> Ints:
-    served = np.empty((len(days), len(bikes)), np.int64)
-    notes = np.empty((2, np.diff(schedule.offsets).max()), np.int16)
-    for column in range(len(bikes)):
-        stock = docked(network, bikes[column])
-        for row, day in enumerate(days):
-            served[row, column] = _ride(network, schedule, day, stock.copy(), notes[0], notes[1])
+def _served(network: Network, schedule: Schedule, days: Ints, mornings: Ints) -> Ints:
+    """``_ride`` for many stocks, a column each. Without branches, the columns run as one."""
+    (reach, docks, nearest), (offsets, events, places, destinations) = network, schedule
+    size, lanes = mornings.shape
+    served = np.zeros((len(days), lanes), np.int64)
+    for row, day in enumerate(days):
+        stock, first = mornings.copy(), offsets[day]
+        unserved = np.ones((offsets[day + 1] - first, lanes), np.int32)
+        riding = np.empty(lanes, np.int32)
+        for event in events[2 * first : 2 * offsets[day + 1]]:
+            if event >= 0:
+                trip = event - first
+                for rank in range(reach.shape[1]):
+                    depot, left = reach[places[event], rank], np.int32(0)
+                    if depot == size:
+                        break
+                    for lane in range(lanes):
+                        taken = min(unserved[trip, lane], stock[depot, lane])
+                        stock[depot, lane] -= taken
+                        unserved[trip, lane] -= taken
+                        left = np.int32(left | unserved[trip, lane])
+                    if not left:
+                        break
+                continue
+            for lane in range(lanes):
+                riding[lane] = 1 - unserved[-1 - event - first, lane]
+            for rank in range(nearest.shape[1]):
+                depot, left = nearest[destinations[-1 - event], rank], np.int32(0)
+                most = np.int32(min(docks[depot], 2**31 - 1))
+                for lane in range(lanes):
+                    fits = riding[lane] & (stock[depot, lane] < most)
+                    stock[depot, lane] += fits
+                    riding[lane] -= fits
+                    left = np.int32(left | riding[lane])
+                if not left:
+                    break
+        served[row] = len(unserved) - unserved.sum(axis=0)
     return served
 
 
 @compiled
 def _margins(
-    network: Network, schedule: Schedule, weights: Floats, morning: Ints, detour: float
+    network: Network, schedule: Schedule, weights: Floats, morning: Ints, costs: _Costs
 ) -> tuple[float, Floats, Floats]:
     served, gains, losses = 0.0, np.zeros(len(morning)), np.zeros(len(morning))
     notes = np.empty((2, np.diff(schedule.offsets).max()), np.int16)
     for day, weight in enumerate(weights):
+        if not weight:
+            continue
         stock = morning.copy()
         served += weight * _ride(network, schedule, day, stock, notes[0], notes[1])
-        detours, gain, loss = _rewind(network, schedule, day, stock, notes, detour)
-        served -= weight * detour * detours
+        trouble, gain, loss = _rewind(network, schedule, day, stock, notes, costs)
+        served -= weight * trouble
         for depot in range(len(stock)):
             gains[depot] += weight * gain[depot]
             losses[depot] += weight * loss[depot]
@@ -213,8 +256,8 @@ def _margins(
 
 @compiled
 def _rewind(
-    network: Network, schedule: Schedule, day: int, stock: Ints, notes: Ints, detour: float
-) -> tuple[int, Floats, Floats]:
+    network: Network, schedule: Schedule, day: int, stock: Ints, notes: Ints, costs: _Costs
+) -> tuple[float, Floats, Floats]:
     """Undo a day, tracking what one bike more or less at each depot means for the rest of it.
 
     A difference of one bike stays one bike: an event only ever moves it to another depot, or into a
@@ -222,7 +265,7 @@ def _rewind(
     """
     (reach, docks, nearest), (offsets, events, places, destinations) = network, schedule
     first, size, pickups, returns = offsets[day], len(stock), notes[0], notes[1]
-    detours, gain, loss = 0, np.zeros(size), np.zeros(size)
+    (detour, walk), trouble, gain, loss = costs, 0.0, np.zeros(size), np.zeros(size)
     on_return = np.empty(offsets[day + 1] - first)  # the worth of each trip's bike once it is back
     for event in events[2 * first : 2 * offsets[day + 1]][::-1]:
         if event < 0:
@@ -241,18 +284,23 @@ def _rewind(
                     loss[full] = loss[depot]
                 loss[wanted] -= detour
                 on_return[trip] -= detour
-                detours += 1
+                trouble += detour
             stock[depot] -= 1
             continue
         trip, place = event - first, places[event]
-        depot = pickups[trip]
+        depot, own = pickups[trip], reach[place, 0]
         for rank in range(reach.shape[1]):  # the empty ones that the rider passed
             empty = reach[place, rank]
             if empty == depot or empty == size:  # noqa: SIM109
                 break
-            gain[empty] = 1 + on_return[trip] if depot == NOWHERE else gain[depot]
+            # Against a walk; the rider's own depot spares that too.
+            gain[empty] = 1 - walk + on_return[trip] if depot == NOWHERE else gain[depot]
+            gain[empty] += walk * (empty == own)
         if depot != NOWHERE:
-            other = depot if stock[depot] else first_stocked(reach, place, stock)
-            loss[depot] = 1 + on_return[trip] if other == NOWHERE else loss[other]
+            trouble += walk * (depot != own)
+            if not stock[depot]:
+                other = first_stocked(reach, place, stock)
+                loss[depot] = 1 - walk + on_return[trip] if other == NOWHERE else loss[other]
+                loss[depot] += walk * (depot == own)
             stock[depot] += 1
-    return detours, gain, loss
+    return trouble, gain, loss

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from acbo_envs.mobility.match import Match
 
-_MAX_CELLS, _LABELS = 4000, 6
+_MAX_CELLS = 4000
 
 
 @lru_cache(maxsize=1)  # every rendered frame needs it, and it goes through all trips
@@ -45,9 +45,9 @@ def draw_map(
 
     depots, starts = np.array(data["depots_km"]), np.array(data["starts_km"])
     counts, table = np.array(data["start_counts"]), data["depots"]
-    centre, half = (_busiest_area if close_up else _whole_city)(depots, starts, counts)
+    centre, half = (_busiest_area if close_up else whole_city)(depots, starts, counts)
     shown = (np.abs(depots - centre) < half).all(axis=1)
-    area = (1 if close_up else 0.6) * min(700, 4000 / np.sqrt(max(shown.sum(), 1)))
+    area = (1 if close_up else 0.6) * min(700, 40_000 / max(shown.sum(), 1))
     _circles(axes, starts, counts, area, "trip starts", color="#009e73", alpha=0.35, linewidths=0)
     (east, north), dot = depots.T, min(9, area / 20)
     if shares is None:
@@ -61,20 +61,34 @@ def draw_map(
         rank = shares
         axes.scatter(east, north, s=dot / 3, c="black", linewidths=0, label="depots")
         _circles(axes, depots, shares, area, "bikes", facecolors="none", edgecolors="#0058a0")
-    title = "Synthetic city" if data["synthetic"] else "City"
-    if not shown.all():
-        title += f" (far depots off the map: {np.count_nonzero(~shown)})"
-    axes.set(xlim=centre[0] + [-half, half], ylim=centre[1] + [-half, half], aspect="equal")
-    axes.set(xlabel="km east", ylabel="km north", title="Busiest area" if close_up else title)
+    set_view(axes, data, centre, half, close_up)
     named = [depot for depot in np.argsort(-rank, kind="stable") if shown[depot] and rank[depot]]
-    names, ids = np.array(table.get("name", table["id"])), np.array(table["id"])
-    label(axes, depots[named], names[named].tolist(), ids[named].tolist(), _LABELS)
+    label(axes, depots[named], names_of(data)[named].tolist())
     if not close_up:
         legend = axes.legend(
             loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, frameon=False, fontsize=9
         )
         for handle in legend.legend_handles:
             handle.set_sizes([12 if "depots" in handle.get_label() else 70])  # type: ignore
+
+
+def set_view(
+    axes: "Axes", data: dict[str, Any], centre: Floats, half: float, close_up: bool
+) -> None:
+    title = "Synthetic city" if data["synthetic"] else "City"
+    if far := np.count_nonzero((np.abs(data["depots_km"] - centre) >= half).any(axis=1)):
+        title += f" (far depots off the map: {far})"
+    axes.set(xlim=centre[0] + [-half, half], ylim=centre[1] + [-half, half], aspect="equal")
+    axes.set(xlabel="km east", ylabel="km north", title="Busiest area" if close_up else title)
+
+
+def names_of(data: dict[str, Any]) -> np.ndarray:
+    """A bare id, or a name that is a number, would look like a count of bikes."""
+    from acbo_envs.mobility.map_labels import can_show
+
+    ids = data["depots"]["id"]
+    pairs = zip(data["depots"].get("name", ids), ids, strict=True)
+    return np.array([n if can_show(n) and not n.isdigit() else f"station {i}" for n, i in pairs])
 
 
 def _circles(
@@ -86,7 +100,7 @@ def _circles(
     axes.scatter(points[:, 0], points[:, 1], area * values / top, label=label, **look)
 
 
-def _whole_city(depots: Floats, starts: Floats, counts: Floats) -> tuple[Floats, float]:
+def whole_city(depots: Floats, starts: Floats, counts: Floats) -> tuple[Floats, float]:
     """The centre and half the side of a square. A depot far from nearly all trips stays outside."""
     low, high = np.quantile(starts, [0.005, 0.995], axis=0, weights=counts, method="inverted_cdf")
     margin = max((high - low).max(), 2)

@@ -148,8 +148,16 @@ def city(
 
 @app.command()
 def plan(
-    fleet: Annotated[int, Option(min=1, help="How many bikes there are.", show_default=False)],
+    fleet: Annotated[
+        int | None, Option(min=1, help="How many bikes there are.", show_default="the stock's sum")
+    ] = None,
     trips: _city_options.TripFiles = None,
+    stock: Annotated[
+        Path | None, Option(help="The bikes now: GBFS station_status, or station_id and bikes.")
+    ] = None,
+    moves: Annotated[
+        int | None, Option(min=0, help="How many bikes may be moved a night.", show_default="all")
+    ] = None,
     walk_km: Annotated[float, Option(min=0, help="How far a rider walks to a bike.")] = 0.8,
     trip_minutes: Annotated[
         float | None,
@@ -166,11 +174,11 @@ def plan(
     temperature_unit: _city_options.TemperatureUnit = None,
     rain_unit: _city_options.RainUnit = None,
 ) -> None:
-    """Say how many bikes each station should hold in the morning, and try that on later days."""
+    """Say how many bikes each station should hold in the morning, and which to move tonight."""
     from acbo_bench.commands import _city
 
     options = _city_options.as_options(locals() | {"regions": 1})
-    _city.plan(options, fleet, walk_km, trip_minutes, out)
+    _city.plan(options, fleet, walk_km, trip_minutes, out, stock, moves)
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

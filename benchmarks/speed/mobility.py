@@ -36,6 +36,8 @@ def large_city(folder: Path, stations: int = 2000, trips: int = 3_000_000) -> No
     places.assign(capacity=rng.integers(15, 45, stations)).to_csv(
         folder / "stations.csv", index_label="station_id"
     )
+    stock = pd.Series(rng.integers(5, 16, stations), name="bikes")
+    stock.to_csv(folder / "stock.csv", index_label="station_id")
 
 
 def main(data: Path) -> None:
@@ -49,7 +51,7 @@ def main(data: Path) -> None:
             print(f"{city}, {trucks} trucks | hindsight {search:.1f} s | replay {year:.1f} s")
     with tempfile.TemporaryDirectory() as folder:
         large_city(Path(folder))
-        plan = "-m acbo_bench plan trips.csv --stations stations.csv --fleet 20000"
+        plan = "-m acbo_bench plan trips.csv --stations stations.csv --stock stock.csv --moves 999"
         taken = seconds(lambda: subprocess.check_call([sys.executable, *plan.split()], cwd=folder))
     print(f"acbo plan: {taken:.0f} s, {megabytes(resource.RUSAGE_CHILDREN):.0f} MB")
 

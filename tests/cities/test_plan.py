@@ -77,25 +77,35 @@ def test_a_day_agrees_with_plain_python_conserves_bikes_and_respects_docks(seed,
     assert stock.sum() == day.stock.sum() == bikes.sum()
 
 
-@given(st.integers(0, 9999), st.booleans(), st.sampled_from([0, 0.25]))
-def test_margins_are_what_one_bike_more_or_less_really_changes(seed, limited, detour):
-    rides, _, (*_, destinations), bikes = random_rides(seed, limited)
+@given(st.integers(0, 9999), st.booleans(), st.sampled_from([0, 0.25]), st.sampled_from([0, 0.5]))
+def test_margins_are_what_one_bike_more_or_less_really_changes(seed, limited, detour, walk):
+    rides, _, (*_, origins, destinations), bikes = random_rides(seed, limited)
     bikes, one = graph_rides.docked(rides.network, bikes), np.eye(SIZE, dtype=int)
 
     def worth(stock):
-        returns = rides.day(0, stock).returns
-        return 2 * np.sum((returns >= 0) * (1 - detour * (returns != destinations)))
+        pickups, returns, _ = rides.day(0, stock)
+        trouble = detour * (returns != destinations) + walk * (pickups != origins)
+        return 2 * np.sum((returns >= 0) * (1 - trouble))
 
-    served, gains, losses = rides.margins([2.0], bikes, detour)
+    served, gains, losses = rides.margins([2.0], bikes, detour, walk)
     room, held = bikes < rides.network.docks, bikes > 0
     assert served == worth(bikes)
     assert list(served + gains[room]) == list(map(worth, (bikes + one)[room]))
     assert list(served - losses[held]) == list(map(worth, (bikes - one)[held]))
 
 
-@given(st.integers(0, 9999))
-def test_raviv_and_kolka_minimise_the_failures_of_lone_stations(seed):
+@given(st.integers(0, 9999), st.booleans())
+def test_many_stocks_at_once_serve_what_each_does_alone(seed, limited):
+    rides, _, _, bikes = random_rides(seed, limited)
+    stocks = np.random.default_rng(seed).multinomial(bikes.sum(), np.ones(SIZE) / SIZE, 19)
+    alone = [np.sum(rides.day(0, stock).pickups >= 0) for stock in stocks]
+    assert rides.served([0], stocks)[0].tolist() == alone
+
+
+@given(st.integers(0, 9999), st.floats(0.2, 1))
+def test_raviv_and_kolka_minimise_the_failures_of_lone_stations(seed, fill):
     rides, geography, (*_, origins, destinations), _ = random_rides(seed, True)
+    origins, fleet = origins % 3, int(fill * sum(geography.docks))  # two only receive bikes
 
     def failures(bikes):
         stock, failed = list(bikes), 0
@@ -105,9 +115,11 @@ def test_raviv_and_kolka_minimise_the_failures_of_lone_stations(seed):
             stock[station], failed = stock[station] + change * fits, failed + (not fits)
         return failed
 
-    order = station_costs.order_of_bikes(rides, origins, np.ones(1), 3)
-    every = [b for b in itertools.product(*(range(n + 1) for n in geography.docks)) if sum(b) == 3]
-    assert failures(np.bincount(order[:3], minlength=SIZE)) == min(map(failures, every))
+    order = station_costs.order_of_bikes(rides, origins, np.ones(1), fleet)
+    every = [
+        b for b in itertools.product(*(range(n + 1) for n in geography.docks)) if sum(b) == fleet
+    ]
+    assert failures(np.bincount(order[:fleet], minlength=SIZE)) == min(map(failures, every))
 
 
 @given(st.lists(st.tuples(st.integers(0, 50), st.integers(0, 9)), min_size=1), st.floats(0, 1))
@@ -230,13 +242,15 @@ def test_many_trucks_do_as_well_by_shortlist_as_by_trying_every_depot(monkeypatc
     assert quick == pytest.approx(best(), rel=0.01)
 
 
-def test_the_plan_does_not_see_the_later_days():
+def test_the_tried_plan_does_not_see_the_later_days():
     city = commuters()
     first = plan_fleet(load_city(**city), 14)
     later = city["trips"].start_time > "2024-01-30"
     city["trips"].loc[later.to_numpy(), "start_station"] = "c"
     second = plan_fleet(load_city(**city), 14)
-    assert first.planning_days == 21 and first.stations.equals(second.stations)
+    missed = second.results[second.results.fleet == 14].set_index("method").lost
+    assert first.planning_days == 21 and second.stations.bikes[2] > 8 > first.stations.bikes[2]
+    assert missed["plan"] > missed["even spread"]  # which happens to have more bikes at c
     lost = first.results[first.results.fleet == 14].set_index("method").lost
     assert lost["plan"] == lost.min() < min(lost["even spread"], lost["by starts"]) * 0.7
 

@@ -47,6 +47,7 @@ def lay_out_a_city(folder):
     trips = pd.DataFrame(places, columns=["start_lat", "start_lon", "end_lat", "end_lon"])
     trips.assign(started_at=days.repeat(50)).to_csv(folder / "trips.csv")
     pd.DataFrame({"date": days, "temp_c": range(20), "rain_mm": 0}).to_csv(folder / "weather.csv")
+    pd.Series([3] * 20, name="bikes").to_csv(folder / "stock.csv", index_label="station_id")
 
 
 @pytest.mark.parametrize(

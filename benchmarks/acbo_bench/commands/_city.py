@@ -10,8 +10,10 @@ from acbo_agents.data._files import write_atomically
 from acbo_bench.commands._terminal import console, print_table
 from acbo_bench.reports import _city_outputs, _plots
 from acbo_bench.studies import _store
+from acbo_envs.graph import counted
 from acbo_envs.mobility.city import NoDayLeft, load_city
 from acbo_envs.mobility.maps import map_data
+from acbo_envs.tables._sources import files_of
 
 
 def show_city(options: dict[str, Any], out: Path) -> None:
@@ -29,13 +31,22 @@ def show_city(options: dict[str, Any], out: Path) -> None:
 
 
 def plan(
-    options: dict[str, Any], fleet: int, walk_km: float, trip_minutes: float | None, out: Path
+    options: dict[str, Any],
+    fleet: int | None,
+    walk_km: float,
+    trip_minutes: float | None,
+    out: Path,
+    stock: Path | None = None,
+    moves: int | None = None,
 ) -> None:
     # These load Numba.
     from acbo_bench.reports import _plan_outputs
     from acbo_envs.mobility.planning import _fleet
 
-    _fleet.checked_fleet(fleet)
+    if stock is None:
+        _fleet.checked_fleet(fleet)
+    else:
+        files_of(stock)  # before a long wait for the trips
     minutes = _fleet.USUAL_TRIP_MINUTES if trip_minutes is None else trip_minutes
     columns = "{task.description}", BarColumn(), "{task.percentage:>3.0f}%", TimeElapsedColumn()
     with Progress(*columns, console=console(stderr=True)) as bar:
@@ -47,13 +58,24 @@ def plan(
         result = _fleet.plan_fleet(
             city,
             fleet,
+            stock=stock,
+            moves=moves,
+            columns=options.get("columns"),
             walk_km=walk_km,
             trip_minutes=minutes,
             progress=lambda share: bar.update(task, completed=share),
         )
-    console().print(_city_outputs.what_was_read(city), end="\n\n")
-    print_table(_plan_outputs.as_text(result), f"{fleet:,} bikes on the later days", console())
+    console().print(_city_outputs.what_was_read(city))
+    bikes = counted(result.stations["bikes"].sum(), "bike")
+    print_table(
+        _plan_outputs.as_text(result), f"{bikes} on the later days, reset each night", console()
+    )
+    if result.nights is not None:
+        title = "The same days, with bikes staying where riders left them"
+        print_table(_plan_outputs.nights_as_text(result, moves), title, console())
     console().print(*_plan_outputs.remarks(result, city, minutes), sep="\n")
     for name, content in (files := _plan_outputs.files(result, city)).items():
         write_atomically(out / name, content)
     console().print(f"Wrote {', '.join(files)} to {out}")
+    if stale := [n for n in _plan_outputs.OF_MOVES if n not in files and (out / n).exists()]:
+        warnings.warn(f"Left in {out} from an earlier plan: {', '.join(stale)}.", stacklevel=1)

@@ -1,0 +1,71 @@
+"""A map of each station's bikes, or of a night's pick-ups and drop-offs."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.spatial import KDTree
+
+from acbo_envs.graph import Floats, Ints, counted
+from acbo_envs.mobility.map_labels import label
+from acbo_envs.mobility.maps import names_of, set_view, whole_city
+
+_CLOSE_UP = 40  # stations
+# In points: about how wide a map is, a marker with a number in it, and the largest marker.
+_MAP, _NUMBER, _LARGEST = 380, 13, (8, 24)
+_BLUE, _ORANGE = "#0058a0", "#d55e00"
+
+
+def draw_stock(figure: Figure, data: dict[str, Any], counts: Ints, signed: bool) -> None:
+    """The city beside a close-up. A number stands in its marker where there is room."""
+    depots, starts = np.array(data["depots_km"]), np.array(data["starts_km"])
+    whole, close = figure.subplots(1, 2)
+    set_view(whole, data, *whole_city(depots, starts, np.array(data["start_counts"])), False)
+    set_view(close, data, *_busiest_neighbours(depots, np.abs(counts)), True)
+    for axes in (whole, close):
+        _draw_stations(axes, depots, names_of(data), counts, signed)
+    (west, east), (south, north) = close.get_xlim(), close.get_ylim()
+    whole.plot([west, east, east, west, west], [south, south, north, north, south], "k", lw=0.6)
+    entries = whole.get_legend_handles_labels()
+    legend = figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False)
+    for handle, size in zip(legend.legend_handles, (12, 70, 70), strict=False):
+        handle.set_sizes([size])  # type: ignore[union-attr]
+
+
+def _draw_stations(axes: Axes, depots: Floats, names: Any, counts: Ints, signed: bool) -> None:
+    axes.scatter(
+        depots[:, 0],
+        depots[:, 1],
+        s=7,
+        c="#999999",
+        linewidths=0,
+        label="no move" if signed else "no bikes",
+    )
+    spots, largest_first = axes.transLimits.transform(depots), np.argsort(-np.abs(counts))
+    marked = [d for d in largest_first if counts[d] and 0 < spots[d].min() <= spots[d].max() < 1]
+    if not marked:
+        return
+    depots, counts, spots = depots[marked], counts[marked], _MAP * spots[marked]
+    gaps = KDTree(spots).query(spots, [2])[0][:, 0]
+    widths = np.clip(1.5 * np.median(gaps), *_LARGEST) * np.sqrt(np.abs(counts / counts[0]))
+    numbered = (gaps > _NUMBER) & (np.median(gaps) > _NUMBER)
+    areas = np.maximum(widths, _NUMBER * numbered) ** 2 * (2 if signed else 1)
+    kinds = [("drop off", counts > 0, "^", _BLUE), ("pick up", counts < 0, "v", _ORANGE)]
+    for kind, rows, marker, colour in kinds if signed else [("bikes", counts > 0, "o", _BLUE)]:
+        look: dict[str, Any] = {"marker": marker, "edgecolors": "white", "linewidths": 0.4}
+        axes.scatter(depots[rows, 0], depots[rows, 1], s=areas[rows], c=colour, label=kind, **look)
+    for point, count in zip(depots[numbered], counts[numbered], strict=True):
+        lift = -2.5 * np.sign(count) * signed  # a triangle is wide at its base
+        look = {"ha": "center", "va": "center_baseline", "size": 7, "color": "white"}
+        axes.annotate(str(abs(count)), point, (0, lift), textcoords="offset points", **look)
+    figures = [f"{count:+}" if signed else counted(count, "bike") for count in counts]
+    label(axes, depots, names[marked].tolist(), figures)
+
+
+def _busiest_neighbours(depots: Floats, sizes: Ints) -> tuple[Floats, float]:
+    """The centre and half the side of a square around near stations with much between them."""
+    count = min(_CLOSE_UP, len(depots) // 2 + 1)
+    gaps, near = KDTree(depots).query(depots, range(1, count + 1), p=np.inf)
+    corners = depots[near[np.argmax(sizes[near].sum(axis=1) / np.sqrt(gaps[:, -1] + 0.1))]]
+    return (corners.min(axis=0) + corners.max(axis=0)) / 2, 0.56 * np.ptp(corners, 0).max() + 0.1
