@@ -13,6 +13,7 @@ from acbo_agents.algorithms.fleet.proportional import Proportional
 from acbo_agents.algorithms.fleet.replay import Replay
 from acbo_agents.algorithms.mcbo import GPUCB, MCBO
 from acbo_agents.algorithms.model_free import Exp3, Random
+from acbo_agents.algorithms.ots_rm import OTSRM
 from acbo_agents.algorithms.stackel_ucb import StackelUCB
 from acbo_agents.answers._advice import Recommendation
 from acbo_agents.answers._check import Finding, Report
@@ -38,6 +39,7 @@ __all__ = [
     "GPMW",
     "GPUCB",
     "MCBO",
+    "OTSRM",
     "Agent",
     "CoverageMW",
     "Episode",

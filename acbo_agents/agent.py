@@ -249,6 +249,8 @@ class Agent:
         nodes, context = split_observation(self.graph, seen)
         if "nodes" in info:  # they have no bounds, so the observation shows them only squashed
             nodes = numbers(info["nodes"], "nodes in info", len(nodes))
+        if "measured" in info:
+            nodes[numbers(info["measured"], "measured in info", len(nodes)) == 0] = np.nan
         adversary = adversary_values(self.graph, info.get("adversary_action", ()))
         require_unaltered(self.graph, levels, seen, reward, info)
         self._play(Round(levels, adversary, nodes, self._details(info)))

@@ -16,6 +16,7 @@ from acbo_agents.algorithms.fleet.proportional import Proportional
 from acbo_agents.algorithms.fleet.replay import Replay
 from acbo_agents.algorithms.mcbo import GPUCB, MCBO
 from acbo_agents.algorithms.model_free import Exp3, Random
+from acbo_agents.algorithms.ots_rm import OTSRM
 from acbo_agents.algorithms.stackel_ucb import StackelUCB
 from acbo_agents.data._types import Environment
 from acbo_envs.graph import CausalGraph
@@ -23,6 +24,7 @@ from acbo_envs.graph import CausalGraph
 _CLASSES: list[type[Agent]] = [
     CBOMW,
     GPMW,
+    OTSRM,
     EIFN,
     MCBO,
     GPUCB,

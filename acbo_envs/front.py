@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from acbo_envs import checks
-from acbo_envs.graph import Floats
+from acbo_envs.graph import CausalGraph, Floats
 
 
 class RepeatedGame(gym.Env[Any, Any]):
     """One episode is one repeated game. A subclass plays the rounds of its ``_match``."""
 
     metadata = {"render_modes": checks.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+    graph: CausalGraph
     _match: Any
-    _final_regret = True
+    _final_regret, _announced = True, False
 
     @property
     def horizon(self) -> int:
@@ -23,8 +24,11 @@ class RepeatedGame(gym.Env[Any, Any]):
         return self._match.horizon
 
     def announce(self, strategy: ArrayLike | None) -> None:
-        """Show the adversary the agent's mixed strategy, for the next round only."""
-        raise NotImplementedError
+        """Show the agent's mixed strategy for the next round. Here no adversary answers it."""
+        checks.require_running(self._match.played, self.horizon)
+        if strategy is not None:
+            checks.strategy_parts(strategy, self.graph)
+        self._announced = strategy is not None
 
     @property
     def next_strategy(self) -> None:

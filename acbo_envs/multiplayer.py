@@ -113,12 +113,9 @@ class SimultaneousGame(ParallelEnv):
         seen = self._play(moves)
         over = self._match.played >= self.horizon
         self.agents = [] if over else self.agents
-        for player, (_, info) in seen.items():
-            info["other_actions"] = {p: np.array(move) for p, move in moves.items() if p != player}
-            if over and self._final_regret and player != "adversary":
-                info["regret"] = self.regret()
-        levels = np.concatenate(list(moves.values()))
-        self._state = np.append(seen[players[0]][0], levels / self._top_levels)
+        self._add_to_infos(seen, moves, over)
+        levels = [level for move in moves.values() for level in move]
+        self._state = np.append(seen[players[0]][0], np.divide(levels, self._top_levels))
         return (
             {p: seen[p][0] for p in players},
             {p: seen[p][0].item(len(self.graphs[p].nodes) - 1) for p in players},
@@ -126,6 +123,12 @@ class SimultaneousGame(ParallelEnv):
             dict.fromkeys(players, over),
             {p: seen[p][1] for p in players},
         )
+
+    def _add_to_infos(self, seen: Seen, moves: Moves, over: bool) -> None:
+        for player, (_, info) in seen.items():
+            info["other_actions"] = {p: np.array(move) for p, move in moves.items() if p != player}
+            if over and self._final_regret and player != "adversary":
+                info["regret"] = self.regret()
 
     def state(self) -> Floats:
         """The first player's observation, then every player's last levels, all in [0, 1]."""

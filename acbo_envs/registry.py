@@ -21,6 +21,7 @@ _MOBILITY = (
     "acbo_envs.mobility.env:MobilityEnv",
     "acbo_envs.mobility.parallel:MobilityParallelEnv",
 )
+_ROUTING = ("acbo_envs.routing.env:RoutingEnv", "acbo_envs.routing.parallel:RoutingParallelEnv")
 
 
 def register(env_id: str, game: Game, **options: object) -> None:
@@ -52,5 +53,6 @@ for _id, _name in zip(NETWORK_IDS, PAPER_GAMES, strict=True):
 _register("ACBO/Stackelberg-v0", _NETWORKS, game="Stackelberg", levels=12)
 _register("ACBO/Random-v0", _RANDOM)
 _register("ACBO/SMS-v0", _MOBILITY)
+_register("ACBO/Routing-v0", _ROUTING)
 for _id, _name in zip(PROBLEM_IDS, PROBLEMS, strict=True):
     gym.register(_id, _TRIALS, kwargs={"game": _name})

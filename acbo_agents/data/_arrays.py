@@ -67,9 +67,9 @@ def among_rows(rows: Floats, others: Floats) -> Any:
     return np.isin(position[: len(rows)], position[len(rows) :])
 
 
-def fork(rng: np.random.Generator) -> np.random.Generator:
+def fork(rng: np.random.Generator, *keys: int) -> np.random.Generator:
     """Seeded by a stream without advancing it, so that looking ahead changes nothing."""
-    return np.random.default_rng(rng.bit_generator.state["state"]["state"])
+    return np.random.default_rng([rng.bit_generator.state["state"]["state"], *keys])
 
 
 def mid_ranks(values: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -56,7 +56,7 @@ class Confidence:
         narrow = model is None and not isinstance(self._beta, Lemma1)
         self.mechanisms = Mechanisms(graph, relevant_nodes(graph), kernel, model, calibrate, narrow)
         # Once play settles, most rounds change no model and repeat a question.
-        self._answers: dict[bytes, Floats] = {}
+        self._answers: dict[tuple[str, bytes], Floats] = {}
         self._success: Confidence | None = None
         self._rounds: list[Mapping[str, Floats]] = []
         self._trials = np.array([1.0, 2.0])  # that succeeded, and all; by Laplace's rule
@@ -109,41 +109,61 @@ class Confidence:
 
     def ucb(self, inputs: Mapping[str, Floats]) -> Floats:
         """The bound of each candidate, given as one array per input, in the reward's units."""
-        question = hashlib.sha256(np.array(list(inputs.values())).data).digest()
-        if question not in self._answers:
-            if sum(map(len, self._answers.values())) > _MAX_REMEMBERED:
-                self._answers.clear()
-            self._answers[question] = self._less_failures(self._ask_oracle(inputs), inputs)
-        return self._answers[question].copy()
+        return self._remembered(self._bound, inputs).copy()
 
     def against(self, actions: list[Floats], move: Floats) -> Floats:
         """The same from an array per action component, and one move or one per action."""
+        return self.ucb(self._inputs(actions, move))
+
+    def drawn(self, actions: list[Floats], move: Floats, deviations: Floats) -> Floats:
+        """Rewards so many half-widths above their band's centre. Only the reward may be learned."""
+        inputs = self._inputs(actions, move)
+        centre, width = self._remembered(self._reward_band, inputs)
+        return self._less_failures(centre + deviations * width, inputs)
+
+    def _inputs(self, actions: list[Floats], move: Floats) -> dict[str, Floats]:
         values = actions + [np.full(len(actions[0]), codes) for codes in move.T]
-        return self.ucb(dict(zip(self.graph.inputs, values, strict=False)))
+        return dict(zip(self.graph.inputs, values, strict=False))
+
+    def _remembered(self, ask: Callable[..., Floats], inputs: Mapping[str, Floats]) -> Floats:
+        question = ask.__name__, hashlib.sha256(np.array(list(inputs.values())).data).digest()
+        if question not in self._answers:
+            if sum(map(np.size, self._answers.values())) > _MAX_REMEMBERED:
+                self._answers.clear()
+            with one_thread():
+                self._answers[question] = ask(inputs)
+        return self._answers[question]
 
     def table(self, actions: Floats, moves: Floats) -> Floats:
         """The bound of each row of ``actions`` against each row of ``moves``."""
         pairs = dict(zip(self.graph.inputs, all_pairs(actions, moves).T, strict=True))
         return self.ucb(pairs).reshape(len(actions), len(moves))
 
-    def _ask_oracle(self, inputs: Mapping[str, Floats]) -> Floats:
+    def _plausible(self) -> Plausible:
         known = self.mechanisms
         bands = {name: partial(known.band, name, self._beta_of(name)) for name in known.beliefs}
-        plausible = Plausible(
-            known.working_graph(), bands, known.limits(), known.seen(), known.shapes
-        )
-        with one_thread():
-            bound = np.asarray(self._oracle_for(inputs)(plausible, inputs), dtype=float)
+        return Plausible(known.working_graph(), bands, known.limits(), known.seen(), known.shapes)
+
+    def _reward_band(self, inputs: Mapping[str, Floats]) -> Floats:
+        plausible, values = self._plausible(), dict(inputs)
+        count = len(next(iter(inputs.values())))
+        for node in self.graph.nodes:
+            parents = np.reshape([values[name] for name in node.parents], (-1, count)).T
+            values[node.name], width = plausible.band(node, parents)
+        return np.array([values[self.graph.reward.name], width])
+
+    def _bound(self, inputs: Mapping[str, Floats]) -> Floats:
+        plausible = self._plausible()
+        bound = np.asarray(self._oracle_for(inputs)(plausible, inputs), dtype=float)
         if bound.shape != (expected := next(iter(inputs.values())).shape):
             raise ValueError(
                 f"The oracle gave shape {bound.shape} and not {expected}: one bound each."
             )
         if not np.isfinite(bound).all():
             raise ValueError("A model or the oracle gave NaN or infinity; each must stay finite.")
-        top = known.scales.limits(self.graph.reward.name)[1]  # Algorithm 1's min(1, ·)
-        return np.minimum(
-            bound, top if top < math.inf else plausible.limits_of(self.graph.reward)[1]
-        )
+        top = self.mechanisms.scales.limits(self.graph.reward.name)[1]  # Algorithm 1's min(1, ·)
+        top = top if top < math.inf else plausible.limits_of(self.graph.reward)[1]
+        return self._less_failures(np.minimum(bound, top), inputs)
 
     def as_rewards(self, ucbs: Floats) -> Floats:
         """Bounds on the scale from 0 to 1 that the weights work with."""

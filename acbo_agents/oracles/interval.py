@@ -43,6 +43,7 @@ class IntervalOracle:
                     plausible.known(node, [end[p] for p in node.parents]) + np.zeros(count * copies)
                     for end in ([low] if certain else [low, high])
                 ]
+                ends = ends if certain else [np.minimum(*ends), np.maximum(*ends)]
             else:
                 lows, highs = (_columns(end, node, count * copies) for end in (low, high))
                 ends = self._reach(plausible, node, lows, highs)

@@ -62,7 +62,6 @@ def maximising(graph: CausalGraph) -> CausalGraph:
         target,
         bounds=target.bounds and (-target.bounds[1], -target.bounds[0]),
         mechanism=target.mechanism and _Negated(target.mechanism),
-        monotone=False,
     )
     return _with_nodes(graph, [*inner, negated]).changed(minimize=False)
 

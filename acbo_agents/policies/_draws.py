@@ -13,7 +13,6 @@ from acbo_envs.graph import Floats, Ints, values_of
 
 # So many actions are searched for one by one. Further ones come from a sample of so many each.
 MOST_SEARCHED, SAMPLED_FOR_EACH = 16, 8
-_STEEPEST = 1e9  # stands for an infinite τ, and leaves ties to chance
 
 
 def draw_distinct(team: Team, count: int, space: Space, rng: np.random.Generator) -> Floats:
@@ -88,7 +87,7 @@ def _groups(team: Team) -> list[tuple[list[int], Ints, Floats]]:
     if len(team.groups) > 1 and team.graph.constrained:
         everything = list(range(len(team.graph.actions)))
         return [(everything, team.graph.joint_actions, np.log(np.add(team.strategy(), 1e-300)))]
-    logs = [min(w.tau, _STEEPEST) * (w.totals - w.totals.max()) for w in team.weights]
+    logs = [weights.log_chances for weights in team.weights]
     return list(zip(team.groups, team.choices, logs, strict=True))
 
 

@@ -1,4 +1,4 @@
-"""Multiplicative weights (the paper's Algorithm 3), kept in log space."""
+"""Multiplicative weights (the paper's Algorithm 3), kept in log space, and regret matching."""
 
 import math
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ from acbo_envs.graph import Floats, non_negative
 
 # "steady": its share of AdaHedge's rate, and about how many rounds a settled past counts as.
 STEADY_RATE, SETTLED_ROUNDS = 0.7, 50
+_STEEPEST = 1e9  # stands for an infinite τ, and leaves ties to chance
 _STATE = ("totals", "gap", "rounds", "checked_gap", "anchor")
 
 
@@ -50,6 +51,11 @@ class Weights:
     @property
     def probabilities(self) -> Floats:
         return _soft_maximum(self.totals, self.tau)[0]
+
+    @property
+    def log_chances(self) -> Floats:
+        """Up to a constant, and finite, so that they rank even the options with no chance."""
+        return min(self.tau, _STEEPEST) * (self.totals - self.totals.max())
 
     def update(self, rewards: Floats) -> None:
         totals = self.totals + rewards
@@ -100,6 +106,23 @@ class Weights:
     def keep_to_best(self, scores: Floats) -> None:
         """Forget the past and split all probability among the highest scores."""
         self.totals, self._fixed_tau = scores, math.inf
+
+
+class RegretMatching(Weights):
+    """Probabilities proportional to the positive summed regrets (Hart and Mas-Colell 2000)."""
+
+    @property
+    def probabilities(self) -> Floats:
+        regrets = np.maximum(self.totals, 0)
+        return regrets / regrets.sum() if regrets.any() else np.full(len(regrets), 1 / len(regrets))
+
+    @property
+    def log_chances(self) -> Floats:
+        return np.log(self.probabilities + 1e-300) + np.minimum(self.totals, 0)
+
+    def update(self, rewards: Floats) -> None:
+        self.totals = self.totals + rewards - self.probabilities @ rewards
+        self.rounds += 1
 
 
 def _is_checkpoint(rounds: int) -> bool:

@@ -170,7 +170,7 @@ class CausalGraph:
         """How many levels each of the agent's action components has; 0 for a range."""
         return tuple(len(action.values) for action in self.actions)
 
-    @property
+    @cached_property
     def constrained(self) -> bool:
         """Whether some joint actions are forbidden."""
         return any(

@@ -133,7 +133,7 @@ class Node:
             outside it are kept. A ``Game`` cuts noise at it, and measures it if it is None.
         noise: Standard deviation of its additive noise, in its own units; None if unknown.
         mechanism: Its function of the parents, in their order, if the agent knows it.
-        monotone: Whether the known mechanism never falls as a parent node rises.
+        monotone: Whether the known mechanism never falls as any parent node rises, or never rises.
         family: Nodes of one family are the same kind of quantity, such as bikes at each depot.
             A child's model gives them one lengthscale.
         scaled_from: In an environment's graph, the values that 0 and 1 stand for.

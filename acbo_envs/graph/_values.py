@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from acbo_envs.graph._parts import Floats
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}.")
+    if int(value) > most:
+        raise ValueError(f"{name} is limited to {most:,}, got {value:,}.")
     return int(value)
 
 

@@ -47,7 +47,6 @@ class MobilityEnv(RepeatedGame):
         checks.known_options(options, *self.option_takers)
         self.render_mode = checks.render_mode(render_mode)
         self._match = Match(**options)
-        self._announced = False
         self.graph = self._match.graph
         self.action_space = spaces.action_space(self.graph)
         self.observation_space = spaces.observation_space(self.graph)
@@ -65,13 +64,6 @@ class MobilityEnv(RepeatedGame):
         super().reset(seed=seed)
         self._announced = False
         return self._match.reset(), {}
-
-    def announce(self, strategy: ArrayLike | None) -> None:
-        """Checked as in every game, but weather and demand do not answer it."""
-        checks.require_running(self._match.played, self.horizon)
-        if strategy is not None:
-            checks.strategy_parts(strategy, self.graph)
-        self._announced = strategy is not None
 
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Play one round. A bad action raises a ValueError and changes nothing."""

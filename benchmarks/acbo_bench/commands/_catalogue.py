@@ -9,6 +9,7 @@ GAMES = [
     "ACBO/Stackelberg-v0",
     "ACBO/Random-v0",
     "ACBO/SMS-v0",
+    "ACBO/Routing-v0",
     *(
         f"ACBO/{problem}-v0"
         for problem in ("ToyGraph", "PSA", "Dropwave", "Alpine2", "Pharma", "Rosenbrock", "Ackley")
@@ -17,6 +18,7 @@ GAMES = [
 AGENTS = {
     "cbo-mw": "The paper's learner: weights on optimistic counterfactual rewards.",
     "gp-mw": "The same with one model, and no use of the graph.",
+    "ots-rm": "Thompson sampling and regret matching, on the model of gp-mw.",
     "ei-fn": "Expected improvement through the graph, to find the best in few trials.",
     "mcbo": "The highest bound, on the graph less the adversary.",
     "gp-ucb": "The same with one model, and no use of the graph.",

@@ -1,0 +1,114 @@
+"""The Gymnasium front of the routing game."""
+
+from collections.abc import Iterable
+from copy import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from acbo_envs import checks, spaces
+from acbo_envs.drawing import Frame
+from acbo_envs.front import RepeatedGame
+from acbo_envs.graph import Floats, Ints
+from acbo_envs.routing import _picture
+from acbo_envs.routing._match import Match
+from acbo_envs.routing.parallel import RoutingParallelEnv
+
+
+class RoutingEnv(RepeatedGame):
+    """The first learner's seat in a repeated routing game. The other drivers are the adversary.
+
+    Action:
+        A route; 0 is the shortest on empty roads.
+    Observation:
+        For the links of the driver's routes, their loads and then their times, which are 0 unless
+        driven; the reward; with ``capacity_states`` also the next round's capacities. All in [0, 1].
+    Reward:
+        1 less the route's time, over the largest under random play.
+    Info:
+        ``adversary_action`` (the others' loads on those links, then any shares of their capacity),
+        ``measured`` (which nodes were), ``strategy_announced``, ``action`` and
+        ``game_observation``; ``regret`` on the last step.
+    Episode end:
+        Truncation after ``horizon`` rounds.
+
+    Args:
+        adversary: How the other learners choose: ``"learning"``, by regret matching on their true
+            losses; ``"random"``; or ``"shortest"``.
+        **options: Those of ``Match``.
+    """
+
+    _match: Match
+
+    def __init__(
+        self, *, adversary: str = "learning", render_mode: str | None = None, **options: Any
+    ) -> None:
+        self.option_takers = (RoutingEnv, Match)
+        checks.known_options(options, *self.option_takers)
+        self.adversary = checks.one_of("adversary", adversary, ["learning", "random", "shortest"])
+        self.render_mode = checks.render_mode(render_mode)
+        self._match = Match(**options)
+        self._sit(0)
+
+    def _sit(self, seat: int) -> "RoutingEnv":
+        self._seat, self.driver = seat, self._match.drivers[seat]
+        self.graph = self._match.graphs[self.driver.name]
+        self.action_space = spaces.action_space(self.graph)
+        self.observation_space = spaces.observation_space(self.graph)
+        return self
+
+    def together(self) -> tuple[RoutingParallelEnv, dict[str, "RoutingEnv"]]:
+        """This game with every learner as a player, and each one's seat to build an agent from."""
+        seats = {name: copy(self)._sit(seat) for seat, name in enumerate(self._match.graphs)}
+        return RoutingParallelEnv.of(self._match), seats
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        """Begin an episode. ``options`` are ignored, with a warning."""
+        checks.reset_options(options)
+        super().reset(seed=seed)
+        self._announced = False
+        return self._match.reset(self.np_random)[self._seat], {}
+
+    def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """Play one round. A bad action raises a ValueError and changes nothing."""
+        checks.require_running(self._match.played, self.horizon)
+        action, routes = self.graph.check_action(action), self._others_routes()
+        routes[self._seat] = action[0]
+        observation, info = self._match.play(routes)[self._seat]
+        info["strategy_announced"], self._announced = self._announced, False
+        return self._outcome(action, observation, observation.item(len(self.graph.nodes) - 1), info)
+
+    def _others_routes(self) -> Ints:
+        match, choices = self._match, self._match.traffic.choices
+        if self.adversary == "shortest":
+            return np.zeros_like(choices)
+        weights = 1.0 * (np.arange(len(match.totals))[:, None] < choices)
+        if self.adversary == "learning":
+            regrets = weights * np.maximum(match.paid - match.totals, 0)
+            weights = np.where(regrets.any(axis=0), regrets, weights)
+        summed = weights.cumsum(axis=0)
+        return (summed <= self.np_random.random(len(choices)) * summed[-1]).sum(axis=0)
+
+    def regret(self) -> float:
+        """What the best fixed route would have earned so far, less what the driver earned."""
+        return self._match.regret(self._seat)
+
+    def raw_regret(self) -> float:
+        """The same per round, in the files' units of flow times time."""
+        return self._match.raw_regret(self._seat)
+
+    def congestion(self) -> float:
+        """The links' mean delay last round, in free-flow times; before any, if no one learns."""
+        return self._match.congestion()
+
+    def counterfactual_rewards(self, actions: Iterable[ArrayLike]) -> Floats:
+        """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
+        routes = [self.graph.check_action(action)[0] for action in actions]
+        return self._match.true_rewards(self._seat)[routes]
+
+    def render(self) -> Frame:
+        """The last round as text or as pixels, by ``render_mode``."""
+        return _picture.render(self.render_mode, self._match)

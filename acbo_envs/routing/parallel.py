@@ -1,0 +1,86 @@
+"""The PettingZoo front of the routing game."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Discrete
+
+from acbo_envs import checks, multiplayer
+from acbo_envs.drawing import Frame
+from acbo_envs.multiplayer import Moves, Seen, SimultaneousGame
+from acbo_envs.routing import _picture
+from acbo_envs.routing._match import Match
+
+
+class RoutingParallelEnv(SimultaneousGame):
+    """Each learner is a player, with the observations and the reward of ``RoutingEnv``.
+
+    A driver sees the others' loads and not their routes, so ``info`` has no ``other_actions``. The
+    options are those of ``Match``; ``max_cycles`` is another name for ``horizon``.
+
+    Attributes:
+        drivers: Each player's ``origin``, ``destination``, ``flow`` and ``routes``.
+    """
+
+    def __init__(
+        self, *, max_cycles: int | None = None, render_mode: str | None = None, **options: Any
+    ) -> None:
+        checks.known_options(options, RoutingParallelEnv, Match)
+        match = Match(**options if max_cycles is None else options | {"horizon": max_cycles})
+        self._host(match, render_mode)
+
+    @classmethod
+    def of(cls, match: Match) -> "RoutingParallelEnv":
+        """The front of a match that exists."""
+        env = cls.__new__(cls)
+        env._host(match, None)
+        return env
+
+    def _host(self, match: Match, render_mode: str | None) -> None:
+        super().__init__(match, match.graphs, render_mode)
+        self.drivers = {driver.name: driver for driver in match.drivers}
+        self.action_spaces = {name: Discrete(len(d.routes)) for name, d in self.drivers.items()}
+        self._seats = {name: seat for seat, name in enumerate(self.drivers)}
+        self._rng = np.random.default_rng()
+
+    def _begin(self, seed: int | None) -> Seen:
+        self._rng = self._rng if seed is None else np.random.default_rng(seed)
+        observations = self._match.reset(self._rng)
+        return {name: (observations[seat], {}) for name, seat in self._seats.items()}
+
+    def _play(self, moves: Moves) -> Seen:
+        routes = np.array([route for (route,) in moves.values()])
+        return dict(zip(moves, self._match.play(routes), strict=True))
+
+    def _add_to_infos(self, seen: Seen, moves: Moves, over: bool) -> None:
+        for player, (_, info) in seen.items() if over else ():
+            info["regret"] = self.regret(player)
+
+    def regret(self, player: str | None = None) -> float:
+        """What a player's best fixed route would have earned beyond its own; else all's mean."""
+        return float(np.mean([self._match.regret(seat) for seat in self._seats_of(player)]))
+
+    def raw_regret(self, player: str | None = None) -> float:
+        """The same per round, in the files' units of flow times time."""
+        return float(np.mean([self._match.raw_regret(seat) for seat in self._seats_of(player)]))
+
+    def _seats_of(self, player: str | None) -> list[int]:
+        if player is None:
+            return list(self._seats.values())
+        return [self._seats[checks.one_of("player", player, self._seats)]]
+
+    def congestion(self) -> float:
+        """The links' mean delay last round, in free-flow times; before any, if no one learns."""
+        return self._match.congestion()
+
+    def map(self) -> dict[str, Any]:
+        """Each link's ``ends`` on a plane, and its last load over its capacity as ``crowding``."""
+        return _picture.map_data(self._match)
+
+    def render(self) -> Frame:
+        """The last round as text or as pixels, by ``render_mode``."""
+        return _picture.render(self.render_mode, self._match)
+
+
+aec_env = partial(multiplayer.aec, RoutingParallelEnv)
