@@ -1,6 +1,6 @@
 """Small array helpers."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -10,22 +10,54 @@ from scipy.special import ndtri
 from threadpoolctl import ThreadpoolController
 
 from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph.compiling import compiled
 
 
 def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
-    """One index per distinct row, and each row's position among those.
+    """Where each distinct row first comes, and each row's position among those. NaN equals NaN."""
+    return number_rows(np.array(rows, dtype=float, order="C"), 0, rows.shape[1])
 
-    Sorting a random projection is many times faster than ``np.unique(axis=0)``. It can confuse
-    only rows that agree to about the last digit.
-    """
-    keys = row_keys(rows)
-    order = keys.argsort()
-    keys = keys[order]
-    is_first = np.ones(len(keys), dtype=bool)
-    np.not_equal(keys[1:], keys[:-1], out=is_first[1:])
-    position = np.empty(len(keys), dtype=np.int64)
-    position[order] = is_first.cumsum() - 1
-    return order[is_first], position
+
+distinct_in_any_units = distinct_rows
+
+
+@compiled
+def number_rows(rows: Floats, start: int, stop: int) -> tuple[Ints, Ints]:
+    """The same for some columns. A hash table is many times faster than ``np.unique(axis=0)``."""
+    size = 2
+    while size < 2 * len(rows):
+        size *= 2
+    table, count = np.full(size, -1), 0
+    first, position = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    for row in range(len(rows)):
+        slot = _hashed(rows, row, start, stop) & (size - 1)
+        while table[slot] >= 0 and not _equal(rows, row, first[table[slot]], start, stop):
+            slot = (slot + 1) & (size - 1)
+        if table[slot] < 0:
+            table[slot], first[count] = count, row
+            count += 1
+        position[row] = table[slot]
+    return first[:count], position
+
+
+@compiled
+def _hashed(rows: Floats, row: int, start: int, stop: int) -> int:
+    """Multiplicative hashing of the bits, which are first made the same for equal values."""
+    code: Any = 0
+    for column in range(start, stop):
+        value = rows[row, column]
+        code ^= np.float64(value + 0.0 if value == value else 0.0).view(np.int64)
+        code = (code ^ (code >> 32)) * 0x2545F4914F6CDD1D
+    return code >> 32
+
+
+@compiled
+def _equal(rows: Floats, row: int, other: int, start: int, stop: int) -> bool:
+    for column in range(start, stop):
+        a, b = rows[row, column], rows[other, column]
+        if a != b and (a == a or b == b):
+            return False
+    return True
 
 
 def row_keys(rows: Floats) -> Floats:
@@ -40,17 +72,6 @@ def hashed_sample(rows: Floats, count: int) -> Ints:
     return np.argsort(np.sin(row_keys(rows) * 1e4) * 1e4 % 1, kind="stable")[:count]
 
 
-def distinct_in_any_units(rows: Floats) -> tuple[Ints, Ints]:
-    """The same for columns that may hold NaN, or be so large that they would drown the others."""
-    if not rows.shape[1]:
-        return np.zeros(1, dtype=np.int64), np.zeros(len(rows), dtype=np.int64)
-    sizes = np.abs(rows).max(axis=0, initial=0)
-    if not sizes.max(initial=0) <= 1e3 * sizes[sizes > 0].min(initial=1):
-        sizes = np.abs(np.nan_to_num(rows)).max(axis=0)
-        rows = np.nan_to_num(rows / np.where(sizes > 0, sizes, 1), nan=np.pi)
-    return distinct_rows(rows)
-
-
 @cache
 def _projection(width: int) -> Floats:
     return np.random.default_rng(0).uniform(1, 2, width)
@@ -63,7 +84,7 @@ def same_rows(rows: Any, row: Any) -> Any:
 
 def among_rows(rows: Floats, others: Floats) -> Any:
     """Which of ``rows`` are among ``others``."""
-    position = distinct_in_any_units(np.vstack([rows, others]))[1]
+    position = distinct_rows(np.vstack([rows, others]))[1]
     return np.isin(position[: len(rows)], position[len(rows) :])
 
 
@@ -94,6 +115,8 @@ def mirrored_normals(shape: tuple[int, int], rng: np.random.Generator) -> Floats
 
 def one_thread() -> AbstractContextManager[Any]:
     """Our matrices are small: more BLAS threads only wait for each other, and change rounding."""
+    if all(library.get_num_threads() == 1 for library in _blas().lib_controllers):
+        return nullcontext()
     return _blas().limit(limits=1)
 
 

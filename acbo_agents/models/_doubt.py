@@ -87,7 +87,11 @@ class Places:
     """
 
     def __init__(self, levels: list[Floats | None]) -> None:
-        self._levels = levels
+        self._spreads = {
+            column: (own, np.maximum(np.diff(own, prepend=own[0]), LEVELS_APART).cumsum())
+            for column, own in enumerate(levels)
+            if own is not None and len(own) > 1
+        }
         self._points = np.empty((0, len(levels)))
 
     def __len__(self) -> int:
@@ -115,8 +119,6 @@ class Places:
     def _spread(self, inputs: Floats) -> Floats:
         """Moves levels apart: an untried one is unknown however closely the levels lie."""
         spread = inputs.copy()
-        for column, levels in enumerate(self._levels):
-            if levels is not None and len(levels) > 1:
-                gaps = np.maximum(np.diff(levels, prepend=levels[0]), LEVELS_APART)
-                spread[:, column] = np.interp(inputs[:, column], levels, gaps.cumsum())
+        for column, (levels, places) in self._spreads.items():
+            spread[:, column] = np.interp(inputs[:, column], levels, places)
         return spread

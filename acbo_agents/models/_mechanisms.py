@@ -47,6 +47,10 @@ class Mechanisms:
         self.scales = Scales(graph, zoom=calibrate and model is None)
         self._nodes = {node.name: node for node in nodes}
         self._learned = [node for node in nodes if node.mechanism is None]
+        optional = {name for name, part in graph.inputs.items() if part.optional}
+        self._always_given = {
+            n.name: n.name not in graph.setters and optional.isdisjoint(n.parents) for n in nodes
+        }
         coded = model is None and kernel == "product"
         self._encodings = {n.name: Encoding(graph, n, self.scales, coded) for n in self._learned}
         self.beliefs = {node.name: self._new_belief(node) for node in self._learned}
@@ -64,18 +68,9 @@ class Mechanisms:
 
     def learn(self, values: Mapping[str, Floats], own: bool = False) -> bool:
         """Add rounds, given as one array per variable. Returns whether any band changed."""
-        before, news = self._state(), False
-        rescaled = self.scales.widen(values)
-        for node in self._learned:
-            self._samples[node.name].append(samples := self.samples_in(node, values))
-            self._encodings[node.name].note_tried(samples)
-            if not rescaled.isdisjoint((*node.parents, node.name)):
-                self.beliefs[node.name] = self._new_belief(node)
-                samples = np.concatenate(self._samples[node.name])
-            inputs = self._encodings[node.name](samples[:, :-1])
-            scaled = np.hstack([inputs, self.scales.to_unit([node.name], samples[:, -1:])])
-            with one_thread():
-                news |= self.beliefs[node.name].learn(scaled, self._unease)
+        before, rescaled = self._state(), self.scales.widen(values)
+        with one_thread():
+            news = any([self._teach(node, values, rescaled) for node in self._learned])
         self._idle_rounds += own and not news
         self._rounds += len(values[self.graph.reward.name])
         if (self._calibrate and self._measure_noise(values) | self._shape_noise()) or rescaled:
@@ -83,12 +78,25 @@ class Mechanisms:
             return True
         return self._state() != before or any(e.standalone for e in self._encodings.values())
 
+    def _teach(self, node: Node, values: Mapping[str, Floats], rescaled: set[str]) -> bool:
+        """Returns whether the rounds were news to the node's model."""
+        encoding, samples = self._encodings[node.name], self.samples_in(node, values)
+        self._samples[node.name].append(samples)
+        encoding.note_tried(samples)
+        if not rescaled.isdisjoint((*node.parents, node.name)):
+            self.beliefs[node.name] = self._new_belief(node)
+            samples = np.concatenate(self._samples[node.name])
+        if not len(samples):
+            return False
+        scaled = encoding(samples[:, :-1]), self.scales.to_unit([node.name], samples[:, -1:])
+        return self.beliefs[node.name].learn(np.concatenate(scaled, axis=1), self._unease)
+
     def samples_in(self, node: Node, values: Mapping[str, Floats]) -> Floats:
         """Rows of a node's parents and its value, where all were measured and it was not set."""
         names = [*node.parents, node.name]
         samples = np.array([values[name] for name in names]).T
-        if node.name not in self.graph.setters and np.isfinite(samples).all():
-            return samples
+        if self._always_given[node.name]:
+            return samples[np.isfinite(samples).all(axis=1)]
         return samples[shown_in(self.graph, node, values)]
 
     def band(self, name: str, beta: float, parents: Floats) -> tuple[Floats, Floats]:

@@ -54,6 +54,7 @@ class Scales:
             self._groups.setdefault(key, []).append(name)
         self.seen: dict[str, Range] = {}
         self._set_from: dict[str, Range] = {}
+        self._affine: dict[tuple[str, ...], tuple[list[int], Floats, Floats]] = {}
         for node in graph.nodes:
             setter = graph.setters.get(node.name)
             if setter and (setter.bounds or np.isfinite(setter.codes).any()):
@@ -65,10 +66,15 @@ class Scales:
 
     def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
         """Rows of the values of ``names`` as shares of their working ranges."""
-        if logged := [i for i, name in enumerate(names) if name in self._logged]:
+        if (key := tuple(names)) not in self._affine:
+            lows, spans = [self.ranges[name][0] for name in names], list(map(self.span, names))
+            logged = [i for i, name in enumerate(names) if name in self._logged]
+            self._affine[key] = logged, np.array(lows), np.array(spans)
+        logged, low, span = self._affine[key]
+        if logged:
             values = values.copy()
             values[:, logged] = np.log(values[:, logged])
-        return to_unit(values, [self.ranges[name] for name in names])
+        return (values - low) / span
 
     def as_reward(self, name: str, values: Floats) -> Floats:
         """From 0 to 1 over the declared bounds while they hold, or else the working range."""
@@ -105,6 +111,7 @@ class Scales:
             if due and wanted != (low, high):
                 self._set_from[first] = seen
                 self.ranges.update(dict.fromkeys(names, wanted))
+                self._affine.clear()
                 changed.update(names)
         return changed
 

@@ -82,12 +82,11 @@ class Exact:
         return _times(self._whitener, self._prior(x, self.basis).T)
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
-        mean, variance = np.empty(len(x)), self._prior.diagonal(x).copy()
-        for part in _slices(len(x), max(256, _CHUNK // len(self.basis))):
-            white = self._whiten(x[part])
-            mean[part] = self._white_targets @ white
-            variance[part] -= _squares(white)
-        return mean, np.maximum(variance, 0)
+        if len(x) > (step := max(256, _CHUNK // len(self.basis))):
+            mean, variance = np.hstack([self.predict(x[part]) for part in _slices(len(x), step)])
+            return mean, variance
+        white = self._whiten(x)
+        return self._white_targets @ white, np.maximum(self._prior.diagonal(x) - _squares(white), 0)
 
     def covariance(self, x: Floats) -> Floats:
         white = self._whiten(x)

@@ -6,21 +6,17 @@ lists the input columns that share their parameters.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from acbo_agents.data._arrays import distinct_rows
-from acbo_envs.graph import Floats, Ints
+from acbo_agents.models import _product
+from acbo_envs.graph import Floats
 
 Groups = Sequence[Sequence[int]]
 Pullback = Callable[[Floats], Floats]
 Gram = Callable[[Floats], tuple[Floats, Pullback]]
-# The amplitude is that of the terms that vary. Not quite 1, which would let the constant explode.
-_CONSTANT_TERM = 0.98
-_TAIL = 0.25
 _ROOT_5 = math.sqrt(5)
 
 
@@ -124,138 +120,45 @@ class Product:
         places: Mapping[int, Floats] | None = None,
         detail: Prior = DETAIL_LENGTHSCALE,
     ) -> None:
-        self.groups = groups
-        self._labelled = [columns[0] in labels for columns in groups]
-        self._geometries = [
-            partial(_label_geometry, (places or {}).get(g[0])) if g[0] in labels else _geometry
-            for g in groups
-        ]
-        plain = [len(g) == 1 and g[0] not in labels for g in groups]
+        self.groups, self._places = groups, places or {}
+        kinds = [_kind(columns, labels, self._places) for columns in groups]
+        # A label with places has its column twice: the second is replaced by the place.
+        own = [[*g, *g] if g[0] in self._places else g for g in groups]
+        self._columns, ends = np.concatenate(own), np.cumsum(list(map(len, own)))
+        self._layout = np.column_stack([kinds, np.r_[0, ends[:-1]], ends])
+        self._placed = {end - 1: g[0] for end, g in zip(ends, groups, strict=True) if g[0] in self._places}
+        plain = [kind == _product.NUMBER for kind in kinds]
         shares = [prior if alone else FAMILY_SHARE for prior in SHARES for alone in plain]
         lengths = [detail if alone else DETAIL_LENGTHSCALE for alone in plain]
         self.priors: Sequence[Prior] = [AMPLITUDE, INTERACTION, *lengths, *shares]
 
-    @staticmethod
-    def _parameters(theta: Floats) -> tuple[float, Floats, Floats]:
-        """The factor in front, √5 over each lengthscale, and the shares with shape (3, groups)."""
-        values = np.exp(theta)
-        rows = values[2:].reshape(4, -1)  # lengthscales, u, v and w, with a column per group
-        shares = values[1] * rows[1:]
-        varying = (1 + shares.sum(axis=0)).prod() - _CONSTANT_TERM
-        return values[0] / varying, _ROOT_5 / rows[0], shares
+    def _arranged(self, x: Floats) -> Floats:
+        """The columns group after group."""
+        arranged = x.take(self._columns, axis=1).astype(float, order="C", copy=False)
+        for column, label in self._placed.items():
+            arranged[:, column] = self._places[label][arranged[:, column].astype(int)]
+        return arranged
 
     def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
-        front, stretch, (u, v, w) = self._parameters(theta)
-        result = np.full((len(x), len(y)), front)
-        for g, columns in enumerate(self.groups):
-            # Inputs take few distinct values, so each factor is computed once per value.
-            values, position = _distinct(x[:, columns])
-            distance, linear, quadratic = self._geometries[g](values, y[:, columns])
-            factor = w[g] * _matern(distance * stretch[g])
-            factor += u[g] * linear
-            factor += v[g] * quadratic
-            factor += 1
-            result *= factor[position]
-        return result
+        return _product.cross(self._layout, theta, self._arranged(x), self._arranged(y))
 
     def diagonal(self, theta: Floats, x: Floats) -> Floats:
-        front, _, (u, v, w) = self._parameters(theta)
-        result = np.full(len(x), front)
-        for g, columns in enumerate(self.groups):
-            squares = (np.square(part).sum(axis=1) for part in _features(x[:, columns]))
-            linear, quadratic = (2, 0) if self._labelled[g] else squares
-            result *= 1 + u[g] * linear + v[g] * quadratic + w[g]
-        return result
+        return _product.diagonal(self._layout, theta, self._arranged(x))
 
     def gram(self, x: Floats) -> Gram:
-        # All groups' tables over pairs of their distinct values, end to end. `cells` says where in
-        # them each pair of rows finds its factors. Each pair is taken once, in one order.
-        (rows, others), pair_of = _pairs(len(x))
-        tables, cells, starts = [], [], [0]
-        for columns, geometry in zip(self.groups, self._geometries, strict=True):
-            values, position = _distinct(x[:, columns])
-            pairs, place = _pairs(len(values))
-            tables.append([part[pairs] for part in geometry(values, values)])
-            cells.append(starts[-1] + place[position[rows], position[others]])
-            starts.append(starts[-1] + len(pairs[0]))
-        (distance, linear, quadratic), sizes = np.hstack(tables), np.diff(starts)
+        pairs = _product.pairs_of(self._layout, self._arranged(x))
 
         def at(theta: Floats) -> tuple[Floats, Pullback]:
-            front, stretch, shares = self._parameters(theta)
-            scaled, (u, v, w) = distance * stretch.repeat(sizes), shares.repeat(sizes, axis=1)
-            decay, bend = w * np.exp(-scaled), scaled**2 / 3
-            # Each row is the factors' derivative by one kind of parameter.
-            rough = (1 + scaled + bend) * decay
-            slopes = np.array([bend * (1 + scaled) * decay, u * linear, v * quadratic, rough])
-            factors = 1 + slopes[1:].sum(axis=0)
-            entries = front * factors[cells[0]]
-            for cell in cells[1:]:
-                entries *= factors[cell]
-
-            def pullback(weights: Floats) -> Floats:
-                # K is a product, so its derivative by a factor is K / factor. Entries that share a
-                # cell are summed first (bincount), and then each group's cells (reduceat).
-                weighted = np.bincount(pair_of.ravel(), weights.ravel()) * entries
-                total, sums = weighted.sum(), 1 + shares.sum(axis=0)
-                summed = sum(np.bincount(cell, weighted, len(factors)) for cell in cells)
-                gradient = np.add.reduceat(slopes * (summed / factors), starts[:-1], axis=1)
-                # The shares also move the factor in front, and the interaction moves them all.
-                gradient[1:] -= total / (1 - _CONSTANT_TERM / sums.prod()) / sums * shares
-                return np.append([total, gradient[1:].sum()], gradient)
-
-            return entries[pair_of], pullback
+            matrix, slopes = _product.gram(pairs, theta, len(x))
+            return matrix, lambda weights: _product.gradient(pairs, theta, slopes, weights * matrix)
 
         return at
 
 
-@lru_cache(maxsize=16)
-def _pairs(count: int) -> tuple[tuple[Ints, Ints], Ints]:
-    """The upper triangle's rows and columns, and each entry's place in it by symmetry."""
-    rows, columns = np.triu_indices(count)
-    place = np.empty((count, count), dtype=np.int64)
-    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
-    return (rows, columns), place
-
-
-def _distinct(x: Floats) -> tuple[Floats, Any]:
-    if len(x) == 1:
-        return x, np.zeros(1, dtype=int)
-    first, position = distinct_rows(x)
-    return x[first], position
-
-
-def _features(x: Floats) -> tuple[Floats, Floats]:
-    """A group's linear and quadratic features."""
-    if x.shape[1] == 1:  # Legendre polynomials
-        centred = 2 * x - 1
-        return centred, 1.5 * centred**2 - 0.5
-    # A family holds amounts: they add up, with falling returns.
-    return np.sqrt(np.column_stack([x, x.sum(axis=1)]).clip(0)), np.zeros((len(x), 1))
-
-
-def _geometry(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """Distances, and inner products of both kinds of feature, between the rows of x and y."""
-    (x_linear, x_quadratic), (y_linear, y_quadratic) = _features(x), _features(y)
-    if x.shape[1] == 1:
-        return (
-            np.abs(_squashed(x) - _squashed(y).T),
-            x_linear * y_linear.T,
-            x_quadratic * y_quadratic.T,
-        )
-    return cdist(x_linear, y_linear), x_linear @ y_linear.T, x_quadratic * y_quadratic.T
-
-
-def _squashed(x: Floats) -> Floats:
-    """Values beyond the unit interval are few, and are drawn together so that they share detail."""
-    inside = x.clip(0, 1)
-    return inside + _TAIL * np.arcsinh((x - inside) / _TAIL)
-
-
-def _label_geometry(places: Floats | None, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    same = x == y.T
-    if places is None:
-        return math.sqrt(2) * ~same, 1.0 + same, np.zeros(same.shape)
-    return np.abs(places[x.astype(int)] - places[y.astype(int)].T), 1.0 + same, np.zeros(same.shape)
+def _kind(columns: Sequence[int], labels: Sequence[int], places: Mapping[int, Floats]) -> int:
+    if columns[0] in labels:
+        return _product.PLACED_LABEL if columns[0] in places else _product.LABEL
+    return _product.NUMBER if len(columns) == 1 else _product.FAMILY
 
 
 class FromScikitLearn:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import erfcx, logsumexp
 
-from acbo_agents.data._arrays import among_rows, distinct_in_any_units
+from acbo_agents.data._arrays import among_rows, distinct_rows
 from acbo_agents.data._rounds import actions_in, best_first
 from acbo_agents.models.fitted._failures import UNLIKELY, Failures
 from acbo_agents.models.fitted._forward import target_by_world, work_per_particle
@@ -48,7 +48,7 @@ class ExpectedImprovement:
         self.effort = int(np.clip(affordable, FEWEST_TRIED, MOST_TRIED))
         results = np.isfinite(model.given[graph.reward.name])
         tried = actions_in(graph, {name: column[results] for name, column in model.given.items()})
-        self._tried = tried[distinct_in_any_units(tried)[0]]
+        self._tried = tried[distinct_rows(tried)[0]]
         leading = best_first(graph, model.given)
         leading = leading[among_rows(leading, self._tried)][:MOST_INCUMBENTS]
         self._best = self._by_world(leading)[0].mean(axis=0).max()
@@ -88,6 +88,6 @@ def _is_known_to_be_noisy(model: FittedGraph) -> bool:
             return True
         if fitted.node.noise is None and len(fitted.rows):
             rows = np.column_stack([fitted.parents, fitted.values])
-            if len(distinct_in_any_units(fitted.parents)[0]) < len(distinct_in_any_units(rows)[0]):
+            if len(distinct_rows(fitted.parents)[0]) < len(distinct_rows(rows)[0]):
                 return True
     return False

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acbo_agents.data._arrays import distinct_in_any_units
+from acbo_agents.data._arrays import distinct_rows
 from acbo_agents.oracles.plausible import Plausible, noise_draws, noisy_nodes, relevant_nodes
 from acbo_envs.graph import CausalGraph, Floats, Ints, Node
+from acbo_envs.graph.compiling import compiled
 
 # Grid cells across a parent's whole range, by the number of uncertain parents.
 _CELLS = {1: 32, 2: 12, 3: 5, 4: 3}
@@ -33,66 +34,61 @@ class IntervalOracle:
         """The bound for each of n candidates; ``inputs`` holds an (n,) array for every input."""
         graph, count = plausible.graph, len(next(iter(inputs.values())))
         shocks = noise_draws(graph, self.noise_pairs)
-        copies = 2 * self.noise_pairs if shocks else 1
-        low = {name: values.repeat(copies) for name, values in inputs.items()}
-        high = dict(low)
+        # An array has an entry per candidate or, once noise has reached it, per draw for each.
+        low, high = dict(inputs), dict(inputs)
         for node in relevant_nodes(graph):
-            certain = all(low[parent] is high[parent] for parent in node.parents)
-            if node.mechanism and (certain or node.monotone):
-                ends = [
-                    plausible.known(node, [end[p] for p in node.parents]) + np.zeros(count * copies)
-                    for end in ([low] if certain else [low, high])
-                ]
-                ends = ends if certain else [np.minimum(*ends), np.maximum(*ends)]
-            else:
-                lows, highs = (_columns(end, node, count * copies) for end in (low, high))
-                ends = self._reach(plausible, node, lows, highs)
+            lows = highs = _aligned([low[parent] for parent in node.parents])
+            if any(low[parent] is not high[parent] for parent in node.parents):
+                highs = _aligned([high[parent] for parent in node.parents])
+            ends = self._ends(plausible, node, lows, highs, len(lows[0]) if lows else count)
             if node.name in shocks:
-                pairs = [*((low[p], high[p]) for p in node.parents), (ends[0], ends[-1])]
-                *parents, mean = ((a + b).reshape(count, copies) / 2 for a, b in pairs)
-                noise = plausible.shaped(node, shocks[node.name], parents, mean).ravel()
-                ends = [end + noise for end in ends]
+                noise = shocks[node.name]
+                if node.name in plausible.shapes:
+                    pairs = zip([*lows, ends[0]], [*highs, ends[-1]], strict=True)
+                    *parents, mean = ((a + b).reshape(count, -1) / 2 for a, b in pairs)
+                    noise = plausible.shaped(node, noise, parents, mean)
+                ends = [(end.reshape(count, -1) + noise).ravel() for end in ends]
             least, most = plausible.limits_of(node)
             ends = [np.minimum(np.maximum(end, least), most) for end in ends]
             if node.name in graph.setters:
-                forced = graph.set_values(node, low)
+                forced = graph.set_values(node, inputs).repeat(len(ends[0]) // count)
                 ends = [np.where(np.isnan(forced), end, forced) for end in ends]
             low[node.name], high[node.name] = ends[0], ends[-1]
-        return high[graph.reward.name].reshape(count, copies).mean(axis=1)
+        return high[graph.reward.name].reshape(count, -1).mean(axis=1)
+
+    def _ends(
+        self, plausible: Plausible, node: Node, lows: list[Floats], highs: list[Floats], size: int
+    ) -> list[Floats]:
+        """The node's lowest and highest plausible value, or its only one."""
+        if node.mechanism and lows is highs:
+            return [plausible.known(node, lows) + np.zeros(size)]
+        if node.mechanism and node.monotone:
+            ends = [plausible.known(node, parents) for parents in (lows, highs)]
+            return [np.minimum(*ends), np.maximum(*ends)]
+        boxes = np.array(lows if lows is highs else lows + highs).reshape(-1, size).T
+        first, position = distinct_rows(boxes)
+        boxes = boxes[first]
+        if lows is highs:
+            centre, width = plausible.band(node, boxes)
+            return [(centre - width)[position], (centre + width)[position]]
+        return [end[position] for end in self._reach(plausible, node, *np.hsplit(boxes, 2))]
 
     def _reach(self, plausible: Plausible, node: Node, lows: Floats, highs: Floats) -> list[Floats]:
-        """The node's lowest and highest plausible value over each box of its parents."""
-        first, position = distinct_in_any_units(np.concatenate([lows, highs], axis=1))
-        lows, highs = lows[first], highs[first]
-        axes = np.flatnonzero((lows < highs).any(axis=0))
-        if not len(axes):
-            centre, width = plausible.band(node, lows)
-            ends = [centre - width, centre + width]
-        elif len(axes) in _CELLS:
-            ends = self._search(plausible, node, lows, highs, axes)
-        else:
-            ends = self._climb(plausible, node, lows, highs, axes)
-        return [end[position] for end in ends]
-
-    def _search(
-        self, plausible: Plausible, node: Node, lows: Floats, highs: Floats, axes: Ints
-    ) -> list[Floats]:
         """Try each box's corners and the points within it of a grid that all boxes share."""
-        points, box = lows, np.arange(len(lows))
+        axes = np.flatnonzero((lows < highs).any(axis=0))
+        if len(axes) > max(_CELLS):
+            return self._climb(plausible, node, lows, highs, axes)
+        points, box = lows.copy(), np.arange(len(lows))
         for axis in axes:
+            low, high = lows[:, axis].copy(), highs[:, axis].copy()
             least, most = plausible.graph.ranges[node.parents[axis]]
-            least, most = min(least, lows[:, axis].min()), max(most, highs[:, axis].max())
+            least, most = min(least, low.min()), max(most, high.max())
             cell = (most - least) / (_CELLS[len(axes)] * self.refinement)
-            low, high = lows[box, axis], highs[box, axis]
-            start = np.floor((low - least) / cell)
-            steps = (np.ceil((high - least) / cell) - start).astype(np.int64) + 1
-            line = np.arange(steps.sum()) + (start - steps.cumsum() + steps).repeat(steps)
-            points, box = points.repeat(steps, axis=0), box.repeat(steps)
-            points[:, axis] = np.clip(least + line * cell, low.repeat(steps), high.repeat(steps))
-        first, position = distinct_in_any_units(points)
+            points, box = _along(points, box, axis, low, high, least, cell)
+        first, position = distinct_rows(points)
         centre, width = plausible.band(node, points[first])
         below, above = (centre - width)[position], (centre + width)[position]
-        starts = np.searchsorted(box, np.arange(len(lows)))
+        starts = box.searchsorted(np.arange(len(lows)))
         return [np.minimum.reduceat(below, starts), np.maximum.reduceat(above, starts)]
 
     def _climb(
@@ -112,8 +108,31 @@ class IntervalOracle:
         return ends
 
 
-def _columns(values: Mapping[str, Floats], node: Node, count: int) -> Floats:
-    return np.array([values[parent] for parent in node.parents]).reshape(-1, count).T
+def _aligned(arrays: list[Floats]) -> list[Floats]:
+    size = max(map(len, arrays), default=0)
+    return [array if len(array) == size else array.repeat(size // len(array)) for array in arrays]
+
+
+@compiled
+def _along(
+    points: Floats, box: Ints, axis: int, low: Floats, high: Floats, least: float, cell: float
+) -> tuple[Floats, Ints]:
+    """Each point at both ends of its box along ``axis``, and at the grid lines between them."""
+    first, steps, total = np.empty(len(low)), np.empty(len(low), np.int64), 0
+    for b in range(len(low)):
+        first[b] = np.floor((low[b] - least) / cell)
+        steps[b] = int(np.ceil((high[b] - least) / cell) - first[b]) + 1
+    for b in box:
+        total += steps[b]
+    spread, owners, row = np.empty((total, points.shape[1])), np.empty(total, np.int64), 0
+    for i, b in enumerate(box):
+        for step in range(steps[b]):
+            for column in range(points.shape[1]):
+                spread[row, column] = points[i, column]
+            spread[row, axis] = min(max(least + (first[b] + step) * cell, low[b]), high[b])
+            owners[row] = b
+            row += 1
+    return spread, owners
 
 
 def is_exact(graph: CausalGraph) -> bool:

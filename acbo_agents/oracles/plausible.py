@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -75,7 +76,12 @@ def noisy_nodes(graph: CausalGraph) -> list[Node]:
 
 def noise_draws(graph: CausalGraph, pairs: int) -> dict[str, Floats]:
     """Fixed draws of each noisy node's noise: mirrored pairs with exactly the right variance."""
-    if not (noisy := noisy_nodes(graph)):
-        return {}
+    noisy = noisy_nodes(graph)
+    draws = zip(noisy, _standard_draws(len(noisy), pairs), strict=True)
+    return {node.name: standard * (node.noise or 0) for node, standard in draws}
+
+
+@cache
+def _standard_draws(nodes: int, pairs: int) -> list[Floats]:
     rng = np.random.default_rng(0)
-    return {node.name: mirrored_normals((1, pairs), rng)[0] * (node.noise or 0) for node in noisy}
+    return [mirrored_normals((1, pairs), rng)[0] for _ in range(nodes)]

@@ -95,9 +95,9 @@ class Team:
 
     def update(self, rewards: Floats) -> None:
         """``rewards`` has one entry per row of ``deviations``."""
-        ends = np.cumsum([len(choices) for choices in self.choices])
-        for weights, part in zip(self.weights, np.split(rewards, ends[:-1]), strict=True):
-            weights.update(part)
+        for weights, choices in zip(self.weights, self.choices, strict=True):
+            weights.update(rewards[: len(choices)])
+            rewards = rewards[len(choices) :]
 
     def update_in_turn(self, rewards_of: Callable[[Ints], Floats]) -> None:
         """Score each group's choices beside the others' current favourites, one group at a time.

@@ -8,23 +8,16 @@ moment. This module loads Numba, so it is imported only for cities.
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from acbo_envs.graph._parts import Floats, Geography, Ints
+from acbo_envs.graph.compiling import compiled
 
 NOWHERE = -1
 UNLIMITED = 2**40
 _LANES = 16  # stocks that are replayed at once
 _Costs = tuple[float, float]  # of a detour and of a walk
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True)(function)
-    except RuntimeError:  # no folder for the cache can be written to
-        return numba.njit(function)
 
 
 class Network(NamedTuple):

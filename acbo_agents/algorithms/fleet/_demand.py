@@ -8,7 +8,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from acbo_envs.graph import Floats, Geography, Ints, rides
-from acbo_envs.graph.rides import NOWHERE, Rides, compiled, first_stocked
+from acbo_envs.graph.compiling import compiled
+from acbo_envs.graph.rides import NOWHERE, Rides, first_stocked
 
 # Picked on Louisville, the Bay Area and the synthetic city, and the same for every city.
 DAILY_FADE, REMEMBERED_DAYS = 0.97, 60

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acbo_agents.data._arrays import distinct_in_any_units
+from acbo_agents.data._arrays import distinct_rows
 from acbo_agents.models._noise import sliced
 from acbo_agents.models.fitted._fitting import Fit
 from acbo_agents.models.fitted._support import Support
@@ -100,7 +100,7 @@ class FittedNode:
     def error_draws(self, parents: Sequence[Floats], rng: np.random.Generator) -> Floats:
         """``errors`` for ``WORLDS`` worlds, in mirrored pairs. They are alike at nearby parents."""
         rows, shape = _as_rows(parents)
-        first, position = distinct_in_any_units(rows[0])
+        first, position = distinct_rows(rows[0])
         covariance = self.fit.regression.covariance(self.encode(rows[0][first]))
         variances, directions = np.linalg.eigh(covariance)
         root = (directions * np.sqrt(variances.clip(1e-12 * abs(variances[-1]) + 1e-300)))[:, ::-1]
@@ -120,7 +120,7 @@ class FittedNode:
             if len(rows) > 1 or not member:
                 own = np.array_split(rows, members)[member]
                 own = own.reshape(len(own) * rows.shape[1], len(parents))
-                first, position = distinct_in_any_units(own)
+                first, position = distinct_rows(own)
                 inputs = self.encode(own[first])
             mean, std = regression.predict(inputs, member)
             pool = self.fit.noise.pools_at(np.column_stack([inputs, mean]))

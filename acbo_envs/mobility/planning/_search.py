@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from acbo_envs.graph import Floats, Ints, apportion
-from acbo_envs.graph.rides import NOWHERE, Rides, compiled
+from acbo_envs.graph.compiling import compiled
+from acbo_envs.graph.rides import NOWHERE, Rides
 from acbo_envs.mobility.planning._outlook import Outlook
 
 # What a rider counts as, in lost trips, who finds the station full, or empty and walks to another.

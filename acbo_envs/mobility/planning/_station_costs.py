@@ -8,7 +8,8 @@ so bikes are handed out greedily.
 import numpy as np
 
 from acbo_envs.graph import Floats, Ints
-from acbo_envs.graph.rides import UNLIMITED, Rides, Schedule, compiled
+from acbo_envs.graph.compiling import compiled
+from acbo_envs.graph.rides import UNLIMITED, Rides, Schedule
 from acbo_envs.mobility.planning._outlook import Outlook
 
 
