@@ -102,9 +102,17 @@ def _rounds(
 
 
 def play_together(
-    env: Environment, agents: Mapping[str, Player], *, seed: int | None = None, resume: bool = False
+    env: Environment,
+    agents: Mapping[str, Player],
+    *,
+    seed: int | None = None,
+    resume: bool = False,
+    after_round: Callable[[Mapping[str, Info]], object] | None = None,
 ) -> dict[str, Floats]:
-    """Play one episode of a PettingZoo parallel environment, and return each player's rewards."""
+    """Play one episode of a PettingZoo parallel environment, and return each player's rewards.
+
+    The options are as for ``play``; ``after_round`` gets every player's ``info``.
+    """
     game = cast(Any, env)
     observations, infos = game.reset(seed=seed)
     for player, agent in agents.items():
@@ -116,4 +124,6 @@ def play_together(
         for player, agent in agents.items():
             agent.observe(actions[player], observations[player], rewards[player], infos[player])
         log.append(rewards)
+        if after_round:
+            after_round(infos)
     return {player: np.array([rewards[player] for rewards in log]) for player in agents}

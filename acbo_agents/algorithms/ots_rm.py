@@ -55,5 +55,7 @@ class OTSRM(Optimist):
         actions, (weights,) = self.team.choices[0], self.team.weights
         rng = fork(self.rng, weights.rounds)  # a search calls this while it only looks ahead
         highest = rng.standard_normal((self.options["samples"], len(actions))).max(axis=0)
-        drawn = self.confidence.drawn(values_of(self.graph.actions, actions), turn.adversary, highest)
+        drawn = self.confidence.drawn(
+            values_of(self.graph.actions, actions), turn.adversary, highest
+        )
         self.team.update(np.clip(self.confidence.as_rewards(drawn), 0, 1))

@@ -55,7 +55,6 @@ class Encoding:
         names: A name per column.
         labels: The columns that hold such indices.
         groups: The columns that share their kernel parameters: a family, or one input's levels.
-        standalone: The parents whose levels are unordered, or are few and on a log scale.
     """
 
     def __init__(self, graph: CausalGraph, node: Node, scales: Scaling, coded: bool) -> None:
@@ -63,12 +62,12 @@ class Encoding:
         self._inputs = {name: graph.inputs[name] for name in node.parents if name in graph.inputs}
         self._coded = [name for name, part in self._inputs.items() if coded and not part.ordered]
         self._plain = all(map(is_plain, self._inputs.values()))
-        self.standalone = [
+        standalone = [
             node.parents.index(name)
             for name, part in self._inputs.items()
             if not part.ordered or (part.log and 0 < len(part.values) <= FEW_LEVELS)
         ]
-        self._tried = dict.fromkeys(self.standalone, np.empty(0))
+        self._tried, self._sampled = dict.fromkeys(standalone, np.empty(0)), False
         families = {other.name: other.family for other in graph.nodes}
         self.names: list[str] = []
         groups: dict[object, list[int]] = {}
@@ -99,13 +98,27 @@ class Encoding:
                 columns.append(unit)
         return np.column_stack(columns)
 
+    @property
+    def tried(self) -> int:
+        """How many levels ``untried`` knows of."""
+        return sum(map(len, self._tried.values()))
+
+    @property
+    def has_untried(self) -> bool:
+        return bool(self._tried) or not self._sampled
+
     def note_tried(self, samples: Floats) -> None:
+        self._sampled |= len(samples) > 0
         for column, tried in self._tried.items():
             self._tried[column] = np.union1d(tried, np.nan_to_num(samples[:, column], nan=np.inf))
 
     def untried(self, parents: Floats) -> Any:
-        """Which rows hold a level that no sample has, and that no other level says much about."""
-        untried = np.zeros(len(parents), dtype=bool)
+        """Which rows no sample says much about.
+
+        That is all before the first, and then those with a new level that is unordered, or one of
+        a few on a log scale.
+        """
+        untried = np.full(len(parents), not self._sampled)
         for column, tried in self._tried.items():
             untried |= ~np.isin(np.nan_to_num(parents[:, column], nan=np.inf), tried)
         return untried

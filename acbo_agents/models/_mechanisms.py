@@ -70,13 +70,13 @@ class Mechanisms:
         """Add rounds, given as one array per variable. Returns whether any band changed."""
         before, rescaled = self._state(), self.scales.widen(values)
         with one_thread():
-            news = any([self._teach(node, values, rescaled) for node in self._learned])
+            news = sum(self._teach(node, values, rescaled) for node in self._learned)
         self._idle_rounds += own and not news
         self._rounds += len(values[self.graph.reward.name])
         if (self._calibrate and self._measure_noise(values) | self._shape_noise()) or rescaled:
             self._working = None
             return True
-        return self._state() != before or any(e.standalone for e in self._encodings.values())
+        return self._state() != before
 
     def _teach(self, node: Node, values: Mapping[str, Floats], rescaled: set[str]) -> bool:
         """Returns whether the rounds were news to the node's model."""
@@ -104,7 +104,7 @@ class Mechanisms:
         low, high = self.scales.ranges[name]
         inputs = self._encodings[name](parents)
         centre, width = self.beliefs[name].band(inputs, beta, self._unease * self._doubted[name])
-        if self._calibrate and beta and self._encodings[name].standalone and self._samples[name]:
+        if self._calibrate and beta and self._encodings[name].has_untried:
             # At β = 1, one in six untried levels is better than its band allows.
             untried = self._encodings[name].untried(parents)
             centre, width = np.where(untried, 0.5, centre), np.where(untried, 0.5, width)
@@ -165,7 +165,8 @@ class Mechanisms:
         return _doubt.unease(self._idle_rounds) if self._calibrate else 0.0
 
     def _state(self) -> list[float]:
-        return [self._unease, *(belief.revision for belief in self.beliefs.values())]
+        revisions = (b.revision + self._encodings[name].tried for name, b in self.beliefs.items())
+        return [self._unease, *revisions]
 
     def _measure_noise(self, values: Mapping[str, Floats]) -> bool:
         """Update the noise that the oracle is told of, and return whether that changed."""

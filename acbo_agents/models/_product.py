@@ -134,7 +134,11 @@ def pairs_of(layout: Layout, x: Floats) -> Pairs:
         for i in range(len(features)):
             for j in range(i + 1):
                 distance, linear, quadratic = _geometry(layout[g, 0], features, i, features, j)
-                geometry[cell, 0], geometry[cell, 1], geometry[cell, 2] = distance, linear, quadratic
+                geometry[cell, 0], geometry[cell, 1], geometry[cell, 2] = (
+                    distance,
+                    linear,
+                    quadratic,
+                )
                 cell += 1
         starts[g + 1] = cell
         for i in range(len(x)):

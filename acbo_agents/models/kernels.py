@@ -126,7 +126,9 @@ class Product:
         own = [[*g, *g] if g[0] in self._places else g for g in groups]
         self._columns, ends = np.concatenate(own), np.cumsum(list(map(len, own)))
         self._layout = np.column_stack([kinds, np.r_[0, ends[:-1]], ends])
-        self._placed = {end - 1: g[0] for end, g in zip(ends, groups, strict=True) if g[0] in self._places}
+        self._placed = {
+            end - 1: g[0] for end, g in zip(ends, groups, strict=True) if g[0] in self._places
+        }
         plain = [kind == _product.NUMBER for kind in kinds]
         shares = [prior if alone else FAMILY_SHARE for prior in SHARES for alone in plain]
         lengths = [detail if alone else DETAIL_LENGTHSCALE for alone in plain]

@@ -5,7 +5,7 @@ the trip's destination, or to the nearest free dock, in time for the trips that 
 moment. This module loads Numba, so it is imported only for cities.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np

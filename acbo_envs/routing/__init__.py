@@ -1,1 +1,1 @@
-"""Drivers who choose routes on a road network; it may import the fronts, the tables and the graph."""
+"""Drivers who choose routes on roads; it may import the fronts, the tables and the graph."""

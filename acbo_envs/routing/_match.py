@@ -31,7 +31,7 @@ class Match:
         split: How many drivers share each pair's demand.
         routes: The most routes that a driver chooses among.
         detour: A route is left out if it takes so many times the shortest, on empty roads.
-        capacity_states: Above 1, each round has one of so many sets of capacities, shown beforehand.
+        capacity_states: Above 1, each round has one of so many sets of capacities, shown first.
         noise: The standard deviation of the reward's noise, on a driver's longest route.
         horizon: Rounds per episode.
     """
@@ -52,7 +52,8 @@ class Match:
         noise: float = 0.001,
         horizon: int = 100,
     ) -> None:
-        self.horizon, self.played = whole_number("horizon", horizon, 1), None
+        self.horizon = whole_number("horizon", horizon, 1)
+        self.played: Any = None  # until the first reset
         noise = non_negative("noise", noise)
         states = whole_number("capacity_states", capacity_states, 1, MAX_STATES)
         self._read(network, demand, positions)
@@ -73,13 +74,17 @@ class Match:
         noises = [noise / math.sqrt(max(map(len, driver.routes))) for driver in self.drivers]
         self._noise, names = np.array(noises)[traffic.owners], self.roads.names
         self.graphs = {
-            d.name: seat_graph(d.name, traffic, i, [names[k] for k in d.links], noises[i], states > 1)
+            d.name: seat_graph(
+                d.name, traffic, i, [names[k] for k in d.links], noises[i], states > 1
+            )
             for i, d in enumerate(self.drivers)
         }
         self._lay_out()
-        self.loads, self.open_shares = traffic.flow(0 * traffic.choices, self._states[0]).loads, 1.0
+        self._clear()
 
-    def _read(self, network: Source | None, demand: Source | None, positions: Source | None) -> None:
+    def _read(
+        self, network: Source | None, demand: Source | None, positions: Source | None
+    ) -> None:
         self.positions: Floats | None = None
         if network is None and demand is None and positions is None:
             self.roads, self.demand, self.positions = town()
@@ -92,7 +97,9 @@ class Match:
 
     def _largest_losses(self) -> Floats:
         """Of any route, while the other learners play at random or all take their shortest."""
-        plays = RandomState(0).randint(self.traffic.choices, size=(_RANDOM_PLAYS, len(self.drivers)))
+        plays = RandomState(0).randint(
+            self.traffic.choices, size=(_RANDOM_PLAYS, len(self.drivers))
+        )
         plays[: len(self._states)] = 0
         largest = np.zeros(len(self.drivers))
         with np.errstate(over="ignore", invalid="ignore"):
@@ -113,11 +120,16 @@ class Match:
             shown = (2 * legs + first)[: len(first) * varying]
             self._entries.append((np.r_[nodes, shown], nodes, np.r_[first, shown]))
 
-    def reset(self, rng: np.random.Generator) -> list[Floats]:
-        """Each learner's first observation."""
-        self._rng, self.played = rng, 0
+    def _clear(self) -> None:
+        self.open_shares = self._states[0]
+        self.loads = self.traffic.flow(np.zeros_like(self.traffic.choices), self.open_shares).loads
         self.totals = np.zeros((len(self.traffic.uses), len(self.drivers)))  # each route's losses
         self.paid = np.zeros(len(self.drivers))
+
+    def reset(self, rng: np.random.Generator) -> list[Floats]:
+        """Each learner's first observation."""
+        self._clear()
+        self._rng, self.played = rng, 0
         legs = np.zeros(len(self.traffic.links))
         values = np.concatenate([legs, legs, self._draw_context(), self.paid])
         return [values[observed] for observed, _, _ in self._entries]
@@ -151,8 +163,6 @@ class Match:
         return float(self.roads.delays(self.loads / self.open_shares).mean())
 
     def regret(self, seat: int = 0) -> float:
-        if not self.played:
-            return 0.0
         return (self.paid.item(seat) - self.totals[:, seat].min().item()) / self.scales.item(seat)
 
     def raw_regret(self, seat: int) -> float:

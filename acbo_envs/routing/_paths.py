@@ -1,5 +1,6 @@
 """Shortest routes by free-flow time, through SciPy's graph algorithms."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -45,14 +46,20 @@ class Paths:
             while vertices[-1] != source:
                 vertices.append(previous[vertices[-1]])
             routes.append(np.array(vertices[-2::-2], dtype=np.int64))
-        limit = detour * float(self._roads.free_flow[routes[0]].sum())
-        return routes[:1] + [r for r in routes[1:] if not self._roads.free_flow[r].sum() >= limit]
+        limit = (
+            math.inf
+            if detour == math.inf
+            else detour * float(self._roads.free_flow[routes[0]].sum())
+        )
+        return routes[:1] + [r for r in routes[1:] if self._roads.free_flow[r].sum() < limit]
 
     def all_or_nothing(self, demand: Demand) -> tuple[Floats, np.ndarray]:
         """Each link's load when all take their shortest route, and which pairs have a route."""
         loads, connected = np.zeros(self._graph.shape[0]), np.zeros(len(demand.flows), dtype=bool)
         for origin in np.unique(demand.origins):
-            previous = dijkstra(self._graph, indices=self._leaving(origin), return_predecessors=True)[1]
+            previous = dijkstra(
+                self._graph, indices=self._leaving(origin), return_predecessors=True
+            )[1]
             (pairs,) = np.nonzero(demand.origins == origin)
             at, flows = previous[self._arriving(demand.destinations[pairs])], demand.flows[pairs]
             connected[pairs] = at >= 0

@@ -42,7 +42,7 @@ def map_data(match: Match) -> dict[str, Any]:
 def draw(axes: "Axes", links: Mapping[str, Any], title: str, slowest: float | None = None) -> None:
     """Each link lies to the right of its road's middle. Its width is its load."""
     from matplotlib.collections import LineCollection
-    from matplotlib.colors import LogNorm
+    from matplotlib.colors import LinearSegmentedColormap, LogNorm
     from matplotlib.ticker import LogLocator, NullFormatter
 
     ends, loads, slowdowns = (np.array(links[key]) for key in ("ends", "loads", "slowdowns"))
@@ -54,8 +54,8 @@ def draw(axes: "Axes", links: Mapping[str, Any], title: str, slowest: float | No
     lines = LineCollection(
         list((ends + aside[:, None])[order]),
         array=slowdowns[order],
-        linewidths=(0.5 + 4.5 * loads[order] / loads.max()) * min(1, (100 / len(ends)) ** 0.25),
-        cmap="plasma_r",
+        linewidths=(0.8 + 4.2 * loads[order] / loads.max()) * min(1, (100 / len(ends)) ** 0.25),
+        cmap=LinearSegmentedColormap.from_list("jam", ["#7fa6c4", "#e69f00", "#d5301e", "#400010"]),
         norm=LogNorm(1, max(2, slowest or slowdowns.max())),
     )
     axes.add_collection(lines)
@@ -78,4 +78,4 @@ def _layout(roads: Roads) -> Floats:
     squares -= squares.mean(axis=0)
     squares -= squares.mean(axis=1, keepdims=True)
     vectors, values, _ = np.linalg.svd(squares, full_matrices=False)
-    return (vectors * np.sqrt(values))[:, [0, -1 if size == 1 else 1]]
+    return (vectors * np.sqrt(values))[:, :2]

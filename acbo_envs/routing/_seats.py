@@ -37,7 +37,7 @@ def seat_graph(
         )
         capacities += [Input(f"capacity {link}", bounds=(LEAST_OPEN, 1))] if varying else []
         parents = [loads[-1].name, *(part.name for part in capacities[-1:])]
-        times.append(Node(f"time {link}", parents, bounds=(0, 1), noise=noise, family="time"))
+        times.append(Node(f"time {link}", parents, bounds=(0, 1), noise=noise))
     reward = Node(
         "reward",
         [name, *(node.name for node in times)],

@@ -39,7 +39,9 @@ def read_network(source: Source) -> Roads:
             stacklevel=2,
         )
     ends = (ids[~closed].astype(np.int64) for ids in (tails, heads))
-    values = (column[~closed] for column in (np.where(congests, capacities, 1), free_flow, b, power))
+    values = (
+        column[~closed] for column in (np.where(congests, capacities, 1), free_flow, b, power)
+    )
     return Roads(*ends, *values, first_through=int(_stated(metadata, "FIRST THRU NODE", 1)))  # type: ignore
 
 
@@ -95,7 +97,9 @@ def read_positions(source: Source, nodes: Ints) -> Floats:
         place = [_number(where, "position", cell, least=-math.inf) for cell in cells[1:3]]
         positions[_node(where, cells[0])] = place
     if missing := [node for node in nodes.tolist() if node not in positions]:
-        raise ValueError(f"{source} lacks the nodes {missing[:5]}. Add them, or leave the file out.")
+        raise ValueError(
+            f"{source} lacks the nodes {missing[:5]}. Add them, or leave the file out."
+        )
     return np.array([positions[node] for node in nodes.tolist()])
 
 
@@ -106,7 +110,9 @@ def _read(source: Source) -> tuple[dict[str, Line], list[Line]]:
     if not (path := Path(source).expanduser()).is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path.")
     if path.stat().st_size > MAX_BYTES:
-        raise ValueError(f"{path} is over the limit of {MAX_BYTES >> 20} MiB. Use a smaller network.")
+        raise ValueError(
+            f"{path} is over the limit of {MAX_BYTES >> 20} MiB. Use a smaller network."
+        )
     with path.open("rb") as file:
         content = b"".join(utf8_chunks(str(path), file, lambda cells: {})).decode()
     metadata, lines = {}, []

@@ -50,7 +50,9 @@ class Traffic:
         self.uses = np.zeros((self.choices.max(), len(self.links)), dtype=bool)
         for driver, legs in zip(drivers, self.legs, strict=True):
             self.uses[:, legs] = np.isin(driver.links, driver.routes[0])
-            self.uses[: len(driver.routes), legs] = [np.isin(driver.links, r) for r in driver.routes]
+            self.uses[: len(driver.routes), legs] = [
+                np.isin(driver.links, r) for r in driver.routes
+            ]
         self.least = background[self.links]
         self.most = self._loads(self.flows)[self.links] - self.flows
 

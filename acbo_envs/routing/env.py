@@ -23,7 +23,7 @@ class RoutingEnv(RepeatedGame):
         A route; 0 is the shortest on empty roads.
     Observation:
         For the links of the driver's routes, their loads and then their times, which are 0 unless
-        driven; the reward; with ``capacity_states`` also the next round's capacities. All in [0, 1].
+        driven; the reward; with ``capacity_states`` also the next capacities. All in [0, 1].
     Reward:
         1 less the route's time, over the largest under random play.
     Info:

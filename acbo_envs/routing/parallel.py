@@ -21,6 +21,7 @@ class RoutingParallelEnv(SimultaneousGame):
 
     Attributes:
         drivers: Each player's ``origin``, ``destination``, ``flow`` and ``routes``.
+        routes: The players' last routes. For evaluation, not for agents.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class RoutingParallelEnv(SimultaneousGame):
         self.action_spaces = {name: Discrete(len(d.routes)) for name, d in self.drivers.items()}
         self._seats = {name: seat for seat, name in enumerate(self.drivers)}
         self._rng = np.random.default_rng()
+        self.routes: list[int] = []
 
     def _begin(self, seed: int | None) -> Seen:
         self._rng = self._rng if seed is None else np.random.default_rng(seed)
@@ -50,8 +52,8 @@ class RoutingParallelEnv(SimultaneousGame):
         return {name: (observations[seat], {}) for name, seat in self._seats.items()}
 
     def _play(self, moves: Moves) -> Seen:
-        routes = np.array([route for (route,) in moves.values()])
-        return dict(zip(moves, self._match.play(routes), strict=True))
+        self.routes = [route for (route,) in moves.values()]
+        return dict(zip(moves, self._match.play(np.array(self.routes)), strict=True))
 
     def _add_to_infos(self, seen: Seen, moves: Moves, over: bool) -> None:
         for player, (_, info) in seen.items() if over else ():
@@ -74,8 +76,8 @@ class RoutingParallelEnv(SimultaneousGame):
         """The links' mean delay last round, in free-flow times; before any, if no one learns."""
         return self._match.congestion()
 
-    def map(self) -> dict[str, Any]:
-        """Each link's ``ends`` on a plane, and its last load over its capacity as ``crowding``."""
+    def links(self) -> dict[str, Any]:
+        """For pictures: the links' ``ends`` on a plane, and their ``loads`` and ``slowdowns``."""
         return _picture.map_data(self._match)
 
     def render(self) -> Frame:

@@ -15,6 +15,7 @@ from acbo_bench.studies._study import SHIPPED
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _WHAT, _OPPONENT, _WHERE = "What to run", "The opponent", "Where to run it"
+_ROADS = "Your road network"
 _TRACEBACK = "--traceback"
 
 
@@ -69,7 +70,7 @@ def bench(
     ] = None,
     seeds: Annotated[int | None, _flag(_WHAT, "Seeds 0 to N - 1.", "10", min=1)] = None,
     instances: Annotated[
-        int | None, _flag(_WHAT, "Instances 0 to N - 1 of ACBO/Random-v0.", min=1)
+        int | None, _flag(_WHAT, "Instances 0 to N - 1 of the random or the routing game.", min=1)
     ] = None,
     horizon: Annotated[int | None, _flag(_WHAT, "Rounds per run.", min=1)] = None,
     adversary: Annotated[str | None, _flag(_OPPONENT, "best-response, random or drift.")] = None,
@@ -99,17 +100,23 @@ def bench(
     trip_minutes: _city_options.TripMinutes = None,
     durations: _city_options.Durations = None,
     docks: _city_options.Docks = None,
+    network: Annotated[Path | None, _flag(_ROADS, "Its links, as TNTP.", "a town")] = None,
+    demand: Annotated[Path | None, _flag(_ROADS, "Its trips, as TNTP.", False)] = None,
+    positions: Annotated[Path | None, _flag(_ROADS, "Its nodes, for pictures.", False)] = None,
+    learners: Annotated[int | None, _flag(_ROADS, "How many drivers learn.", "20", min=1)] = None,
 ) -> None:
     """Run a study, or resume it. With no options: the paper's function-network study."""
     from acbo_bench.commands import _bench
 
     options = _city_options.as_options(locals(), with_fleet=True)
-    study = _bench.chosen_study(study_file, bool(options), env or [], agent or [])
+    roads = {"network": network, "demand": demand, "positions": positions, "learners": learners}
+    usual = "ACBO/SMS-v0" if options else "ACBO/Routing-v0" if any(roads.values()) else None
+    study = _bench.chosen_study(study_file, usual, env or [], agent or [])
     study = replace(
         study,
         seeds=range(seeds) if seeds else study.seeds,
         announce=study.announce if announce is None else announce,
-    ).with_options(horizon=horizon, adversary=adversary, **options)
+    ).with_options(horizon=horizon, adversary=adversary, **options, **roads)
     study = study.with_instances(instances) if instances else study
     raise typer.Exit(
         _bench.run(study, out, jobs=jobs, scheduler=scheduler, worker_timeout=worker_timeout)

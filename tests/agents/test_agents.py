@@ -56,6 +56,25 @@ def test_cbo_mw_follows_algorithm_1():
         np.testing.assert_allclose(agent.strategy, weights / weights.sum())
 
 
+@pytest.mark.parametrize(("samples", "deviations"), [(1, 0), (2, 0.564), (10, 1.539)])
+def test_ots_rm_credits_the_highest_of_its_draws(samples, deviations):
+    class Fixed:
+        def update(self, inputs, targets):
+            pass
+
+        def predict(self, inputs):
+            return 0.4 + 0.2 * inputs[:, 0], 0.02 + 0.04 * inputs[:, 1]
+
+    env, credits = gym.make(GAME, horizon=40), []
+    options = {"samples": samples, "model": lambda node: Fixed(), "calibrate": False}
+    agent = acbo_agents.make("ots-rm", env, seed=0, **options)
+    agent.team.update = lambda rewards: credits.append(rewards)
+    acbo_agents.play(env, agent, seed=0, resume=True)
+    mean, std = Fixed().predict(agent.graph.joint_actions / 3)
+    # The mean of the highest of so many standard normals.
+    assert ((np.array(credits) - mean) / std).mean() == pytest.approx(deviations, abs=0.06)
+
+
 def test_causal_and_adversarial_modelling_both_pay():
     env = gym.make("ACBO/Rosenbrock-Perturb-v0", horizon=60)
     regret = {

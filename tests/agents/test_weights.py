@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.special import softmax
 
-from acbo_agents.weights import Weights
+from acbo_agents.weights import RegretMatching, Weights
 
 reward_rounds = arrays(
     float, array_shapes(min_dims=2, max_dims=2, max_side=30), elements=st.floats(0, 1)
@@ -41,3 +41,8 @@ def test_adaptive_weights_ignore_the_rewards_scale():
     expected_regret(plain, rounds)
     expected_regret(shrunk, 0.9 + rounds / 1000)
     assert shrunk.probabilities == pytest.approx(plain.probabilities, abs=1e-6)
+
+
+@given(reward_rounds)
+def test_regret_matching_keeps_blackwells_bound(rounds):
+    assert expected_regret(RegretMatching(rounds.shape[1]), rounds) <= np.sqrt(rounds.size) + 1e-9

@@ -14,10 +14,10 @@ from acbo_bench.studies._study_file import read_study
 
 
 def chosen_study(
-    file: str | None, in_a_city: bool, env_ids: Sequence[str], agent_names: Sequence[str]
+    file: str | None, usual_id: str | None, env_ids: Sequence[str], agent_names: Sequence[str]
 ) -> Study:
     """Flags narrow a study file: what they name keeps its settings from there."""
-    usual = ["ACBO/SMS-v0"] if in_a_city else acbo_envs.NETWORK_IDS
+    usual = [usual_id] if usual_id else acbo_envs.NETWORK_IDS
     study = read_study(file) if file else Study([GameSpec(env_id) for env_id in usual])
     games: list[GameSpec] = []
     for env_id in env_ids:

@@ -9,7 +9,14 @@ from rich.console import Console
 
 from acbo_agents.data._files import write_atomically
 from acbo_bench.commands._terminal import print_table
-from acbo_bench.reports import _city_outputs, _overview, _plots, _recommendations, _tables
+from acbo_bench.reports import (
+    _city_outputs,
+    _overview,
+    _plots,
+    _recommendations,
+    _road_outputs,
+    _tables,
+)
 from acbo_bench.reports._text import as_csv, file_stem, plus_minus
 from acbo_bench.running._runner import Outcome
 from acbo_bench.studies._store import Record, digest
@@ -66,6 +73,15 @@ def _show_regret(outcome: Outcome, console: Console) -> Files:
         prefix = f"{file_stem(name)}-" if len(cities) > 1 else ""
         shown = _show_city(name, city, own.assign(name=own["run"].map(names)), scale, console)
         files |= {prefix + file: content for file, content in shown.items()}
+    networks = {name: games[name]["roads"] for name in shown_games if "roads" in games[name]}
+    for name, roads in networks.items():
+        own, scale = (table[table["env"] == name] for table in (rounds, references))
+        print_table(_road_outputs.as_text(own, scale, roads), name, console)
+        prefix = f"{file_stem(name)}-" if len(networks) > 1 else ""
+        files[f"{prefix}routing.png"] = _plots.png(_road_outputs.curves(own, scale, roads))
+        files[f"{prefix}network.png"] = _plots.png(_road_outputs.network(own, outcome.runs, roads))
+    if networks:
+        console.print(_road_outputs.NOTE)
     return files | {
         "summary.csv": as_csv(summary.merge(pd.concat(trips), how="left") if trips else summary),
         "rounds.csv": as_csv(rounds),

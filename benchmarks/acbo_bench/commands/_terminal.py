@@ -22,7 +22,8 @@ def console(stderr: bool = False) -> Console:
 def print_table(text: "pd.DataFrame", title: str, to: Console) -> None:
     """No figure is broken. Columns that do not fit go on in another table, beside the names."""
     # A heading may take two lines.
-    widths = {h: max(map(cell_len, [*text[h], *h.split(), h[: len(h) // 2 + 3]])) for h in text}
+    lines = {h: [*"\n".join(text[h]).split("\n"), *h.split(), h[: len(h) // 2 + 3]] for h in text}
+    widths = {heading: max(map(cell_len, own)) for heading, own in lines.items()}
     names = [heading for heading in text if heading in _WORDS]
     widths |= {name: min(widths[name], to.width // (len(names) + 1) - _GAP) for name in names}
     room = to.width - sum(widths[name] + _GAP for name in names)

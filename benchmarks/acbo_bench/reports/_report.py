@@ -12,7 +12,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from acbo_agents.data._files import write_atomically
-from acbo_bench.reports import _city_outputs, _overview, _plots, _recommendations, _tables
+from acbo_bench.reports import (
+    _city_outputs,
+    _overview,
+    _plots,
+    _recommendations,
+    _road_outputs,
+    _tables,
+)
 from acbo_bench.reports._comparison import comparison_table
 from acbo_bench.reports._text import as_latex, as_markdown
 from acbo_bench.studies import _store
@@ -67,7 +74,7 @@ def _regret_parts(
     overall, shown = _overview.overview_table(rounds), _overview.games_to_show(rounds)
     many = len(shown) < rounds["env"].nunique()
     sections = [
-        _section(name, games.get(name), own, references[references["env"] == name], agents)
+        _section(name, games.get(name), runs, own, references[references["env"] == name], agents)
         | _own_table(table[table["game"] == name])
         | {"settings": _settings(runs, own)}
         for name, own in rounds[rounds["env"].isin(shown)].groupby("env", sort=False)
@@ -84,7 +91,6 @@ def _regret_parts(
         "every_game": table,
         "sections": sections,
         "mixed_opponents": _tables.MIXED_OPPONENTS,
-        "hindsight": _city_outputs.HINDSIGHT,
     }
 
 
@@ -97,6 +103,7 @@ def _own_table(rows: pd.DataFrame) -> dict[str, Any]:
 def _section(
     name: str,
     game: Record | None,
+    runs: Sequence[Record],
     rounds: pd.DataFrame,
     references: pd.DataFrame,
     agents: list[str],
@@ -106,16 +113,21 @@ def _section(
         label: _plots.curves_figure(own, scale, column, label, agents)
         for column, label in (("regret", "regret"), ("mean_reward", "mean reward so far"))
     }
-    maps, trips = {}, None
-    if game:
+    maps, extra, note = {}, None, ""
+    if game and (roads := game.get("roads")):
+        maps["over time"] = _road_outputs.curves(rounds, references, roads)
+        maps["loads"] = _road_outputs.network(rounds, runs, roads)
+        extra, note = _road_outputs.as_text(rounds, references, roads), _road_outputs.NOTE
+    elif game:
         graph = from_data(game["graph"])
         figures["causal graph"] = _plots.single(partial(draw_graph, graph=graph))
     if game and (city := game["city"]):
         figures["trips served"] = _city_outputs.trips_figure(rounds, city, agents)
         for agent in rounds["agent"].unique():
             maps[f"allocation of {agent}"] = _city_outputs.allocation_figure(rounds, city, agent)
-        trips = _city_outputs.trips_as_text(rounds, references, city)
-    return {"name": name, "figures": _embedded(figures), "maps": _embedded(maps), "trips": trips}
+        extra, note = _city_outputs.trips_as_text(rounds, references, city), _city_outputs.HINDSIGHT
+    pictures = {"figures": _embedded(figures), "maps": _embedded(maps)}
+    return {"name": name, "extra": extra, "note": note} | pictures
 
 
 def _with_mean_reward(rounds: pd.DataFrame) -> pd.DataFrame:

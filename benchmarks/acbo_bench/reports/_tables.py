@@ -23,7 +23,8 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
 
     Columns: env, agent, opponent, seed, round (from 1), action, adversary_action, reward, regret
     (so far), and run, which names the file that holds the run's full settings. A game with ranges
-    has no regret, and at its checkpoints has true_value, that of the recommended action.
+    has no regret, and at its checkpoints has true_value, that of the recommended action. The
+    routing game also has raw_regret and congestion.
     """
     return rounds_table(stored_runs(Path(folder)))
 
@@ -58,6 +59,8 @@ def rounds_table(runs: Sequence[Record]) -> pd.DataFrame:
         }
         if "true_values" in rounds:
             columns["true_value"] = np.array(rounds["true_values"], dtype=float)
+        if "congestion" in rounds:
+            columns |= {"raw_regret": rounds["raw_regrets"], "congestion": rounds["congestion"]}
         tables.append(pd.DataFrame(columns))
     table = pd.concat(tables, ignore_index=True)
     # An agent that announces in some runs only must not be averaged over both opponents.
@@ -151,6 +154,8 @@ def _distinct_names(
 def _opponent(run: Record) -> str:
     if "goal" in run:
         return "chance"
+    if "links" in run:
+        return "copies of itself"
     adversary = run["settings"]["game"]["options"].get("adversary", "recorded demand")
     if adversary != "best-response":
         return adversary if isinstance(adversary, str) else "fixed sequence"

@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 import acbo_agents
 from acbo_bench.running import _objects, _plugins, _sources
 from acbo_bench.running._reference import TrueRewards
+from acbo_bench.running._routing import is_self_play, play_drivers
 from acbo_bench.running._sources import Sources
 from acbo_bench.running._trials import RandomSearch, play_trials
 from acbo_bench.studies import _store
@@ -60,7 +61,10 @@ class PreparedGame:
         """What a report needs in order to draw the game."""
         game = self.env.unwrapped
         city = _describe_city(game) if hasattr(game, "city") else None
-        return {"settings": self.settings, "graph": to_data(game.graph), "city": city}
+        description = {"settings": self.settings, "graph": to_data(game.graph), "city": city}
+        if is_self_play(game):
+            description["roads"] = game.together()[0].links() | {"congestion": game.congestion()}
+        return description
 
 
 @dataclass(frozen=True)
@@ -218,6 +222,8 @@ def _play(pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool)
         start = time.perf_counter()
         if isinstance(env.unwrapped, TrialEnv):
             record = play_trials(env, factory(env, seed), seed)
+        elif is_self_play(env.unwrapped):
+            record = play_drivers(env.unwrapped, factory, seed)
         else:
             record = _play_rounds(env, factory(env, seed), seed, announce)
     return record | {"seconds": time.perf_counter() - start}

@@ -15,6 +15,7 @@ from acbo_bench.running import _cluster, _sweep
 from acbo_bench.running._jobs import Job, PreparedGame, jobs_for, prepare_game
 from acbo_bench.running._local import Executor, run_locally
 from acbo_bench.running._reference import TrueRewards
+from acbo_bench.running._routing import is_self_play
 from acbo_bench.running._trials import RandomSearch
 from acbo_bench.studies import _labels, _store
 from acbo_bench.studies._store import Record
@@ -22,6 +23,7 @@ from acbo_bench.studies._study import AgentSpec, Study
 
 NETWORK_AGENTS = ("cbo-mw", "gp-mw", "mcbo", "gp-ucb")
 CITY_AGENTS = ("random", "d-gp-mw", "d-cbo-mw", "coverage-mw", "proportional", "replay")
+ROAD_AGENTS = ("cbo-mw", "gp-mw", "ots-rm", "exp3")
 TRIAL_AGENTS = ("ei-fn", "mcbo")
 REFERENCES = (AgentSpec("random"), AgentSpec(TrueRewards.name))
 
@@ -116,7 +118,8 @@ def _plan(
 
 
 def _usual_agents(game: PreparedGame) -> list[AgentSpec]:
-    names = CITY_AGENTS if game.env.unwrapped.graph.geography else NETWORK_AGENTS
+    names: Sequence[str] = CITY_AGENTS if game.env.unwrapped.graph.geography else NETWORK_AGENTS
+    names = ROAD_AGENTS if is_self_play(game.env.unwrapped) else names
     return [AgentSpec(name) for name in (TRIAL_AGENTS if game.has_ranges else names)]
 
 

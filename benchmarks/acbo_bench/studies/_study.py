@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-FILE_OPTIONS = ("trips", "weather", "stations", "depots")
+FILE_OPTIONS = ("trips", "weather", "stations", "depots", "network", "demand", "positions")
 SHIPPED = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 MAX_SEEDS = 10_000
 MAX_INSTANCES = 2_000
