@@ -18,12 +18,13 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.data._files import write_atomically
+from acbo_agents.data._refusals import is_our_refusal
 from acbo_agents.data._rounds import Round
 from acbo_agents.data._translation import as_row, codes_of, read_rounds
 from acbo_agents.oracles._schedules import Lemma1
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
-from acbo_envs.graph import CausalGraph, from_data, to_data
+from acbo_envs.graph import CausalGraph, check_mixed, from_data, to_data, whole_number
 
 FORMAT_VERSION = 4
 # Version 1 had no such options, and behaved like this.
@@ -100,7 +101,7 @@ def load(
     try:
         data = json.loads(Path(path).read_bytes())
         version = int(data["format_version"]) if data["format"] == _FORMAT else None
-    except (ValueError, LookupError, TypeError):
+    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError):
         version = None
     if version is None:
         raise ValueError(
@@ -113,7 +114,9 @@ def load(
         )
     try:
         return _restore(data, classes, graph, objects)
-    except (LookupError, TypeError, AttributeError) as error:
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        if isinstance(error, ValueError) and is_our_refusal(error):
+            raise
         raise ValueError(f"{path} is damaged ({error!r}). Use an unedited copy.") from error
 
 
@@ -136,21 +139,23 @@ def _restore(
     agent = build(
         _graph(data["graph"], graph), seed=data["seed"], horizon=data["horizon"], **options
     )
-    history = [[_round(**turn) for turn in batch] for batch in data["history"]]
+    history = [[_round(saved, **turn) for turn in batch] for batch in data["history"]]
     if graph is None or _is_same(data["graph"], to_data(graph)):
         if data.get("candidates"):
-            agent._restart(np.array(data["candidates"]))
+            agent._restart(np.reshape(data["candidates"], (-1, len(saved.actions))) + 0)
         for batch in history:
             agent.record(batch)
         _restore_weights(agent, data)
-        agent.drawn.extend(map(tuple, data.get("drawn", ())))
-        agent.context = None if data["context"] is None else np.array(data["context"], dtype=float)
+        agent.drawn.extend(_action(saved, action) for action in data.get("drawn", ()))
+        if data["context"] is not None:
+            agent.context = np.array(data["context"], dtype=float).reshape(len(saved.context))
     else:
         agent.take_log(_carried_over([r for batch in history for r in batch], saved, graph))
     for action in data.get("pending", ()):
         with suppress(ValueError):  # another graph may not allow it
             agent._record.pending.append(codes_of(agent.graph.actions, action))
-    agent.played, agent.rng.bit_generator.state = data["played"], data["rng"]
+    agent.played = whole_number("The saved number of rounds", data["played"], 0)
+    agent.rng.bit_generator.state = data["rng"]
     agent.holds_users_rounds = True
     return agent
 
@@ -167,15 +172,22 @@ def _restore_weights(agent: Any, data: dict[str, Any]) -> None:
         )
 
 
-def _round(action: Any, adversary: Any, nodes: Any, details: dict[str, Any], **rest: Any) -> Round:
-    levels: Any = tuple(math.nan if value is None else value for value in action)
+def _round(
+    graph: CausalGraph, action: Any, adversary: Any, nodes: Any, details: Any, **rest: Any
+) -> Round:
     return Round(
-        levels,
-        np.array(adversary, dtype=float),
-        np.array(nodes, dtype=float),
+        _action(graph, action),
+        np.array(adversary, dtype=float).reshape(len(graph.adversary)),
+        np.array(nodes, dtype=float).reshape(len(graph.nodes)),
         {name: np.array(values) for name, values in details.items()},
         **rest,
     )
+
+
+def _action(graph: CausalGraph, saved: Any) -> tuple[Any, ...]:
+    action = tuple(math.nan if value is None else value + 0 for value in saved)
+    check_mixed(action, graph.actions, "saved action")
+    return action
 
 
 def _graph(saved: dict[str, Any], given: CausalGraph | None) -> CausalGraph:

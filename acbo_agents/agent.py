@@ -41,7 +41,7 @@ from acbo_agents.policies._teams import OneTeam, Teams
 from acbo_agents.policies._unlisted import Sampled
 from acbo_agents.policies.team import Strategy, Team
 from acbo_agents.policies.weights import Weights
-from acbo_envs.graph import CausalGraph, Floats, Ints, non_negative, values_of
+from acbo_envs.graph import CausalGraph, Floats, Ints, counted, non_negative, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -187,7 +187,8 @@ class Agent:
         goal = "minimising" if self.graph.minimize else "maximising"
         return (
             f"<{type(self).__name__}({', '.join(changed)}) {goal} {self.graph.reward.name!r} over "
-            f"{len(self.graph.actions)} inputs, after {self._record.size} rounds>"
+            f"{counted(len(self.graph.actions), 'input')}, "
+            f"after {counted(self._record.size, 'round')}>"
         )
 
     # With an environment.
@@ -220,7 +221,7 @@ class Agent:
         if forget:
             if self.holds_users_rounds and self._record.size:
                 warnings.warn(
-                    f"reset() wipes the {self._record.size} rounds that were loaded or fed. "
+                    f"reset() wipes the {counted(self._record.size, 'round')} loaded or fed. "
                     "To keep them, use play(..., resume=True), or resume() for reset().",
                     stacklevel=3,
                 )

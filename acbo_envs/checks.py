@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.graph import CausalGraph, Floats, counted
 from acbo_envs.graph import flag as flag
 from acbo_envs.graph import non_negative as non_negative
 from acbo_envs.graph import whole_number as whole_number
@@ -78,7 +78,9 @@ def require_running(played: int | None, horizon: int) -> None:
     if played is None:
         raise RuntimeError("The episode has not begun; call reset() first.")
     if played >= horizon:
-        raise RuntimeError(f"The episode ended after {played} rounds; call reset() to play again.")
+        raise RuntimeError(
+            f"The episode ended after {counted(played, 'round')}; call reset() to play again."
+        )
 
 
 def require_played(played: int | None) -> None:

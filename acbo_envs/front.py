@@ -39,6 +39,12 @@ class RepeatedGame(gym.Env[Any, Any]):
         if self._match.played != self.horizon:
             self.announce(strategy)
 
+    def _reseed(self, seed: int | None, options: dict[str, Any] | None) -> None:
+        """What every ``reset`` begins with."""
+        checks.reset_options(options)
+        super().reset(seed=seed)
+        self._announced = False
+
     def _outcome(
         self, action: tuple[int, ...], observation: Floats, reward: float, info: dict[str, Any]
     ) -> tuple[Floats, float, bool, bool, dict[str, Any]]:

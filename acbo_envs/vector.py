@@ -23,7 +23,9 @@ def announce_each(envs: VectorEnvironment, strategies: Collection[ArrayLike | No
         strategies: One per copy, as for ``announce``; None announces nothing.
     """
     if len(strategies) != envs.num_envs:
-        raise ValueError(f"Expected {envs.num_envs} strategies, one a copy; got {len(strategies)}.")
+        raise ValueError(
+            f"Expected a strategy for each copy, {envs.num_envs} in all; got {len(strategies)}."
+        )
     if hasattr(envs, "env_method"):  # it resets at once, so no copy waits
         for index, strategy in enumerate(strategies):
             envs.env_method("announce", strategy, indices=index)

@@ -15,6 +15,7 @@ from acbo_agents.models.fitted._forward import (
     Estimate,
     estimates,
     target_by_world,
+    total_std,
     work_per_particle,
 )
 from acbo_agents.models.fitted._graph import FittedGraph
@@ -88,7 +89,7 @@ def _merit(model: FittedGraph, moves: Moves, rivals: int, actions: Floats) -> Fl
     """Higher is better. The fewer the ``rivals`` that are scored, the more particles each gets."""
     particles = int(np.clip(WORK / work_per_particle(model) / rivals, FEWEST, MOST))
     mean, doubt = target_by_world(model, actions, moves.rows, moves.shares, particles)
-    std = np.sqrt(mean.var(axis=0) + np.mean(doubt**2, axis=0))
+    std = total_std(mean, doubt)
     return (-1 if model.graph.minimize else 1) * mean.mean(axis=0) - CAUTION * std
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import bdtr, chdtrc
 
 from acbo_agents.answers._dependence import Dependence, change_point, features_of, normal_scores
-from acbo_agents.data._arrays import one_thread
+from acbo_agents.data._arrays import distinct_rows, one_thread
 from acbo_agents.data._rounds import measured
 from acbo_agents.models._encoding import is_label
 from acbo_agents.models.fitted._graph import FittedGraph
@@ -219,7 +219,7 @@ def _poor_fit(model: FittedGraph, fitted: FittedNode, level: float) -> Iterator[
 
 
 def _parents_vary(fitted: FittedNode) -> bool:
-    return len(np.unique(np.nan_to_num(fitted.parents, nan=np.inf), axis=0)) > 1
+    return len(distinct_rows(fitted.parents)[0]) > 1
 
 
 def _is_biased(model: FittedGraph, fitted: FittedNode, level: float) -> bool:

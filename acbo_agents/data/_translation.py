@@ -73,7 +73,7 @@ def _check_names(graph: CausalGraph, rows: Sequence[tuple[Any, Row]]) -> None:
     for keys, label in first_with.items():
         others = {str(name).strip().casefold(): name for name in keys - set(graph.names)}
         for name in (name for name in graph.names if name not in keys):
-            if close := difflib.get_close_matches(name.casefold(), others, 1, cutoff=0.8):
+            if close := difflib.get_close_matches(str(name).casefold(), others, 1, cutoff=0.8):
                 raise ValueError(
                     f"{_where(label)}{name!r} is missing, and there is {others[close[0]]!r}. "
                     f"Rename that, or give {name!r} as None where it was not measured."

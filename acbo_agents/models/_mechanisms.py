@@ -138,11 +138,6 @@ class Mechanisms:
                 return True
         return False
 
-    def seen(self) -> dict[str, Range]:
-        """For each node without declared bounds, the range of its values so far."""
-        unbounded = [name for name, node in self._nodes.items() if node.bounds is None]
-        return {name: self.scales.seen[name] for name in unbounded if name in self.scales.seen}
-
     def working_graph(self) -> CausalGraph:
         """The graph with the working ranges as its bounds, and with the measured noise."""
         if self._working is None:
@@ -201,7 +196,7 @@ class Mechanisms:
     def _pooled(self, node: Node, samples: Floats) -> Noise:
         parents = samples[:, :-1]
         if node.mechanism:
-            mean = _known.on_rows(self.graph, node, self.seen(), parents)
+            mean = _known.on_rows(self.graph, node, self.scales.guessed(), parents)
         else:
             unit, _ = self.beliefs[node.name].model.predict(self._encodings[node.name](parents))
             mean = from_unit(unit, self.scales.ranges[node.name])

@@ -35,6 +35,7 @@ class Scales:
     def __init__(self, graph: CausalGraph, *, zoom: bool = True) -> None:
         self._zoom = zoom
         self.ranges = dict(graph.ranges)
+        self._unbounded = [node.name for node in graph.nodes if node.bounds is None]
         parts: list[Node | Input] = [
             *graph.nodes,
             *(part for part in graph.adversary if not part.values),
@@ -59,6 +60,10 @@ class Scales:
             setter = graph.setters.get(node.name)
             if setter and (setter.bounds or np.isfinite(setter.codes).any()):
                 self.widen({node.name: graph.set_values(node, {setter.name: np.r_[setter.range]})})
+
+    def guessed(self) -> dict[str, Range]:
+        """For each node without declared bounds, the range of its values so far."""
+        return {name: self.seen[name] for name in self._unbounded if name in self.seen}
 
     def span(self, name: str) -> float:
         low, high = self.ranges[name]

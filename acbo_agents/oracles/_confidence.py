@@ -142,7 +142,9 @@ class Confidence:
     def _plausible(self) -> Plausible:
         known = self.mechanisms
         bands = {name: partial(known.band, name, self._beta_of(name)) for name in known.beliefs}
-        return Plausible(known.working_graph(), bands, known.limits(), known.seen(), known.shapes)
+        return Plausible(
+            known.working_graph(), bands, known.limits(), known.scales.guessed(), known.shapes
+        )
 
     def _reward_band(self, inputs: Mapping[str, Floats]) -> Floats:
         plausible, values = self._plausible(), dict(inputs)

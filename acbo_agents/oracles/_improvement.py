@@ -8,7 +8,7 @@ from scipy.special import erfcx, logsumexp
 from acbo_agents.data._arrays import among_rows, distinct_rows
 from acbo_agents.data._rounds import actions_in, best_first
 from acbo_agents.models.fitted._failures import UNLIKELY, Failures
-from acbo_agents.models.fitted._forward import target_by_world, work_per_particle
+from acbo_agents.models.fitted._forward import target_by_world, total_std, work_per_particle
 from acbo_agents.models.fitted._graph import FittedGraph
 from acbo_envs.graph import Floats
 
@@ -59,7 +59,7 @@ class ExpectedImprovement:
 
     def __call__(self, actions: Floats) -> Floats:
         mean, doubt = self._by_world(actions)
-        unknown = np.sqrt(mean.var(axis=0) + np.mean(doubt**2, axis=0))
+        unknown = total_std(mean, doubt)
         doubt = np.hypot(doubt, BLUR * mean.std(axis=0)) + 1e-12 * (abs(self._best) or 1)
         gain = logsumexp(np.log(doubt) + log_excess((mean - self._best) / doubt), axis=0)
         heard = 1 - self._noise / (np.hypot(unknown, self._noise) + 1e-300)

@@ -9,7 +9,7 @@ from scipy.special import log_softmax
 from acbo_agents.models._encoding import embed
 from acbo_agents.policies._space import NoActionLeft, Space, distinct
 from acbo_agents.policies.team import Team
-from acbo_envs.graph import Floats, Ints, values_of
+from acbo_envs.graph import Floats, Ints, counted, values_of
 
 # So many actions are searched for one by one. Further ones come from a sample of so many each.
 MOST_SEARCHED, SAMPLED_FOR_EACH = 16, 8
@@ -76,8 +76,8 @@ def spread(pool: Floats, count: int, space: Space) -> Floats:
 def enough(rows: Floats, count: int) -> Floats:
     if len(rows) < count:
         raise NoActionLeft(
-            f"Only {len(rows)} distinct actions are left, and {count} were asked for. Ask for "
-            "fewer, loosen among=, or with ei-fn tell or cancel what is pending."
+            f"Only {counted(len(rows), 'distinct action')} can be had, of the {count} asked for. "
+            "Ask for fewer, loosen among=, or with ei-fn tell or cancel what is pending."
         )
     return rows[:count]
 

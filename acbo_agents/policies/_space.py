@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from acbo_agents.data._arrays import distinct_rows
 from acbo_agents.models._encoding import embed
 from acbo_agents.policies import _axes
 from acbo_envs.graph import CausalGraph, Floats, Input, values_of
@@ -184,8 +185,7 @@ class Space:
 
 def distinct(rows: Floats) -> Floats:
     """The first of each set of equal rows, in their order."""
-    first = np.unique(np.nan_to_num(rows, nan=np.inf), axis=0, return_index=True)[1]
-    return rows[np.sort(first)]
+    return rows[distinct_rows(rows)[0]]
 
 
 def _idle(graph: CausalGraph, rows: Floats) -> NDArray[np.bool_]:

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from acbo_agents.data._rounds import Round
+from acbo_agents.data._rounds import Round, numbers
 from acbo_agents.models._encoding import embed
 from acbo_agents.policies._moves import holding
 from acbo_agents.policies.team import Team
@@ -100,7 +100,8 @@ class TeamPerBall:
 
     def restore(self, data: Any) -> None:
         for ball in data:
-            self.balls.append((np.array(ball["centre"], dtype=float), self._new_team()))
+            centre = numbers(ball["centre"], "saved context", len(self._shown))
+            self.balls.append((centre, self._new_team()))
             self.balls[-1][1].restore(ball["team"])
 
     def _context_in(self, moves: Floats) -> Floats:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import Floats, non_negative
+from acbo_agents.data._rounds import numbers
+from acbo_envs.graph import Floats, non_negative, whole_number
 
 # "steady": its share of AdaHedge's rate, and about how many rounds a settled past counts as.
 STEADY_RATE, SETTLED_ROUNDS = 0.7, 50
@@ -85,11 +86,17 @@ class Weights:
         return {name: getattr(self, name) for name in _STATE}
 
     def restore(self, data: Mapping[str, Any]) -> None:
-        self.totals = np.reshape(data["totals"], self.totals.shape)
-        self.gap, self.rounds = data["gap"], data["rounds"]
-        self.checked_gap = data.get("checked_gap", 0.0)
-        totals, gap, rounds = data.get("anchor", (self.totals, self.gap, self.rounds))
-        self.anchor = (np.reshape(totals, self.totals.shape), gap, rounds)
+        def checked(totals: Any, gap: Any, rounds: Any) -> tuple[Floats, float, int]:
+            return (
+                numbers(totals, "saved weights", len(self.totals)),
+                non_negative("The saved weights' gap", gap),
+                whole_number("The saved weights' rounds", rounds, 0),
+            )
+
+        state = data["totals"], data["gap"], data["rounds"]
+        self.totals, self.gap, self.rounds = checked(*state)
+        self.anchor = checked(*data.get("anchor", state))
+        self.checked_gap = float(data.get("checked_gap", 0.0))
 
     def settle(self, most_rounds: float) -> None:
         """Let the updates since the last call count as at most so many rounds.

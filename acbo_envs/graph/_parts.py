@@ -184,7 +184,7 @@ class Geography:
             raise ValueError(f"walk_km must be a number from 0, got {self.walk_km!r}.")
         if self.docks is not None and len(self.docks) != size:
             raise ValueError(
-                f"docks has {len(self.docks)} entries and positions_km {size}. Give each place its "
+                f"docks has length {len(self.docks)} and positions_km {size}. Give each place its "
                 "docks, or None where they are not limited."
             )
         counts = [self.bikes_per_truck, *(() if self.docks is None else self.docks)]

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from acbo_envs.graph import Floats, Ints, flag, whole_number
+from acbo_envs.graph import Floats, Ints, counted, flag, whole_number
 from acbo_envs.mobility import geo, readers, synthetic
 from acbo_envs.mobility.conditions import weather_on
 from acbo_envs.mobility.depots import cluster_regions, place_depots
@@ -193,7 +193,10 @@ def _filled(durations: Floats) -> Floats:
             "Name the column with --column end_time=NAME or duration=NAME, or use trip_minutes."
         )
     if unknown.any():
-        warnings.warn(f"{unknown.sum():,} trips have no duration and get the median.", stacklevel=4)
+        warnings.warn(
+            f"The duration of {counted(unknown.sum(), 'trip')} is taken as the median.",
+            stacklevel=4,
+        )
     return np.where(unknown, np.nanmedian(durations), durations)
 
 
@@ -205,8 +208,8 @@ def _playable(times: Floats, weather: Any, weekends: bool) -> tuple[Ints, dict[s
     kept = np.flatnonzero(~weekend & ~holiday)
     if not len(kept):
         raise NoDayLeft(
-            f"No day is left to play: {weekend.sum():,} trips fall on weekends and "
-            f"{holiday.sum():,} on holidays. Pass weekends=True (--weekends) to keep the first."
+            f"No day is left to play: weekends have {counted(weekend.sum(), 'trip')} and holidays "
+            f"{holiday.sum():,}. Pass weekends=True (--weekends) to keep the first."
         )
     counts = {"on weekends": int(weekend.sum()), "on holidays": int(holiday.sum())}
     return kept[times[kept].argsort(kind="stable")], {why: n for why, n in counts.items() if n}

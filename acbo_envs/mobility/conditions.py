@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import Floats, Ints, counted
 
 LONGEST_GAP = 14
 
@@ -19,8 +19,9 @@ def weather_on(days: Ints, weather: pd.DataFrame | None) -> dict[str, Floats]:
     known = weather[["temperature", "rain"]].dropna(axis=1, how="all").reindex(days)
     if (gaps := known.isna().any(axis=1).to_numpy()).any():
         warnings.warn(
-            f"{gaps.sum()} of {len(days)} days have no weather, from {_date(days[gaps][0])}. They "
-            "get the temperature of the nearest days and the median rain.",
+            f"There is no weather for {gaps.sum()} of {counted(len(days), 'day')}, from "
+            f"{_date(days[gaps][0])}. Those get the temperature of the nearest days and the median "
+            "rain.",
             stacklevel=2,
         )
     rain = weather["rain"].dropna()

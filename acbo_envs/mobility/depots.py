@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from threadpoolctl import ThreadpoolController
 
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import Floats, Ints, counted
 from acbo_envs.mobility import geo
 
 DEFAULT_DEPOTS = 116
@@ -42,8 +42,8 @@ def place_depots(starts: Floats, asked: int | None) -> Floats:
     count = asked or min(DEFAULT_DEPOTS, len(places))
     if len(places) < count:
         raise ValueError(
-            f"The trips start from only {len(places)} distinct places, fewer than the {count} "
-            f"depots asked for. Pass depots={len(places)} or fewer (--depots)."
+            f"The trips start from only {counted(len(places), 'distinct place')}, fewer than the "
+            f"{count} depots asked for. Pass depots={len(places)} or fewer (--depots)."
         )
     with _clustering() as cluster:
         means = cluster.KMeans(count, n_init=1, random_state=0).fit(places, sample_weight=weights)
@@ -80,7 +80,9 @@ def cluster_regions(points: Floats, origins: Ints, destinations: Ints, count: in
     """Each depot's region: a normalised cut of the trips between depots, busiest region first."""
     size = len(points)
     if count > size:
-        raise ValueError(f"{count} regions need more than {size} depots. Pass a smaller regions=.")
+        raise ValueError(
+            f"{count} regions need more than {counted(size, 'depot')}. Pass a smaller regions=."
+        )
     if count in (1, size):
         return np.arange(size) % count
     flow = np.bincount(origins * np.int64(size) + destinations, minlength=size**2).reshape(size, -1)

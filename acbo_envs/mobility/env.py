@@ -60,9 +60,7 @@ class MobilityEnv(RepeatedGame):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode. ``options`` are ignored, with a warning."""
-        checks.reset_options(options)
-        super().reset(seed=seed)
-        self._announced = False
+        self._reseed(seed, options)
         return self._match.reset(), {}
 
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:

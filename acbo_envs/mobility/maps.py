@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from acbo_envs import drawing
-from acbo_envs.graph import Floats
+from acbo_envs.graph import Floats, counted
 from acbo_envs.mobility.city import City
 from acbo_envs.mobility.depots import busy_cells
 
@@ -124,7 +124,7 @@ def render(mode: str | None, match: "Match") -> Any:
     caption = "Synthetic city" if city.synthetic else "City"
     if day >= 0:
         date = city.days["date"].iloc[day].date()
-        caption += f", {date}: {match.served[day]} of {match.demand[day]} trips served"
+        caption += f", {date}: {match.served[day]} of {counted(match.demand[day], 'trip')} served"
     if mode == "ansi":
         return f"{caption}\n{_text_map(city.to_km(city.depot_positions), match.bikes)}"
 

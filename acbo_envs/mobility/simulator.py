@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acbo_envs.graph import Floats, Geography, Ints
+from acbo_envs.graph import Floats, Geography, Ints, counted
 from acbo_envs.graph.rides import NOWHERE, Rides, network
 from acbo_envs.graph.rides import schedule as schedule_of
 from acbo_envs.mobility import geo
@@ -59,7 +59,9 @@ class Simulator:
 
     def require_room(self, bikes: int) -> None:
         if bikes > (docks := self.rides.network.docks.sum()):
-            raise ValueError(f"{bikes:,} bikes do not fit into {docks:,} docks. Use fewer bikes.")
+            raise ValueError(
+                f"{bikes:,} bikes do not fit into {counted(docks, 'dock')}. Use fewer bikes."
+            )
 
     def play(self, day: int, bikes: Ints) -> tuple[ServedTrips, int]:
         """The trips that are served, and how many of them found their station full."""
@@ -104,5 +106,8 @@ def _docks_of(city: City) -> tuple[int | None, ...]:
             "column if it is not found: --column station_docks=NAME."
         )
     if unknown.any():
-        warnings.warn(f"{unknown.sum()} depots have no capacity, and never fill up.", stacklevel=3)
+        warnings.warn(
+            f"The capacity of {counted(unknown.sum(), 'depot')} is unknown, so unlimited.",
+            stacklevel=3,
+        )
     return tuple(None if np.isnan(count) else int(count) for count in city.depots["docks"])

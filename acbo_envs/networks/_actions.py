@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from acbo_envs import checks
-from acbo_envs.graph import CausalGraph, Floats, Input, values_of
+from acbo_envs.graph import CausalGraph, Floats, Input, counted, values_of
 
 _ROUNDING = 1e-9
 _ANCHORS, _HALVINGS = 4096, 20
@@ -104,8 +104,9 @@ class ActionBox:
             point = np.empty(0)
         if point.shape != (self.size,) or not (np.abs(point) <= 1).all():
             raise ValueError(
-                f"The action must be {self.size} numbers from -1 to 1, or a dict of values by name "
-                f"in your own units; got {action!r}. Our agents play through acbo_agents.play."
+                f"The action must be {counted(self.size, 'number')} from -1 to 1, or a dict of "
+                f"values by name in your own units; got {action!r}. Our agents play "
+                "through acbo_agents.play."
             )
         return point
 

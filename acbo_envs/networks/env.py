@@ -75,8 +75,7 @@ class NetworkEnv(RepeatedGame):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode. ``options`` are ignored, with a warning."""
-        checks.reset_options(options)
-        super().reset(seed=seed)
+        self._reseed(seed, options)
         warmup = self._match.reset(self.np_random)
         self._situation = adversaries.Situation(self._match, self.np_random)
         self._shown_column: int | None = None

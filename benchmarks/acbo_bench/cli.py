@@ -200,24 +200,14 @@ def main() -> None:
     try:
         app([word for word in sys.argv[1:] if word != _TRACEBACK], prog_name="acbo")
     except (ValueError, TypeError, OSError) as error:
+        from acbo_agents.data._refusals import is_our_refusal
+
         if _TRACEBACK in sys.argv:
             raise
         console(stderr=True).print(f"Error: {error}")
-        if not isinstance(error, OSError) and not _is_our_refusal(error):
+        if not isinstance(error, OSError) and not is_our_refusal(error):
             console(stderr=True).print(
                 f"This may be a fault in acbo. {_TRACEBACK} shows where it arose."
             )
             sys.exit(1)
         sys.exit(2)
-
-
-def _is_our_refusal(error: BaseException) -> bool:
-    """Whether a ``raise`` statement of ours made it, and not a library or a slip in our code."""
-    import dis
-
-    last = error.__traceback__
-    while last and last.tb_next:
-        last = last.tb_next
-    if last is None or not last.tb_frame.f_globals["__name__"].startswith("acbo_"):
-        return False
-    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"

@@ -124,6 +124,11 @@ def target_by_world(
     return mean, doubt
 
 
+def total_std(mean: Floats, doubt: Floats) -> Floats:
+    """Of what ``target_by_world`` gives, by the law of total variance."""
+    return np.sqrt(mean.var(axis=0) + np.mean(doubt**2, axis=0))
+
+
 def work_per_particle(model: FittedGraph) -> int:
     """About how many kernel entries ``target_by_world`` computes for one particle of one action."""
     work = 0

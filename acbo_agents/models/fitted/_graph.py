@@ -98,7 +98,7 @@ class FittedGraph:
         """How the parents are encoded, the fit, and the rows that it keeps."""
         everything, ends = np.ones(len(values), dtype=bool), self._declared.ranges[node.name]
         if node.mechanism:
-            mean = partial(_known.on_rows, self.graph, node, self._seen())
+            mean = partial(_known.on_rows, self.graph, node, self._declared.guessed())
             return np.asarray, *self._screened(partial(Formula, mean), node, parents, values)
         if not len(values):
             return np.asarray, described(Guess(ends), parents, values, 0, []), everything
@@ -109,7 +109,7 @@ class FittedGraph:
             new_model = partial(self._model, replace(node, parents=encoding.names))
             regression = partial(UsersModel, new_model, ends=ends)
             return encoding, *self._screened(regression, node, inputs, values)
-        kernel = kernels.resolve(self._kernel, encoding.groups)
+        kernel: kernels.Kernel
         if coded:
             sizes = [len(self.graph.inputs[encoding.names[c]].values) for c in encoding.labels]
             pairs = zip(encoding.labels, sizes, strict=True)
@@ -117,6 +117,8 @@ class FittedGraph:
             kernel = kernels.Product(
                 encoding.groups, encoding.labels, places, kernels.FINE_LENGTHSCALE
             )
+        else:
+            kernel = kernels.resolve(self._kernel, encoding.groups)
         data = kernel, inputs, values, node.noise, encoding.labels
         if (old := self._earlier.get(node.name)) and (fit := refreshed(old.fit, *data)):
             return encoding, fit, everything
@@ -132,11 +134,6 @@ class FittedGraph:
         fit = fit_to(kept := np.ones(len(values), dtype=bool))
         kept[wild_rows(fit, values)] = not self._screen
         return fit if kept.all() else fit_to(kept), kept
-
-    def _seen(self) -> dict[str, tuple[float, float]]:
-        """For each node without declared bounds, the range of its values so far."""
-        unbounded = [node.name for node in self.graph.nodes if node.bounds is None]
-        return {name: ends for name, ends in self._declared.seen.items() if name in unbounded}
 
 
 def _places(codes: Floats, levels: int, values: Floats) -> Floats:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from acbo_envs.graph import Ints, apportion, non_negative, whole_number
+from acbo_envs.graph import Ints, apportion, counted, non_negative, whole_number
 from acbo_envs.mobility.city import City, Source
 from acbo_envs.mobility.planning._nights import changes, tried
 from acbo_envs.mobility.planning._outlook import History, Outlook
@@ -91,7 +91,7 @@ def plan_fleet(
     room = _room(docks, is_open, now)
     if fleet > room.sum():
         raise ValueError(
-            f"{fleet:,} bikes do not fit into {room.sum():,} docks at the stations that are open. "
+            f"{fleet:,} bikes do not fit into {counted(room.sum(), 'dock')} at the open stations. "
             "Use fewer bikes."
         )
     was_open = history.open_after(later.start)

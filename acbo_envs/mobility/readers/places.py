@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from acbo_envs.graph import counted
 from acbo_envs.mobility.readers import names
 from acbo_envs.mobility.readers._fields import checked_mapping, require
 from acbo_envs.mobility.readers._positions import locates, parse_positions
@@ -42,8 +43,8 @@ def stations_in(tables: Sequence[Table]) -> pd.DataFrame:
     stations = pd.concat(map(_stations, listed or tables))
     if repeated := stations["id"][stations["id"].duplicated()].unique().tolist():
         warnings.warn(
-            f"{len(repeated)} station ids occur more than once ({', '.join(repeated[:10])}); "
-            "the last row of each is used.",
+            f"The station table has {counted(len(repeated), 'id')} more than once "
+            f"({', '.join(repeated[:10])}); the last row of each is used.",
             stacklevel=3,
         )
     return stations.drop_duplicates("id", keep="last").reset_index(drop=True)
@@ -60,8 +61,8 @@ def _stations(table: Table) -> pd.DataFrame:
         raise ValueError(f"{table.name} has no row with an id and readable coordinates.")
     if bad := [*places.index[~usable], *table.overlong]:
         warnings.warn(
-            f"{table.name}: left out {len(bad)} stations without an id or readable coordinates, or "
-            f"at 0, 0; the first is on line {min(bad)}.",
+            f"{table.name}: left out {counted(len(bad), 'station')} without an id or readable "
+            f"coordinates, or at 0, 0; the first is on line {min(bad)}.",
             stacklevel=2,
         )
     return places[usable]

@@ -225,9 +225,10 @@ def _usable(
         warnings.warn(f"{name}: skipped rows: {causes}", stacklevel=3)
     if unsure:
         warnings.warn(
-            f"{name}: {unsure:,} trips have the same times and places as another, and no id tells "
-            "whether they are repeats. They count as riders who set off together. If they are "
-            "repeats, remove them, or name the trips' id with --column trip_id=NAME.",
+            f"{name}: another trip has the same times and places as {counted(unsure, 'trip')}, "
+            "and no id tells whether they are repeats. They count as riders who set off "
+            "together. If they are repeats, remove them, or name the trips' id with "
+            "--column trip_id=NAME.",
             stacklevel=3,
         )
     return usable & ~repeated, skipped

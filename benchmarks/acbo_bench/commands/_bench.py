@@ -11,6 +11,7 @@ from acbo_bench.commands._terminal import console
 from acbo_bench.running._runner import run_study
 from acbo_bench.studies._study import AgentSpec, GameSpec, Study
 from acbo_bench.studies._study_file import read_study
+from acbo_envs.graph import counted
 
 
 def chosen_study(
@@ -36,7 +37,9 @@ def run(study: Study, out: Path, **where: Any) -> int:
         console(stderr=True).print("Stopped. Finished runs are saved; the same command resumes.")
         return 130
     if outcome.reused:
-        console().print(f"{outcome.reused} of {len(outcome.runs)} runs were already in {out}.")
+        console().print(
+            f"{outcome.reused} of {counted(len(outcome.runs), 'run')} already in {out}."
+        )
     if outcome.failures:
         _outputs.print_failures(outcome, console(stderr=True))
     if outcome.runs:

@@ -20,6 +20,7 @@ from acbo_bench.reports import (
 from acbo_bench.reports._text import as_csv, file_stem, plus_minus
 from acbo_bench.running._runner import Outcome
 from acbo_bench.studies._store import Record, digest
+from acbo_envs.graph import counted
 
 Files = dict[str, str | bytes]
 
@@ -141,4 +142,6 @@ def print_failures(outcome: Outcome, console: Console) -> None:
     for traceback, runs in by_traceback.items():
         more = f" and {len(runs) - 1} more" if len(runs) > 1 else ""
         console.print(f"\nFailed: {min(runs)}{more}\n{traceback}")
-    console.print(f"{len(outcome.failures)} runs failed. The same command retries only those.")
+    console.print(
+        f"{counted(len(outcome.failures), 'run')} failed. The same command retries only those."
+    )

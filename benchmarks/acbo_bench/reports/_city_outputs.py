@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from acbo_bench.reports import _plots
 from acbo_bench.reports._text import plus_minus
-from acbo_envs.graph import Floats
+from acbo_envs.graph import Floats, counted
 from acbo_envs.mobility.city import OPENING_DAYS, City
 from acbo_envs.mobility.maps import draw_map
 
@@ -32,9 +32,13 @@ def what_was_read(city: City) -> str:
         ("Depots", len(city.depots)),
         ("Regions", city.depots["region"].nunique()),
         ("Weather", "none" if weather.isna().all(axis=None) else _mean_weather(weather)),
-        ("Left out", _counts(city.left_out, "trips ") or "none"),
-        ("Skipped", _counts(city.skipped, "rows with ") or "no rows"),
-        ("Stations", _counts(city.changed_stations, "") or "none merged or left out"),
+        ("Left out", _counts(city.left_out, "trip") or "none"),
+        ("Skipped", _counts(city.skipped, "row", "with ") or "no rows"),
+        (
+            "Stations",
+            "; ".join(f"{n:,} {what}" for what, n in city.changed_stations.items())
+            or "none merged or left out",
+        ),
     ]
     return "\n".join(f"{name:<9} {value}" for name, value in lines)
 
@@ -46,8 +50,8 @@ def _mean_weather(weather: pd.DataFrame) -> str:
     return f"{temperature:.1f} °C and {rain:.1f} mm a day on average"
 
 
-def _counts(by_cause: Any, things: str) -> str:
-    return "; ".join(f"{count:,} {things}{cause}" for cause, count in by_cause.items())
+def _counts(by_cause: Any, thing: str, link: str = "") -> str:
+    return "; ".join(f"{counted(count, thing)} {link}{cause}" for cause, count in by_cause.items())
 
 
 def with_trips(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFrame:

@@ -59,7 +59,7 @@ def _counts(plan: FleetPlan, rows: pd.DataFrame, methods: Iterable[str]) -> pd.D
 def remarks(plan: FleetPlan, city: City, trip_minutes: float) -> list[str]:
     dates, first = city.days["date"].dt.date, plan.planning_days
     docks = "Docks are limited" if city.depots["docks"].notna().any() else "No docks are known"
-    length = "its own time" if city.durations is not None else f"{trip_minutes:g} minutes"
+    length = "its own time" if city.durations is not None else f"{trip_minutes:g} min"
     rows = own_results(plan).set_index("method")
     lines = [
         f"Planned on {counted(first, 'day')} up to {dates[first - 1]}, and tried on the "
