@@ -42,6 +42,7 @@ nav:
       - Run benchmarks: benchmarks.md
   - Look up:
       - Games: games.md
+      - Traffic routing: routing.md
       - Agents: agents.md
       - The model behind answers: model.md
       - Files: files.md

@@ -5,7 +5,7 @@ import re
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 from matplotlib.figure import Figure
@@ -14,6 +14,8 @@ from acbo_bench import load_city, plan_fleet
 from acbo_bench.reports import _plan_outputs, _plots
 from acbo_envs import NETWORK_IDS
 from acbo_envs.drawing import draw_graph
+from acbo_envs.routing import _picture
+from acbo_envs.routing.env import RoutingEnv
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -45,7 +47,15 @@ def city() -> None:
     (DOCS / "img" / "city.png").write_bytes(picture)
 
 
+def town() -> None:
+    env, _ = cast(RoutingEnv, gym.make("ACBO/Routing-v0").unwrapped).together()
+    title = f"no one learns: congestion {env.congestion():.2f}"
+    figure = _plots.single(lambda axes: _picture.draw(axes, env.links(), title), (6, 4))
+    figure.savefig(DOCS / "img" / "town.png", dpi=100)
+
+
 if __name__ == "__main__":
     graphs()
     tutorial()
     city()
+    town()

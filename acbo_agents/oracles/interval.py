@@ -79,7 +79,7 @@ class IntervalOracle:
         if len(axes) > max(_CELLS):
             return self._climb(plausible, node, lows, highs, axes)
         points, box = lows.copy(), np.arange(len(lows))
-        for axis in axes:
+        for axis in axes.tolist():
             low, high = lows[:, axis].copy(), highs[:, axis].copy()
             least, most = plausible.graph.ranges[node.parents[axis]]
             least, most = min(least, low.min()), max(most, high.max())

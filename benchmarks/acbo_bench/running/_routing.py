@@ -26,7 +26,7 @@ def play_drivers(game: RoutingEnv, factory: Callable[..., Any], seed: int) -> Re
 
     rewards = acbo_agents.play_together(env, agents, seed=seed, after_round=note)
     names = ("actions", "regrets", "raw_regrets", "congestion")
-    rounds = dict(zip(names, map(list, zip(*log, strict=True)), strict=True)) | {
+    rounds: dict[str, Any] = dict(zip(names, map(list, zip(*log, strict=True)), strict=True)) | {
         "rewards": np.mean(list(rewards.values()), axis=0).tolist(),
         "adversary_actions": [[]] * len(log),
         "announced": [False] * len(log),
