@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.models import GaussianProcess, Model, _doubt
+from acbo_agents.models._solvers import ALWAYS_EXACT
+from acbo_agents.models.gp import GROWTH
 from acbo_envs.graph import Floats
 
 # Shares of the node's range: an error worth learning from, and one within the GPs' jitter.
 NOTICEABLE, NEGLIGIBLE = 0.02, 5e-4
-SURPRISE = 3.0
-WAITING_SHARE = 0.15
-_MOST_CHECKED = 200
+SURPRISE = 3.0  # standard deviations that noise does not account for
+_MOST_CHECKED = 200  # the latest samples, on which the noise of a user's model is measured
 
 
 class Belief:
@@ -81,15 +82,12 @@ class CheckedBelief(Belief):
         self.run.add(((samples[:, -1] - mean) / (expected + NOTICEABLE / SURPRISE))[~new_place])
         checked = new_place | (self._declared_noise == 0)
         self._record.add(errors[checked], expected[checked])
-        surprised = bool((errors > SURPRISE * expected + NOTICEABLE).any())
-        if surprised and isinstance(self.model, GaussianProcess):
-            self.model.refit_next()
         # The more a model holds, the more a sample must teach to be worth an update of its own.
-        tolerance = max(self.noise / 2, NEGLIGIBLE * max(1, len(self._places) / 100) ** 2)
+        tolerance = max(self.noise / 2, NEGLIGIBLE * max(1, len(self._places) / ALWAYS_EXACT) ** 2)
         unsure = np.maximum(std, errors - SURPRISE * self.noise).max()
         if self._declared_noise != 0 or unsure > tolerance:
             self._waiting.extend(samples)
-        if unsure > tolerance or len(self._waiting) > WAITING_SHARE * self._learned:
+        if unsure > tolerance or len(self._waiting) > (GROWTH - 1) * self._learned:
             self._update(np.array(self._waiting))
             self._waiting.clear()
         elif new_place.any() and unease:

@@ -13,18 +13,20 @@ from scipy.spatial.distance import cdist
 from acbo_agents.data._arrays import distinct_rows, hashed_sample
 from acbo_envs.graph import Floats
 
-PATIENCE = 50  # rounds that teach nothing, before any doubt
-DOUBLING = 25
-WIDENING = 0.15
+# Rounds that teach nothing: before any doubt, and until it has grown by one step.
+PATIENCE, DOUBLING = 50, 25
+WIDENING = 0.15  # of every band, for each step
+# Of a band at a strange place, for each later step: wider bands get their turn first.
 REACH, REACH_FROM = 0.2, 0.7
+# A fit to so few places rests on little, and is cheap to check. Many inputs need more.
 FEW_PLACES, MANY_INPUTS, FEW_PLACES_OF_MANY_INPUTS = 20, 4, 48
-# The share of a typical error that σ is made to cover, and the least factor on σ.
-COVERED, NARROWEST = 0.75, 0.5
+COVERED = 0.75  # the share of a typical error that σ is made to cover; more explores too much
+NARROWEST = 0.5  # the least factor on σ, so that a lucky streak cannot end all exploring
 # Distances on the unit cube: what counts as the same place, and as wholly unknown.
 NEAR, FAR = 0.05, 0.3
-LEVELS_APART = 0.15
+LEVELS_APART = FAR / 2  # an untried level is half unknown, however closely the levels lie
 MOST_PLACES = 2000  # that one batch adds
-LONG_RUN = 10
+LONG_RUN = 10  # summed standard deviations, before the full check is asked about drift
 
 
 def unease(idle_rounds: int) -> float:
@@ -38,13 +40,10 @@ def unease(idle_rounds: int) -> float:
 def reach(unease: float, places: int, inputs: int) -> float:
     """How far a band at a strange place reaches toward the ends of the node's range.
 
-    With few places seen, the fit rests on little, and checking it is cheap. Each check adds a
-    place and shortens the reach, so checks grow rare.
+    Each check adds a place and shortens the reach, so checks grow rare.
     """
     few = FEW_PLACES if inputs < MANY_INPUTS else FEW_PLACES_OF_MANY_INPUTS
-    # In the very long run it grows as √rounds, so that every place is checked in the end.
-    growth = max(0, unease - REACH_FROM) * 2 ** (max(0, unease - 6) / 2)
-    return REACH * growth * (few / max(places, 1)) ** 1.5
+    return REACH * max(0, unease - REACH_FROM) * (few / max(places, 1)) ** 1.5
 
 
 class Record:

@@ -112,18 +112,28 @@ class Sparse:
     def __init__(
         self, prior: Covariance, inputs: Floats, targets: Floats, nugget: Floats, basis: Floats
     ) -> None:
-        self._prior, self.basis, self._targets, self._nugget = prior, basis, targets, nugget
-        self._inputs, self._whitener = inputs, whitener(prior(basis, basis), np.zeros(1))
-        self._noise = np.empty(len(inputs))  # the nugget and the rest
-        precision, moments = np.eye(len(basis), order="F"), np.zeros(len(basis))
-        for part in _slices(len(inputs), _BLOCK):
+        self._prior, self.basis = prior, basis
+        self._whitener = whitener(prior(basis, basis), np.zeros(1))
+        self._noise = np.empty(0)  # the nugget and the rest
+        self._precision, self._moments = np.eye(len(basis), order="F"), np.zeros(len(basis))
+        self.extend(inputs, targets, nugget)
+
+    def extend(self, inputs: Floats, targets: Floats, nugget: Floats) -> None:
+        """The same data with more inputs at the end."""
+        self._inputs, self._targets, self._nugget = inputs, targets, nugget
+        noises = [self._noise]
+        for start in range(len(self._noise), len(inputs), _BLOCK):
+            part = slice(start, start + _BLOCK)
             features, rest = self._split(inputs[part])
-            self._noise[part] = noise = rest + nugget[part]
-            moments += features @ (targets[part] / noise)
+            noises.append(noise := rest + nugget[part])
+            self._moments += features @ (targets[part] / noise)
             features /= np.sqrt(noise)
-            precision = blas.dsyrk(1.0, features, 1.0, precision, overwrite_c=1)
-        self._posterior = whitener(precision, np.zeros(1))
-        self._weights = self._posterior.T @ (self._posterior @ moments)
+            self._precision = blas.dsyrk(1.0, features, 1.0, self._precision, overwrite_c=1)
+        self._noise, self._posterior = (
+            np.concatenate(noises),
+            whitener(self._precision, np.zeros(1)),
+        )
+        self._weights = self._posterior.T @ (self._posterior @ self._moments)
         keys = row_keys(inputs)
         self._order = keys.argsort()
         self._keys = keys[self._order]

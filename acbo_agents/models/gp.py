@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from acbo_agents.data._arrays import hashed_sample, row_keys
+from acbo_agents.data._arrays import hashed_sample
 from acbo_agents.models._evidence import NOISE, Evidence
 from acbo_agents.models._solvers import (
     JITTER,
@@ -17,15 +17,14 @@ from acbo_agents.models._solvers import (
 )
 from acbo_agents.models.kernels import Kernel
 from acbo_agents.models.samples import Samples
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import Floats
 
-GROWTH = 1.15
-ITERATIONS, FRESH_ITERATIONS = 10, 60
-LARGE_BATCH = 12
+GROWTH = 1.15  # of the data between refits, whose summed cost is then a few times the last one's
+ITERATIONS, FRESH_ITERATIONS = 10, 60  # of L-BFGS: from a recent fit, and after a large batch
 # The most inputs that a prediction is made from. Under noise, fine detail matters less.
 MAX_INPUTS, MAX_NOISY_INPUTS = 1000, 400
-MAX_FITTED_INPUTS, CELL = 160, 0.02
-PRIOR_STD = 0.3
+MAX_FITTED_INPUTS = 160  # a fit's cost is cubic in them
+PRIOR_STD = 0.3  # about that of an even spread over the unit interval
 
 
 class GaussianProcess:
@@ -65,13 +64,9 @@ class GaussianProcess:
         evidence = len(samples) if self.noise == 0 else samples.counts.sum()
         if evidence >= self._refit_at:
             self._refit_at = evidence * GROWTH
-            self._refit(afresh=self._careful and len(targets) >= max(known, LARGE_BATCH))
+            self._refit(afresh=self._careful and len(targets) > known + ITERATIONS)
             self._solver = None
-        self._solve(known, only_one_new=len(targets) == 1 == len(samples) - known)
-
-    def refit_next(self) -> None:
-        """Have the next update fit the hyperparameters, however little it adds."""
-        self._refit_at = 0
+        self._solve(known, all_new=len(targets) == len(samples) - known)
 
     def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
         if self._solver is None:
@@ -84,7 +79,7 @@ class GaussianProcess:
         """½ log det(I + K / noise variance) of the data so far."""
         return 0.0 if self._solver is None else self._solver.information_gain()
 
-    def _solve(self, known: int, only_one_new: bool) -> None:
+    def _solve(self, known: int, all_new: bool) -> None:
         """Between refits, a solver stays of its kind."""
         samples, prior = self.samples, Covariance(self.kernel, self.theta)
         nugget = self.noise_variance / samples.counts + JITTER
@@ -92,10 +87,12 @@ class GaussianProcess:
         most = MAX_INPUTS if self.noise == 0 else MAX_NOISY_INPUTS
         if self._solver is None:
             self._solver = solve(prior, *data, most)
+        elif isinstance(self._solver, Sparse) and all_new and len(self._solver.basis) == most:
+            self._solver.extend(*data)
         elif isinstance(self._solver, Sparse):
             candidates = np.vstack([self._solver.basis, samples.inputs[known:][:most]])
             self._solver = Sparse(prior, *data, inducing_points(prior, candidates, nugget, most))
-        elif isinstance(self._solver, Exact) and only_one_new:
+        elif isinstance(self._solver, Exact) and all_new and len(samples) == known + 1:
             self._solver.extend(*data)
         else:
             self._solver = Exact(prior, *data)
@@ -110,7 +107,7 @@ class GaussianProcess:
         # One imagined sample keeps the scale above zero: equal targets are no proof of a constant.
         squares = np.square(samples.means - self.offset).sum() + PRIOR_STD**2
         self.scale = math.sqrt(squares / len(samples))
-        chosen, learns_noise = _spread_sample(samples.inputs), self.noise is None
+        chosen, learns_noise = hashed_sample(samples.inputs, MAX_FITTED_INPUTS), self.noise is None
         evidence = Evidence(
             self.kernel,
             samples.inputs[chosen],
@@ -128,13 +125,3 @@ class GaussianProcess:
         self.theta = best[: len(self.theta)]
         if learns_noise:
             self._log_noise = best[-1]
-
-
-def _spread_sample(inputs: Floats) -> Ints:
-    """The inputs to fit on. Play crowds a few places, so each cell of a grid first gets one."""
-    if len(inputs) <= MAX_FITTED_INPUTS:
-        return np.arange(len(inputs))
-    order = hashed_sample(inputs, len(inputs) - 1)
-    first = np.zeros(len(order), dtype=bool)
-    first[np.unique(row_keys(np.floor(inputs[order] / CELL)), return_index=True)[1]] = True
-    return order[np.argsort(~first, kind="stable")[:MAX_FITTED_INPUTS]]

@@ -192,9 +192,7 @@ class Confidence:
         if self._oracle == "neural":
             return NeuralOracle()
         if self._calibrate:
-            # The draws' error never averages out, so a game with few actions gets more of them.
-            actions = math.prod(self.graph.levels) or math.inf
-            return IntervalOracle(noise_pairs=int(min(32, max(4, 256 // actions))))
+            return IntervalOracle()
         batch = NeuralOracle().batch_size(self.graph, len(next(iter(inputs.values()))))
         if self._oracle == "auto" and not self._exact and batch <= MAX_AUTO_NEURAL_BATCH:
             return NeuralOracle()

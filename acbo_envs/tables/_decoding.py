@@ -3,11 +3,10 @@
 import codecs
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence, Sized
 from typing import IO
 
-from acbo_envs.tables._headings import Matcher
-
+Known = Callable[[Sequence[str]], Sized]  # the headings in a line that a reader knows
 _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp949", "cp932", "gb18030", "cp950", "cp1250", "cp1251", "cp1253"]
 _CODE_PAGES += ["cp1254", "cp1255", "cp1256", "cp1257", "cp850", "mac_roman"]
@@ -24,7 +23,7 @@ codecs.register_error(
 )
 
 
-def utf8_chunks(name: str, stream: IO[bytes], match: Matcher) -> Iterator[bytes]:
+def utf8_chunks(name: str, stream: IO[bytes], match: Known) -> Iterator[bytes]:
     """Where the code page is in doubt, the one under which ``match`` knows most headings wins."""
     decoder = None
     while chunk := stream.read(_CHUNK):
@@ -37,7 +36,7 @@ def utf8_chunks(name: str, stream: IO[bytes], match: Matcher) -> Iterator[bytes]
         yield decoder.decode(chunk).encode()
 
 
-def _encoding(name: str, sample: bytes, match: Matcher) -> str:
+def _encoding(name: str, sample: bytes, match: Known) -> str:
     start = sample[:64]
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
@@ -58,7 +57,7 @@ def _encoding(name: str, sample: bytes, match: Matcher) -> str:
     return page
 
 
-def _code_page(sample: bytes, match: Matcher) -> str:
+def _code_page(sample: bytes, match: Known) -> str:
     from charset_normalizer import from_bytes
 
     cells = [cell for cell in re.split(rb"[,;\t\r\n]", sample[:500_000]) if not cell.isascii()]

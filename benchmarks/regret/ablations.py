@@ -29,7 +29,9 @@ MODELS, POLICIES = "acbo_agents.models", "acbo_agents.policies"
 # What to replace, and with what.
 HEURISTICS: dict[str, tuple[str, Any]] = {
     "rate below AdaHedge's": (f"{POLICIES}.weights.STEADY_RATE", 1.0),
+    "discount once settled": (f"{POLICIES}.weights.SETTLED_ROUNDS", 10**9),
     "recalibration": (f"{MODELS}._doubt.Record.correction", 1.0),
+    "narrowing": (f"{MODELS}._doubt.NARROWEST", 1.0),
     "widening": (f"{MODELS}._doubt.WIDENING", 0.0),
     "unseen inputs": (f"{MODELS}._doubt.reach", lambda *_: 0.0),
     "untried levels": (f"{MODELS}._encoding.Encoding.has_untried", False),

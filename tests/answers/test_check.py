@@ -83,6 +83,12 @@ def test_a_wrong_declaration_is_a_poor_fit(node, words):
     assert (finding.kind, finding.node) == ("poor-fit", "m") and words in finding.message
 
 
+def test_a_wrong_mechanism_is_still_the_one_that_predicts():
+    node = Node("m", ["a"], mechanism=lambda a: 0.7 * a)
+    agent = fed(LOG, replace(CHAIN, nodes=[node, CHAIN.reward]))
+    assert agent.predict({"a": 1, "b": "p"})["m"].mean == pytest.approx(0.7)
+
+
 def test_a_finding_beside_the_target_does_not_bear_on_it():
     graph = replace(CHAIN, nodes=[Node("spare", ["a"]), *CHAIN.nodes], target="y")
     agent = fed(LOG.assign(spare=None), graph)

@@ -65,7 +65,7 @@ def town(tmp_path):
 def test_city_says_what_it_read_and_draws_it(acbo, tmp_path, town):
     printed = " ".join(acbo("city", *town, "--regions", 2).split())
     assert "Trips 479 Days 24, 2024-01-01 to 2024-02-01 Depots 3 Regions 2" in printed
-    assert "1 rows with no readable start coordinates" in printed
+    assert "1 row with no readable start coordinates" in printed
     assert imread(tmp_path / "city.png").std() > 0
     assert "--column start_time=Abfahrt" in acbo("city", "trips.csv", status=2)
 

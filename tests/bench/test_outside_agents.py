@@ -94,4 +94,4 @@ def test_bench_takes_a_factory_from_the_current_folder_into_its_workers(acbo, tm
     assert summary.agent.tolist() == ["bandit:UCB1", "exp3"] and summary.opponent.nunique() == 2
     with (tmp_path / "bandit.py").open("a") as file:
         file.write("# edited\n")
-    assert "2 of 4 runs were already" in acbo(*command, "--jobs", 1)
+    assert "2 of 4 runs already" in acbo(*command, "--jobs", 1)

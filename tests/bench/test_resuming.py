@@ -96,7 +96,7 @@ def test_an_interrupted_study_resumes(acbo, tmp_path, assert_undisturbed, how, s
     assert process.returncode == status
     finished = stamps(results)
     (tmp_path / "wait").unlink()
-    assert "5 of 6 runs were already" in acbo(*BENCH, "--jobs", 1)
+    assert "5 of 6 runs already" in acbo(*BENCH, "--jobs", 1)
     assert finished.items() <= stamps(results).items()
     assert_undisturbed(results)
 
@@ -115,7 +115,7 @@ def test_a_full_disk_and_a_truncated_file_lose_nothing(acbo, tmp_path, assert_un
     printed = acbo(*BENCH, "--jobs", 1, status=2, preexec_fn=nearly_full)
     assert "is damaged" in printed and "Free some space" in printed and "Traceback" not in printed
     assert stamps(results) == finished and not list(results.rglob("*.tmp"))
-    assert "5 of 6 runs were already" in acbo(*BENCH, "--jobs", 1)
+    assert "5 of 6 runs already" in acbo(*BENCH, "--jobs", 1)
     assert_undisturbed(results)
 
 

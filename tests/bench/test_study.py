@@ -83,6 +83,7 @@ def test_the_studies_ship():
         "function-networks": (8, 4),
         "mobility": (1, 6),
         "random-networks": (200, 2),
+        "routing": (1, 4),
     }
 
 

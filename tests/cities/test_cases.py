@@ -119,7 +119,7 @@ def test_riders_who_set_off_together_are_no_repeat():
     assert len(read_trips(twice.assign(bike_id=range(14))).times) == 14
     assert len(read_trips(twice.assign(bike_id=7)).times) == 12
     assert len(read_trips(twice.assign(started_at=twice.started_at + ".853")).times) == 12
-    with pytest.warns(UserWarning, match="2 trips have the same times .* trip_id=NAME"):
+    with pytest.warns(UserWarning, match="same times and places as 2 trips.* trip_id=NAME"):
         assert len(read_trips(twice).times) == 14
 
 

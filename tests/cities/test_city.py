@@ -64,7 +64,7 @@ def test_holidays_are_left_out_and_missing_weather_is_filled_in():
             "rain_mm": [0, 1, 9],
         }
     )
-    with pytest.warns(UserWarning, match="1 of 3 days have no weather"):
+    with pytest.warns(UserWarning, match="no weather for 1 of 3 days"):
         city = load_city(
             trips=trips, weather=weather.assign(holiday=["New Year", "", "no"]), depots=4
         )

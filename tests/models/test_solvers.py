@@ -20,7 +20,9 @@ def test_a_solver_is_the_posterior_of_its_prior(inducing, seed):
     x, full = points[:25], PRIOR(points, points)
     solver = Exact(PRIOR, x, y, nugget)
     if inducing:
-        solver = Sparse(PRIOR, x, y, nugget, x[:inducing])
+        first = 25 - seed % 3  # the others come later
+        solver = Sparse(PRIOR, x[:first], y[:first], nugget[:first], x[:inducing])
+        solver.extend(x, y, nugget)
         carried = full[:, :inducing] @ np.linalg.solve(full[:inducing, :inducing], full[:inducing])
         full = carried + np.diag((full - carried).diagonal())
     data = full[:25, :25] + np.diag(nugget)

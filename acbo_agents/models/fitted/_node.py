@@ -60,10 +60,15 @@ class FittedNode:
         return self.noisy or self.support.levels is not None
 
     @cached_property
+    def _offsets(self) -> Floats:
+        """Steady rows weigh most in a fit, and pull the mean of scattered ones toward theirs."""
+        return self.fit.noise.offsets * (self.node.mechanism is None)
+
+    @cached_property
     def held_out(self) -> Floats:
         """The expected value in each round, from the other rounds."""
         fit = self.fit
-        mean = fit.mean + fit.noise.offsets[fit.noise.pool]
+        mean = fit.mean + self._offsets[fit.noise.pool]
         return self._expected(mean, self._atoms(1)[1][0, fit.noise.pool])
 
     @cached_property
@@ -124,8 +129,7 @@ class FittedNode:
                 inputs = self.encode(own[first])
             mean, std = regression.predict(inputs, member)
             pool = self.fit.noise.pools_at(np.column_stack([inputs, mean]))
-            # Steady rows weigh most in the fit, and pull the mean of scattered ones toward theirs.
-            mean = mean + self.fit.noise.offsets[pool]
+            mean = mean + self._offsets[pool]
             answers.append(np.array([mean, std, pool])[:, position].reshape(3, -1, *shape[1:]))
         joined = np.concatenate(answers, axis=1)
         mean, std, pool = joined.repeat(worlds // joined.shape[1] if members > 1 else 1, axis=1)
