@@ -1,4 +1,4 @@
-"""Finds the best actions of a ``Space``, by breeding from the best so far."""
+"""Finds the best actions of a ``Space``, by an evolution strategy."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +11,7 @@ from acbo_agents.policies._space import NoActionLeft, Space, distinct
 from acbo_envs.graph import Floats, Ints
 
 GENERATIONS, MOST_LISTED = 7, 4096
-# From the first generation to the last: how many actions breed, and how far a child may move.
+# From the first generation to the last: how many actions are parents, and how far a child may move.
 PARENTS, REACH = (24, 3), (0.3, 0.03)
 # What counts as the same action on the unit cube, and the most explorations per √rounds.
 SAME, EXPLORATIONS = 0.02, 8
@@ -35,10 +35,10 @@ def search(
     """
     pool = distinct(np.vstack([space.sample(effort // 4, rng), space.keep(starts)[: effort // 8]]))
     scores = scores_of(pool)
-    brood = 5 * effort // 8 // GENERATIONS
+    children = 5 * effort // 8 // GENERATIONS
     first, last = np.transpose([PARENTS, REACH])
     for parents, reach in np.geomspace(first, last, GENERATIONS):
-        chosen = rng.choice(leaders(scores, weights, round(parents)), brood)
+        chosen = rng.choice(leaders(scores, weights, round(parents)), children)
         grown = distinct(np.vstack([pool, space.near(pool[chosen], reach, rng)]))
         if len(grown) > len(pool):
             pool, scores = grown, np.vstack([scores, scores_of(grown[len(pool) :])])
