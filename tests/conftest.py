@@ -1,10 +1,10 @@
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from forked import run_acbo
 
 # One thread each, since the suite runs in several processes.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -27,9 +27,8 @@ def acbo(tmp_path):
     """Runs the command in a fresh process, in the test's own folder."""
 
     def run(*arguments, status=0, **options):
-        command = [sys.executable, "-P", "-m", "acbo_bench", *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)
-        assert done.returncode == status, done.stdout + done.stderr
-        return done.stdout + done.stderr
+        ended, printed = run_acbo(list(map(str, arguments)), tmp_path, **options)
+        assert ended == status, printed
+        return printed
 
     return run

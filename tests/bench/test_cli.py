@@ -123,3 +123,10 @@ def test_a_fault_is_not_presented_as_the_users_mistake(acbo, monkeypatch, capsys
     with pytest.raises(SystemExit, match="1"):
         cli.main()
     assert "fault in acbo. --traceback" in capsys.readouterr().err
+
+
+def test_no_name_or_interval_is_broken_at_80_columns(acbo, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    printed = acbo("bench", "--agent", "gp-ucb", "--seeds", 2, "--horizon", 2, "--jobs", 1)
+    assert "ACBO/Rosenbrock-Perturb-v0" in printed
+    assert all(line.count("[") == line.count("]") for line in printed.splitlines())

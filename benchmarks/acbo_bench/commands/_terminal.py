@@ -25,7 +25,8 @@ def print_table(text: "pd.DataFrame", title: str, to: Console) -> None:
     lines = {h: [*"\n".join(text[h]).split("\n"), *h.split(), h[: len(h) // 2 + 3]] for h in text}
     widths = {heading: max(map(cell_len, own)) for heading, own in lines.items()}
     names = [heading for heading in text if heading in _WORDS]
-    widths |= {name: min(widths[name], to.width // (len(names) + 1) - _GAP) for name in names}
+    while sum(widths[name] + _GAP for name in names) > 2 * to.width // 3:
+        widths[max(names, key=widths.__getitem__)] -= 1
     room = to.width - sum(widths[name] + _GAP for name in names)
     parts: list[list[str]] = [[]]
     for heading in (heading for heading in text if heading not in names):
