@@ -68,6 +68,10 @@ class GaussianProcess:
             self._solver = None
         self._solve(known, all_new=len(targets) == len(samples) - known)
 
+    def refit_next(self) -> None:
+        """Have the next update fit the hyperparameters, however little it adds."""
+        self._refit_at = 0
+
     def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
         if self._solver is None:
             mean, variance = np.zeros(len(inputs)), self.kernel.diagonal(self.theta, inputs)
