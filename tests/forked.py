@@ -8,6 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from joblib.externals.loky import get_reusable_executor
+
 LIBRARIES = """
 gymnasium joblib matplotlib.backends.backend_agg matplotlib.figure numba pandas pettingzoo
 pyarrow.compute pyarrow.csv scipy.optimize scipy.spatial scipy.stats sklearn.cluster typer
@@ -37,4 +39,9 @@ def _main(arguments, folder, environment, streams):
     for descriptor, stream in enumerate(streams, 1):
         os.dup2(os.open(stream, os.O_WRONLY | os.O_CREAT), descriptor)
     sys.argv[1:] = arguments
-    runpy.run_module("acbo_bench", run_name="__main__")
+    try:
+        runpy.run_module("acbo_bench", run_name="__main__")
+    finally:
+        # Unlike an interpreter, a forked process waits for joblib's idle workers before it ends.
+        if multiprocessing.active_children():
+            get_reusable_executor(reuse=True).shutdown()

@@ -61,11 +61,25 @@ def test_a_wrapper_that_would_mislead_is_refused_by_name(name, wrap, agent):
         NearestAllowedAction,
         wrappers.RecordEpisodeStatistics,
         lambda env: wrappers.TimeAwareObservation(wrappers.TimeLimit(env, 99)),
-        partial(wrappers.DtypeObservation, dtype=np.float32),
     ],
 )
 def test_a_harmless_wrapper_changes_nothing(wrap):
     assert (run(wrap(short()), "cbo-mw").actions == run(short(), "cbo-mw").actions).all()
+
+
+def test_observations_in_float32_hardly_move_the_strategy():
+    """Rounding moves where a hyperparameter search stops, so draws need not be the same."""
+    strategies = []
+    for env in (short(), wrappers.DtypeObservation(short(), dtype=np.float32)):
+        agent = acbo_agents.make("cbo-mw", env, seed=0)
+        agent.reset(*env.reset(seed=0))
+        env.action_space.seed(0)
+        for _ in range(12):
+            observation, reward, *_, info = env.step(action := env.action_space.sample())
+            agent.observe(action, observation, reward, info)
+        strategies.append(agent.strategy)
+    assert strategies[0].max() > 0.05  # it has left the uniform strategy
+    np.testing.assert_allclose(*strategies, atol=0.02)
 
 
 def test_a_loop_of_ones_own_is_protected_too():
