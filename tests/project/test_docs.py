@@ -70,6 +70,12 @@ def test_every_code_block_runs(page, tmp_path):
     subprocess.run([sys.executable, "-c", "\n".join(program)], cwd=tmp_path, check=True)
 
 
+def test_the_readmes_commands_install_alike():
+    """Numba's cache outlives a plain install, and then hides an editable one."""
+    installs = re.findall(r"pip install [^&]*", (ROOT / "README.md").read_text())
+    assert len(installs) == 2 and all(" -e " in install for install in installs)
+
+
 def test_ci_runs_the_readmes_test_command():
     (command,) = [code for _, _, code in blocks(PAGES[0]) if "pytest" in code]
     script = (ROOT / ".ci" / "run").read_text().replace(" --quiet", "").replace(",lint,docs", "")
