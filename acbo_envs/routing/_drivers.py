@@ -78,6 +78,11 @@ def choose_learners(
             "detour= for more of them to have a choice."
         )
     for driver in chosen:
+        if not driver.flow:
+            raise ValueError(
+                f"The flow from {driver.origin} to {driver.destination} is lost in rounding beside "
+                f"the total of {demand.flows.sum():.6g}. Check the demand, or remove that pair."
+            )
         loads[driver.routes[0]] -= driver.flow
     return chosen, loads
 

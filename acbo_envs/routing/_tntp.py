@@ -14,7 +14,7 @@ from acbo_envs.tables._decoding import utf8_chunks
 
 Source = str | os.PathLike[str]
 Line = tuple[str, str]  # where it is, for messages, and its text
-MAX_BYTES, MAX_LINKS, MAX_PAIRS = 64 * 2**20, 50_000, 1_000_000
+MAX_BYTES, MAX_LINKS, MAX_PAIRS, MAX_FLOW = 64 * 2**20, 50_000, 1_000_000, 1e15
 _LINK = ("tail", "head", "capacity", "length", "free-flow time", "B", "power")
 _ROUNDED_TOTAL = 1e-3
 
@@ -75,7 +75,8 @@ def read_demand(source: Source) -> Demand:
             if (pair := (origin, _node(where, destination))) in flows:
                 raise ValueError(f"{where}: the trips from {origin} to {pair[1]} come twice.")
             flows[pair] = _number(where, "flow", flow)
-    total = sum(flows.values())
+    if (total := sum(flows.values())) > MAX_FLOW:
+        raise ValueError(f"{source} has a total flow over {MAX_FLOW:g}. Look for a mistyped flow.")
     if abs(total - (stated := _stated(metadata, "TOTAL OD FLOW", total))) > _ROUNDED_TOTAL * stated:
         _warn(source, f"has a total flow of {total:,.6g}, and its header says {stated:,.6g}")
     pairs = sorted(pair for pair, flow in flows.items() if flow and pair[0] != pair[1])

@@ -210,6 +210,8 @@ def test_a_file_that_belies_its_header_is_reported(tmp_path, net, trips, warning
         (NET.replace("0.1", "0,1"), TRIPS, {}, "line 8: the B must be a number"),
         (NET.replace("50", "-50"), TRIPS, {}, "free-flow time must be a number from 0"),
         (NET, TRIPS + "2 : 1;", {}, "from 1 to 2 come twice"),
+        (NET, "Origin 1\n2 : 6; 3 : 1e-20;", {"learners": "all"}, "1 to 3 is lost in rounding"),
+        (NET, "Origin 1\n2 : 1e308;", {"learners": "all"}, "total flow over"),
         (NET, TRIPS.replace("2 :", "9 :"), {}, r"nodes \[9\]"),
         (NET.replace("NODE> 1", "NODE> 5"), TRIPS, {}, "No trip has a route"),
         ("", TRIPS, {}, "holds no links"),
