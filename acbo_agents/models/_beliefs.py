@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.models import GaussianProcess, Model, _doubt
-from acbo_agents.models._solvers import ALWAYS_EXACT
 from acbo_agents.models.gp import GROWTH
 from acbo_envs.graph import Floats
 
 # Shares of the node's range: an error worth learning from, and one within the GPs' jitter.
 NOTICEABLE, NEGLIGIBLE = 0.02, 5e-4
 SURPRISE = 3.0  # standard deviations that noise does not account for
+# Each revision voids all bounds. Past so many, a sample must teach ever more to get its own.
+EAGER_REVISIONS = 100
 _MOST_CHECKED = 200  # the latest samples, on which the noise of a user's model is measured
 
 
@@ -82,8 +83,7 @@ class CheckedBelief(Belief):
         self.run.add(((samples[:, -1] - mean) / (expected + NOTICEABLE / SURPRISE))[~new_place])
         checked = new_place | (self._declared_noise == 0)
         self._record.add(errors[checked], expected[checked])
-        # The more a model holds, the more a sample must teach to be worth an update of its own.
-        tolerance = max(self.noise / 2, NEGLIGIBLE * max(1, len(self._places) / ALWAYS_EXACT) ** 2)
+        tolerance = max(self.noise / 2, NEGLIGIBLE) * max(1, self.revision / EAGER_REVISIONS) ** 2
         unsure = np.maximum(std, errors - SURPRISE * self.noise).max()
         if self._declared_noise != 0 or unsure > tolerance:
             self._waiting.extend(samples)

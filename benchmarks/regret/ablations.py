@@ -35,8 +35,9 @@ HEURISTICS: dict[str, tuple[str, Any]] = {
     "widening": (f"{MODELS}._doubt.WIDENING", 0.0),
     "unseen inputs": (f"{MODELS}._doubt.reach", lambda *_: 0.0),
     "untried levels": (f"{MODELS}._encoding.Encoding.has_untried", False),
+    "rarer updates": (f"{MODELS}._beliefs.EAGER_REVISIONS", 10**9),
     "working ranges": (f"{MODELS}._scales.TRUSTED_SHARE", 1e-300),
-    "discount on rescaling": (f"{POLICIES}.weights.Weights.loosen", lambda *_: None),
+    "discount on rescaling": (f"{MODELS}._scales.Scales.shrinkage_since", lambda *_: 1.0),
 }
 
 

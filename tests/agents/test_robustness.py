@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 import acbo_agents
 from acbo_agents import CBOMW
+from acbo_agents.models import GaussianProcess, kernels
+from acbo_agents.models._beliefs import CheckedBelief
 from acbo_agents.scales import Scales
 from acbo_agents.weights import Weights
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
@@ -155,6 +157,18 @@ def test_noisy_rounds_rarely_need_new_bounds():
 
     run(gym.make("ACBO/Dropwave-Penny-v0", noise=0.05, horizon=2000), "cbo-mw", oracle=counting)
     assert len(calls) < 700
+
+
+@pytest.mark.parametrize(
+    ("revisions", "error", "at_once"), [(1, 0.06, True), (400, 0.06, False), (400, 0.4, True)]
+)
+def test_a_much_revised_model_needs_a_greater_surprise(revisions, error, at_once):
+    model = GaussianProcess(kernels.Product([[0]]), 1, noise=0.01)
+    belief, x = CheckedBelief(model, 0.01, [None], narrow=True), np.linspace(0, 1, 50)
+    belief.learn(np.c_[x, x / 2], unease=0)
+    belief.revision = revisions
+    belief.learn(np.array([[0.5, 0.25 + error]]), unease=0)
+    assert (belief.revision > revisions) == at_once
 
 
 def test_settled_weights_keep_their_opinion_and_give_it_up_sooner():
