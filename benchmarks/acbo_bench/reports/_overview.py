@@ -11,7 +11,7 @@ from acbo_envs.graph import Floats
 LOSING = 0.02
 MOST_GAMES_SHOWN, HARDEST_SHOWN = 12, 6
 NOTE = (
-    f"A run is still losing if its regret grew by over {LOSING} a round in its second half. "
+    f"A run has not converged if its regret grew by over {LOSING} a round in its second half. "
     "Brackets are 95% intervals, from resampling the seeds, or the instances of a family. Compare "
     "only agents that played the same games against the same opponents."
 )
@@ -90,7 +90,7 @@ def as_text(overview: pd.DataFrame) -> pd.DataFrame:
     text = overview[["agent", "games", "runs"]].astype(str)
     text["mean regret"], text["median regret"] = cells("mean regret", 1), cells("median regret", 1)
     text["worst regret"] = overview["worst_regret"].map("{:.1f}".format)
-    text["mean reward"], text["still losing"] = cells("mean reward", 3), cells("still losing", 0)
+    text["mean reward"], text["not converged"] = cells("mean reward", 3), cells("still losing", 0)
     if overview["opponent"].nunique() > 1:
         text["opponent"] = overview["opponent"]
     return text.drop(columns="games") if overview["games"].nunique() == 1 else text
