@@ -83,6 +83,9 @@ class CheckedBelief(Belief):
         self.run.add(((samples[:, -1] - mean) / (expected + NOTICEABLE / SURPRISE))[~new_place])
         checked = new_place | (self._declared_noise == 0)
         self._record.add(errors[checked], expected[checked])
+        surprised = (errors > SURPRISE * expected + NOTICEABLE).any()
+        if surprised and isinstance(self.model, GaussianProcess):
+            self.model.refit_next()  # a kernel that was sure and wrong may rule out the best action
         tolerance = max(self.noise / 2, NEGLIGIBLE) * max(1, self.revision / EAGER_REVISIONS) ** 2
         unsure = np.maximum(std, errors - SURPRISE * self.noise).max()
         if self._declared_noise != 0 or unsure > tolerance:

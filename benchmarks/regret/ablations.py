@@ -31,6 +31,7 @@ HEURISTICS: dict[str, tuple[str, Any]] = {
     "rate below AdaHedge's": (f"{POLICIES}.weights.STEADY_RATE", 1.0),
     "discount once settled": (f"{POLICIES}.weights.SETTLED_ROUNDS", 10**9),
     "recalibration": (f"{MODELS}._doubt.Record.correction", 1.0),
+    "refit on surprise": (f"{MODELS}.gp.GaussianProcess.refit_next", lambda _: None),
     "narrowing": (f"{MODELS}._doubt.NARROWEST", 1.0),
     "widening": (f"{MODELS}._doubt.WIDENING", 0.0),
     "unseen inputs": (f"{MODELS}._doubt.reach", lambda *_: 0.0),

@@ -171,6 +171,17 @@ def test_a_much_revised_model_needs_a_greater_surprise(revisions, error, at_once
     assert (belief.revision > revisions) == at_once
 
 
+@pytest.mark.parametrize(("error", "refitted"), [(0.01, False), (0.4, True)])
+def test_a_surprise_has_the_kernel_fitted_again(error, refitted):
+    model = GaussianProcess(kernels.Product([[0]]), 1, noise=0)
+    belief, x = CheckedBelief(model, 0, [None], narrow=True), np.linspace(0, 1, 20)
+    belief.learn(np.c_[x, x / 2], unease=0)
+    before = model.theta.copy()
+    belief.learn(np.array([[0.5, 0.25 + error]]), unease=0)
+    assert len(model.samples) == 21
+    assert (model.theta != before).any() == refitted
+
+
 def test_settled_weights_keep_their_opinion_and_give_it_up_sooner():
     def rounds_to_switch(tau):
         weights = Weights(2, tau)
