@@ -22,7 +22,7 @@ def acbo(command):
     from acbo_bench.cli import app
     words = shlex.split(command)[1:]
     shorter = ["--seeds", "2", "--horizon", "4", "--jobs", "1"] * (words[0] == "bench")
-    assert not app(words + shorter, standalone_mode=False)
+    assert not app(words[:1] + shorter + words[1:], standalone_mode=False)
 
 @contextlib.contextmanager
 def SLURMCluster(**resources):
