@@ -15,18 +15,18 @@ from acbo_agents.algorithms.mcbo import GPUCB, MCBO
 from acbo_agents.algorithms.model_free import Exp3, Random
 from acbo_agents.algorithms.ots_rm import OTSRM
 from acbo_agents.algorithms.stackel_ucb import StackelUCB
-from acbo_agents.answers._advice import Recommendation
-from acbo_agents.answers._check import Finding, Report
-from acbo_agents.data._rounds import Round
+from acbo_agents.answers.advice import Recommendation
+from acbo_agents.answers.check import Finding, Report
+from acbo_agents.data.rounds import Round
 from acbo_agents.episode import Episode, Player, play, play_together
 from acbo_agents.models import Model
-from acbo_agents.models.fitted._forward import Estimate
+from acbo_agents.models.fitted.forward import Estimate
 from acbo_agents.optimist import Optimist
-from acbo_agents.oracles._schedules import Lemma1
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
+from acbo_agents.oracles.schedules import Lemma1
 from acbo_agents.registry import AGENTS, load, make
-from acbo_envs._moved import old_modules_of
+from acbo_envs.moved import old_modules_of
 
 __version__ = version("acbo")
 __all__ = [

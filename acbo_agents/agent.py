@@ -16,11 +16,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from acbo_agents import _storage
-from acbo_agents.answers._analyst import Analyst
-from acbo_agents.data._logs import rows_of
-from acbo_agents.data._record import MOST_ASKED, Record
-from acbo_agents.data._rounds import (
+from acbo_agents import storage
+from acbo_agents.answers.analyst import Analyst
+from acbo_agents.data.logs import rows_of
+from acbo_agents.data.record import MOST_ASKED, Record
+from acbo_agents.data.rounds import (
     Round,
     actions_in,
     adversary_values,
@@ -29,17 +29,17 @@ from acbo_agents.data._rounds import (
     split_observation,
     warmup_rounds,
 )
-from acbo_agents.data._translation import as_frame, by_name, codes_of, read_rounds
-from acbo_agents.data._types import Among, Info, Log, Row, Stored, Values
-from acbo_agents.data._wrapped import require_unaltered
-from acbo_agents.models.fitted._graph import FittedGraph
-from acbo_agents.policies._listed import Listed, can_list
-from acbo_agents.policies._pending import tick_off
-from acbo_agents.policies._policy import Policy
-from acbo_agents.policies._space import Space
-from acbo_agents.policies._teams import OneTeam, Teams
-from acbo_agents.policies._unlisted import Sampled
+from acbo_agents.data.translation import as_frame, by_name, codes_of, read_rounds
+from acbo_agents.data.types import Among, Info, Log, Row, Stored, Values
+from acbo_agents.data.wrapped import require_unaltered
+from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.policies.listed import Listed, can_list
+from acbo_agents.policies.pending import tick_off
+from acbo_agents.policies.policy import Policy
+from acbo_agents.policies.space import Space
 from acbo_agents.policies.team import Strategy, Team
+from acbo_agents.policies.teams import OneTeam, Teams
+from acbo_agents.policies.unlisted import Sampled
 from acbo_agents.policies.weights import Weights
 from acbo_envs.graph import CausalGraph, Floats, Ints, counted, non_negative, values_of
 
@@ -47,9 +47,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from acbo_agents.answers._advice import Recommendation
-    from acbo_agents.answers._check import Report
-    from acbo_agents.models.fitted._forward import Estimate
+    from acbo_agents.answers.advice import Recommendation
+    from acbo_agents.answers.check import Report
+    from acbo_agents.models.fitted.forward import Estimate
 
 
 class Agent:
@@ -385,7 +385,7 @@ class Agent:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent as versioned JSON, which ``acbo_agents.load`` reads."""
-        _storage.save(self, path)
+        storage.save(self, path)
 
     # Beneath both.
 

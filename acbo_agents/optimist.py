@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from acbo_agents._options import (
+from acbo_agents.agent import Agent
+from acbo_agents.answers.watch import Watch
+from acbo_agents.data.rounds import Round, adversary_values, as_columns
+from acbo_agents.data.translation import as_list, codes_of
+from acbo_agents.data.types import Row
+from acbo_agents.models import ModelFactory
+from acbo_agents.options import (
     Beta,
     KernelChoice,
     OracleChoice,
     typed_options,
 )
-from acbo_agents.agent import Agent
-from acbo_agents.answers._watch import Watch
-from acbo_agents.data._rounds import Round, adversary_values, as_columns
-from acbo_agents.data._translation import as_list, codes_of
-from acbo_agents.data._types import Row
-from acbo_agents.models import ModelFactory
-from acbo_agents.oracles._confidence import Confidence
-from acbo_agents.policies._unlisted import Searched
+from acbo_agents.oracles.confidence import Confidence
+from acbo_agents.policies.unlisted import Searched
 from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
 
 MOST_WEIGHED = 500

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from acbo_agents import _storage
+from acbo_agents import storage
 from acbo_agents.agent import Agent
 from acbo_agents.algorithms.c_cbo_mw import CCBOMW
 from acbo_agents.algorithms.cbo_mw import CBOMW, GPMW
@@ -18,7 +18,7 @@ from acbo_agents.algorithms.mcbo import GPUCB, MCBO
 from acbo_agents.algorithms.model_free import Exp3, Random
 from acbo_agents.algorithms.ots_rm import OTSRM
 from acbo_agents.algorithms.stackel_ucb import StackelUCB
-from acbo_agents.data._types import Environment
+from acbo_agents.data.types import Environment
 from acbo_envs.graph import CausalGraph
 
 _CLASSES: list[type[Agent]] = [
@@ -87,4 +87,4 @@ def load(
     and any ``kernel``, ``model`` or ``oracle`` of your own. A ``graph`` with other bounds, levels
     or edges gets all the saved rounds, as a log.
     """
-    return _storage.load(path, AGENTS, graph, objects)
+    return storage.load(path, AGENTS, graph, objects)

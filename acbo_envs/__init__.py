@@ -4,12 +4,12 @@ the benchmarks."""
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
-from acbo_envs._moved import old_modules_of
 from acbo_envs.graph import CausalGraph, Geography, Input, Node
-from acbo_envs.networks._trials import TrialEnv
+from acbo_envs.moved import old_modules_of
 from acbo_envs.networks.adversaries import Situation
 from acbo_envs.networks.env import NetworkEnv
 from acbo_envs.networks.game import Game
+from acbo_envs.networks.trials import TrialEnv
 from acbo_envs.registry import NETWORK_IDS, PROBLEM_IDS, register
 from acbo_envs.vector import announce_each
 from acbo_envs.wrappers import FlattenAction, NearestAllowedAction, ObserveAdversary

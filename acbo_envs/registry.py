@@ -5,9 +5,9 @@ from typing import Any
 import gymnasium as gym
 import pettingzoo
 
-from acbo_envs.networks._published import PROBLEMS
 from acbo_envs.networks.catalogue import PAPER_GAMES
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
+from acbo_envs.networks.published import PROBLEMS
 
 NETWORK_IDS = tuple(f"ACBO/{name}-v0" for name in PAPER_GAMES)
 PROBLEM_IDS = tuple(f"ACBO/{name}-v0" for name in PROBLEMS)

@@ -11,11 +11,11 @@ import gymnasium as gym
 from matplotlib.figure import Figure
 
 from acbo_bench import load_city, plan_fleet
-from acbo_bench.reports import _plan_outputs, _plots
+from acbo_bench.reports import plan_outputs, plots
 from acbo_envs import NETWORK_IDS
 from acbo_envs.drawing import draw_graph
-from acbo_envs.routing import _picture
 from acbo_envs.routing.env import RoutingEnv
+from acbo_envs.routing.picture import draw
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -36,13 +36,13 @@ def tutorial() -> None:
         exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), names)
         for moment in ("check", "before", "after"):
             shutil.copy(f"{moment}.png", DOCS / "img" / f"tutorial-{moment}.png")
-    figure = _plots.single(lambda axes: draw_graph(axes, names["graph"]), (5, 2.4))
+    figure = plots.single(lambda axes: draw_graph(axes, names["graph"]), (5, 2.4))
     figure.savefig(DOCS / "img" / "bakery.png", dpi=130)
 
 
 def city() -> None:
     synthetic = load_city()
-    picture = _plan_outputs.files(plan_fleet(synthetic, 200), synthetic)["plan.png"]
+    picture = plan_outputs.files(plan_fleet(synthetic, 200), synthetic)["plan.png"]
     assert isinstance(picture, bytes)
     (DOCS / "img" / "city.png").write_bytes(picture)
 
@@ -50,7 +50,7 @@ def city() -> None:
 def town() -> None:
     env, _ = cast(RoutingEnv, gym.make("ACBO/Routing-v0").unwrapped).together()
     title = f"no one learns: congestion {env.congestion():.2f}"
-    figure = _plots.single(lambda axes: _picture.draw(axes, env.links(), title), (6, 4))
+    figure = plots.single(lambda axes: draw(axes, env.links(), title), (6, 4))
     figure.savefig(DOCS / "img" / "town.png", dpi=100)
 
 

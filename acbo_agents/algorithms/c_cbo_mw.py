@@ -3,7 +3,10 @@
 from functools import partial
 from typing import cast
 
-from acbo_agents._options import (
+from acbo_agents.data.rounds import Round
+from acbo_agents.models import ModelFactory
+from acbo_agents.optimist import Optimist
+from acbo_agents.options import (
     Beta,
     Grouping,
     KernelChoice,
@@ -12,11 +15,8 @@ from acbo_agents._options import (
     Tau,
     typed_options,
 )
-from acbo_agents.data._rounds import Round
-from acbo_agents.models import ModelFactory
-from acbo_agents.optimist import Optimist
-from acbo_agents.policies._teams import TeamPerBall
 from acbo_agents.policies.team import Team
+from acbo_agents.policies.teams import TeamPerBall
 from acbo_envs.graph import CausalGraph, Floats, Ints, non_negative
 
 

@@ -1,9 +1,9 @@
 """CBO-MW (the paper's Algorithm 1), and its special case GP-MW."""
 
-from acbo_agents._options import Beta, KernelChoice, LogWeight, OracleChoice, Tau, typed_options
-from acbo_agents.data._rounds import Round
+from acbo_agents.data.rounds import Round
 from acbo_agents.models import ModelFactory
 from acbo_agents.optimist import Optimist
+from acbo_agents.options import Beta, KernelChoice, LogWeight, OracleChoice, Tau, typed_options
 from acbo_agents.oracles import views
 from acbo_envs.graph import CausalGraph
 

@@ -1,6 +1,9 @@
 """D-CBO-MW (the paper's Algorithm 4), and its special case D-GP-MW."""
 
-from acbo_agents._options import (
+from acbo_agents.data.rounds import Round
+from acbo_agents.models import ModelFactory
+from acbo_agents.optimist import Optimist
+from acbo_agents.options import (
     Beta,
     Grouping,
     KernelChoice,
@@ -9,9 +12,6 @@ from acbo_agents._options import (
     Tau,
     typed_options,
 )
-from acbo_agents.data._rounds import Round
-from acbo_agents.models import ModelFactory
-from acbo_agents.optimist import Optimist
 from acbo_agents.oracles import views
 from acbo_envs.graph import CausalGraph
 

@@ -2,14 +2,14 @@
 
 import math
 
-from acbo_agents._options import KernelChoice, typed_options
 from acbo_agents.agent import Agent
-from acbo_agents.data._rounds import as_columns, past_moves
+from acbo_agents.data.rounds import as_columns, past_moves
 from acbo_agents.models import ModelFactory
-from acbo_agents.models.fitted._graph import FittedGraph
-from acbo_agents.oracles._improvement import ExpectedImprovement
-from acbo_agents.policies import _moves
-from acbo_agents.policies._greedy import Greedy
+from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.options import KernelChoice, typed_options
+from acbo_agents.oracles.improvement import ExpectedImprovement
+from acbo_agents.policies import moves as adversary_moves
+from acbo_agents.policies.greedy import Greedy
 from acbo_envs.graph import CausalGraph
 
 FEWEST_RESULTS = 5
@@ -77,5 +77,5 @@ class EIFN(Agent):
             shown = dict(
                 zip(graph.context, graph.from_unit(graph.context, self.context), strict=True)
             )
-        moves = _moves.given(graph.adversary, past_moves(graph, model.columns), shown)
+        moves = adversary_moves.given(graph.adversary, past_moves(graph, model.columns), shown)
         return ExpectedImprovement(model, moves.rows, moves.shares)

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from acbo_agents._options import (
+from acbo_agents.agent import Agent
+from acbo_agents.data.rounds import Round
+from acbo_agents.models.scales import Scales
+from acbo_agents.options import (
     Grouping,
     LogWeight,
     typed_options,
 )
-from acbo_agents.agent import Agent
-from acbo_agents.data._rounds import Round
-from acbo_agents.models._scales import Scales
 from acbo_envs.graph import CausalGraph
 
 

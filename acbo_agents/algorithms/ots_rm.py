@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from acbo_agents._options import KernelChoice, LogWeight, typed_options
-from acbo_agents.data._arrays import fork
-from acbo_agents.data._rounds import Round
+from acbo_agents.data.arrays import fork
+from acbo_agents.data.rounds import Round
 from acbo_agents.models import ModelFactory
 from acbo_agents.optimist import Optimist
+from acbo_agents.options import KernelChoice, LogWeight, typed_options
 from acbo_agents.oracles import views
 from acbo_agents.policies.team import Team
 from acbo_agents.policies.weights import RegretMatching

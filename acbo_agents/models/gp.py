@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from acbo_agents.data._arrays import hashed_sample
-from acbo_agents.models._evidence import NOISE, Evidence
-from acbo_agents.models._solvers import (
+from acbo_agents.data.arrays import hashed_sample
+from acbo_agents.models.evidence import NOISE, Evidence
+from acbo_agents.models.kernels import Kernel
+from acbo_agents.models.samples import Samples
+from acbo_agents.models.solvers import (
     JITTER,
     Covariance,
     Exact,
@@ -15,8 +17,6 @@ from acbo_agents.models._solvers import (
     inducing_points,
     solve,
 )
-from acbo_agents.models.kernels import Kernel
-from acbo_agents.models.samples import Samples
 from acbo_envs.graph import Floats
 
 GROWTH = 1.15  # of the data between refits, whose summed cost is then a few times the last one's

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from acbo_agents.models import _product
+from acbo_agents.models import product
 from acbo_envs.graph import Floats
 
 Groups = Sequence[Sequence[int]]
@@ -129,7 +129,7 @@ class Product:
         self._placed = {
             end - 1: g[0] for end, g in zip(ends, groups, strict=True) if g[0] in self._places
         }
-        plain = [kind == _product.NUMBER for kind in kinds]
+        plain = [kind == product.NUMBER for kind in kinds]
         shares = [prior if alone else FAMILY_SHARE for prior in SHARES for alone in plain]
         lengths = [detail if alone else DETAIL_LENGTHSCALE for alone in plain]
         self.priors: Sequence[Prior] = [AMPLITUDE, INTERACTION, *lengths, *shares]
@@ -142,25 +142,25 @@ class Product:
         return arranged
 
     def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
-        return _product.cross(self._layout, theta, self._arranged(x), self._arranged(y))
+        return product.cross(self._layout, theta, self._arranged(x), self._arranged(y))
 
     def diagonal(self, theta: Floats, x: Floats) -> Floats:
-        return _product.diagonal(self._layout, theta, self._arranged(x))
+        return product.diagonal(self._layout, theta, self._arranged(x))
 
     def gram(self, x: Floats) -> Gram:
-        pairs = _product.pairs_of(self._layout, self._arranged(x))
+        pairs = product.pairs_of(self._layout, self._arranged(x))
 
         def at(theta: Floats) -> tuple[Floats, Pullback]:
-            matrix, slopes = _product.gram(pairs, theta, len(x))
-            return matrix, lambda weights: _product.gradient(pairs, theta, slopes, weights * matrix)
+            matrix, slopes = product.gram(pairs, theta, len(x))
+            return matrix, lambda weights: product.gradient(pairs, theta, slopes, weights * matrix)
 
         return at
 
 
 def _kind(columns: Sequence[int], labels: Sequence[int], places: Mapping[int, Floats]) -> int:
     if columns[0] in labels:
-        return _product.PLACED_LABEL if columns[0] in places else _product.LABEL
-    return _product.NUMBER if len(columns) == 1 else _product.FAMILY
+        return product.PLACED_LABEL if columns[0] in places else product.LABEL
+    return product.NUMBER if len(columns) == 1 else product.FAMILY
 
 
 class FromScikitLearn:

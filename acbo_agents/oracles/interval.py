@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acbo_agents.data._arrays import distinct_rows
+from acbo_agents.data.arrays import distinct_rows
 from acbo_agents.oracles.plausible import Plausible, noise_draws, noisy_nodes, relevant_nodes
+from acbo_envs.compiling import compiled
 from acbo_envs.graph import CausalGraph, Floats, Ints, Node
-from acbo_envs.graph.compiling import compiled
 
 # Grid cells across a parent's whole range, by the number of uncertain parents.
 _CELLS = {1: 32, 2: 12, 3: 5, 4: 3}

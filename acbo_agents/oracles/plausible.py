@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from acbo_agents.data import _known
-from acbo_agents.data._arrays import mirrored_normals
-from acbo_agents.models._noise import ATOMS, Noise, sliced
+from acbo_agents.data.arrays import mirrored_normals
+from acbo_agents.data.known import evaluate
+from acbo_agents.models.noise import ATOMS, Noise, sliced
 from acbo_envs.graph import CausalGraph, Floats, Node
 
 Band = Callable[[Floats], tuple[Floats, Floats]]
@@ -45,7 +45,7 @@ class Plausible:
 
     def known(self, node: Node, parents: Sequence[Floats]) -> Floats:
         """A known mechanism, given an array of codes per parent."""
-        return _known.evaluate(self.graph, node, parents, self.seen)
+        return evaluate(self.graph, node, parents, self.seen)
 
     def shaped(self, node: Node, draws: Floats, parents: Sequence[Floats], mean: Floats) -> Floats:
         """A node's ``noise_draws``, along the last axis, as its noise is at ``parents``."""

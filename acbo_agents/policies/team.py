@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from acbo_agents.data._arrays import same_rows
+from acbo_agents.data.arrays import same_rows
 from acbo_agents.policies.weights import Weights
 from acbo_envs.graph import MAX_JOINT_ACTIONS, CausalGraph, Floats, Ints, joint_levels
 

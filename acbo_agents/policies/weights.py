@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_agents.data._rounds import numbers
+from acbo_agents.data.rounds import numbers
 from acbo_envs.graph import Floats, non_negative, whole_number
 
 # "steady": its share of AdaHedge's rate, and about how many rounds a settled past counts as.

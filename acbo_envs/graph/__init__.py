@@ -1,8 +1,8 @@
 """All that an agent may know of a game, and its stored form; it imports nothing else of ours."""
 
-from acbo_envs.graph._elementwise import Elementwise
-from acbo_envs.graph._graph import CausalGraph, leaves
-from acbo_envs.graph._levels import (
+from acbo_envs.graph.elementwise import Elementwise
+from acbo_envs.graph.graph import CausalGraph, leaves
+from acbo_envs.graph.levels import (
     MAX_JOINT_ACTIONS,
     check_levels,
     check_mixed,
@@ -11,10 +11,10 @@ from acbo_envs.graph._levels import (
     levels_of,
     values_of,
 )
-from acbo_envs.graph._parts import Floats, Geography, Input, Ints, Level, Node
-from acbo_envs.graph._shares import apportion
-from acbo_envs.graph._stored import from_data, to_data
-from acbo_envs.graph._values import counted, flag, from_unit, non_negative, to_unit, whole_number
+from acbo_envs.graph.parts import Floats, Geography, Input, Ints, Level, Node
+from acbo_envs.graph.shares import apportion
+from acbo_envs.graph.stored import from_data, to_data
+from acbo_envs.graph.values import counted, flag, from_unit, non_negative, to_unit, whole_number
 
 __all__ = [
     "MAX_JOINT_ACTIONS",

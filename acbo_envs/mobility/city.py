@@ -15,10 +15,10 @@ from acbo_envs.graph import Floats, Ints, counted, flag, whole_number
 from acbo_envs.mobility import geo, readers, synthetic
 from acbo_envs.mobility.conditions import weather_on
 from acbo_envs.mobility.depots import cluster_regions, place_depots
-from acbo_envs.mobility.readers._positions import SWAPPED
+from acbo_envs.mobility.readers.positions import SWAPPED
 from acbo_envs.mobility.readers.trips import Trips
 from acbo_envs.mobility.stations import station_depots
-from acbo_envs.tables._dates import DAY
+from acbo_envs.tables.dates import DAY
 
 Source: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame
 DEFAULT_REGIONS, MAX_DEPOTS = 15, 2500

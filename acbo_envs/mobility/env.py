@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.front import RepeatedGame
 from acbo_envs.graph import Floats, flag
 from acbo_envs.mobility import maps
 from acbo_envs.mobility.city import City, load_city
 from acbo_envs.mobility.match import Match
-from acbo_envs.mobility.planning._hindsight import Hindsight
+from acbo_envs.mobility.planning.hindsight import Hindsight
+from acbo_envs.single_player import RepeatedGame
 
 
 class MobilityEnv(RepeatedGame):

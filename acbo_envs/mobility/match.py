@@ -9,7 +9,7 @@ import numpy as np
 
 from acbo_envs.graph import CausalGraph, Floats, Input, Ints, Node, flag, non_negative, whole_number
 from acbo_envs.mobility.city import OPENING_DAYS, City, load_city
-from acbo_envs.mobility.planning import _hindsight
+from acbo_envs.mobility.planning.hindsight import Hindsight, search
 from acbo_envs.mobility.simulator import Simulator
 
 MAX_TRUCKS = 100
@@ -135,10 +135,10 @@ class Match:
         upcoming = self.conditions[min(len(self.served), self.horizon - 1)]
         return np.concatenate([nodes, upcoming[: len(self.graph.context)]])
 
-    def hindsight(self) -> _hindsight.Hindsight:
+    def hindsight(self) -> Hindsight:
         key = self.horizon, self.trucks, self.load
         if key not in self._searches:
-            self._searches[key] = _hindsight.search(self.simulator, *key)
+            self._searches[key] = search(self.simulator, *key)
         return self._searches[key]
 
     def regret(self) -> float:
@@ -155,7 +155,7 @@ class Match:
 
 def _simulator(
     city: City, walk_km: float, trip_minutes: float, docks: bool
-) -> tuple[Simulator, dict[tuple[int, int, int], _hindsight.Hindsight]]:
+) -> tuple[Simulator, dict[tuple[int, int, int], Hindsight]]:
     """A simulator, and a place to keep the searches made on it."""
     return Simulator(city, walk_km, trip_minutes, docks), {}
 

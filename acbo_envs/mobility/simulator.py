@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from acbo_envs.graph import Floats, Geography, Ints, counted
-from acbo_envs.graph.rides import NOWHERE, Rides, network
-from acbo_envs.graph.rides import schedule as schedule_of
 from acbo_envs.mobility import geo
 from acbo_envs.mobility.city import City
-from acbo_envs.tables._dates import DAY
+from acbo_envs.rides import NOWHERE, Rides, network
+from acbo_envs.rides import schedule as schedule_of
+from acbo_envs.tables.dates import DAY
 
 
 class ServedTrips(NamedTuple):

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from acbo_envs.graph import Floats, Ints
 from acbo_envs.mobility import geo
 from acbo_envs.mobility.readers.trips import Trips
-from acbo_envs.tables._dates import DAY
-from acbo_envs.tables._headings import plain
+from acbo_envs.tables.dates import DAY
+from acbo_envs.tables.headings import plain
 
 SAME_SPOT_KM, SAME_PLACE_KM, SAME_SITE_KM = 0.001, 0.03, 0.2
 LONELY_KM = 10

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from acbo_envs.graph import Floats
 from acbo_envs.mobility import geo
 from acbo_envs.mobility.readers.trips import Trips
-from acbo_envs.tables._dates import DAY
+from acbo_envs.tables.dates import DAY
 
 _DAILY_TRIPS = np.array([500, 590, 720, 1090, 1530, 1660, 1810, 1790, 1920, 1440, 490, 170])
 _CELSIUS = np.array([2, 6, 7, 16, 21, 24, 27, 26, 26, 17, 6, 7])

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, drawing, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.front import RepeatedGame
 from acbo_envs.graph import Floats, flag
 from acbo_envs.networks import adversaries
 from acbo_envs.networks.game import Game
 from acbo_envs.networks.match import Match
 from acbo_envs.networks.payoffs import maximin
+from acbo_envs.single_player import RepeatedGame
 
 
 class NetworkEnv(RepeatedGame):

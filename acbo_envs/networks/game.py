@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from acbo_envs.graph import CausalGraph, Elementwise, Floats, Level, Node, joint_levels, values_of
-from acbo_envs.networks._actions import checked_codes
+from acbo_envs.networks.actions import checked_codes
 from acbo_envs.networks.noisy_ranges import Range, noisy_ranges
 
 MAX_TABLE_VALUES = 40_000_000

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.front import RepeatedGame
 from acbo_envs.graph import Floats, Ints
-from acbo_envs.routing import _picture
-from acbo_envs.routing._match import Match
+from acbo_envs.routing import picture
+from acbo_envs.routing.match import Match
 from acbo_envs.routing.parallel import RoutingParallelEnv
+from acbo_envs.single_player import RepeatedGame
 
 
 class RoutingEnv(RepeatedGame):
@@ -109,4 +109,4 @@ class RoutingEnv(RepeatedGame):
 
     def render(self) -> Frame:
         """The last round as text or as pixels, by ``render_mode``."""
-        return _picture.render(self.render_mode, self._match)
+        return picture.render(self.render_mode, self._match)

@@ -9,8 +9,8 @@ from gymnasium.spaces import Discrete
 from acbo_envs import checks, multiplayer
 from acbo_envs.drawing import Frame
 from acbo_envs.multiplayer import Moves, Seen, SimultaneousGame
-from acbo_envs.routing import _picture
-from acbo_envs.routing._match import Match
+from acbo_envs.routing import picture
+from acbo_envs.routing.match import Match
 
 
 class RoutingParallelEnv(SimultaneousGame):
@@ -78,11 +78,11 @@ class RoutingParallelEnv(SimultaneousGame):
 
     def links(self) -> dict[str, Any]:
         """For pictures: the links' ``ends`` on a plane, and their ``loads`` and ``slowdowns``."""
-        return _picture.map_data(self._match)
+        return picture.map_data(self._match)
 
     def render(self) -> Frame:
         """The last round as text or as pixels, by ``render_mode``."""
-        return _picture.render(self.render_mode, self._match)
+        return picture.render(self.render_mode, self._match)
 
 
 aec_env = partial(multiplayer.aec, RoutingParallelEnv)

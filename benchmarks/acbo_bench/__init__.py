@@ -6,12 +6,12 @@ from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from acbo_bench.studies._study import AgentSpec, GameSpec, Study
+from acbo_bench.studies.study import AgentSpec, GameSpec, Study
 
 if TYPE_CHECKING:
-    from acbo_bench.reports._tables import load_results
-    from acbo_bench.running._runner import Outcome, run_study
-    from acbo_bench.studies._study_file import read_study
+    from acbo_bench.reports.tables import load_results
+    from acbo_bench.running.runner import Outcome, run_study
+    from acbo_bench.studies.study_file import read_study
     from acbo_envs import __version__
     from acbo_envs.mobility.city import City, load_city
     from acbo_envs.mobility.planning import FleetPlan, plan_fleet
@@ -35,13 +35,13 @@ __all__ = [
 _HOMES = {
     "City": "acbo_envs.mobility.city",
     "FleetPlan": "acbo_envs.mobility.planning",
-    "Outcome": "acbo_bench.running._runner",
+    "Outcome": "acbo_bench.running.runner",
     "__version__": "acbo_envs",
     "load_city": "acbo_envs.mobility.city",
-    "load_results": "acbo_bench.reports._tables",
+    "load_results": "acbo_bench.reports.tables",
     "plan_fleet": "acbo_envs.mobility.planning",
-    "read_study": "acbo_bench.studies._study_file",
-    "run_study": "acbo_bench.running._runner",
+    "read_study": "acbo_bench.studies.study_file",
+    "run_study": "acbo_bench.running.runner",
 }
 
 
@@ -50,7 +50,7 @@ class _OldPathsOnDemand:
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         ours = name.rpartition(".")[0] == __name__
-        return import_module("acbo_envs._moved").FINDER.find_spec(name) if ours else None
+        return import_module("acbo_envs.moved").FINDER.find_spec(name) if ours else None
 
 
 sys.meta_path.insert([*sys.meta_path, PathFinder].index(PathFinder) + 1, _OldPathsOnDemand())

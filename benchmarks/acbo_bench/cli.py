@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from acbo_bench.commands import _catalogue, _city_options
-from acbo_bench.commands._terminal import console
-from acbo_bench.studies._study import SHIPPED
+from acbo_bench.commands import catalogue, city_options
+from acbo_bench.commands.terminal import console
+from acbo_bench.studies.study import SHIPPED
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _WHAT, _OPPONENT, _WHERE = "What to run", "The opponent", "Where to run it"
@@ -43,8 +43,8 @@ def _acbo(
 def list_all() -> None:
     """Show the games, the agents and the shipped studies."""
     sections = {
-        "Games": _catalogue.GAMES,
-        "Agents": [f"{name:<13} {summary}" for name, summary in _catalogue.AGENTS.items()],
+        "Games": catalogue.GAMES,
+        "Agents": [f"{name:<13} {summary}" for name, summary in catalogue.AGENTS.items()],
         "Studies": list(SHIPPED),
     }
     for title, lines in sections.items():
@@ -83,74 +83,72 @@ def bench(
     worker_timeout: Annotated[
         float, _flag(_WHERE, "Seconds to wait once no worker is left.", min=1)
     ] = 60,
-    trips: _city_options.Trips = None,
-    weather: _city_options.Weather = None,
-    stations: _city_options.Stations = None,
-    depots: _city_options.Depots = None,
-    regions: _city_options.Regions = None,
-    weekends: _city_options.Weekends = None,
-    columns: _city_options.Columns = None,
-    day_first: _city_options.DayFirst = None,
-    timezone: _city_options.Timezone = None,
-    temperature_unit: _city_options.TemperatureUnit = None,
-    rain_unit: _city_options.RainUnit = None,
-    trucks: _city_options.Trucks = None,
-    bikes_per_truck: _city_options.BikesPerTruck = None,
-    walk_km: _city_options.WalkKm = None,
-    trip_minutes: _city_options.TripMinutes = None,
-    durations: _city_options.Durations = None,
-    docks: _city_options.Docks = None,
+    trips: city_options.Trips = None,
+    weather: city_options.Weather = None,
+    stations: city_options.Stations = None,
+    depots: city_options.Depots = None,
+    regions: city_options.Regions = None,
+    weekends: city_options.Weekends = None,
+    columns: city_options.Columns = None,
+    day_first: city_options.DayFirst = None,
+    timezone: city_options.Timezone = None,
+    temperature_unit: city_options.TemperatureUnit = None,
+    rain_unit: city_options.RainUnit = None,
+    trucks: city_options.Trucks = None,
+    bikes_per_truck: city_options.BikesPerTruck = None,
+    walk_km: city_options.WalkKm = None,
+    trip_minutes: city_options.TripMinutes = None,
+    durations: city_options.Durations = None,
+    docks: city_options.Docks = None,
     network: Annotated[Path | None, _flag(_ROADS, "Its links, as TNTP.", "a town")] = None,
     demand: Annotated[Path | None, _flag(_ROADS, "Its trips, as TNTP.", False)] = None,
     positions: Annotated[Path | None, _flag(_ROADS, "Its nodes, for pictures.", False)] = None,
     learners: Annotated[int | None, _flag(_ROADS, "How many drivers learn.", "20", min=1)] = None,
 ) -> None:
     """Run a study, or resume it. With no options: the paper's function-network study."""
-    from acbo_bench.commands import _bench
+    from acbo_bench.commands.bench import chosen_study, run
 
-    options = _city_options.as_options(locals(), with_fleet=True)
+    options = city_options.as_options(locals(), with_fleet=True)
     roads = {"network": network, "demand": demand, "positions": positions, "learners": learners}
     usual = "ACBO/SMS-v0" if options else "ACBO/Routing-v0" if any(roads.values()) else None
-    study = _bench.chosen_study(study_file, usual, env or [], agent or [])
+    study = chosen_study(study_file, usual, env or [], agent or [])
     study = replace(
         study,
         seeds=range(seeds) if seeds else study.seeds,
         announce=study.announce if announce is None else announce,
     ).with_options(horizon=horizon, adversary=adversary, **options, **roads)
     study = study.with_instances(instances) if instances else study
-    raise typer.Exit(
-        _bench.run(study, out, jobs=jobs, scheduler=scheduler, worker_timeout=worker_timeout)
-    )
+    raise typer.Exit(run(study, out, jobs=jobs, scheduler=scheduler, worker_timeout=worker_timeout))
 
 
 @app.command()
 def report(folder: Annotated[Path, Argument(help="A result folder.")] = Path("results")) -> None:
     """Write one HTML page on every run in a folder, and its table as Markdown and LaTeX."""
-    from acbo_bench.reports._report import write_report
+    from acbo_bench.reports.report import write_report
 
     console().print("Wrote", ", ".join(map(str, write_report(folder))))
 
 
 @app.command()
 def city(
-    trips: _city_options.TripFiles = None,
-    weather: _city_options.Weather = None,
-    stations: _city_options.Stations = None,
-    depots: _city_options.Depots = None,
-    regions: _city_options.Regions = None,
-    weekends: _city_options.Weekends = None,
-    columns: _city_options.Columns = None,
-    day_first: _city_options.DayFirst = None,
-    timezone: _city_options.Timezone = None,
-    temperature_unit: _city_options.TemperatureUnit = None,
-    rain_unit: _city_options.RainUnit = None,
+    trips: city_options.TripFiles = None,
+    weather: city_options.Weather = None,
+    stations: city_options.Stations = None,
+    depots: city_options.Depots = None,
+    regions: city_options.Regions = None,
+    weekends: city_options.Weekends = None,
+    columns: city_options.Columns = None,
+    day_first: city_options.DayFirst = None,
+    timezone: city_options.Timezone = None,
+    temperature_unit: city_options.TemperatureUnit = None,
+    rain_unit: city_options.RainUnit = None,
     out: Annotated[Path, Option(help="Where to draw the map.")] = Path("city.png"),
 ) -> None:
     """Show what is read from a city's files, and draw its map."""
-    from acbo_bench.commands import _city
+    from acbo_bench.commands import city as city_commands
 
-    options = _city_options.as_options(locals())
-    _city.show_city(options, out)
+    options = city_options.as_options(locals())
+    city_commands.show_city(options, out)
 
 
 @app.command()
@@ -158,7 +156,7 @@ def plan(
     fleet: Annotated[
         int | None, Option(min=1, help="How many bikes there are.", show_default="the stock's sum")
     ] = None,
-    trips: _city_options.TripFiles = None,
+    trips: city_options.TripFiles = None,
     stock: Annotated[
         Path | None, Option(help="The bikes now: GBFS station_status, or station_id and bikes.")
     ] = None,
@@ -171,21 +169,21 @@ def plan(
         Option(min=0, help="How long a trip takes.", show_default="as in the files, or else 15"),
     ] = None,
     out: Annotated[Path, Option(help="The folder for the plan.")] = Path("plan"),
-    weather: _city_options.Weather = None,
-    stations: _city_options.Stations = None,
-    depots: _city_options.Depots = None,
-    weekends: _city_options.Weekends = None,
-    columns: _city_options.Columns = None,
-    day_first: _city_options.DayFirst = None,
-    timezone: _city_options.Timezone = None,
-    temperature_unit: _city_options.TemperatureUnit = None,
-    rain_unit: _city_options.RainUnit = None,
+    weather: city_options.Weather = None,
+    stations: city_options.Stations = None,
+    depots: city_options.Depots = None,
+    weekends: city_options.Weekends = None,
+    columns: city_options.Columns = None,
+    day_first: city_options.DayFirst = None,
+    timezone: city_options.Timezone = None,
+    temperature_unit: city_options.TemperatureUnit = None,
+    rain_unit: city_options.RainUnit = None,
 ) -> None:
     """Say how many bikes each station should hold in the morning, and which to move tonight."""
-    from acbo_bench.commands import _city
+    from acbo_bench.commands import city as city_commands
 
-    options = _city_options.as_options(locals() | {"regions": 1})
-    _city.plan(options, fleet, walk_km, trip_minutes, out, stock, moves)
+    options = city_options.as_options(locals() | {"regions": 1})
+    city_commands.plan(options, fleet, walk_km, trip_minutes, out, stock, moves)
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:
@@ -200,7 +198,7 @@ def main() -> None:
     try:
         app([word for word in sys.argv[1:] if word != _TRACEBACK], prog_name="acbo")
     except (ValueError, TypeError, OSError) as error:
-        from acbo_agents.data._refusals import is_our_refusal
+        from acbo_agents.data.refusals import is_our_refusal
 
         if _TRACEBACK in sys.argv:
             raise

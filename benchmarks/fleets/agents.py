@@ -8,8 +8,8 @@ import warnings
 from pathlib import Path
 
 from acbo_bench import AgentSpec, GameSpec, Study, run_study
-from acbo_bench.reports._tables import rounds_table
-from acbo_bench.running._runner import CITY_AGENTS
+from acbo_bench.reports.tables import rounds_table
+from acbo_bench.running.runner import CITY_AGENTS
 from shared.cities import HELD_OUT, TUNING, files_of
 from shared.measure import mean_and_error
 

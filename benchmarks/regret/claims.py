@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from acbo_bench import load_results
-from acbo_bench.reports._tables import per_run, summary_table
+from acbo_bench.reports.tables import per_run, summary_table
 from shared.measure import mean_and_error
 
 

@@ -9,7 +9,7 @@ import sys
 from dataclasses import replace
 
 from acbo_bench import AgentSpec, load_results, read_study, run_study
-from acbo_bench.reports._overview import LOSING, final_figures
+from acbo_bench.reports.overview import LOSING, final_figures
 from shared.custom_games import is_noisy
 
 UNCHECKED = AgentSpec(

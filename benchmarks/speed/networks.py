@@ -13,7 +13,7 @@ import gymnasium as gym
 import numpy as np
 
 import acbo_agents
-from acbo_agents.data._rounds import as_columns
+from acbo_agents.data.rounds import as_columns
 from acbo_envs.graph import values_of
 from shared.measure import megabytes, run_seconds, seconds
 

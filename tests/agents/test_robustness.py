@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 import acbo_agents
 from acbo_agents import CBOMW
 from acbo_agents.models import GaussianProcess, kernels
-from acbo_agents.models._beliefs import CheckedBelief
+from acbo_agents.models.beliefs import CheckedBelief
 from acbo_agents.scales import Scales
 from acbo_agents.weights import Weights
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
-from acbo_envs.networks._published import built_in
+from acbo_envs.networks.published import built_in
 from helpers import run
 
 STORED = Path(__file__).parents[1] / "stored"

@@ -17,8 +17,8 @@ from scipy.spatial.distance import pdist
 
 import acbo_agents
 from acbo_agents import CBOMW, DCBOMW, EIFN, MCBO, load
-from acbo_agents.oracles._improvement import log_excess
-from acbo_agents.policies._space import Space
+from acbo_agents.oracles.improvement import log_excess
+from acbo_agents.policies.space import Space
 from acbo_envs import CausalGraph, Game, Input, Node, TrialEnv
 from helpers import optimise
 

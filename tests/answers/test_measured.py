@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import acbo_agents
-from acbo_agents.models._noise import gaussian_atoms
-from acbo_agents.models.fitted._support import Support
+from acbo_agents.models.fitted.support import Support
+from acbo_agents.models.noise import gaussian_atoms
 from acbo_envs import CausalGraph, Input, Node
 
 

@@ -9,8 +9,7 @@ import pandas as pd
 import pytest
 
 import acbo_agents
-from acbo_envs import CausalGraph, Geography, Input, Node
-from acbo_envs.graph import rides
+from acbo_envs import CausalGraph, Geography, Input, Node, rides
 from acbo_envs.mobility.city import load_city
 from acbo_envs.mobility.readers import read_stations, read_trips
 

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from acbo_bench import load_city, plan_fleet
-from acbo_bench.reports._plan_outputs import files, remarks
-from acbo_envs.mobility._stock_map import draw_stock
+from acbo_bench.reports.plan_outputs import files, remarks
 from acbo_envs.mobility.maps import map_data
 from acbo_envs.mobility.readers.stock import read_stock
+from acbo_envs.mobility.stock_map import draw_stock
 from cities.test_plan import commuters
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 import acbo_agents
 from acbo_bench import GameSpec, Study, load_results, run_study
 from acbo_bench.cli import app
-from acbo_bench.running._reference import TrueRewards
-from acbo_envs.routing._paths import Paths
-from acbo_envs.routing._roads import Demand, Roads
-from acbo_envs.routing._tntp import read_demand, read_network
+from acbo_bench.running.reference import TrueRewards
+from acbo_envs.routing.paths import Paths
+from acbo_envs.routing.roads import Demand, Roads
+from acbo_envs.routing.tntp import read_demand, read_network
 
 GAME = "ACBO/Routing-v0"
 # Braess's network, with times 10x, 50 + x, 50 + x, 10 + x and 10x.

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from acbo_agents.models import kernels
-from acbo_agents.models._evidence import Evidence
-from acbo_agents.models._solvers import Covariance, Exact, Sparse
+from acbo_agents.models.evidence import Evidence
+from acbo_agents.models.solvers import Covariance, Exact, Sparse
 
 PRIOR = Covariance(kernels.Matern([[0], [1]]), np.log([1.5, 0.3, 0.6]))
 

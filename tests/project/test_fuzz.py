@@ -12,11 +12,11 @@ import pandas as pd
 import pytest
 
 import acbo_agents
-from acbo_agents.data._refusals import is_our_refusal
+from acbo_agents.data.refusals import is_our_refusal
 from acbo_envs import CausalGraph, Input, Node
 from acbo_envs.mobility.readers import read_trips
-from acbo_envs.tables._dates import parse_moments
-from acbo_envs.tables._numbers import parse_ids, parse_numbers
+from acbo_envs.tables.dates import parse_moments
+from acbo_envs.tables.numbers import parse_ids, parse_numbers
 
 TIMES = int(os.environ.get("ACBO_FUZZ", 1))
 PIECES = [*"0019 \t\n\r,;:.-+/\"'<>~eT\0", "\ufeff", "²", "٣", "é", "\u2028", "9" * 25, "9" * 400]

@@ -12,7 +12,7 @@ import acbo_agents
 import acbo_bench
 import acbo_envs
 from acbo_agents import CBOMW
-from acbo_envs._moved import MOVED
+from acbo_envs.moved import MOVED
 from helpers import LAB
 
 GAME = "ACBO/Alpine-Penny-v0"

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from acbo_agents._options import (
+from acbo_agents.agent import Agent
+from acbo_agents.algorithms.fleet.trucks import counts_in, geography_of, other_trucks, send
+from acbo_agents.data.rounds import Round
+from acbo_agents.options import (
     typed_options,
 )
-from acbo_agents.agent import Agent
-from acbo_agents.algorithms.fleet._trucks import counts_in, geography_of, other_trucks, send
-from acbo_agents.data._rounds import Round
 from acbo_envs.graph import CausalGraph, Floats, apportion
 
 

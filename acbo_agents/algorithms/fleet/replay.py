@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from acbo_agents._options import (
+from acbo_agents.agent import Agent
+from acbo_agents.algorithms.fleet.trucks import geography_of, other_trucks, send
+from acbo_agents.data.arrays import one_thread
+from acbo_agents.data.rounds import Round, numbers
+from acbo_agents.options import (
     typed_options,
 )
-from acbo_agents.agent import Agent
-from acbo_agents.algorithms.fleet._trucks import geography_of, other_trucks, send
-from acbo_agents.data._arrays import one_thread
-from acbo_agents.data._rounds import Round, numbers
 from acbo_envs.graph import CausalGraph, Floats, Ints, non_negative
 
 if TYPE_CHECKING:
-    from acbo_envs.graph.rides import Rides
+    from acbo_envs.rides import Rides
 
 # Each night, so many trucks are considered, each for so many other depots.
 TRUCKS_A_NIGHT, DEPOTS_A_TRUCK = 10, 6
@@ -55,7 +55,7 @@ class Replay(Agent):
         geography = geography_of(self.graph, self.name)
         if not geography.bikes_per_truck:
             raise ValueError("replay needs bikes_per_truck in the graph's geography; add it.")
-        from acbo_agents.algorithms.fleet._demand import Demand  # loads Numba
+        from acbo_agents.algorithms.fleet.demand import Demand  # loads Numba
 
         self._beta = non_negative("beta", self.options["beta"])
         self._load, self._size = geography.bikes_per_truck, len(geography.positions_km)

@@ -3,10 +3,10 @@ and ``graph``."""
 
 from typing import TYPE_CHECKING
 
-from acbo_envs._moved import old_modules_of
 from acbo_envs.mobility.readers.places import read_depots, read_stations
 from acbo_envs.mobility.readers.trips import read_trips
 from acbo_envs.mobility.readers.weather import read_weather
+from acbo_envs.moved import old_modules_of
 
 __all__ = ["read_depots", "read_stations", "read_trips", "read_weather"]
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs.graph import Ints
-from acbo_envs.tables._headings import SPARE
-from acbo_envs.tables._numbers import parse_ids
-from acbo_envs.tables._table import Table
+from acbo_envs.tables.headings import SPARE
+from acbo_envs.tables.numbers import parse_ids
+from acbo_envs.tables.table import Table
 
 _ID_AND_NAME = (
     r"^#?(?P<id>[A-Za-z]{0,3}\d+)(?:\s*[-–:.|]\s*|\s+)(?P<name>\D.*|\d\S*\s.*)$",

@@ -1,6 +1,6 @@
 """The usual names of columns, in English, Spanish, French, German and Norwegian."""
 
-from acbo_envs.tables._headings import Aliases
+from acbo_envs.tables.headings import Aliases
 
 _PLACE_WORDS = {
     "": "trip ride journey rentaldetails total ms of d de del du la le centroid wgs84 "

@@ -9,12 +9,12 @@ import pandas as pd
 
 from acbo_envs.graph import counted
 from acbo_envs.mobility.readers import names
-from acbo_envs.mobility.readers._fields import checked_mapping, require
-from acbo_envs.mobility.readers._positions import locates, parse_positions
-from acbo_envs.tables._headings import SPARE, plain
-from acbo_envs.tables._numbers import parse_ids, parse_numbers
-from acbo_envs.tables._reading import read_tables
-from acbo_envs.tables._table import Table
+from acbo_envs.mobility.readers.fields import checked_mapping, require
+from acbo_envs.mobility.readers.positions import locates, parse_positions
+from acbo_envs.tables.headings import SPARE, plain
+from acbo_envs.tables.numbers import parse_ids, parse_numbers
+from acbo_envs.tables.reading import read_tables
+from acbo_envs.tables.table import Table
 
 _OUR_FIGURES = {"bikes", "change", "truck"}  # of plan.csv, moves.csv and recommended-depots.csv
 

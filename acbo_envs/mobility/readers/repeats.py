@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs.graph import Floats
-from acbo_envs.tables._dates import DAY
-from acbo_envs.tables._numbers import parse_ids
+from acbo_envs.tables.dates import DAY
+from acbo_envs.tables.numbers import parse_ids
 
 _IDENTITIES = ("trip_id", "bike_id")
 _DETAILS = ("end_time", "end_date", "duration")

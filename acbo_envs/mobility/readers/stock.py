@@ -9,10 +9,10 @@ import pandas as pd
 
 from acbo_envs.graph import Floats, Ints, counted
 from acbo_envs.mobility.readers import lookup, names
-from acbo_envs.mobility.readers._fields import checked_mapping, require
-from acbo_envs.tables._numbers import parse_ids, parse_numbers
-from acbo_envs.tables._reading import read_tables
-from acbo_envs.tables._table import Table
+from acbo_envs.mobility.readers.fields import checked_mapping, require
+from acbo_envs.tables.numbers import parse_ids, parse_numbers
+from acbo_envs.tables.reading import read_tables
+from acbo_envs.tables.table import Table
 
 _MOST_BIKES = 10**6
 _FLAGS = dict.fromkeys(["true", "yes", "1", "1.0"], 1.0) | dict.fromkeys(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs.graph import Floats
-from acbo_envs.tables._dates import (
+from acbo_envs.tables.dates import (
     DAY,
     LOCAL,
     Moments,
@@ -17,7 +17,7 @@ from acbo_envs.tables._dates import (
     evident_order,
     parse_moments,
 )
-from acbo_envs.tables._table import Table
+from acbo_envs.tables.table import Table
 
 
 def start_times(

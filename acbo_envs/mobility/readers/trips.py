@@ -10,19 +10,20 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from acbo_envs.graph import Floats, Ints, counted
-from acbo_envs.mobility.readers import _durations, lookup, names, times
-from acbo_envs.mobility.readers._fields import checked_mapping, require
-from acbo_envs.mobility.readers._positions import (
+from acbo_envs.mobility.readers import durations as trip_durations
+from acbo_envs.mobility.readers import lookup, names, times
+from acbo_envs.mobility.readers.fields import checked_mapping, require
+from acbo_envs.mobility.readers.places import lists_stations, stations_in
+from acbo_envs.mobility.readers.positions import (
     SWAPPED,
     locates,
     parse_positions,
     typical_position,
 )
-from acbo_envs.mobility.readers.places import lists_stations, stations_in
 from acbo_envs.mobility.readers.repeats import find_repeats
-from acbo_envs.tables._numbers import parse_ids
-from acbo_envs.tables._reading import read_tables
-from acbo_envs.tables._table import Table
+from acbo_envs.tables.numbers import parse_ids
+from acbo_envs.tables.reading import read_tables
+from acbo_envs.tables.table import Table
 
 _ENDS = ("start", "end")
 _OPERATORS = "(?i)rebalanc|maintenance"
@@ -92,7 +93,9 @@ def read_trips(
         skipped,
         start_rows[usable],
         None if labels is None else labels[usable],
-        np.concatenate([*map(_durations.durations, tables, orders)])[usable] if durations else None,
+        np.concatenate([*map(trip_durations.durations, tables, orders)])[usable]
+        if durations
+        else None,
     )
 
 

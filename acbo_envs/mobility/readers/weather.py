@@ -11,11 +11,11 @@ import pandas as pd
 from acbo_envs import checks
 from acbo_envs.graph import Floats, Ints
 from acbo_envs.mobility.readers import names
-from acbo_envs.mobility.readers._fields import checked_mapping, require, stated_unit, units_for
-from acbo_envs.tables._dates import days_since_1970, parse_moments
-from acbo_envs.tables._numbers import number_and_suffix, parse_ids, parse_numbers
-from acbo_envs.tables._reading import read_tables
-from acbo_envs.tables._table import Table
+from acbo_envs.mobility.readers.fields import checked_mapping, require, stated_unit, units_for
+from acbo_envs.tables.dates import days_since_1970, parse_moments
+from acbo_envs.tables.numbers import number_and_suffix, parse_ids, parse_numbers
+from acbo_envs.tables.reading import read_tables
+from acbo_envs.tables.table import Table
 
 _TEMPERATURES = ("temperature", "temperature_max", "temperature_min")
 _TRACE = r"(?i)^(t|tr|trace|ip)$"

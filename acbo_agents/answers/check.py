@@ -1,0 +1,231 @@
+"""Checks a fitted graph against the rounds that it was fitted to."""
+
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from scipy.special import bdtr, chdtrc
+
+from acbo_agents.answers.dependence import Dependence, change_point, features_of, normal_scores
+from acbo_agents.data.arrays import distinct_rows, one_thread
+from acbo_agents.data.rounds import measured
+from acbo_agents.models.encoding import is_label
+from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.models.fitted.node import FittedNode
+from acbo_envs.graph import CausalGraph, Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+FALSE_ALARM = 0.02  # for all tests of dependence in a log together
+FEWEST_ROWS, MOST_TESTED_ROWS = 30, 10_000
+WORTH_NOTING = 0.002  # the share of a node's variance that a fault must account for
+LEAST_COVERAGE = 0.85
+LUCK = 8  # rows × the share explained that a fit to pure noise seldom passes
+_TIME = ""  # stands among the variables' names
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something in the rounds that answers should not be trusted past.
+
+    Attributes:
+        kind: ``"missing-edge"``, ``"drift"``, ``"outlier"``, ``"poor-fit"`` or
+            ``"never-measured"``.
+        node: Where it shows.
+        message: What was found, and what to do.
+        row: Of an outlier, its row of ``to_dataframe()``; of drift, the first after the change.
+    """
+
+    kind: Literal["missing-edge", "drift", "outlier", "poor-fit", "never-measured"]
+    node: str
+    message: str
+    row: int | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What ``Agent.check`` found. It prints as a short text.
+
+    Attributes:
+        findings: Empty if the rounds agree with the graph.
+    """
+
+    findings: list[Finding]
+    _learned: list[FittedNode] = field(compare=False)
+
+    @property
+    def nodes(self) -> "pd.DataFrame":
+        """A row per learned node: its ``rows``, the root mean square of its held-out ``error``, the
+        share of its variance ``explained``, and the ``coverage`` of a round's 95% interval."""
+        import pandas as pd
+
+        rows = {fitted.node.name: _figures(fitted) for fitted in self._learned}
+        columns = ["rows", "error", "explained", "coverage"]
+        return pd.DataFrame(rows.values(), list(rows), columns).rename_axis("node")
+
+    def plot(self) -> "Figure":
+        """Held-out predictions against measurements, with a panel per learned node."""
+        from acbo_agents.answers.pictures import held_out_figure  # imports Matplotlib
+
+        return held_out_figure(self._learned)
+
+    def __repr__(self) -> str:
+        formats = {"error": "{:.3g}", "explained": "{:.0%}", "coverage": "{:.0%}"}
+        table = self.nodes.reset_index().to_string(
+            index=False, na_rep="-", formatters={n: text.format for n, text in formats.items()}
+        )
+        lines = [f"{finding.kind}: {finding.message}" for finding in self.findings]
+        if few := [f.node.name for f in self._learned if 0 < len(f.rows) < FEWEST_ROWS]:
+            lines.append(f"{few} cannot be checked with under {FEWEST_ROWS} rows.")
+        wrapped = [textwrap.fill(line, 80, subsequent_indent="  ") for line in lines]
+        return "\n".join([*[table, ""] * bool(self._learned), *(wrapped or ["No findings."])])
+
+
+def check(model: FittedGraph) -> Report:
+    suspects = {name: _suspects(model.graph, name) for name in model.nodes}
+    level = FALSE_ALARM / sum(map(len, suspects.values()))
+    findings: list[Finding] = []
+    with one_thread():
+        for name, fitted in model.nodes.items():
+            findings += outliers(model, fitted)
+            if not (len(fitted.rows) or fitted.node.mechanism):
+                findings += _never_measured(model, fitted)
+            elif len(fitted.rows) >= FEWEST_ROWS:
+                cause = _unexplained(model, fitted, suspects[name], level)
+                findings += [cause] if cause else _poor_fit(model, fitted, level)
+    return Report(findings, [f for f in model.nodes.values() if not f.node.mechanism])
+
+
+def _figures(fitted: FittedNode) -> tuple[int, float, float, float]:
+    if not len(fitted.rows):
+        return 0, np.nan, np.nan, np.nan
+    squares, variance = np.mean((fitted.values - fitted.held_out) ** 2), fitted.values.var()
+    explained = 1 - squares / variance if np.ptp(fitted.values) else np.nan
+    coverage = np.mean(np.abs(fitted.errors) <= 1.96)
+    return len(fitted.rows), float(np.sqrt(squares)), float(explained), float(coverage)
+
+
+def outliers(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]:
+    name = fitted.node.name
+    for row in sorted(fitted.wild.tolist()):
+        yield Finding(
+            "outlier",
+            name,
+            f"{name!r} is {model.given[name][row]:g} in row {row} of to_dataframe(), far from what "
+            "the other rows lead one to expect, so answers leave that reading out. If it is a "
+            "slip, correct it. If it is real, measure that setting again.",
+            row,
+        )
+
+
+def _never_measured(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]:
+    """A node that was measured is not to blame for a parent that was not, or for being set."""
+    name, parents = fitted.node.name, fitted.node.parents
+    blank = [n for n in (name, *parents) if not measured(model.graph, [n], model.given).any()]
+    if name in blank or not (blank or name in model.graph.setters):
+        yield Finding(
+            "never-measured",
+            name,
+            f"No round has both {name!r} and its parents, so nothing is learned of it or through "
+            "it. Measure it, or leave it out of the graph and give its children its parents.",
+        )
+
+
+def _suspects(graph: CausalGraph, name: str) -> list[str]:
+    """What a node must not depend on, given its parents: time, and all but its descendants."""
+    cleared = {name}
+    for node in graph.causal_order:
+        cleared |= set() if cleared.isdisjoint(node.parents) else {node.name}
+    cleared |= {parent for node in graph.nodes if node.name == name for parent in node.parents}
+    return [_TIME, *(other for other in graph.names if other not in cleared)]
+
+
+def _features(model: FittedGraph, name: str, rows: Ints) -> Floats:
+    if name == _TIME:
+        return features_of(rows.astype(float), False)
+    return features_of(model.columns[name][rows], is_label(model.graph, name))
+
+
+def _unexplained(
+    model: FittedGraph, fitted: FittedNode, suspects: list[str], level: float
+) -> Finding | None:
+    """The one variable that best explains a node's errors, if any does beyond chance."""
+    graph, name = model.graph, fitted.node.name
+    unexplained = np.mean((fitted.values - fitted.held_out) ** 2) / (fitted.values.var() or np.inf)
+    if unexplained < WORTH_NOTING:
+        return None
+    order = fitted.rows.argsort()[:: -(-len(fitted.rows) // MOST_TESTED_ROWS)]
+    rows, errors = fitted.rows[order], normal_scores(fitted.errors[order])
+    parents = [_features(model, parent, rows) for parent in fitted.node.parents]
+    pairs = zip(fitted.node.parents, parents, strict=True)
+    plain = [features if is_label(graph, n) else features[:, :1] for n, features in pairs]
+    everywhere, results = Dependence(errors, parents, plain), []
+    for suspect in suspects:
+        known = np.ones(len(rows), dtype=bool)
+        if suspect != _TIME:
+            known = measured(graph, [suspect], model.columns)[rows]
+        if known.sum() >= FEWEST_ROWS:
+            parts = ([features[known] for features in each] for each in (parents, plain))
+            dependence = everywhere if known.all() else Dependence(errors[known], *parts)
+            chance, share = dependence.test(_features(model, suspect, rows[known]))
+            if chance < level and share * unexplained > WORTH_NOTING:
+                results.append((share, suspect))
+    if not results:
+        return None
+    if (culprit := max(results)[1]) == _TIME:
+        columns = np.hstack([np.ones((len(rows), 1)), *plain])
+        return _drift(name, int(rows[change_point(columns * errors[:, None])]))
+    return Finding(
+        "missing-edge",
+        name,
+        f"{name!r} depends on {culprit!r} beyond what its parents explain, so answers that pass "
+        f"through it may be wrong. Add {culprit!r} to its parents, unless the edge runs the other "
+        "way or the two have a cause in common that the graph lacks.",
+    )
+
+
+def _drift(name: str, row: int) -> Finding:
+    return Finding(
+        "drift",
+        name,
+        f"{name!r} has changed over time, most plainly near row {row}, and answers mix before and "
+        f"after. Make a new agent and feed it this one's to_dataframe()[{row}:]. If the change is "
+        "gradual, add the time as an adversary's input and a parent of this node.",
+        row,
+    )
+
+
+def _poor_fit(model: FittedGraph, fitted: FittedNode, level: float) -> Iterator[Finding]:
+    node, (rows, error, explained, coverage) = fitted.node, _figures(fitted)
+    if explained > 1 - WORTH_NOTING:
+        return
+    overconfident = bdtr(round(coverage * rows), rows, LEAST_COVERAGE) < level
+    if node.mechanism and error and (overconfident or _is_biased(model, fitted, level)):
+        fault = f"is off by {error:.3g}, and not by its noise alone. Correct its mechanism or its "
+        fault += "noise, or leave them out to have them learned."
+    elif overconfident:
+        fault = f"lies within its 95% interval in only {coverage:.0%} of held-out rows, so answers "
+        fault += "are too sure. If its noise is declared, leave that out to have it learned."
+    elif not node.mechanism and _parents_vary(fitted) and not explained * rows > LUCK:
+        fault = "is hardly better predicted than by its average, so answers through it are "
+        fault += "little more than chance. Look for a missing parent, or gather more rounds."
+    else:
+        return
+    yield Finding("poor-fit", node.name, f"{node.name!r} {fault}")
+
+
+def _parents_vary(fitted: FittedNode) -> bool:
+    return len(distinct_rows(fitted.parents)[0]) > 1
+
+
+def _is_biased(model: FittedGraph, fitted: FittedNode, level: float) -> bool:
+    """Whether a known mechanism's errors have a mean, or follow a parent."""
+    errors = fitted.values - fitted.held_out
+    dependence = Dependence(errors, [], [])
+    chances = [dependence.test(_features(model, p, fitted.rows))[0] for p in fitted.node.parents]
+    offset = chdtrc(1, errors.sum() ** 2 / np.sum(errors**2))
+    return bool(min([offset, *chances]) < level)

@@ -1,0 +1,162 @@
+"""Pictures of what was learned: a mechanism, and held-out predictions."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from acbo_agents.models.fitted.node import WORLDS, FittedNode
+from acbo_agents.models.noise import gaussian_atoms
+from acbo_envs.graph import CausalGraph, Floats, Input
+
+MOST_PANELS = 12
+_LINE, _DOTS = "#0072b2", "#d55e00"
+_BAND = 1.96
+_MOST_DOTS = 3000
+
+
+def held_out_figure(nodes: Sequence[FittedNode]) -> Figure:
+    """A panel per node, in which a good fit lies along the diagonal."""
+    if not (nodes := [fitted for fitted in nodes if len(fitted.rows)][:MOST_PANELS]):
+        raise ValueError("No learned node has been measured yet; feed or tell some rounds.")
+    figure = _panels(len(nodes), share_y=False)
+    for axes, fitted in zip(figure.axes, nodes, strict=True):
+        some = _some(len(fitted.rows))
+        _draw_data(axes, fitted.held_out[some], fitted.values[some], "a round")
+        middle = float(np.median(fitted.values))
+        axes.axline((middle, middle), slope=1, color=_LINE, label="a perfect prediction")
+        axes.set_title(fitted.node.name, parse_math=False)
+        axes.set(xlabel="predicted without that round", ylabel="measured")
+    figure.suptitle("Held-out predictions")
+    return _with_legend(figure)
+
+
+def mechanism_figure(graph: CausalGraph, fitted: FittedNode) -> Figure:
+    """A panel per parent, with the other parents held at their typical values."""
+    node, order = fitted.node, fitted.rows.argsort()[_some(len(fitted.rows))]
+    samples = np.column_stack([fitted.parents, fitted.values])[order]
+    if not len(samples):
+        raise ValueError(f"No round shows {node.name!r} with all its parents; feed or tell some.")
+    panels = min(max(len(node.parents), 1), MOST_PANELS)
+    figure = _panels(panels, share_y=True)
+    for index, axes in enumerate(figure.axes):
+        if node.parents:
+            _draw_slice(axes, graph, fitted, samples, index)
+        else:
+            mean, std = _at(fitted, [])
+            ends = np.array([1, len(samples)])
+            _draw_curve(axes, ends, mean + np.zeros(2), std + np.zeros(2))
+            _draw_data(axes, np.arange(len(samples)) + 1.0, samples[:, -1], "observed")
+            axes.set_xlabel("round")
+        axes.set_ylabel(node.name if index % 3 == 0 else "", parse_math=False)
+    shown = (
+        f" (first {panels} of {len(node.parents)} parents)" if panels < len(node.parents) else ""
+    )
+    kind = "Known" if node.mechanism else "Learned"
+    figure.suptitle(f"{kind} mechanism of {node.name}{shown}", parse_math=False)
+    return _with_legend(figure)
+
+
+def _panels(count: int, share_y: bool) -> Figure:
+    columns = min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(max(3.6 * columns, 5.6), 3 * rows + 0.8), layout="constrained")
+    for index, axes in enumerate(
+        figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat
+    ):
+        axes.spines[["top", "right"]].set_visible(False)
+        if index >= count:
+            axes.remove()
+    return figure
+
+
+def _some(count: int) -> slice:
+    return slice(None, None, count // _MOST_DOTS + 1)
+
+
+def _at(fitted: FittedNode, parents: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """The mechanism's mean and its standard deviation, over all worlds."""
+    errors = np.resize(gaussian_atoms(8), (WORLDS, 1, 1))
+    expected = fitted.run([values[None, :, None] for values in parents], errors).expected[..., 0]
+    return expected.mean(axis=0), (expected - expected[0]).std(axis=0)
+
+
+def _with_legend(figure: Figure) -> Figure:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    handles, labels = list(entries.values()), list(entries)
+    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _draw_slice(
+    axes: Axes, graph: CausalGraph, fitted: FittedNode, samples: Floats, index: int
+) -> None:
+    node = fitted.node
+    parts = [graph.inputs.get(name) for name in node.parents]
+    name, part, codes, values = node.parents[index], parts[index], samples[:, index], samples[:, -1]
+    typical = [_typical(other, column) for other, column in zip(parts, samples.T, strict=False)]
+
+    def along(varied: Floats) -> tuple[Floats, Floats]:
+        held = [varied if i == index else np.full(len(varied), v) for i, v in enumerate(typical)]
+        return _at(fitted, held)
+
+    if part and not part.ordered:
+        mean, std = along(part.codes)
+        places, seen = np.arange(len(mean)), part.nearest_level(codes) - 0.15
+        axes.errorbar(places + 0.15, mean, _BAND * std, fmt="o", color=_LINE, label="per level")
+        axes.set_xticks(places, list(map(str, part.values)), parse_math=False)
+        axes.set_xlim(-0.6, len(mean) - 0.4)
+        axes.tick_params("x", labelrotation=45 if len(mean) > 4 else 0)
+    else:
+        ends = np.append(codes, part.range if part and (part.values or part.bounds) else [])
+        spaced: Any = np.geomspace if part and part.log else np.linspace
+        grid, seen = spaced(np.nanmin(ends), np.nanmax(ends), 200), codes
+        _draw_curve(axes, grid, *along(grid))
+        axes.set_xscale("log" if part and part.log else "linear")
+        if part and part.labelled:
+            axes.set_xticks(range(len(part.values)), list(map(str, part.values)), parse_math=False)
+    if len(parts) == 1:
+        _draw_data(axes, seen, values, "observed")
+    else:
+        axes.scatter(seen, values, 8, "#bbbbbb", linewidths=0, label="observed", zorder=0)
+        moved = values - _at(fitted, list(samples.T[:-1]))[0] + along(codes)[0]
+        _draw_data(axes, seen, moved, "moved to this slice")
+        others = [
+            f"{other} = {_brief(parts[i], typical[i])}"
+            for i, other in enumerate(node.parents)
+            if i != index
+        ]
+        title = textwrap.fill(f"at {', '.join(others)}", 46, max_lines=2)
+        axes.set_title(title, fontsize=9, parse_math=False)
+    axes.set_xlabel(name, parse_math=False)
+
+
+def _typical(part: Input | None, codes: Floats) -> float:
+    """The most frequent level, or the median."""
+    if part and (not part.ordered or np.isnan(codes).mean() > 0.5):
+        distinct, counts = np.unique(codes, return_counts=True)
+        return float(distinct[counts.argmax()])
+    return float(np.nanquantile(codes, 0.5, method="nearest"))
+
+
+def _brief(part: Input | None, code: float) -> str:
+    value = part.value_of(code) if part else code
+    return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+
+def _draw_curve(axes: Axes, grid: Any, mean: Floats, std: Floats) -> None:
+    axes.plot(grid, mean, color=_LINE, label="mean")
+    if std.any():
+        band = mean - _BAND * std, mean + _BAND * std
+        axes.fill_between(grid, *band, color=_LINE, alpha=0.2, linewidth=0, label="95% band")
+
+
+def _draw_data(axes: Axes, places: Any, values: Floats, label: str) -> None:
+    axes.scatter(places, values, 12, _DOTS, alpha=0.6, linewidths=0, label=label)

@@ -1,0 +1,125 @@
+"""Small array helpers."""
+
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads its BLAS before the thread pools are listed)
+from scipy.special import ndtri
+from threadpoolctl import ThreadpoolController
+
+from acbo_envs.compiling import compiled
+from acbo_envs.graph import Floats, Ints
+
+
+def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
+    """Where each distinct row first comes, and each row's position among those. NaN equals NaN."""
+    return number_rows(np.array(rows, dtype=float, order="C"), 0, rows.shape[1])
+
+
+distinct_in_any_units = distinct_rows
+
+
+@compiled
+def number_rows(rows: Floats, start: int, stop: int) -> tuple[Ints, Ints]:
+    """The same for some columns. A hash table is many times faster than ``np.unique(axis=0)``."""
+    size = 2
+    while size < 2 * len(rows):
+        size *= 2
+    table, count = np.full(size, -1), 0
+    first, position = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    for row in range(len(rows)):
+        slot = _hashed(rows, row, start, stop) & (size - 1)
+        while table[slot] >= 0 and not _equal(rows, row, first[table[slot]], start, stop):
+            slot = (slot + 1) & (size - 1)
+        if table[slot] < 0:
+            table[slot], first[count] = count, row
+            count += 1
+        position[row] = table[slot]
+    return first[:count], position
+
+
+@compiled
+def _hashed(rows: Floats, row: int, start: int, stop: int) -> int:
+    """Multiplicative hashing of the bits, which are first made the same for equal values."""
+    code: Any = 0
+    for column in range(start, stop):
+        value = rows[row, column]
+        code ^= np.float64(value + 0.0 if value == value else 0.0).view(np.int64)
+        code = (code ^ (code >> 32)) * 0x2545F4914F6CDD1D
+    return code >> 32
+
+
+@compiled
+def _equal(rows: Floats, row: int, other: int, start: int, stop: int) -> bool:
+    for column in range(start, stop):
+        a, b = rows[row, column], rows[other, column]
+        if a != b and (a == a or b == b):
+            return False
+    return True
+
+
+def row_keys(rows: Floats) -> Floats:
+    """A number for each row, which only an equal row shares."""
+    return np.einsum("ij,j->i", np.ascontiguousarray(rows), _projection(rows.shape[1]))
+
+
+def hashed_sample(rows: Floats, count: int) -> Ints:
+    """Indices of at most ``count`` rows, as if at random, but whatever order they come in."""
+    if len(rows) <= count:
+        return np.arange(len(rows))
+    return np.argsort(np.sin(row_keys(rows) * 1e4) * 1e4 % 1, kind="stable")[:count]
+
+
+@cache
+def _projection(width: int) -> Floats:
+    return np.random.default_rng(0).uniform(1, 2, width)
+
+
+def same_rows(rows: Any, row: Any) -> Any:
+    """Which of ``rows`` equal ``row``, where NaN equals NaN."""
+    return ((rows == row) | ((rows != rows) & (row != row))).all(axis=1)
+
+
+def among_rows(rows: Floats, others: Floats) -> Any:
+    """Which of ``rows`` are among ``others``."""
+    position = distinct_rows(np.vstack([rows, others]))[1]
+    return np.isin(position[: len(rows)], position[len(rows) :])
+
+
+def fork(rng: np.random.Generator, *keys: int) -> np.random.Generator:
+    """Seeded by a stream without advancing it, so that looking ahead changes nothing."""
+    return np.random.default_rng([rng.bit_generator.state["state"]["state"], *keys])
+
+
+def mid_ranks(values: Floats) -> Floats:
+    """From 0 to 1, with ties at their middle."""
+    ordered = np.sort(values)
+    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / 2 / len(values)
+
+
+def all_pairs(left: Floats, right: Floats) -> Floats:
+    """Each row of ``left`` joined to each row of ``right``."""
+    return np.hstack([left.repeat(len(right), axis=0), np.tile(right, (len(left), 1))])
+
+
+def mirrored_normals(shape: tuple[int, int], rng: np.random.Generator) -> Floats:
+    """Even standard normal draws with exactly the right variance; each row then its mirror."""
+    count = shape[0] * shape[1]
+    quantiles = ndtri(0.5 + (np.arange(count) + 0.5) / (2 * count))
+    quantiles /= np.sqrt(np.mean(quantiles**2))
+    half = (rng.permutation(quantiles) * rng.choice([-1, 1], count)).reshape(shape)
+    return np.hstack([half, -half])
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Our matrices are small: more BLAS threads only wait for each other, and change rounding."""
+    if all(library.get_num_threads() == 1 for library in _blas().lib_controllers):
+        return nullcontext()
+    return _blas().limit(limits=1)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,101 @@
+"""What the data says of a GP's hyperparameters."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+
+from acbo_agents.models.kernels import Kernel, Prior
+from acbo_agents.models.solvers import JITTER, cholesky
+from acbo_envs.graph import Floats
+
+NOISE = Prior(math.log(0.05), 2.0, math.log(1e-6), math.log(10))
+LITTLE_NOISE = math.log(1e-3)
+
+
+class Evidence:
+    """The posterior of the logarithmic parameters: the kernel's, then the noise's if it is learned.
+
+    Args:
+        targets: The standardised mean at each of the distinct ``inputs``.
+        weights: The noise variance over that of each mean; with even noise, its count of samples.
+        scatter, repeats: The samples' weighted squares about their means, and their degrees of
+            freedom.
+        noise: Its variance, or None to learn it.
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        inputs: Floats,
+        targets: Floats,
+        weights: Floats,
+        scatter: float,
+        repeats: float,
+        noise: float | None,
+    ) -> None:
+        self._gram, self._size, self._noise = kernel.gram(inputs), len(kernel.priors), noise
+        self._targets, self._weights = targets, weights
+        self._scatter, self._repeats = scatter, repeats
+        priors = np.reshape([*kernel.priors, NOISE] if noise is None else kernel.priors, (-1, 4))
+        (self.prior_mean, self._prior_std), self._bounds = priors[:, :2].T, priors[:, 2:]
+
+    def noise_variance(self, parameters: Floats) -> float:
+        return math.exp(parameters[-1]) if self._noise is None else self._noise
+
+    def starts_from(self, parameters: Floats) -> list[Floats]:
+        """Noise and fine detail explain the same data, so a learned noise also starts small."""
+        quiet = [np.append(parameters[:-1], LITTLE_NOISE)] if self._noise is None else []
+        return [parameters, *quiet]
+
+    def maximise(
+        self, starts: Sequence[Floats], iterations: int, tilt: Floats | float = 0.0
+    ) -> tuple[Floats, float]:
+        """The most probable parameters that were found, and their negative log posterior."""
+
+        def loss(parameters: Floats) -> tuple[float, Floats]:
+            value, gradient = self._likelihood(parameters)
+            z = (parameters - self.prior_mean) / self._prior_std
+            value += z @ z / 2 - np.sum(tilt * (parameters - starts[0]))
+            return value, gradient + z / self._prior_std - tilt
+
+        if not len(self._bounds):
+            return starts[0], loss(starts[0])[0]
+        options = {"maxiter": iterations, "ftol": 1e-4}
+        fits = [minimize(loss, x, jac=True, bounds=self._bounds, options=options) for x in starts]
+        best = min(fits, key=lambda fit: fit.fun)
+        return best.x, best.fun
+
+    def draw(self, best: Floats, iterations: int, rng: np.random.Generator) -> Floats:
+        """Nearly a draw from the posterior, by perturb-and-MAP (Papandreou and Yuille 2010).
+
+        The loss is tilted by its gradient under data and a prior mean that are drawn afresh. That
+        has the loss's own curvature as its covariance.
+        """
+        tilt = self._likelihood(best, rng)[1] + rng.standard_normal(len(best)) / self._prior_std
+        return self.maximise([best], iterations, tilt)[0]
+
+    def _likelihood(
+        self, parameters: Floats, simulate: np.random.Generator | None = None
+    ) -> tuple[float, Floats]:
+        """Its negative logarithm up to a constant, and the gradient of that."""
+        matrix, pullback = self._gram(parameters[: self._size])
+        noise, targets, scatter = self.noise_variance(parameters), self._targets, self._scatter
+        factor = cholesky(matrix, noise / self._weights + JITTER)
+        if simulate:
+            targets = factor @ simulate.standard_normal(len(targets))
+            scatter = 2 * noise * simulate.gamma(self._repeats / 2)
+        half_log_determinant = np.log(factor.diagonal()).sum()
+        whitener = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+        inverse = whitener.T @ whitener
+        solved = inverse @ targets
+        inverse -= solved[:, None] * solved
+        value, slopes = targets @ solved / 2 + half_log_determinant, inverse / 2
+        gradient = pullback(slopes)
+        if self._noise is None:  # merged repeats speak of the noise through their scatter
+            value += (self._repeats * parameters[-1] + scatter / noise) / 2
+            slope = slopes.diagonal() @ (noise / self._weights)
+            gradient = np.append(gradient, slope + (self._repeats - scatter / noise) / 2)
+        return value, gradient

@@ -1,0 +1,183 @@
+"""Fits one mechanism and its noise, each in the light of the other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acbo_agents.models.beliefs import SURPRISE
+from acbo_agents.models.fitted.regressions import (
+    MOST_FITTED,
+    GaussianProcesses,
+    Regression,
+)
+from acbo_agents.models.kernels import Kernel
+from acbo_agents.models.noise import SMALLEST_POOL, Noise
+from acbo_envs.graph import Floats, Ints
+
+# The inputs that a prediction is made from: in a pilot fit; where that leaves little unexplained
+# beside the noise; and else at least. Fewer rows get more, while rows × inputs² is within WORK.
+PILOT_BASIS, LITTLE, SMALL_BASIS, LARGE_BASIS, WORK = 300, 0.1, 500, 1000, 5e10
+SCREENINGS = 3
+# The logarithm is tried on values of one sign whose 90th percentile is so many times the 10th.
+LONG_TAIL = 5.0
+# What it must gain in log probability per row. Less comes from merely evening out the noise.
+LOG_MARGIN = 0.5
+# A wild reading: the chance of a false alarm, the most of them at a time, and how far off one must
+# be in standard deviations of the other values.
+FALSE_ALARM, MOST_WILD, WORTH_NOTING = 3e-3, 5, 0.25
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A regression with its noise and its held-out predictions, all on the scale of ``sign``.
+
+    Attributes:
+        sign: 0 if the values are modelled as they are; else the logarithm of sign × value is.
+        mean, std: For each row had it been left out; ``std`` includes the noise.
+        doubt: The median variance of ``mean``.
+    """
+
+    regression: Regression
+    noise: Noise
+    mean: Floats
+    std: Floats
+    doubt: float
+    sign: int = 0
+
+
+def fit_gps(
+    kernel: Kernel,
+    inputs: Floats,
+    values: Floats,
+    declared: float | None,
+    labels: Sequence[int],
+    screen: bool,
+) -> tuple[Fit, NDArray[np.bool_]]:
+    """The fit, and which rows it is made from: with ``screen``, those that are not wild.
+
+    A pilot fit with even noise gives residuals. Their pools then weigh the rows of the final fit,
+    as in the most likely heteroscedastic GP (Kersting et al. 2007).
+    """
+    kept = np.ones(len(values), dtype=bool)
+    for remaining in reversed(range(SCREENINGS)):
+        x, y = inputs[kept], values[kept]
+        gps, sign = _pilot(kernel, x, y, declared)
+        y = np.log(sign * y) if sign else y
+        fit = described(gps, x, y, declared, labels, sign, gps.copies > 1)
+        if not (screen and remaining and len(wild := wild_rows(fit, y))):
+            break
+        kept[np.flatnonzero(kept)[wild]] = False
+    if len(fit.noise.variances) == 1 and gps.distinct <= PILOT_BASIS:
+        return fit, kept
+    # Hyperparameters come from a sample of many rows, and that may miss the noise's tails.
+    noise = fit.noise.std if declared is None and gps.distinct > MOST_FITTED else declared
+    most = max(LARGE_BASIS, int(np.sqrt(WORK / gps.distinct)))
+    most = SMALL_BASIS if fit.doubt < LITTLE * fit.noise.std**2 else most
+    relative = fit.noise.relative()
+    errors = (y - fit.mean) / np.sqrt(relative)
+    gps = GaussianProcesses(kernel, x, y, noise, most, relative, errors, gps.parameters)
+    return described(gps, x, y, declared, labels, sign, gps.copies > 1), kept
+
+
+def refreshed(
+    earlier: Fit,
+    kernel: Kernel,
+    inputs: Floats,
+    values: Floats,
+    declared: float | None,
+    labels: Sequence[int],
+) -> Fit | None:
+    """A fit to a few more rows under the same hyperparameters, or None if those cannot serve."""
+    gps, sign = earlier.regression, earlier.sign
+    possible = len(values) <= MOST_FITTED and (not sign or (sign * values > 0).all())
+    if not (possible and isinstance(gps, GaussianProcesses)):
+        return None
+    y = np.log(sign * values) if sign else values
+    again = partial(
+        GaussianProcesses, kernel, inputs, y, declared, MOST_FITTED, members=gps.members
+    )
+    fit = described(gps := again(), inputs, y, declared, labels, sign, gps.copies > 1)
+    if len(fit.noise.variances) == 1:
+        return fit
+    return described(again(fit.noise.relative()), inputs, y, declared, labels, sign, gps.copies > 1)
+
+
+def _pilot(
+    kernel: Kernel, inputs: Floats, values: Floats, declared: float | None
+) -> tuple[GaussianProcesses, int]:
+    """Of the values, or of their logarithm if that is more probable (Snelson et al. 2004).
+
+    Many rows show a mean without that assumption.
+    """
+    fitted = partial(GaussianProcesses, kernel, inputs, noise=declared, most=PILOT_BASIS)
+    plain, sign = fitted(values), int(np.sign(values[0]))
+    sizes = sign * values
+    long_tailed = sizes.min() > 0 and np.divide(*np.quantile(sizes, [0.9, 0.1])) > LONG_TAIL
+    if declared or len(values) > MOST_FITTED or not long_tailed:
+        return plain, 0
+    logged = fitted(np.log(sizes))
+    jacobian = np.sum(np.log(sizes) / (plain.copies if declared == 0 else 1))
+    gain = (plain.loss - logged.loss - jacobian) / len(values)
+    return (logged, sign) if gain > LOG_MARGIN else (plain, 0)
+
+
+def described(
+    regression: Regression,
+    inputs: Floats,
+    values: Floats,
+    declared: float | None,
+    labels: Sequence[int],
+    sign: int = 0,
+    repeated: NDArray[np.bool_] | None = None,
+) -> Fit:
+    """A regression, with the noise that its held-out errors show."""
+    mean, doubt, noise = regression.held_out()
+    usual = float(np.median(doubt)) if len(doubt) else 0.0
+    if declared == 0 or np.count_nonzero(values - mean) < SMALLEST_POOL:
+        shape = Noise.gaussian(declared or np.sqrt(noise.sum() / max(len(noise), 1)), len(values))
+        return Fit(regression, shape, mean, np.sqrt(doubt + noise), usual, sign)
+    level = mean.copy()
+    if repeated is not None and repeated.any():  # there, a held-out mean betrays the row's value
+        distinct, place = np.unique(inputs[repeated], axis=0, return_inverse=True)
+        level[repeated] = regression.predict(distinct)[0][place.ravel()]
+    residuals = (values - mean) * np.sqrt(noise / (doubt + noise))  # less the mean's own error
+    shape = Noise(np.column_stack([inputs, level]), residuals, labels, declared)
+    return Fit(regression, shape, mean, np.sqrt(doubt + noise), usual, sign)
+
+
+def wild_rows(fit: Fit, values: Floats) -> Ints:
+    """Rows whose held-out errors stand apart from the tail that the other errors form."""
+    if len(values) < SMALLEST_POOL or len(np.unique(values)) <= 2:
+        return np.empty(0, dtype=np.int64)
+    errors = np.abs(values - fit.mean)
+    scores = errors / fit.std
+    local = scores.copy()
+    for pool in np.unique(fit.noise.pool):
+        local[fit.noise.pool == pool] /= np.quantile(scores[fit.noise.pool == pool], 0.9) or 1.0
+    # A slip among steady rows shows only beside those. A gross one bends their fit, and shows in
+    # the plain errors, or in the values themselves.
+    apart = np.union1d(_apart(errors), _apart(local))
+    deviations = np.abs(values - np.median(values))
+    gross = _apart(deviations)
+    apart = np.union1d(
+        apart[scores[apart] > SURPRISE], gross[errors[gross] > deviations[gross] / 2]
+    )
+    return apart[errors[apart] > WORTH_NOTING * np.delete(values, apart).std()]
+
+
+def _apart(sizes: Floats) -> Ints:
+    """Kimber's (1982) test of an exponential tail, by the gaps between the largest sizes.
+
+    Taking roots makes it hold for skewed noise too.
+    """
+    order = np.argsort(-sizes, kind="stable")
+    gaps = -np.diff(np.sqrt(sizes[order])) * np.arange(1, len(sizes))
+    tail = int(np.clip(len(sizes) // 4, 10, 50))
+    for count in range(min(MOST_WILD, len(sizes) // 10), 0, -1):
+        usual = gaps[count : count + tail].sum() + 1e-12
+        if (1 + gaps[count - 1] / usual) ** -tail < FALSE_ALARM / count**3:
+            return order[:count]
+    return order[:0]

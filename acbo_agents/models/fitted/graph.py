@@ -1,0 +1,140 @@
+"""All nodes of a graph, fitted to all rounds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from acbo_agents.data import known
+from acbo_agents.data.arrays import mid_ranks, one_thread
+from acbo_agents.data.rounds import shown_in
+from acbo_agents.models import ModelFactory, kernels
+from acbo_agents.models.beliefs import NOTICEABLE
+from acbo_agents.models.encoding import Encoding, Scaling
+from acbo_agents.models.fitted.fitting import Fit, described, fit_gps, refreshed, wild_rows
+from acbo_agents.models.fitted.node import FittedNode
+from acbo_agents.models.fitted.regressions import Formula, Guess, UsersModel
+from acbo_agents.models.fitted.support import Support
+from acbo_agents.models.scales import CoreScales, Scales
+from acbo_envs.graph import CausalGraph, Floats, Node
+
+IMAGINED_ROWS = 10
+
+
+class FittedGraph:
+    """The one model that answers come from. The order of the rounds does not change it.
+
+    Args:
+        columns: The rounds, as one array per variable.
+        kernel, model: As for ``Confidence``.
+        screen: Leave out wild readings, as if they had not been measured.
+        earlier: A fit to most of these rounds, whose hyperparameters are kept. It screens none.
+
+    Attributes:
+        given: The columns as they were given.
+        columns: The same, without the wild readings.
+        nodes: By name, parents first.
+    """
+
+    def __init__(
+        self,
+        graph: CausalGraph,
+        columns: Mapping[str, Floats],
+        kernel: Any = "product",
+        model: ModelFactory | None = None,
+        screen: bool = True,
+        earlier: "FittedGraph | None" = None,
+    ) -> None:
+        self.graph, self.given = graph, columns
+        self.columns = {name: column.copy() for name, column in columns.items()}
+        self._kernel, self._model, self._screen = kernel, model, screen
+        self._earlier = earlier.nodes if earlier else {}
+        self._declared = Scales(graph, zoom=False)
+        self._declared.widen(columns)
+        # A model of the user's may count on its inputs being scaled by the declared bounds.
+        self._scales: Scaling = self._declared if model else CoreScales(graph, self.columns)
+        self.nodes: dict[str, FittedNode] = {}
+        with one_thread():
+            for node in graph.causal_order:
+                self.nodes[node.name] = fitted = self._fitted(node)
+                self.columns[node.name][fitted.wild] = np.nan
+
+    def untaught(self, held: Sequence[str] = ()) -> dict[str, str]:
+        """For each node that nothing can be said of, the never measured node to blame."""
+        untaught: dict[str, str] = {}
+        for name, fitted in self.nodes.items():
+            blamed = [untaught[p] for p in fitted.node.parents if p in untaught and p not in held]
+            if not (fitted.node.mechanism or name in self.graph.setters or len(fitted.rows)):
+                blamed.append(name)
+            untaught |= {name: blamed[0]} if blamed else {}
+        return untaught
+
+    def _fitted(self, node: Node) -> FittedNode:
+        rows = np.flatnonzero(shown_in(self.graph, node, self.columns))
+        table = np.column_stack([self.columns[name][rows] for name in (*node.parents, node.name)])
+        if node.mechanism and len(rows):
+            usable = np.isfinite(known.attempt(self.graph, node, list(table.T[:-1])) + table[:, -1])
+            rows, table = rows[usable], table[usable]
+        order = np.lexsort(table.T[::-1])
+        rows, parents, values = rows[order], table[order, :-1], table[order, -1]
+        encode, fit, kept = self._fit(node, parents, values)
+        values = values[kept]
+        spread = np.ptp(np.log(np.abs(values)) if fit.sign else values) if len(values) else 0.0
+        noisy = fit.noise.std > NOTICEABLE * spread if node.noise is None else node.noise > 0
+        # A formula is believed beyond the values that it has shown.
+        shown = values[:0] if node.mechanism and not noisy else values
+        support = Support.of(shown, self._declared.limits(node.name), noisy)
+        return FittedNode(
+            node, encode, fit, support, rows[kept], parents[kept], values, rows[~kept], bool(noisy)
+        )
+
+    def _fit(
+        self, node: Node, parents: Floats, values: Floats
+    ) -> tuple[Callable[[Floats], Floats], Fit, Any]:
+        """How the parents are encoded, the fit, and the rows that it keeps."""
+        everything, ends = np.ones(len(values), dtype=bool), self._declared.ranges[node.name]
+        if node.mechanism:
+            mean = partial(known.on_rows, self.graph, node, self._declared.guessed())
+            return np.asarray, *self._screened(partial(Formula, mean), node, parents, values)
+        if not len(values):
+            return np.asarray, described(Guess(ends), parents, values, 0, []), everything
+        coded = self._model is None and self._kernel == "product"
+        encoding = Encoding(self.graph, node, self._scales, coded)
+        inputs = encoding(parents)
+        if self._model:
+            new_model = partial(self._model, replace(node, parents=encoding.names))
+            regression = partial(UsersModel, new_model, ends=ends)
+            return encoding, *self._screened(regression, node, inputs, values)
+        kernel: kernels.Kernel
+        if coded:
+            sizes = [len(self.graph.inputs[encoding.names[c]].values) for c in encoding.labels]
+            pairs = zip(encoding.labels, sizes, strict=True)
+            places = {column: _places(inputs[:, column], size, values) for column, size in pairs}
+            kernel = kernels.Product(
+                encoding.groups, encoding.labels, places, kernels.FINE_LENGTHSCALE
+            )
+        else:
+            kernel = kernels.resolve(self._kernel, encoding.groups)
+        data = kernel, inputs, values, node.noise, encoding.labels
+        if (old := self._earlier.get(node.name)) and (fit := refreshed(old.fit, *data)):
+            return encoding, fit, everything
+        return encoding, *fit_gps(*data, self._screen)
+
+    def _screened(
+        self, new_regression: Callable[..., Any], node: Node, inputs: Floats, values: Floats
+    ) -> tuple[Fit, Any]:
+        def fit_to(rows: Any) -> Fit:
+            x, y = inputs[rows], values[rows]
+            return described(new_regression(x, y, node.noise), x, y, node.noise, [])
+
+        fit = fit_to(kept := np.ones(len(values), dtype=bool))
+        kept[wild_rows(fit, values)] = not self._screen
+        return fit if kept.all() else fit_to(kept), kept
+
+
+def _places(codes: Floats, levels: int, values: Floats) -> Floats:
+    """Each level's mean rank among the values, shrunk toward the middle (Micci-Barreca 2001)."""
+    sums = np.bincount(codes.astype(int), mid_ranks(values) - 0.5, levels)
+    return 2 * sums / (np.bincount(codes.astype(int), minlength=levels) + IMAGINED_ROWS)

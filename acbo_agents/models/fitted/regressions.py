@@ -1,0 +1,246 @@
+"""A node's mean as a function of its encoded parents, with the doubt about it."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from acbo_agents.data.arrays import hashed_sample
+from acbo_agents.models import Model
+from acbo_agents.models.evidence import Evidence
+from acbo_agents.models.kernels import Kernel
+from acbo_agents.models.samples import Samples
+from acbo_agents.models.solvers import JITTER, Covariance, Solver, solve
+from acbo_envs.graph import Floats, from_unit, to_unit
+
+MOST_FITTED = 500  # distinct inputs that hyperparameters are fitted on
+ITERATIONS, DRAW_ITERATIONS = 60, 8
+# Sets of hyperparameters: the most, and up to how many distinct inputs they are all kept. More
+# inputs leave less doubt, so twice as many get half the sets.
+MEMBERS, FEW_INPUTS = 8, 80
+FOLDS = 5
+
+
+class Regression(Protocol):
+    """One or several equally plausible fits, its *members*. The first is the most plausible."""
+
+    @property
+    def noises(self) -> Floats:
+        """Each member's standard deviation of the noise."""
+
+    @property
+    def size(self) -> int:
+        """About how many inputs a prediction is made from."""
+
+    def predict(self, inputs: Floats, member: int = 0) -> tuple[Floats, Floats]:
+        """The mean, and its standard deviation."""
+
+    def covariance(self, inputs: Floats) -> Floats:
+        """Between the errors of the mean at each pair of rows, up to a factor."""
+
+    def held_out(self) -> tuple[Floats, Floats, Floats]:
+        """For each row had it been left out: the mean, its variance, and that of the noise."""
+
+
+class GaussianProcesses:
+    """GPs that differ in their hyperparameters.
+
+    Args:
+        noise: Its standard deviation, or None to learn it.
+        relative: The noise's variance in each row, as a multiple of its usual one.
+        errors: Of an earlier fit. Where hyperparameters come from a sample of the inputs, rows with
+            large ones count less there, and the ``noise`` is learned there afresh.
+        start: Hyperparameters of an earlier fit to start from.
+        members: Sets of hyperparameters to take as they are, in place of fitting any.
+        most: The most inputs that a prediction is made from.
+
+    Attributes:
+        loss: The negative log posterior of the values, to compare fits by.
+        copies: For each row, how many rows have its input.
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        inputs: Floats,
+        values: Floats,
+        noise: float | None,
+        most: int,
+        relative: Floats | None = None,
+        errors: Floats | None = None,
+        start: Floats | None = None,
+        members: list[Floats] | None = None,
+    ) -> None:
+        self._kernel, self._most = kernel, most
+        self._offset = float(values.mean())
+        self._scale = float(values.std()) if np.ptp(values) else noise or abs(self._offset) or 1.0
+        self._values = (values - self._offset) / self._scale
+        self._samples = samples = Samples(inputs.shape[1])
+        self._place = samples.add(inputs, self._values)
+        self.copies = samples.counts[self._place]
+        self._relative = np.ones(len(samples))
+        self._relative[self._place] = 1 if relative is None else relative
+        self._noise = None if noise is None else (noise / self._scale) ** 2
+        chosen, relative = hashed_sample(samples.inputs, MOST_FITTED), self._relative
+        if sampled := len(chosen) < len(samples) and noise != 0:
+            damping = _damping(values if errors is None else errors)
+            relative = relative * np.bincount(self._place, damping) / samples.counts
+        self._evidence = evidence = Evidence(
+            kernel,
+            samples.inputs[chosen],
+            samples.means[chosen],
+            (samples.counts / relative)[chosen],
+            (samples.scatters / relative)[chosen].sum(),
+            (samples.counts[chosen] - 1).sum(),
+            None if sampled else self._noise,
+        )
+        self._solvers: dict[int, Solver] = {}
+        if members:
+            self.parameters, self.members = members[0], members
+            return
+        if start is None:
+            starts = evidence.starts_from(evidence.prior_mean)
+        else:
+            starts = [start[: len(evidence.prior_mean)]]
+        self.parameters, loss = evidence.maximise(starts, ITERATIONS)
+        self.loss = loss + (len(samples) if noise == 0 else len(values)) * np.log(self._scale)
+
+    @cached_property
+    def members(self) -> list[Floats]:
+        halvings = max(0, int(np.ceil(np.log2(len(self._samples) / FEW_INPUTS))))
+        rng, others = np.random.default_rng(0), range((MEMBERS >> halvings) - 1)
+        draws = (self._evidence.draw(self.parameters, DRAW_ITERATIONS, rng) for _ in others)
+        return [self.parameters, *draws]
+
+    @cached_property
+    def noises(self) -> Floats:
+        return self._scale * np.sqrt(list(map(self._noise_variance, self.members)))
+
+    def _noise_variance(self, parameters: Floats) -> float:
+        return self._evidence.noise_variance(parameters) if self._noise is None else self._noise
+
+    @property
+    def distinct(self) -> int:
+        return len(self._samples)
+
+    @property
+    def size(self) -> int:
+        return len(self._solver(0).basis)
+
+    def _solver(self, member: int) -> Solver:
+        if member not in self._solvers:
+            parameters = self.members[member] if member else self.parameters
+            prior = Covariance(self._kernel, parameters[: len(self._kernel.priors)])
+            samples, noise = self._samples, self._noise_variance(parameters)
+            nugget = noise * self._relative / samples.counts + JITTER
+            self._solvers[member] = solve(prior, samples.inputs, samples.means, nugget, self._most)
+        return self._solvers[member]
+
+    def predict(self, inputs: Floats, member: int = 0) -> tuple[Floats, Floats]:
+        mean, variance = self._solver(member).predict(inputs)
+        return self._offset + self._scale * mean, self._scale * np.sqrt(variance)
+
+    def covariance(self, inputs: Floats) -> Floats:
+        return self._solver(0).covariance(inputs)
+
+    def held_out(self) -> tuple[Floats, Floats, Floats]:
+        mean, variance = (moment[self._place] for moment in self._solver(0).held_out())
+        noise = self._noise_variance(self.parameters) * self._relative[self._place]
+        # The other rows at the same input then correct what the other inputs say.
+        others = self.copies * self._samples.means[self._place] - self._values
+        gain = variance / (variance * (self.copies - 1) + noise + JITTER)
+        mean = mean + gain * (others - (self.copies - 1) * mean)
+        variance = gain * (noise + JITTER) + JITTER
+        return self._offset + self._scale * mean, self._scale**2 * variance, self._scale**2 * noise
+
+
+def _damping(errors: Floats) -> Floats:
+    """Huber's factors on the noise's variance. One far value would pass for fine detail."""
+    sizes = np.abs(errors - np.median(errors))
+    return np.maximum(1, sizes / (2 * np.quantile(sizes, 0.9) or np.inf)) ** 2
+
+
+class UsersModel:
+    """A ``Model`` of the user's, which is promised values on the unit interval."""
+
+    def __init__(
+        self,
+        new_model: Callable[[], Model],
+        inputs: Floats,
+        values: Floats,
+        noise: float | None,
+        ends: tuple[float, float],
+    ) -> None:
+        self._new_model, self._inputs, self._values, self._ends = new_model, inputs, values, ends
+        self._model, self.size = self._trained(np.ones(len(values), dtype=bool)), MOST_FITTED
+        self._held_out = np.empty((2, len(values)))
+        folds = np.arange(len(values)) % FOLDS
+        for fold in np.unique(folds):
+            model = self._trained(folds != fold) if len(values) > 1 else self._model
+            self._held_out[:, folds == fold] = self._in_units(model, inputs[folds == fold])
+        errors = values - self.predict(inputs)[0]
+        self.noises = np.array([np.sqrt(np.mean(errors**2)) if noise is None else noise])
+
+    def _trained(self, rows: np.ndarray) -> Model:
+        model = self._new_model()
+        if rows.any():
+            model.update(self._inputs[rows], to_unit(self._values[rows], self._ends))
+        return model
+
+    def _in_units(self, model: Model, inputs: Floats) -> tuple[Floats, Floats]:
+        mean, std = model.predict(inputs)
+        return from_unit(mean, self._ends), std * np.ptp(self._ends)
+
+    def predict(self, inputs: Floats, member: int = 0) -> tuple[Floats, Floats]:
+        return self._in_units(self._model, inputs)
+
+    def covariance(self, inputs: Floats) -> Floats:
+        return np.ones((len(inputs), len(inputs)))  # it may err alike everywhere
+
+    def held_out(self) -> tuple[Floats, Floats, Floats]:
+        mean, std = self._held_out
+        return mean, std**2 + JITTER * np.ptp(self._ends) ** 2, np.full(len(mean), self.noises**2)
+
+
+class Guess:
+    """For a node that has only ever been set: anything like the values that it was set to."""
+
+    noises, size = np.zeros(1), 1
+
+    def __init__(self, ends: tuple[float, float]) -> None:
+        self._mean, self._std = np.mean(ends), np.ptp(ends) / 2
+
+    def predict(self, inputs: Floats, member: int = 0) -> tuple[Floats, Floats]:
+        return np.full(len(inputs), self._mean), np.full(len(inputs), self._std)
+
+    def covariance(self, inputs: Floats) -> Floats:
+        return np.ones((len(inputs), len(inputs)))
+
+    def held_out(self) -> tuple[Floats, Floats, Floats]:
+        return np.empty(0), np.empty(0), np.empty(0)
+
+
+class Formula:
+    """A known mechanism, whose inputs are its parents as they are."""
+
+    size = 1
+
+    def __init__(
+        self, mean: Callable[[Floats], Floats], inputs: Floats, values: Floats, noise: float | None
+    ) -> None:
+        self._mean, self._spread = mean, float(values.std()) if len(values) else 0.0
+        self._fitted = mean(inputs) if len(values) else values
+        squares = np.square(values - self._fitted).sum() / max(len(values), 1)
+        self.noises = np.array([np.sqrt(squares) if noise is None else noise])
+
+    def predict(self, inputs: Floats, member: int = 0) -> tuple[Floats, Floats]:
+        return self._mean(inputs), np.zeros(len(inputs))
+
+    def covariance(self, inputs: Floats) -> Floats:
+        return np.zeros((len(inputs), len(inputs)))
+
+    def held_out(self) -> tuple[Floats, Floats, Floats]:
+        variances = JITTER * (self._spread or 1.0) ** 2, self.noises[0] ** 2
+        doubt, noise = (np.full(len(self._fitted), variance) for variance in variances)
+        return self._fitted, doubt, noise

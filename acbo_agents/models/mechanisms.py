@@ -1,0 +1,217 @@
+"""All that an agent has learned of a graph's mechanisms, in the graph's units."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from acbo_agents.data import known
+from acbo_agents.data.arrays import one_thread
+from acbo_agents.data.rounds import shown_in
+from acbo_agents.models import GaussianProcess, ModelFactory, doubt, kernels
+from acbo_agents.models.beliefs import NOTICEABLE, Belief, CheckedBelief
+from acbo_agents.models.encoding import Encoding, is_label
+from acbo_agents.models.noise import SMALLEST_POOL, Noise
+from acbo_agents.models.scales import Range, Scales
+from acbo_envs.graph import CausalGraph, Floats, Node, from_unit
+
+# Noise is pooled again when the rounds have grown by this factor, from at most so many.
+RESHAPING, MOST_SHAPED = 1.5, 5000
+
+
+class Mechanisms:
+    """A belief for each of ``nodes`` whose mechanism is unknown.
+
+    With ``calibrate``, variables are scaled by their working ranges, beliefs are checked, and
+    noise that the graph does not declare is measured. ``narrow`` is as for ``CheckedBelief``.
+
+    Attributes:
+        shapes: The noise of the nodes where that is clearly not one Gaussian.
+    """
+
+    def __init__(
+        self,
+        graph: CausalGraph,
+        nodes: Sequence[Node],
+        kernel: Any,
+        model: ModelFactory | None,
+        calibrate: bool,
+        narrow: bool = False,
+    ) -> None:
+        if model is not None and kernel != "product":
+            raise ValueError("kernel= configures the GPs, which model= replaces; pass only one.")
+        self.graph, self._kernel, self._model, self._calibrate = graph, kernel, model, calibrate
+        self._narrow = narrow
+        # A model of the user's may count on its inputs being scaled by the declared bounds.
+        self.scales = Scales(graph, zoom=calibrate and model is None)
+        self._nodes = {node.name: node for node in nodes}
+        self._learned = [node for node in nodes if node.mechanism is None]
+        optional = {name for name, part in graph.inputs.items() if part.optional}
+        self._always_given = {
+            n.name: n.name not in graph.setters and optional.isdisjoint(n.parents) for n in nodes
+        }
+        coded = model is None and kernel == "product"
+        self._encodings = {n.name: Encoding(graph, n, self.scales, coded) for n in self._learned}
+        self.beliefs = {node.name: self._new_belief(node) for node in self._learned}
+        self._samples: dict[str, list[Floats]] = {name: [] for name in self._nodes}
+        # A known mechanism's noise is what it leaves unexplained: summed squares, and their count.
+        self._residuals = {n.name: np.zeros(2) for n in nodes if n.mechanism and n.noise is None}
+        self._noise: dict[str, float] = {}
+        self.shapes: dict[str, Noise] = {}
+        self._rounds, self._reshape_at = 0, 2.0 * SMALLEST_POOL
+        self._idle_rounds = 0
+        # A family has too many places ever to check, and a prior that writes none of them off.
+        members = {node.name for node in graph.nodes if node.family}
+        self._doubted = {node.name: members.isdisjoint(node.parents) for node in self._learned}
+        self._working: CausalGraph | None = None
+
+    def learn(self, values: Mapping[str, Floats], own: bool = False) -> bool:
+        """Add rounds, given as one array per variable. Returns whether any band changed."""
+        before, rescaled = self._state(), self.scales.widen(values)
+        with one_thread():
+            news = sum(self._teach(node, values, rescaled) for node in self._learned)
+        self._idle_rounds += own and not news
+        self._rounds += len(values[self.graph.reward.name])
+        if (self._calibrate and self._measure_noise(values) | self._shape_noise()) or rescaled:
+            self._working = None
+            return True
+        return self._state() != before
+
+    def _teach(self, node: Node, values: Mapping[str, Floats], rescaled: set[str]) -> bool:
+        """Returns whether the rounds were news to the node's model."""
+        encoding, samples = self._encodings[node.name], self.samples_in(node, values)
+        self._samples[node.name].append(samples)
+        encoding.note_tried(samples)
+        if not rescaled.isdisjoint((*node.parents, node.name)):
+            self.beliefs[node.name] = self._new_belief(node)
+            samples = np.concatenate(self._samples[node.name])
+        if not len(samples):
+            return False
+        scaled = encoding(samples[:, :-1]), self.scales.to_unit([node.name], samples[:, -1:])
+        return self.beliefs[node.name].learn(np.concatenate(scaled, axis=1), self._unease)
+
+    def samples_in(self, node: Node, values: Mapping[str, Floats]) -> Floats:
+        """Rows of a node's parents and its value, where all were measured and it was not set."""
+        names = [*node.parents, node.name]
+        samples = np.array([values[name] for name in names]).T
+        if self._always_given[node.name]:
+            return samples[np.isfinite(samples).all(axis=1)]
+        return samples[shown_in(self.graph, node, values)]
+
+    def band(self, name: str, beta: float, parents: Floats) -> tuple[Floats, Floats]:
+        """The centre and half-width of a node's plausible values, for rows of its parents."""
+        low, high = self.scales.ranges[name]
+        inputs = self._encodings[name](parents)
+        centre, width = self.beliefs[name].band(inputs, beta, self._unease * self._doubted[name])
+        if self._calibrate and beta and self._encodings[name].has_untried:
+            # At β = 1, one in six untried levels is better than its band allows.
+            untried = self._encodings[name].untried(parents)
+            centre, width = np.where(untried, 0.5, centre), np.where(untried, 0.5, width)
+        return low + (high - low) * centre, (high - low) * width
+
+    def noise_of(self, name: str) -> float:
+        """The standard deviation of a node's own noise: declared, or else measured."""
+        if (declared := self._nodes[name].noise) is not None:
+            return declared
+        if name in self.beliefs:
+            return self.beliefs[name].noise * self.scales.span(name)
+        squares, count = self._residuals[name]
+        return float(np.sqrt(squares / max(count, 1)))
+
+    def is_noisy(self, name: str) -> bool:
+        """Whether the node's noise is worth the work of averaging over it."""
+        if self._nodes[name].noise is not None:
+            return bool(self._nodes[name].noise)
+        return self.noise_of(name) > NOTICEABLE * self.scales.span(name)
+
+    def is_astray(self) -> bool:
+        """Whether a model keeps erring to one side at places that it has seen."""
+        return any(b.run.is_long and self._doubted[name] for name, b in self.beliefs.items())
+
+    def explains_little(self) -> bool:
+        """Whether a node has no samples, or ones that vary hardly more than its noise."""
+        for node in self._learned:
+            values = np.concatenate(self._samples[node.name])[:, -1]
+            flat = not len(values) or values.std() <= 1.2 * self.noise_of(node.name) + 1e-12
+            if flat and self._doubted[node.name] and (node.parents or not len(values)):
+                return True
+        return False
+
+    def working_graph(self) -> CausalGraph:
+        """The graph with the working ranges as its bounds, and with the measured noise."""
+        if self._working is None:
+            nodes = [
+                replace(
+                    n, bounds=self.scales.ranges[n.name], noise=self._noise.get(n.name, n.noise)
+                )
+                for n in self.graph.nodes
+            ]
+            self._working = self.graph.changed(nodes=nodes)
+        return self._working
+
+    def limits(self) -> dict[str, Range]:
+        """A known mechanism is believed beyond the values it has shown so far."""
+        given = [name for name in self._nodes if name not in self.beliefs]
+        return {name: self.scales.limits(name) for name in given} if self._calibrate else {}
+
+    @property
+    def _unease(self) -> float:
+        return doubt.unease(self._idle_rounds) if self._calibrate else 0.0
+
+    def _state(self) -> list[float]:
+        revisions = (b.revision + self._encodings[name].tried for name, b in self.beliefs.items())
+        return [self._unease, *revisions]
+
+    def _measure_noise(self, values: Mapping[str, Floats]) -> bool:
+        """Update the noise that the oracle is told of, and return whether that changed."""
+        changed = False
+        for name, node in self._nodes.items():
+            if node.noise is not None:
+                continue
+            if node.mechanism and len(samples := self.samples_in(node, values)):
+                self._samples[name].append(samples)
+                errors = samples[:, -1] - known.attempt(self.graph, node, list(samples.T[:-1]))
+                errors = errors[np.isfinite(errors)]
+                self._residuals[name] += np.square(errors).sum(), errors.size
+            # Noise multiplies the oracle's work, and each change of it voids all answers.
+            passed_on = name != self.graph.reward.name and self.is_noisy(name)
+            noise = self.noise_of(name) if passed_on else 0.0
+            if abs(noise - self._noise.get(name, 0.0)) > 0.05 * noise:
+                self._noise[name], changed = noise, True
+        return changed
+
+    def _shape_noise(self) -> bool:
+        """Update ``shapes`` as the rounds grow, and return whether they may have changed."""
+        if self._rounds < self._reshape_at:
+            return False
+        self._reshape_at, before, self.shapes = RESHAPING * self._rounds, self.shapes, {}
+        for name, node in list(self._nodes.items())[:-1]:
+            enough = sum(map(len, self._samples[name])) >= 2 * SMALLEST_POOL
+            if enough and self.is_noisy(name) and not node.family:
+                shape = self._pooled(node, np.concatenate(self._samples[name])[-MOST_SHAPED:])
+                self.shapes |= {} if shape.is_plain else {name: shape}
+        return bool(before or self.shapes)
+
+    def _pooled(self, node: Node, samples: Floats) -> Noise:
+        parents = samples[:, :-1]
+        if node.mechanism:
+            mean = known.on_rows(self.graph, node, self.scales.guessed(), parents)
+        else:
+            unit, _ = self.beliefs[node.name].model.predict(self._encodings[node.name](parents))
+            mean = from_unit(unit, self.scales.ranges[node.name])
+        labels = [i for i, name in enumerate(node.parents) if is_label(self.graph, name)]
+        return Noise(np.column_stack([parents, mean]), samples[:, -1] - mean, labels, node.noise)
+
+    def _new_belief(self, node: Node) -> Belief:
+        noise = None if node.noise is None else node.noise / self.scales.span(node.name)
+        encoding = self._encodings[node.name]
+        if self._model:
+            model = self._model(replace(node, parents=encoding.names))
+        else:
+            kernel = kernels.resolve(self._kernel, encoding.groups, encoding.labels)
+            width = max(len(encoding.names), 1)
+            model = GaussianProcess(kernel, width, noise=noise, careful=self._calibrate)
+        if not self._calibrate:
+            return Belief(model, noise)
+        return CheckedBelief(model, noise, encoding.levels(), self._narrow)

@@ -1,0 +1,226 @@
+"""The linear algebra of a GP with given hyperparameters: exact, or sparse for many inputs."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from acbo_agents.data.arrays import hashed_sample, row_keys
+from acbo_agents.models.kernels import Kernel
+from acbo_envs.graph import Floats
+
+JITTER = 1e-6
+# A sparse solver is considered past so many inputs. It may leave this share of the noise's variance
+# unexplained, and picks its inducing points from so many candidates for each.
+ALWAYS_EXACT, TOLERANCE, CANDIDATES = 100, 0.01, 1.5
+_CHUNK = 2**16  # kernel entries that stay within the processor's cache
+_BLOCK = 2048
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A kernel with its parameters."""
+
+    kernel: Kernel
+    theta: Floats
+
+    def __call__(self, x: Floats, y: Floats) -> Floats:
+        step = max(256, _CHUNK // max(len(y), 1))
+        if len(x) <= step:
+            return self.kernel.cross(self.theta, x, y)
+        return np.vstack([self.kernel.cross(self.theta, x[i], y) for i in _slices(len(x), step)])
+
+    def diagonal(self, x: Floats) -> Floats:
+        return self.kernel.diagonal(self.theta, x)
+
+
+class Solver(Protocol):
+    """A GP's posterior, given a target at each of some distinct inputs with its noise variance."""
+
+    basis: Floats  # the inputs that a prediction is made from
+
+    def predict(self, x: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance at each row."""
+
+    def covariance(self, x: Floats) -> Floats:
+        """Between each pair of rows."""
+
+    def held_out(self) -> tuple[Floats, Floats]:
+        """The mean and the variance at each input, had its own target been left out."""
+
+    def information_gain(self) -> float:
+        """½ log det(I + K / noise variance)."""
+
+
+class Exact:
+    """Holds L⁻¹, where L is the Cholesky factor of the data's covariance."""
+
+    def __init__(self, prior: Covariance, inputs: Floats, targets: Floats, nugget: Floats) -> None:
+        self._prior, self._whitener = prior, whitener(prior(inputs, inputs), nugget)
+        self._take(inputs, targets, nugget)
+
+    def extend(self, inputs: Floats, targets: Floats, nugget: Floats) -> None:
+        """The same data with one more input at the end, in O(n²)."""
+        white = self._whiten(inputs[-1:])[:, 0]
+        variance = max(self._prior.diagonal(inputs[-1:])[0] - white @ white, 0) + nugget[-1]
+        # L gains the row (white, √variance), so L⁻¹ gains (−white · L⁻¹, 1) / √variance.
+        grown = np.zeros((len(inputs), len(inputs)), order="F")
+        grown[:-1, :-1] = self._whitener
+        grown[-1, :-1], grown[-1, -1] = -white @ self._whitener, 1
+        grown[-1] /= math.sqrt(variance)
+        self._whitener = grown
+        self._take(inputs, targets, nugget)
+
+    def _take(self, inputs: Floats, targets: Floats, nugget: Floats) -> None:
+        self.basis, self._targets, self._nugget = inputs, targets, nugget
+        self._white_targets = self._whitener @ targets
+
+    def _whiten(self, x: Floats) -> Floats:
+        return _times(self._whitener, self._prior(x, self.basis).T)
+
+    def predict(self, x: Floats) -> tuple[Floats, Floats]:
+        if len(x) > (step := max(256, _CHUNK // len(self.basis))):
+            mean, variance = np.hstack([self.predict(x[part]) for part in _slices(len(x), step)])
+            return mean, variance
+        white = self._whiten(x)
+        return self._white_targets @ white, np.maximum(self._prior.diagonal(x) - _squares(white), 0)
+
+    def covariance(self, x: Floats) -> Floats:
+        white = self._whiten(x)
+        return self._prior(x, x) - white.T @ white
+
+    def held_out(self) -> tuple[Floats, Floats]:
+        variance = 1 / _squares(self._whitener)
+        errors = variance * (self._white_targets @ self._whitener)
+        return self._targets - errors, np.maximum(variance - self._nugget, 0)
+
+    def information_gain(self) -> float:
+        # The determinant of a triangular matrix is the product of its diagonal.
+        return float(-np.log(self._whitener.diagonal() * np.sqrt(self._nugget)).sum())
+
+
+class Sparse:
+    """FITC (Snelson and Ghahramani 2006), whose cost is linear in the inputs.
+
+    The function is a part that the inducing points carry, plus a rest that is each input's own.
+    Every target counts toward the first, and is remembered for the second.
+    """
+
+    def __init__(
+        self, prior: Covariance, inputs: Floats, targets: Floats, nugget: Floats, basis: Floats
+    ) -> None:
+        self._prior, self.basis = prior, basis
+        self._whitener = whitener(prior(basis, basis), np.zeros(1))
+        self._noise = np.empty(0)  # the nugget and the rest
+        self._precision, self._moments = np.eye(len(basis), order="F"), np.zeros(len(basis))
+        self.extend(inputs, targets, nugget)
+
+    def extend(self, inputs: Floats, targets: Floats, nugget: Floats) -> None:
+        """The same data with more inputs at the end."""
+        self._inputs, self._targets, self._nugget = inputs, targets, nugget
+        noises = [self._noise]
+        for start in range(len(self._noise), len(inputs), _BLOCK):
+            part = slice(start, start + _BLOCK)
+            features, rest = self._split(inputs[part])
+            noises.append(noise := rest + nugget[part])
+            self._moments += features @ (targets[part] / noise)
+            features /= np.sqrt(noise)
+            self._precision = blas.dsyrk(1.0, features, 1.0, self._precision, overwrite_c=1)
+        self._noise, self._posterior = (
+            np.concatenate(noises),
+            whitener(self._precision, np.zeros(1)),
+        )
+        self._weights = self._posterior.T @ (self._posterior @ self._moments)
+        keys = row_keys(inputs)
+        self._order = keys.argsort()
+        self._keys = keys[self._order]
+
+    def _split(self, x: Floats) -> tuple[Floats, Floats]:
+        """A column of features for each row, and the variance that they leave."""
+        features = _times(self._whitener, self._prior(x, self.basis).T)
+        return features, np.maximum(self._prior.diagonal(x) - _squares(features), 0)
+
+    def _shared(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """The mean and the variance of the carried part, and the variance of the rest."""
+        moments = np.empty((3, len(x)))
+        for part in _slices(len(x), _BLOCK):
+            features, rest = self._split(x[part])
+            mean = self._weights @ features
+            moments[:, part] = mean, _squares(_times(self._posterior, features)), rest
+        return moments[0], moments[1], moments[2]
+
+    def _own(self, x: Floats) -> tuple[Floats, Floats]:
+        """The target at each row that is an input, and the share of it that is taken for noise."""
+        keys = row_keys(x)
+        place = self._keys.searchsorted(keys).clip(max=len(self._keys) - 1)
+        row, seen = self._order[place], self._keys[place] == keys
+        return self._targets[row], np.where(seen, self._nugget[row] / self._noise[row], 1)
+
+    def predict(self, x: Floats) -> tuple[Floats, Floats]:
+        (mean, variance, rest), (target, share) = self._shared(x), self._own(x)
+        return share * mean + (1 - share) * target, share**2 * variance + share * rest
+
+    def covariance(self, x: Floats) -> Floats:
+        features, share = self._split(x)[0], self._own(x)[1]
+        rest = (self._prior(x, x) - features.T @ features) * np.sqrt(np.outer(share, share))
+        unsure = _times(self._posterior, features) * share
+        return rest + unsure.T @ unsure
+
+    def held_out(self) -> tuple[Floats, Floats]:
+        mean, variance, _ = self._shared(self._inputs)
+        kept = np.maximum(1 - variance / self._noise, 1e-12)
+        errors = (self._targets - mean) / kept
+        return self._targets - errors, np.maximum(self._noise / kept - self._nugget, 0)
+
+    def information_gain(self) -> float:
+        own = np.log(self._noise / self._nugget).sum() / 2
+        return float(own - np.log(self._posterior.diagonal()).sum())
+
+
+def solve(prior: Covariance, inputs: Floats, targets: Floats, nugget: Floats, most: int) -> Solver:
+    """Sparse where few inducing points suffice, or the inputs are more than ``most``."""
+    if len(inputs) > ALWAYS_EXACT:
+        candidates = inputs[hashed_sample(inputs, int(CANDIDATES * most))]
+        basis = inducing_points(prior, candidates, nugget, most)
+        if len(inputs) > min(most, 2 * len(basis)):
+            return Sparse(prior, inputs, targets, nugget, basis)
+    return Exact(prior, inputs, targets, nugget)
+
+
+def inducing_points(prior: Covariance, candidates: Floats, nugget: Floats, most: int) -> Floats:
+    """In turn, the candidate that the others explain least (Burt et al. 2020)."""
+    tolerance = max(TOLERANCE * float(np.median(nugget)), JITTER / 10)
+    _, order, rank, _ = lapack.dpstrf(prior(candidates, candidates).T, tolerance, lower=1)
+    return candidates[order[: min(max(rank, 1), most)] - 1]
+
+
+def whitener(matrix: Floats, nugget: Floats) -> Floats:
+    """The inverse of the ``cholesky`` factor."""
+    return lapack.dtrtri(cholesky(matrix, nugget), lower=1, overwrite_c=1)[0]
+
+
+def cholesky(matrix: Floats, nugget: Floats) -> Floats:
+    """The lower factor of matrix + diag(nugget), with more jitter if rounding demands it."""
+    for extra in (0, 1e-5, 1e-3, 1e-1):
+        padded = matrix.copy()
+        padded.flat[:: len(padded) + 1] += nugget + extra  # the diagonal
+        factor, failed = lapack.dpotrf(padded.T, lower=1, overwrite_a=1)
+        if not failed:
+            return factor
+    raise np.linalg.LinAlgError("The kernel is not positive semi-definite; use a valid kernel.")
+
+
+def _times(triangle: Floats, columns: Floats) -> Floats:
+    """A triangular product in place. A transpose is in the column order that BLAS wants."""
+    return blas.dtrmm(1.0, triangle, columns, lower=1, overwrite_b=1)
+
+
+def _squares(columns: Floats) -> Floats:
+    return np.einsum("ij,ij->j", columns, columns)
+
+
+def _slices(count: int, step: int) -> Iterator[slice]:
+    return (slice(start, start + step) for start in range(0, count, step))

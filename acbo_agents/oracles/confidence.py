@@ -1,0 +1,214 @@
+"""Optimistic reward estimates: a model per unknown node, and an oracle over them."""
+
+import hashlib
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from acbo_agents.data.arrays import all_pairs, one_thread
+from acbo_agents.data.rounds import SUCCESS, with_success
+from acbo_agents.models import Model, ModelFactory
+from acbo_agents.models.mechanisms import Mechanisms
+from acbo_agents.oracles import views
+from acbo_agents.oracles.interval import IntervalOracle, is_exact
+from acbo_agents.oracles.neural import NeuralOracle
+from acbo_agents.oracles.plausible import Oracle, Plausible, noisy_nodes, relevant_nodes
+from acbo_agents.oracles.schedules import Lemma1
+from acbo_envs.graph import CausalGraph, Floats, flag, non_negative
+
+MAX_AUTO_NEURAL_BATCH = 256
+_MAX_REMEMBERED = 2**21
+
+
+class Confidence:
+    """Upper confidence bounds on the reward of any pair of actions.
+
+    A target that is minimised is negated on the way in, so the reward is always to be maximised.
+
+    Args:
+        graph: The graph to model.
+        beta: The width of μ ± βσ: a number, ``"theory"`` or a ``Lemma1``.
+        oracle: ``"interval"``, ``"neural"``, an oracle object, or ``"auto"``, which means
+            intervals. Without ``calibrate`` it is neural for small batches on inexact graphs.
+        kernel: ``"product"``, ``"matern"`` or a scikit-learn kernel.
+        model: A function from a ``Node`` to a ``Model``, in place of the GPs.
+        calibrate: Check the models against the data (see ``Mechanisms``). False takes them, and
+            the graph's bounds, at their word.
+    """
+
+    def __init__(
+        self,
+        graph: CausalGraph,
+        *,
+        beta: float | str | Lemma1 = 1.0,
+        oracle: str | Oracle = "auto",
+        kernel: Any = "product",
+        model: ModelFactory | None = None,
+        calibrate: bool = True,
+    ) -> None:
+        self._negates, graph = graph.minimize, views.maximising(graph)
+        self.graph, self._beta, self._oracle = graph, _checked_beta(beta), _checked_oracle(oracle)
+        self._exact, self._calibrate = is_exact(graph), flag("calibrate", calibrate)
+        # Lemma 1's band, or that of a user's model, may be meant as a guarantee.
+        narrow = model is None and not isinstance(self._beta, Lemma1)
+        self.mechanisms = Mechanisms(graph, relevant_nodes(graph), kernel, model, calibrate, narrow)
+        # Once play settles, most rounds change no model and repeat a question.
+        self._answers: dict[tuple[str, bytes], Floats] = {}
+        self._success: Confidence | None = None
+        self._rounds: list[Mapping[str, Floats]] = []
+        self._trials = np.array([1.0, 2.0])  # that succeeded, and all; by Laplace's rule
+        needs = ["update", "predict"]
+        if isinstance(self._beta, Lemma1):
+            needs.append("information_gain")
+        for name, built in self.models.items():
+            if missing := [method for method in needs if not hasattr(built, method)]:
+                raise TypeError(f"The model of {name!r} lacks the methods {missing}; add them.")
+
+    @property
+    def models(self) -> dict[str, Model]:
+        return {name: belief.model for name, belief in self.mechanisms.beliefs.items()}
+
+    @models.setter
+    def models(self, models: Mapping[str, Model]) -> None:
+        for name, model in models.items():
+            self.mechanisms.beliefs[name].model = model
+        self._answers.clear()
+
+    def learn(self, values: Mapping[str, Floats], *, own: bool = True) -> None:
+        """Add rounds, given as one array per variable. ``own`` is as in ``Round``."""
+        if self._negates:
+            values = {**values, self.graph.reward.name: -values[self.graph.reward.name]}
+        if self.mechanisms.learn(values, own):
+            self._answers.clear()
+        self._rounds.append(values)
+        if self._success or np.isnan(values[self.graph.reward.name]).any():
+            self._learn_failures(own)
+
+    def _learn_failures(self, own: bool) -> None:
+        """A trial without a result teaches the models nothing, and would stay promising."""
+        columns = {
+            name: np.concatenate([r[name] for r in self._rounds]) for name in self._rounds[0]
+        }
+        outcomes, values = with_success(self.graph, columns)
+        self._success = self._success or Confidence(outcomes)
+        self._success.learn(values, own=own)
+        self._trials += values[SUCCESS].sum(), len(values[SUCCESS])
+        self._rounds.clear()
+        self._answers.clear()
+
+    def _less_failures(self, bound: Floats, inputs: Mapping[str, Floats]) -> Floats:
+        """Toward the worst reward, as far as success is surely rarer than usual."""
+        if self._success is None:
+            return bound
+        chance = self._success.ucb({name: inputs[name] for name in self._success.graph.inputs})
+        worst = np.minimum(bound, self.mechanisms.scales.ranges[self.graph.reward.name][0])
+        return worst + (chance * self._trials[1] / self._trials[0]).clip(0, 1) * (bound - worst)
+
+    def ucb(self, inputs: Mapping[str, Floats]) -> Floats:
+        """The bound of each candidate, given as one array per input, in the reward's units."""
+        return self._remembered(self._bound, inputs).copy()
+
+    def against(self, actions: list[Floats], move: Floats) -> Floats:
+        """The same from an array per action component, and one move or one per action."""
+        return self.ucb(self._inputs(actions, move))
+
+    def drawn(self, actions: list[Floats], move: Floats, deviations: Floats) -> Floats:
+        """Rewards so many half-widths above their band's centre. Only the reward may be learned."""
+        inputs = self._inputs(actions, move)
+        centre, width = self._remembered(self._reward_band, inputs)
+        return self._less_failures(centre + deviations * width, inputs)
+
+    def _inputs(self, actions: list[Floats], move: Floats) -> dict[str, Floats]:
+        values = actions + [np.full(len(actions[0]), codes) for codes in move.T]
+        return dict(zip(self.graph.inputs, values, strict=False))
+
+    def _remembered(self, ask: Callable[..., Floats], inputs: Mapping[str, Floats]) -> Floats:
+        question = ask.__name__, hashlib.sha256(np.array(list(inputs.values())).data).digest()
+        if question not in self._answers:
+            if sum(map(np.size, self._answers.values())) > _MAX_REMEMBERED:
+                self._answers.clear()
+            with one_thread():
+                self._answers[question] = ask(inputs)
+        return self._answers[question]
+
+    def table(self, actions: Floats, moves: Floats) -> Floats:
+        """The bound of each row of ``actions`` against each row of ``moves``."""
+        pairs = dict(zip(self.graph.inputs, all_pairs(actions, moves).T, strict=True))
+        return self.ucb(pairs).reshape(len(actions), len(moves))
+
+    def _plausible(self) -> Plausible:
+        known = self.mechanisms
+        bands = {name: partial(known.band, name, self._beta_of(name)) for name in known.beliefs}
+        return Plausible(
+            known.working_graph(), bands, known.limits(), known.scales.guessed(), known.shapes
+        )
+
+    def _reward_band(self, inputs: Mapping[str, Floats]) -> Floats:
+        plausible, values = self._plausible(), dict(inputs)
+        count = len(next(iter(inputs.values())))
+        for node in self.graph.nodes:
+            parents = np.reshape([values[name] for name in node.parents], (-1, count)).T
+            values[node.name], width = plausible.band(node, parents)
+        return np.array([values[self.graph.reward.name], width])
+
+    def _bound(self, inputs: Mapping[str, Floats]) -> Floats:
+        plausible = self._plausible()
+        bound = np.asarray(self._oracle_for(inputs)(plausible, inputs), dtype=float)
+        if bound.shape != (expected := next(iter(inputs.values())).shape):
+            raise ValueError(
+                f"The oracle gave shape {bound.shape} and not {expected}: one bound each."
+            )
+        if not np.isfinite(bound).all():
+            raise ValueError("A model or the oracle gave NaN or infinity; each must stay finite.")
+        top = self.mechanisms.scales.limits(self.graph.reward.name)[1]  # Algorithm 1's min(1, ·)
+        top = top if top < math.inf else plausible.limits_of(self.graph.reward)[1]
+        return self._less_failures(np.minimum(bound, top), inputs)
+
+    def as_rewards(self, ucbs: Floats) -> Floats:
+        """Bounds on the scale from 0 to 1 that the weights work with."""
+        return self.mechanisms.scales.as_reward(self.graph.reward.name, ucbs)
+
+    @property
+    def work(self) -> int:
+        """About how many points the models are asked for, per bound."""
+        graph, points = self.mechanisms.working_graph(), 0
+        for node in relevant_nodes(graph):
+            uncertain = sum(parent not in graph.inputs for parent in node.parents)
+            points += 0 if node.mechanism else min(3**uncertain, 100)
+        return max(points, 1) * (8 if noisy_nodes(graph) else 1)
+
+    def _beta_of(self, name: str) -> float:
+        if isinstance(self._beta, float):
+            return self._beta
+        model: Any = self.models[name]
+        return self._beta(model.information_gain(), len(self.models))
+
+    def _oracle_for(self, inputs: Mapping[str, Floats]) -> Oracle:
+        if callable(self._oracle):
+            return self._oracle
+        if self._oracle == "neural":
+            return NeuralOracle()
+        if self._calibrate:
+            return IntervalOracle()
+        batch = NeuralOracle().batch_size(self.graph, len(next(iter(inputs.values()))))
+        if self._oracle == "auto" and not self._exact and batch <= MAX_AUTO_NEURAL_BATCH:
+            return NeuralOracle()
+        return IntervalOracle()
+
+
+def _checked_beta(beta: Any) -> float | Lemma1:
+    if isinstance(beta, Lemma1):
+        return beta
+    if beta == "theory":
+        return Lemma1()
+    return non_negative("beta", beta, "'theory', a Lemma1 or ")
+
+
+def _checked_oracle(oracle: Any) -> Oracle | str:
+    names = ["auto", "interval", "neural"]
+    if not callable(oracle) and oracle not in names:
+        raise ValueError(f"oracle must be one of {names} or an oracle, got {oracle!r}.")
+    return oracle

@@ -1,0 +1,93 @@
+"""Expected improvement through a fitted graph."""
+
+import math
+
+import numpy as np
+from scipy.special import erfcx, logsumexp
+
+from acbo_agents.data.arrays import among_rows, distinct_rows
+from acbo_agents.data.rounds import actions_in, best_first
+from acbo_agents.models.fitted.failures import UNLIKELY, Failures
+from acbo_agents.models.fitted.forward import target_by_world, total_std, work_per_particle
+from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_envs.graph import Floats
+
+FEWEST_PARTICLES, MOST_PARTICLES = 8, 64
+MOST_INCUMBENTS = 100  # the best trials, among which the model looks for the best action
+# A search scores between so many actions, at about so many kernel entries.
+FEWEST_TRIED, MOST_TRIED, WORK = 300, 1500, 2e7
+# Few worlds leave gaps between them, so each is blurred by this share of their spread.
+BLUR = 0.05
+# In turn, what an improvement must exceed, in standard deviations of the results. Without any, a
+# small sure gain wins every time, and the search stays on its first hill.
+MARGINS = (0.0, 0.5)
+_FURTHEST = 1e4  # standard deviations; no score is below minus half its square
+_LAST = 1e9
+
+
+class ExpectedImprovement:
+    """The logarithm of how far an action's expected target may beat the best tried action's.
+
+    Under noise it is augmented EI (Huang et al. 2006), which discounts a trial that would be lost
+    in that noise. It is weighed by the chance that the trial succeeds (Gelbart et al. 2014).
+    Trials cycle through margins, as in Jones (2001).
+
+    Args:
+        moves, shares: The adversary's, which are averaged over.
+    """
+
+    def __init__(self, model: FittedGraph, moves: Floats, shares: Floats) -> None:
+        graph, self._model, self._moves = model.graph, model, (moves, shares)
+        self._failures, target = Failures(graph, model.given), model.nodes[graph.reward.name]
+        scatters = len(moves) > 1 or any(
+            f.scatters for f in model.nodes.values() if f is not target
+        )
+        affordable = WORK / work_per_particle(model)
+        self._particles = int(np.clip(affordable / MOST_TRIED, FEWEST_PARTICLES, MOST_PARTICLES))
+        affordable /= self._particles if scatters else 1
+        self.effort = int(np.clip(affordable, FEWEST_TRIED, MOST_TRIED))
+        results = np.isfinite(model.given[graph.reward.name])
+        tried = actions_in(graph, {name: column[results] for name, column in model.given.items()})
+        self._tried = tried[distinct_rows(tried)[0]]
+        leading = best_first(graph, model.given)
+        leading = leading[among_rows(leading, self._tried)][:MOST_INCUMBENTS]
+        self._best = self._by_world(leading)[0].mean(axis=0).max()
+        if not graph.enumerable:  # a list has no endless small gains
+            self._best += MARGINS[len(results) % len(MARGINS)] * target.values.std()
+        self._noise = target.fit.noise.std * (abs(self._best) if target.fit.sign else 1)
+        self._may_repeat = len(moves) > 1 or _is_known_to_be_noisy(model)
+
+    def __call__(self, actions: Floats) -> Floats:
+        mean, doubt = self._by_world(actions)
+        unknown = total_std(mean, doubt)
+        doubt = np.hypot(doubt, BLUR * mean.std(axis=0)) + 1e-12 * (abs(self._best) or 1)
+        gain = logsumexp(np.log(doubt) + log_excess((mean - self._best) / doubt), axis=0)
+        heard = 1 - self._noise / (np.hypot(unknown, self._noise) + 1e-300)
+        chance = self._failures.chance(actions)
+        score = gain + np.log(np.maximum(heard, 1e-12) * np.maximum(chance, 1e-12))
+        pointless = among_rows(actions, self._tried) & (not self._may_repeat)
+        return score - _LAST * (pointless + 2.0 * (chance <= UNLIKELY))
+
+    def _by_world(self, actions: Floats) -> tuple[Floats, Floats]:
+        mean, doubt = target_by_world(self._model, actions, *self._moves, self._particles)
+        return -mean if self._model.graph.minimize else mean, doubt
+
+
+def log_excess(z: Floats) -> Floats:
+    """log E[max(0, z + a standard normal)], with its digits far below 0 (Ament et al. 2023)."""
+    size = np.minimum(np.abs(z), _FURTHEST)
+    below = np.log1p(-size * math.sqrt(math.pi / 2) * erfcx(size / math.sqrt(2)))
+    below -= (size**2 + math.log(2 * math.pi)) / 2
+    return np.where(z > 0, np.log(np.abs(z) + np.exp(below)), below)
+
+
+def _is_known_to_be_noisy(model: FittedGraph) -> bool:
+    """Declared so, or seen to differ in a repeat. Without one, noise may be mere ruggedness."""
+    for fitted in model.nodes.values():
+        if fitted.node.noise:
+            return True
+        if fitted.node.noise is None and len(fitted.rows):
+            rows = np.column_stack([fitted.parents, fitted.values])
+            if len(distinct_rows(fitted.parents)[0]) < len(distinct_rows(rows)[0]):
+                return True
+    return False

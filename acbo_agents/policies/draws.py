@@ -1,0 +1,120 @@
+"""Several distinct actions at once."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import log_softmax
+
+from acbo_agents.models.encoding import embed
+from acbo_agents.policies.space import NoActionLeft, Space, distinct
+from acbo_agents.policies.team import Team
+from acbo_envs.graph import Floats, Ints, counted, values_of
+
+# So many actions are searched for one by one. Further ones come from a sample of so many each.
+MOST_SEARCHED, SAMPLED_FOR_EACH = 16, 8
+
+
+def draw_distinct(team: Team, count: int, space: Space, rng: np.random.Generator) -> Floats:
+    """Rows of codes, each drawn from the weights as if the earlier ones were gone.
+
+    Those that have no chance follow in order of merit.
+    """
+    groups, width = [_within(space, *group) for group in _groups(team)], count
+    while True:
+        levels = _without_replacement(groups, width, len(space.axes), rng)
+        rows = distinct(space.minimal(np.column_stack(values_of(space.graph.actions, levels))))
+        if len(rows) >= count or len(levels) < width:
+            return enough(rows, count)
+        width *= 4
+
+
+def draw_apart(
+    team_within: Callable[[Space], Team],
+    best_first: Callable[[Floats], Floats],
+    count: int,
+    space: Space,
+    rng: np.random.Generator,
+) -> Floats:
+    """The same where the actions cannot be listed."""
+    space = replace(space, apart=spacing(space, count))
+    while len(space.taken) < min(count, MOST_SEARCHED):
+        try:
+            (action,) = draw_distinct(team_within(space), 1, space, rng)
+            space = replace(space, taken=(*space.taken, action))
+        except NoActionLeft:
+            if not space.apart:
+                raise
+            space = replace(space, apart=0)
+    rows = np.array(space.taken)
+    if count > len(rows):
+        pool = best_first(replace(space, apart=0).sample(SAMPLED_FOR_EACH * count, rng))
+        rows = np.vstack([rows, spread(pool, count - len(rows), space)])
+    return rows
+
+
+def spacing(space: Space, count: int) -> float:
+    """How far apart so many trials are kept. Distinct is not enough, if they can be very close."""
+    return 0.25 * count ** (-1 / len(space.axes))
+
+
+def spread(pool: Floats, count: int, space: Space) -> Floats:
+    """The first rows that keep ``space.apart`` from each other and the taken, if they can."""
+    points = embed(space.graph.actions, np.vstack([pool, *space.taken]))
+    gaps, chosen = np.full(len(pool), np.inf), []
+    latest = points[len(pool) :]
+    for _ in range(min(count, len(pool))):
+        for point in latest:
+            gaps = np.minimum(gaps, np.linalg.norm(points[: len(pool)] - point, axis=1))
+        if not gaps.max():
+            break
+        chosen.append(int(np.argmax(gaps > (space.apart if gaps.max() > space.apart else 0))))
+        latest = points[chosen[-1:]]
+    return enough(pool[chosen], count)
+
+
+def enough(rows: Floats, count: int) -> Floats:
+    if len(rows) < count:
+        raise NoActionLeft(
+            f"Only {counted(len(rows), 'distinct action')} can be had, of the {count} asked for. "
+            "Ask for fewer, loosen among=, or with ei-fn tell or cancel what is pending."
+        )
+    return rows[:count]
+
+
+def _groups(team: Team) -> list[tuple[list[int], Ints, Floats]]:
+    """Each independent group's components, choices and log chances."""
+    if len(team.groups) > 1 and team.graph.constrained:
+        everything = list(range(len(team.graph.actions)))
+        return [(everything, team.graph.joint_actions, np.log(np.add(team.strategy(), 1e-300)))]
+    logs = [weights.log_chances for weights in team.weights]
+    return list(zip(team.groups, team.choices, logs, strict=True))
+
+
+def _within(
+    space: Space, group: list[int], choices: Ints, logs: Floats
+) -> tuple[list[int], Ints, Floats]:
+    codes = values_of([space.graph.actions[i] for i in group], choices)
+    kept = np.all([space.holds(i, column) for i, column in zip(group, codes, strict=True)], axis=0)
+    return group, choices[kept], logs[kept]
+
+
+def _without_replacement(
+    groups: list[tuple[list[int], Ints, Floats]], count: int, width: int, rng: np.random.Generator
+) -> Ints:
+    """Stochastic beam search (Kool et al. 2019): the best joint actions under Gumbel noise."""
+    actions = np.zeros((1, width), dtype=groups[0][1].dtype)
+    totals, noisy = np.zeros(1), np.zeros(1)
+    for group, choices, logs in groups:
+        if not len(logs):
+            return actions[:0]
+        sums = np.add.outer(totals, log_softmax(logs))
+        drawn = sums + rng.gumbel(size=sums.shape)
+        # The best continuation of each partial action inherits that one's noisy score.
+        with np.errstate(divide="ignore"):
+            behind = np.log1p(-np.exp(drawn - drawn.max(axis=1, keepdims=True)))
+        drawn = -np.logaddexp(-noisy[:, None], behind - drawn)
+        best = np.unravel_index(np.argsort(-drawn, axis=None)[:count], sums.shape)
+        actions, totals, noisy = actions[best[0]], sums[best], drawn[best]
+        actions[:, group] = choices[best[1]]
+    return actions

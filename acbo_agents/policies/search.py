@@ -1,0 +1,98 @@
+"""Finds the best actions of a ``Space``, by an evolution strategy."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from acbo_agents.models.encoding import embed
+from acbo_agents.policies.space import NoActionLeft, Space, distinct
+from acbo_envs.graph import Floats, Ints
+
+GENERATIONS, MOST_LISTED = 7, 4096
+# From the first generation to the last: how many actions are parents, and how far a child may move.
+PARENTS, REACH = (24, 3), (0.3, 0.03)
+# What counts as the same action on the unit cube, and the most explorations per √rounds.
+SAME, EXPLORATIONS = 0.02, 8
+
+
+def search(
+    scores_of: Callable[[Floats], Floats],
+    weights: Floats,
+    space: Space,
+    starts: Floats,
+    effort: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """Every action that was tried, and its scores.
+
+    Args:
+        scores_of: From rows of actions to a row of scores for each: one per adversary move.
+        weights: How much each move counts.
+        starts: Actions worth trying, the most promising first.
+        effort: About how many actions to score.
+    """
+    pool = distinct(np.vstack([space.sample(effort // 4, rng), space.keep(starts)[: effort // 8]]))
+    scores = scores_of(pool)
+    children = 5 * effort // 8 // GENERATIONS
+    first, last = np.transpose([PARENTS, REACH])
+    for parents, reach in np.geomspace(first, last, GENERATIONS):
+        chosen = rng.choice(leaders(scores, weights, round(parents)), children)
+        grown = distinct(np.vstack([pool, space.near(pool[chosen], reach, rng)]))
+        if len(grown) > len(pool):
+            pool, scores = grown, np.vstack([scores, scores_of(grown[len(pool) :])])
+    return pool, scores
+
+
+def ranked(
+    score: Callable[[Floats], Floats],
+    space: Space,
+    starts: Floats,
+    effort: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Allowed actions, the best first: all of them if they are few, or else those searched."""
+    if space.graph.enumerable and len(space.listed) <= max(MOST_LISTED, effort):
+        if not len(pool := space.keep(space.listed)):
+            raise NoActionLeft(
+                "Of the actions in among=, the graph allows none, or all have failed."
+            )
+        return pool[np.argsort(-score(pool), kind="stable")]
+    pool, scores = search(lambda rows: score(rows)[:, None], np.ones(1), space, starts, effort, rng)
+    return pool[np.argsort(-scores[:, 0], kind="stable")]
+
+
+def leaders(scores: Floats, weights: Floats, count: int) -> Ints:
+    """The ``count`` best rows on average, and some best answers to each move, which a mix needs."""
+    on_average = np.argsort(-scores @ weights, kind="stable")[:count]
+    each = np.argsort(-scores, axis=0, kind="stable")[: max(1, count // (2 * len(weights)))]
+    return np.unique(np.concatenate([on_average, each.ravel()]))
+
+
+def finalists(scores: Floats, weights: Floats, count: int) -> Ints:
+    """About ``count`` rows to mix: as many best answers to each move as best rows on average.
+
+    Weights start even over them, so a side with more rows would be played as if it led.
+    """
+    if len(weights) == 1:
+        return leaders(scores, weights, count)
+    rankings = np.argsort(-np.column_stack([scores, scores @ weights]), axis=0, kind="stable")
+    return np.unique(rankings[: count // len(weights)])
+
+
+def exploring_if_due(space: Space, past: Floats, rng: np.random.Generator) -> Space:
+    """Once play repeats itself, some rounds keep away from all ``past`` actions.
+
+    A model can rule out what it has never seen. These rounds fill the space in the end, and their
+    share falls as 1 / √rounds.
+    """
+    points, count = embed(space.graph.actions, past), len(past)
+    repeats = cdist(points[-3:], points) < SAME
+    due = int(EXPLORATIONS * count**0.5) > int(EXPLORATIONS * (count - 1) ** 0.5)
+    if space.taken or not due or repeats.sum(axis=1).max() < 3:
+        return space
+    sample = space.sample(256, rng)
+    gaps = cdist(embed(space.graph.actions, sample), points).min(axis=1)
+    apart = float(np.quantile(gaps, 0.85))
+    return replace(space, taken=tuple(past), apart=apart) if gaps.max() > apart > 0 else space

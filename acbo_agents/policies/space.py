@@ -1,0 +1,199 @@
+"""The actions that may be chosen, where they are too many to list. Actions are rows of codes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from acbo_agents.data.arrays import distinct_rows
+from acbo_agents.models.encoding import embed
+from acbo_agents.policies.axes import at_share, draw, holds, listing, narrowed, step
+from acbo_envs.graph import CausalGraph, Floats, Input, values_of
+
+_MOST_TRIES = 2**17
+# Where few random actions are allowed, those few walk so many steps per component, of this reach.
+WALK, STRIDE = 4, 0.5
+
+
+class NoActionLeft(ValueError):
+    """The restrictions on an action exclude them all."""
+
+
+@dataclass(frozen=True)
+class Space:
+    """A graph's allowed actions, perhaps narrowed further.
+
+    Attributes:
+        axes: Per component, the codes that it may take.
+        taken: Actions that a new one must lie further than ``apart`` from, on the unit cube.
+        wanted: A further condition on rows of actions.
+    """
+
+    graph: CausalGraph
+    axes: tuple[Input, ...]
+    taken: tuple[Floats, ...] = ()
+    apart: float = 0.0
+    wanted: Callable[[Floats], NDArray[np.bool_]] | None = None
+
+    @classmethod
+    def of(cls, graph: CausalGraph, among: Mapping[str, Any] | None = None) -> "Space":
+        """``among`` is as for ``Agent.ask``."""
+        among, names = among or {}, [action.name for action in graph.actions]
+        if not isinstance(among, Mapping) or set(among) - set(names):
+            raise ValueError(f"among must map some of {names} to their values, got {among!r}.")
+        axes = [
+            narrowed(part, among[part.name]) if part.name in among else listing(part, part.codes)
+            for part in graph.actions
+        ]
+        return cls(graph, tuple(axes))
+
+    def holds(self, component: int, codes: Floats) -> NDArray[np.bool_]:
+        """Which codes one component may take."""
+        return holds(self.axes[component], codes)
+
+    @property
+    def nothing(self) -> Floats:
+        return np.empty((0, len(self.axes)))
+
+    @cached_property
+    def listed(self) -> Floats:
+        """Of an enumerable graph, all its actions on these axes, taken or not."""
+        rows = np.column_stack(values_of(self.graph.actions, self.graph.joint_actions))
+        return rows[self._on_axes(rows)]
+
+    def keep(self, rows: Floats) -> Floats:
+        """The distinct allowed rows, each made ``minimal``."""
+        rows = self.minimal(rows[self._allows(rows)])
+        if len(rows) and self.taken:
+            gaps = cdist(*(embed(self.graph.actions, np.array(r)) for r in (rows, self.taken)))
+            rows = rows[gaps.min(axis=1) > self.apart]
+        return distinct(rows)
+
+    def minimal(self, rows: Floats) -> Floats:
+        """Without the interventions that cannot reach the target, wherever that is allowed."""
+        idle = _idle(self.graph, rows)
+        for component in np.flatnonzero(idle.any(axis=0)):
+            without = rows.copy()
+            without[idle[:, component], component] = np.nan
+            rows = np.where(self._allows(without)[:, None], without, rows)
+        return rows
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """About ``count`` actions, drawn evenly, and at least one."""
+        if self.graph.enumerable:
+            rows = self.keep(rng.permutation(self.listed)[: 2 * count + len(self.taken)])
+        else:
+            rows = self._gathered(self._anywhere, count / 2, count, 16 * count, rng)
+        if len(rows) < count / 2 and self.graph.constraint and not self.graph.enumerable:
+            rows = rows if len(rows) else self._gathered(self._cornered, 1, count, _MOST_TRIES, rng)
+            rows = self._walked(rows, count, rng)
+        if not len(rows):
+            raise NoActionLeft(
+                "No allowed action was found. Loosen the constraint or among=, or list the allowed "
+                "ones as candidates=. For an equality, such as shares that sum to 1, leave one "
+                "input out and compute it."
+            )
+        return rows[:count]
+
+    def near(self, rows: Floats, reach: float, rng: np.random.Generator) -> Floats:
+        """A neighbour of each row, where that is allowed. ``reach`` is a share of each range."""
+        moved = self._moved(rows, reach, rng)
+        if self.graph.candidates is not None:
+            moved = self.listed[self._tree.query(embed(self.graph.actions, moved), eps=1)[1]]
+        return self._repaired(moved, rng)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(embed(self.graph.actions, self.listed), balanced_tree=False)
+
+    def _on_axes(self, rows: Floats) -> NDArray[np.bool_]:
+        return np.all([self.holds(i, codes) for i, codes in enumerate(rows.T)], axis=0)
+
+    def _allows(self, rows: Floats) -> NDArray[np.bool_]:
+        allowed = self._on_axes(rows)
+        if allowed.any() and self.graph.constrained:
+            allowed[allowed] = self.graph.allows(list(rows[allowed].T))
+        if allowed.any() and self.wanted:
+            allowed[allowed] = self.wanted(rows[allowed])
+        return allowed
+
+    def _gathered(
+        self,
+        propose: Callable[[int, np.random.Generator], Floats],
+        wanted: float,
+        batch: int,
+        most_tries: int,
+        rng: np.random.Generator,
+    ) -> Floats:
+        rows, tried = self.nothing, 0
+        while tried < most_tries and len(rows) < wanted:
+            size = max(batch, tried)
+            rows = distinct(np.vstack([rows, self._repaired(propose(size, rng), rng)]))
+            tried += size
+        return rows
+
+    def _anywhere(self, count: int, rng: np.random.Generator) -> Floats:
+        return np.column_stack([draw(axis, count, rng) for axis in self.axes])
+
+    def _cornered(self, count: int, rng: np.random.Generator) -> Floats:
+        """Drawn toward the lower ends, the middle or the upper ends, as a budget's corner is."""
+        anchor, share = rng.choice([0, 0.5, 1], count), 0.001 ** rng.random(count)
+        shares = anchor + share * (rng.random((len(self.axes), count)) - anchor)
+        return np.column_stack(list(map(at_share, self.axes, shares)))
+
+    def _walked(self, rows: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Metropolis steps within the allowed actions, which spread a few rows all over them."""
+        if not len(rows):
+            return rows
+        rows = np.resize(rows, (count, len(self.axes)))
+        for _ in range(WALK * len(self.axes)):
+            moved = self._moved(rows, STRIDE, rng)
+            rows = np.where(self._allows(moved)[:, None], moved, rows)
+        return self.keep(rows)
+
+    def _moved(self, rows: Floats, reach: float, rng: np.random.Generator) -> Floats:
+        count, width = rows.shape
+        moved = rng.random(rows.shape) < rng.choice([1 / width, 0.5, 1], (count, 1))
+        moved[np.arange(count), rng.integers(width, size=count)] = True
+        steps = rng.normal(size=rows.shape) * reach * 0.1 ** rng.random((count, 1))
+        jumps = rng.random(rows.shape) < 0.3 / moved.sum(axis=1, keepdims=True)
+        columns = [
+            np.where(jumps[:, i], draw(axis, count, rng), step(axis, rows[:, i], steps[:, i]))
+            for i, axis in enumerate(self.axes)
+        ]
+        return np.where(moved, np.column_stack(columns), rows)
+
+    def _repaired(self, rows: Floats, rng: np.random.Generator) -> Floats:
+        """The allowed rows, once interventions beyond the most are withdrawn at random."""
+        if (most := self.graph.max_interventions) is not None:
+            resting = np.array([action.resting_code for action in self.graph.actions])
+            can_rest = [self.holds(i, resting[i : i + 1]).item() for i in range(len(resting))]
+            active = self.graph.interventions(list(rows.T)).T
+            priority = active * (rng.random(rows.shape) + np.logical_not(can_rest))
+            rows = np.where((-priority).argsort(axis=1).argsort(axis=1) < most, rows, resting)
+        return self.keep(rows)
+
+
+def distinct(rows: Floats) -> Floats:
+    """The first of each set of equal rows, in their order."""
+    return rows[distinct_rows(rows)[0]]
+
+
+def _idle(graph: CausalGraph, rows: Floats) -> NDArray[np.bool_]:
+    """Which components could be None, and have no path to the target but through a set node."""
+    applied = dict(zip(graph.inputs, ~np.isnan(rows.T), strict=False))
+    reaches = dict.fromkeys(graph.names, np.zeros(len(rows), dtype=bool))
+    reaches[graph.reward.name] = np.ones(len(rows), dtype=bool)
+    for node in reversed(graph.causal_order):
+        through = reaches[node.name]
+        if setter := graph.setters.get(node.name):
+            reaches[setter.name] = reaches[setter.name] | through
+            through = through & ~applied.get(setter.name, np.False_)
+        reaches |= {parent: reaches[parent] | through for parent in node.parents}
+    idle = [bool(a.optional) & applied[a.name] & ~reaches[a.name] for a in graph.actions]
+    return np.column_stack(idle)

@@ -1,0 +1,241 @@
+"""An agent as versioned JSON.
+
+The file holds the settings, the rounds, the weights and the random stream. Models are not stored:
+loading teaches them the same rounds again, which also works for a model of the user's own.
+"""
+
+import json
+import math
+import os
+import reprlib
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acbo_agents.data.files import write_atomically
+from acbo_agents.data.refusals import is_our_refusal
+from acbo_agents.data.rounds import Round
+from acbo_agents.data.translation import as_row, codes_of, read_rounds
+from acbo_agents.oracles.interval import IntervalOracle
+from acbo_agents.oracles.neural import NeuralOracle
+from acbo_agents.oracles.schedules import Lemma1
+from acbo_envs.graph import CausalGraph, check_mixed, from_data, to_data, whole_number
+
+FORMAT_VERSION = 4
+# Version 1 had no such options, and behaved like this.
+_VERSION_1_RULE = {"calibrate": False, "log_weight": "full"}
+_FORMAT = "acbo-agent"
+_SETTINGS: dict[str, Any] = {kind.__name__: kind for kind in (Lemma1, IntervalOracle, NeuralOracle)}
+
+
+def save(agent: Any, path: str | os.PathLike[str]) -> None:
+    data = {
+        "format": _FORMAT,
+        "format_version": FORMAT_VERSION,
+        "agent": agent.name,
+        "class": type(agent).__name__,
+        "seed": agent.seed,
+        "horizon": agent.horizon,
+        "options": {name: _option_as_data(value) for name, value in agent.options.items()},
+        "graph": to_data(agent.graph),
+        "history": [list(map(_round_as_data, batch)) for batch in agent.history],
+        "played": agent.played,
+        "drawn": [_without_nan(action) for action in agent.drawn],
+        "pending": agent.pending,
+        "context": agent.context,
+        "rng": agent.rng.bit_generator.state,
+        "candidates": agent._record.sample,
+        "weights": agent.weights_as_data(),
+    }
+    write_atomically(path, json.dumps(_plain(data)))
+
+
+def _round_as_data(turn: Round) -> dict[str, Any]:
+    data = asdict(turn)
+    for name in ("action", "adversary", "nodes"):
+        data[name] = _without_nan(data[name])
+    return data
+
+
+def _without_nan(values: Any) -> list[Any]:
+    """JSON has none."""
+    return [value if math.isfinite(value) else None for value in values]
+
+
+def _plain(value: Any) -> Any:
+    """``value`` in JSON's own types. JSON itself would turn keys into strings without a word."""
+    if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
+        return value.tolist()
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return list(map(_plain, value))
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {key: _plain(entry) for key, entry in value.items()}
+    raise TypeError(
+        f"Cannot save {reprlib.repr(value)}, and nothing was written. Have weights_as_data return "
+        "numbers, strings, None, arrays, lists, and dicts whose keys are strings."
+    )
+
+
+def _option_as_data(value: Any) -> Any:
+    """Of an object of the user's only the type is kept, and ``load`` asks for it again."""
+    try:
+        return _plain(value)
+    except TypeError:
+        fields = asdict(value) if type(value) in _SETTINGS.values() else None
+        return {"type": type(value).__name__, "fields": fields}
+
+
+def load(
+    path: str | os.PathLike[str],
+    classes: Mapping[str, Any],
+    graph: CausalGraph | None,
+    objects: Mapping[str, Any],
+) -> Any:
+    try:
+        data = json.loads(Path(path).read_bytes())
+        version = int(data["format_version"]) if data["format"] == _FORMAT else None
+    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError):
+        version = None
+    if version is None:
+        raise ValueError(
+            f"{path} is no saved agent, or was cut short. Use a file from agent.save()."
+        )
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade acbo."
+        )
+    try:
+        return _restore(data, classes, graph, objects)
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        if isinstance(error, ValueError) and is_our_refusal(error):
+            raise
+        raise ValueError(f"{path} is damaged ({error!r}). Use an unedited copy.") from error
+
+
+def _restore(
+    data: dict[str, Any],
+    classes: Mapping[str, Any],
+    graph: CausalGraph | None,
+    objects: Mapping[str, Any],
+) -> Any:
+    build = classes.get(data["agent"])
+    if build is None or build.__name__ != data["class"]:
+        raise ValueError(
+            f"The file holds a {data['class']}. Put that class in acbo_agents.AGENTS, under "
+            f"{data['agent']!r}, before loading."
+        )
+    options = _options(data["options"], objects)
+    if data["format_version"] == 1:
+        options |= {name: v for name, v in _VERSION_1_RULE.items() if name in build.defaults}
+    saved = from_data(data["graph"])
+    agent = build(
+        _graph(data["graph"], graph), seed=data["seed"], horizon=data["horizon"], **options
+    )
+    history = [[_round(saved, **turn) for turn in batch] for batch in data["history"]]
+    if graph is None or _is_same(data["graph"], to_data(graph)):
+        if data.get("candidates"):
+            agent._restart(np.reshape(data["candidates"], (-1, len(saved.actions))) + 0)
+        for batch in history:
+            agent.record(batch)
+        _restore_weights(agent, data)
+        agent.drawn.extend(_action(saved, action) for action in data.get("drawn", ()))
+        if data["context"] is not None:
+            agent.context = np.array(data["context"], dtype=float).reshape(len(saved.context))
+    else:
+        agent.take_log(_carried_over([r for batch in history for r in batch], saved, graph))
+    for action in data.get("pending", ()):
+        with suppress(ValueError):  # another graph may not allow it
+            agent._record.pending.append(codes_of(agent.graph.actions, action))
+    agent.played = whole_number("The saved number of rounds", data["played"], 0)
+    agent.rng.bit_generator.state = data["rng"]
+    agent.holds_users_rounds = True
+    return agent
+
+
+def _restore_weights(agent: Any, data: dict[str, Any]) -> None:
+    # Before version 3, only the seed said which actions a sample held.
+    if agent._record.sample is None or "candidates" in data or data["seed"] is not None:
+        agent.restore_weights(data["weights"])
+    elif agent._opening_rounds < math.inf:
+        warnings.warn(
+            "This older file does not say which actions the agent's weights are about, so the "
+            "weights start again. All rounds are kept.",
+            stacklevel=5,
+        )
+
+
+def _round(
+    graph: CausalGraph, action: Any, adversary: Any, nodes: Any, details: Any, **rest: Any
+) -> Round:
+    return Round(
+        _action(graph, action),
+        np.array(adversary, dtype=float).reshape(len(graph.adversary)),
+        np.array(nodes, dtype=float).reshape(len(graph.nodes)),
+        {name: np.array(values) for name, values in details.items()},
+        **rest,
+    )
+
+
+def _action(graph: CausalGraph, saved: Any) -> tuple[Any, ...]:
+    action = tuple(math.nan if value is None else value + 0 for value in saved)
+    check_mixed(action, graph.actions, "saved action")
+    return action
+
+
+def _graph(saved: dict[str, Any], given: CausalGraph | None) -> CausalGraph:
+    if given is None and (saved["constraint"] or any(node["mechanism"] for node in saved["nodes"])):
+        raise ValueError(
+            "The agent's graph has functions, which are not saved. Pass the same graph again: "
+            "load(path, graph=graph)."
+        )
+    return from_data(saved) if given is None else given
+
+
+def _is_same(saved: dict[str, Any], given: dict[str, Any]) -> bool:
+    if not any("scaled_from" in node for node in saved["nodes"]):  # version 1 did not record it
+        for node in given["nodes"]:
+            node.pop("scaled_from", None)
+    if saved["geography"] and given["geography"] and "bikes_per_truck" not in saved["geography"]:
+        given["geography"].pop("bikes_per_truck", None)
+    return saved == given
+
+
+def _carried_over(past: list[Round], saved: CausalGraph, graph: CausalGraph) -> list[Round]:
+    """The rounds in terms of a graph with other bounds, levels, edges or further nodes."""
+    added = [n for n, part in graph.inputs.items() if n not in saved.names and not part.optional]
+    if unmatched := [name for name in saved.names if name not in graph.names] + added:
+        raise ValueError(
+            f"This is not the graph that the agent was saved with: only one has {unmatched}. To "
+            "carry the rounds over all the same, edit agent.to_dataframe() and feed it."
+        )
+    units = {node.name: node.scaled_from and tuple(node.scaled_from) for node in saved.nodes}
+    if any(node.scaled_from != units.get(node.name) for node in graph.nodes if node.scaled_from):
+        raise ValueError(
+            "This is not the graph that the agent was saved with: it is another game's, whose "
+            "nodes are scaled differently. Pass the same game's graph."
+        )
+    rows = [(number, as_row(saved, turn)) for number, turn in enumerate(past)]
+    carried = read_rounds(graph, rows, lambda row: {}, stored=True)
+    return [replace(new, details=old.details) for new, old in zip(carried, past, strict=True)]
+
+
+def _options(saved: dict[str, Any], objects: Mapping[str, Any]) -> dict[str, Any]:
+    wrapped = {n: v for n, v in saved.items() if isinstance(v, dict) and {*v} == {"type", "fields"}}
+    unsaved = sorted(name for name, value in wrapped.items() if value["fields"] is None)
+    if unsaved != sorted(objects):
+        raise ValueError(
+            f"Your own objects are not saved, so load() needs exactly the options {unsaved} "
+            f"again; got {sorted(objects)}."
+        )
+    settings = {
+        n: _SETTINGS[v["type"]](**v["fields"]) for n, v in wrapped.items() if n not in objects
+    }
+    return saved | settings | dict(objects)

@@ -1,0 +1,196 @@
+"""How many bikes each station should hold, and tonight's moves. This module loads Numba."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from acbo_envs.graph import Ints, apportion, counted, non_negative, whole_number
+from acbo_envs.mobility.city import City, Source
+from acbo_envs.mobility.planning.nights import changes, tried
+from acbo_envs.mobility.planning.outlook import History, Outlook
+from acbo_envs.mobility.planning.search import best_stock
+from acbo_envs.mobility.planning.station_costs import order_of_bikes
+from acbo_envs.mobility.readers.stock import read_stock
+from acbo_envs.mobility.simulator import Simulator
+
+PLAN, EVEN, BY_STARTS, BY_STATION = "plan", "even spread", "by starts", "Raviv and Kolka"
+MAX_FLEET = 100_000
+PLANNING_SHARE = 0.7
+USUAL_TRIP_MINUTES = 15.0
+OTHER_FLEETS = (0.25, 0.5, 0.75, 1.25, 1.5, 2)
+BUDGETS = (0, 1 / 6, 1 / 3, 2 / 3, 1)  # as shares of a full reset's moves
+# A search replays about so many trips, in between so many steps.
+_EFFORT, _FEWEST_STEPS, _MOST_STEPS = 2e8, 60, 600
+
+
+@dataclass(frozen=True)
+class FleetPlan:
+    """What ``plan_fleet`` returns.
+
+    Attributes:
+        stations: A row per station: id, name, latitude, longitude, docks, the morning's bikes, and
+            its status, which is "open", "new" or "closed". It is planned on all days.
+        results: A row per fleet size and method, if each later day starts from it: fleet, method,
+            demand, served, lost, diverted (riders who found their station full),
+            found_station_empty, empty_at_new (those of them at stations that opened later),
+            out_of_reach (lost trips that no plan could serve) and moves_a_night.
+        planning_days: How many of the city's first days the tried plans were made on.
+        moves: With a stock, a row per station: id, name, its bikes now, and tonight's change.
+        nights: With a stock or moves, a row per method and budget of moves, if bikes stay where
+            riders left them: budget, method, and the same counts. The largest is a full reset.
+    """
+
+    stations: pd.DataFrame
+    results: pd.DataFrame
+    planning_days: int
+    moves: pd.DataFrame | None = None
+    nights: pd.DataFrame | None = field(default=None, repr=False)
+
+
+def plan_fleet(
+    city: City,
+    fleet: int | None = None,
+    *,
+    stock: Source | None = None,
+    moves: int | None = None,
+    columns: Mapping[str, str] | None = None,
+    walk_km: float = 0.8,
+    trip_minutes: float = USUAL_TRIP_MINUTES,
+    other_fleets: tuple[float, ...] = OTHER_FLEETS,
+    progress: Callable[[float], object] = lambda share: None,
+) -> FleetPlan:
+    """Try a plan from a city's earlier days, and three baselines, on the later; then plan on all.
+
+    Args:
+        city: From ``load_city``. Its docks and its trips' durations are used if it has them.
+        fleet: How many bikes there are. With a ``stock`` it is their sum.
+        stock: The bikes now: a GBFS ``station_status`` file, or a table of station_id and bikes.
+        moves: How many bikes may be moved in a night. Unless given, any number.
+        columns: The stock's column names by field, where the usual names do not apply.
+        walk_km: How far a rider walks to a bike.
+        trip_minutes: How long a trip takes where the city has no durations.
+        other_fleets: Multiples of ``fleet`` to plan for too, with less effort.
+        progress: Called with the share of the work that is done.
+    """
+    now = None if stock is None else read_stock(stock, city.depots, city.merged, columns)
+    fleet = _fleet_of(fleet, now)
+    moves = None if moves is None else whole_number("moves", moves, 0)
+    if len(city.days) < 2:
+        raise ValueError(
+            "A plan needs trips on two days or more: some to plan on, some to try it on."
+        )
+    walk_km = non_negative("walk_km", walk_km)
+    minutes = non_negative("trip_minutes", trip_minutes)
+    simulator = Simulator(city, walk_km, minutes, docks=bool(city.depots["docks"].notna().any()))
+    history, docks = History(city, simulator), simulator.rides.network.docks
+    later = range(int(PLANNING_SHARE * len(city.days)), len(city.days))
+    is_open = history.open_after(later.stop)
+    room = _room(docks, is_open, now)
+    if fleet > room.sum():
+        raise ValueError(
+            f"{fleet:,} bikes do not fit into {counted(room.sum(), 'dock')} at the open stations. "
+            "Use fewer bikes."
+        )
+    was_open = history.open_after(later.start)
+    earlier = history.outlook(later.start, was_open | (docks @ was_open < fleet))
+    steps = int(np.clip(_EFFORT / len(earlier.origins), _FEWEST_STEPS, _MOST_STEPS))
+    sizes = {min(max(round(share * fleet), 1), int(earlier.docks.sum())) for share in other_fleets}
+    efforts = {fleet: steps} | dict.fromkeys(sorted(sizes - {fleet}), steps // 5)
+    done = iter(np.linspace(0, 1, steps + sum(efforts.values())))
+
+    def tick() -> None:
+        progress(next(done))
+
+    spreads, new = _plans_and_baselines(earlier, efforts, tick), history.first_day >= later.start
+    trial = partial(tried, simulator.rides, later, new)
+    rows = [
+        {"fleet": size, "method": method} | trial(bikes)
+        for size in sorted(spreads)
+        for method, bikes in spreads[size].items()
+    ]
+    outlook = history.outlook(later.stop, room > 0)
+    starts = [spreads[fleet][PLAN], *_baselines(outlook, fleet)(fleet).values()]
+    bikes = best_stock(outlook, starts, room, steps, tick)
+    status = np.select([room == 0, new], ["closed", "new"], "open")
+    stations = city.depots[["id", "name", "latitude", "longitude"]].assign(
+        docks=city.depots["docks"].astype("Int64"), bikes=bikes, status=status
+    )
+    tonight = nights = None
+    if now is not None:
+        held, budget = now["bikes"].to_numpy(), fleet if moves is None else moves
+        change = changes(outlook, bikes, budget, None, held)
+        tonight = stations[["id", "name"]].assign(now=held, change=change)
+    if now is not None or moves is not None:
+        nights = _nights(trial, earlier, spreads[fleet], moves)
+    progress(1)
+    return FleetPlan(stations, pd.DataFrame(rows), later.start, tonight, nights)
+
+
+def checked_fleet(fleet: int | None) -> int:
+    if fleet is None:
+        raise ValueError("Pass how many bikes there are (--fleet), or where they are (--stock).")
+    if whole_number("fleet", fleet, 1) > MAX_FLEET:
+        raise ValueError(f"fleet is limited to {MAX_FLEET:,} bikes. Plan for fewer.")
+    return int(fleet)
+
+
+def _fleet_of(fleet: int | None, now: pd.DataFrame | None) -> int:
+    if now is None:
+        return checked_fleet(fleet)
+    if fleet not in (None, held := int(now["bikes"].sum())):
+        raise ValueError(f"The stock sums to {held:,}, and the fleet is {fleet!r}. Leave that out.")
+    return checked_fleet(held)
+
+
+def _room(docks: Ints, is_open: np.ndarray, now: pd.DataFrame | None) -> Ints:
+    """The most bikes that each station can be given. What the stock says of it comes first."""
+    if now is None:
+        return docks * is_open
+    usable = np.fmin(docks, now["bikes"] + now["free_docks"]).to_numpy(np.int64)
+    return usable * np.where(now["open"].isna(), is_open, now["open"] > 0)
+
+
+def _plans_and_baselines(
+    outlook: Outlook, efforts: Mapping[int, int], tick: Callable[[], object]
+) -> dict[int, dict[str, Ints]]:
+    """By fleet size and method. The first size's plan is a start for the others."""
+    baselines, spreads = _baselines(outlook, max(efforts)), dict[int, dict[str, Ints]]()
+    for size, steps in efforts.items():
+        others = baselines(size)
+        first = [spread[PLAN] for spread in spreads.values()][:1]
+        plan = best_stock(outlook, [*others.values(), *first], outlook.docks, steps, tick)
+        spreads[size] = {PLAN: plan} | others
+    return spreads
+
+
+def _baselines(outlook: Outlook, most: int) -> Callable[[int], dict[str, Ints]]:
+    """They get the same days, weights and open stations as the plan, and keep within the docks."""
+    starts, docks = outlook.starts, outlook.docks
+    order = order_of_bikes(outlook.rides, outlook.origins, outlook.weights, most)
+    alike = 1 + 1e-7 * starts / starts.max()  # odd bikes go to the busiest
+    return lambda fleet: {
+        EVEN: apportion(alike, fleet, docks),
+        BY_STARTS: apportion(starts, fleet, docks),
+        BY_STATION: np.bincount(order[:fleet], minlength=len(docks)),
+    }
+
+
+def _nights(
+    trial: Callable[..., dict[str, float]],
+    outlook: Outlook,
+    spreads: Mapping[str, Ints],
+    moves: int | None,
+) -> pd.DataFrame:
+    """Every run starts from the plan, and both methods pick their moves by one rule."""
+    fleet = int(spreads[PLAN].sum())
+
+    def run(method: str, budget: int) -> dict[str, object]:
+        night = partial(changes, outlook, spreads[method], budget, np.random.default_rng(0))
+        return {"budget": budget, "method": method} | trial(spreads[PLAN], night)
+
+    reset = trial(spreads[PLAN])["moves_a_night"]
+    budgets = {round(share * reset) for share in BUDGETS} | {fleet, min(moves or 0, fleet)}
+    return pd.DataFrame([run(method, n) for n in sorted(budgets) for method in (PLAN, EVEN)])

@@ -1,0 +1,176 @@
+"""The Gymnasium front of the games with ranges, where the aim is to find the best action."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from acbo_envs import checks, drawing, spaces
+from acbo_envs.drawing import Frame
+from acbo_envs.graph import Floats, Input, Level, levels_of, whole_number
+from acbo_envs.networks import published
+from acbo_envs.networks.actions import ActionBox, chance_codes, checked_codes
+from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
+
+_DRAWS = 2**14
+
+
+class TrialEnv(gym.Env[Any, Any]):
+    """A series of trials in a game with ranges. Its adversary, if any, is uniform chance.
+
+    Action:
+        A point of the box [−1, 1]ⁿ, each of which stands for an allowed action; or a dict of values
+        by name, in your units.
+    Observation:
+        The last trial's nodes, target last, squashed into [0, 1] with 0 at a half.
+    Reward:
+        The target in its own units, negated if it is minimised.
+    Info:
+        ``nodes`` in their own units, ``action``, ``adversary_action`` and ``game_observation``.
+    Episode end:
+        Truncation after ``horizon`` trials.
+
+    Args:
+        game: A built-in game's name, or a ``Game`` with ranges.
+        horizon: Trials per episode; 2(d + 1) + 50 for d action components, unless given.
+
+    Attributes:
+        graph: What an agent may know: the game's graph, less its nodes' bounds and noise.
+    """
+
+    metadata = {"render_modes": checks.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        game: str | Game,
+        *,
+        horizon: int | None = None,
+        render_mode: str | None = None,
+        **unknown: object,
+    ) -> None:
+        checks.known_options(unknown, TrialEnv)
+        self.render_mode = checks.render_mode(render_mode)
+        self._game = _resolve(game)
+        declared = self._game.declared
+        self.graph = declared.changed(
+            nodes=[replace(node, bounds=None, noise=None) for node in declared.nodes]
+        )
+        usual = 2 * (len(declared.actions) + 1) + 50
+        self.horizon = whole_number("horizon", usual if horizon is None else horizon, 1)
+        self._box = ActionBox(self.graph)
+        self.action_space = Box(-1.0, 1.0, (self._box.size,), np.float32)
+        self.observation_space = spaces.observation_space(self.graph)
+        self._played: int | None = None
+        self._last: dict[str, Level] = {}
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        """Begin an episode. ``options`` are ignored, with a warning."""
+        checks.reset_options(options)
+        super().reset(seed=seed)
+        self._played, self._last = 0, {}
+        return _squashed(np.zeros(len(self.graph.nodes))), {}
+
+    def step(
+        self, action: ArrayLike | Mapping[str, Level]
+    ) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """Run one trial. A bad action raises a ValueError and changes nothing."""
+        checks.require_running(self._played, self.horizon)
+        graph, named = self.graph, isinstance(action, Mapping)
+        codes = self._draw(checked_codes(graph, action) if named else self._box.codes(action))
+        self._played, self._last = (self._played or 0) + 1, self._by_name(codes)
+        own, chance, nodes = np.split(codes, [len(graph.actions), len(graph.inputs)])
+        info = {
+            "nodes": nodes,
+            "action": _as_played(graph.actions, own),
+            "adversary_action": _as_played(graph.adversary, chance),
+            "game_observation": _squashed(nodes),
+        }
+        reward = -nodes.item(-1) if graph.minimize else nodes.item(-1)
+        return _squashed(nodes), reward, False, self._played == self.horizon, info
+
+    def trial(self, action: Mapping[str, Level]) -> dict[str, Any]:
+        """Run one trial outside the episode's count. ``reset(seed=...)`` seeds its noise.
+
+        Args:
+            action: Values by name, as an agent's ``ask`` gives them.
+
+        Returns:
+            Every input and node by name, as an agent's ``tell`` takes them.
+        """
+        return self._by_name(self._draw(checked_codes(self.graph, action)))
+
+    def true_value(self, action: Mapping[str, Level]) -> float:
+        """The target's mean under an action given by name. For evaluation, not for agents.
+
+        Noise and chance are averaged over 16,384 quasi-random draws, the same for every action.
+        """
+        codes, moves = checked_codes(self.graph, action), len(self.graph.adversary)
+        shares, normals = _quasi_random(moves, len(self._game.noisy))
+        shocks = dict(zip(self._game.noisy, normals, strict=True))
+        known = self._game.simulate(self._inputs(codes, shares), shocks.__getitem__)
+        return float(known[self.graph.reward.name].mean())
+
+    @cached_property
+    def optimum(self) -> float | None:
+        """The true value of the best action, or None if the game names none. Not for agents."""
+        return None if self._game.best is None else self.true_value(self._game.best)
+
+    def render(self) -> Frame:
+        """The last trial as text or as pixels, by ``render_mode``."""
+        return drawing.render_graph(self.render_mode, self.graph, self._last)
+
+    def _draw(self, action: Floats) -> Floats:
+        """The code of every variable in one trial."""
+        rng = self.np_random
+        inputs = self._inputs(action, rng.random((len(self.graph.adversary), 1)))
+        known = self._game.simulate(inputs, lambda name: rng.standard_normal(1))
+        return np.array([known[name].item() for name in self.graph.names])
+
+    def _inputs(self, action: Floats, shares: Floats) -> dict[str, Floats]:
+        codes = [*action[:, None], *chance_codes(self.graph.adversary, shares)]
+        return dict(zip(self.graph.inputs, codes, strict=True))
+
+    def _by_name(self, codes: Floats) -> dict[str, Level]:
+        values = dict(zip(self.graph.names, codes.tolist(), strict=True))
+        return values | {n: part.value_of(values[n]) for n, part in self.graph.inputs.items()}
+
+
+def _as_played(parts: Sequence[Input], codes: Floats) -> tuple[float | None, ...]:
+    """With None for NaN, which would make equal infos compare as different."""
+    levels = levels_of(parts, codes[None]).ravel().tolist()
+    return tuple(None if np.isnan(level) else level for level in levels)
+
+
+def _squashed(nodes: Floats) -> Floats:
+    """It needs no range, which would give the optimum away, and keeps large values apart."""
+    spread = np.arcsinh(nodes)
+    return 0.5 + spread / (2 * (1 + np.abs(spread)))
+
+
+@lru_cache(maxsize=4)
+def _quasi_random(uniform: int, normal: int) -> tuple[Floats, Floats]:
+    """So many rows of uniform draws, and so many of standard normal ones."""
+    from scipy.special import ndtri
+    from scipy.stats import qmc  # slow to import
+
+    shares = qmc.Sobol(uniform + normal, bits=52, rng=0).random(_DRAWS).T
+    return shares[:uniform], ndtri(shares[uniform:])
+
+
+def _resolve(game: str | Game) -> Game:
+    if type(game) is str:
+        game = REGISTERED.get(game, game)
+    if isinstance(game, RegisteredGame):
+        game = game.game
+    if not isinstance(game, Game):
+        return published.built_in(checks.one_of("game", game, published.PROBLEMS))
+    if game.tabulated:
+        raise ValueError("All of this game's inputs list their values, so play it in NetworkEnv.")
+    return game

@@ -1,0 +1,87 @@
+"""Any supported source as tables of trimmed text, named by field."""
+
+import csv
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
+from typing import IO, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from acbo_envs.tables import decoding, delimited, headings, records, sources, workbooks
+from acbo_envs.tables.headings import Aliases, Matcher
+from acbo_envs.tables.sources import MAX_ROWS
+from acbo_envs.tables.table import SAMPLE_ROWS, Table, from_frame
+
+_DAMAGE = (OSError, EOFError, RuntimeError, csv.Error, zipfile.BadZipFile, zlib.error)
+
+
+def read_tables(source: Any, kinds: Sequence[Aliases], mapping: Mapping[str, str]) -> list[Table]:
+    """Each table is taken for that one of ``kinds`` whose names fit it best."""
+    match = Matcher(kinds, mapping)
+    tables: list[Table] = []
+    for table in _tables(source, match):
+        tables.append(table)
+        sources.require_rows(table.name, sum(len(table.cells) for table in tables), MAX_ROWS)
+    if not tables:
+        raise ValueError(f"There is no table in {source}; name at least one file that has one.")
+    _require_mapped(tables, {f: name for f, name in mapping.items() if f in kinds[0].fields})
+    return tables
+
+
+def _require_mapped(tables: list[Table], mapping: Mapping[str, str]) -> None:
+    names = {headings.plain(name) for table in tables for name in table.sample.columns}
+    for field, name in mapping.items():
+        if headings.plain(name) not in names:
+            raise ValueError(
+                f"columns maps {field} to {name!r}, but {tables[0].name} has no such column. Its "
+                f"columns are {list(tables[0].sample.columns)[:40]}."
+            )
+
+
+def _tables(source: Any, match: Matcher) -> Iterator[Table]:
+    if isinstance(source, pd.DataFrame):
+        sources.require_rows("The DataFrame", len(source))
+        yield from_frame("The DataFrame", source, match)
+        return
+    for path in sources.files_of(source):
+        sources.require_size(str(path), path.stat().st_size)
+        try:
+            with path.open("rb") as file:
+                for name, stream in sources.streams(str(path), file):
+                    yield from _by_format(name, stream, match)
+        except (*_DAMAGE, pa.ArrowException) as error:
+            raise ValueError(
+                f"{path} cannot be read: {error}. It may be damaged, cut short, or have a row over "
+                "16 MiB or a quote that never closes; export it again."
+            ) from error
+
+
+def _by_format(name: str, stream: IO[bytes], match: Matcher) -> Iterator[Table]:
+    if sources.peek(stream, 4) == b"PAR1":
+        yield _from_parquet(name, stream, match)
+    elif sources.is_workbook(stream):
+        for sheet, text in workbooks.sheets(name, stream):
+            yield from delimited.read(sheet, text, iter(()), match)
+    else:
+        chunks = decoding.utf8_chunks(name, stream, match)
+        if records.is_json(first := next(chunks, b"")):
+            frame, continues = records.read(name, chain([first], chunks))
+            yield replace(from_frame(name, frame, match), continues=continues)
+        else:
+            yield from delimited.read(name, first, chunks, match)
+
+
+def _from_parquet(name: str, stream: IO[bytes], match: Matcher) -> Table:
+    file = pq.ParquetFile(stream)
+    sources.require_rows(name, file.metadata.num_rows)
+    header = file.schema_arrow.names
+    wanted = [header[i] for i in sorted(set(match.wanted(header).values()))]
+    table = from_frame(name, file.read(wanted).to_pandas(ignore_metadata=True), match)
+    top = next(file.iter_batches(SAMPLE_ROWS), file.schema_arrow.empty_table())
+    table.sample = from_frame(name, top.to_pandas(ignore_metadata=True), match).sample
+    return table

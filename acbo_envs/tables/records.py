@@ -1,0 +1,109 @@
+"""JSON as a flat table: GBFS stations, MDS trips, GeoJSON features or any list of records."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from acbo_envs.tables import sources
+
+MAX_BYTES = 2**29
+_DEEPEST = 4
+_USUAL_LISTS = ("stations", "trips", "features")
+_NO_DATA = re.compile(r"^[ \t]*(?:```|//|#).*", re.MULTILINE)  # comments and Markdown fences
+
+
+def is_json(start: bytes) -> bool:
+    text = _NO_DATA.sub("", start[:10_000].decode(errors="ignore"))
+    return bool(re.match(r'\s*(\{\s*["}]|\[\s*([\[{\]]|$))', text))
+
+
+def read(name: str, chunks: Iterable[bytes]) -> tuple[pd.DataFrame, bool]:
+    """The records, and whether they are pages of an API of which none is the last."""
+    text = bytearray()
+    for chunk in chunks:
+        text += chunk
+        sources.require_size(name, len(text), MAX_BYTES)
+    try:
+        documents = list(_documents(_NO_DATA.sub("", text.decode())))
+    except RecursionError:
+        raise ValueError(
+            f"{name} is nested too deeply to be a table. Is it the right file?"
+        ) from None
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"{name} is not valid JSON on line {error.lineno}: {error.msg}. Correct that, or "
+            "export it again."
+        ) from None
+    rows = [dict(_flat(record)) for document in documents for record in _records(document)]
+    if len({key for row in rows for key in row}) > 1000:
+        raise ValueError(f"{name} has over 1,000 different keys, so it is no list of like records.")
+    return pd.DataFrame(rows, dtype=object), all(map(_has_next_page, documents))
+
+
+def _has_next_page(document: Any) -> bool:
+    links = document.get("links") if isinstance(document, dict) else None
+    return isinstance(links, dict) and bool(links.get("next"))
+
+
+def _documents(text: str) -> Iterator[Any]:
+    """One, or several in a row, as in JSON Lines or in pages of an API. Numbers stay text."""
+    decoder, visible, end = json.JSONDecoder(parse_float=str, parse_int=str), re.compile(r"\S"), 0
+    while start := visible.search(text, end):
+        document, end = decoder.raw_decode(text, start.start())
+        yield document
+
+
+def _records(document: Any) -> list[dict[str, Any]]:
+    """The list that a standard names, or else the longest. Without any, it is one record."""
+    lists = list(_lists("", document, _DEEPEST))
+    if not lists or "route" in document or "trip_id" in document:
+        return [document] if isinstance(document, dict) else []
+    return max(lists, key=lambda found: (found[0] in _USUAL_LISTS, len(found[1])))[1]
+
+
+def _lists(key: str, value: Any, depth: int) -> Iterator[tuple[str, list[dict[str, Any]]]]:
+    if isinstance(value, list):
+        if records := [item for item in value if isinstance(item, dict)]:
+            yield key, records
+    elif isinstance(value, dict) and depth:
+        for inner, item in value.items():
+            yield from _lists(inner, item, depth - 1)
+
+
+def _flat(record: dict[str, Any], prefix: str = "", depth: int = 3) -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if key == "route" and (stops := _route(value)):
+            yield from [("start_point", _point(stops[0])), ("end_point", _point(stops[-1]))]
+        elif point := _point(value):
+            yield prefix + key, point
+        elif isinstance(value, dict) and depth:
+            yield from _flat(value, "" if key == "properties" else f"{prefix}{key}_", depth - 1)
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            yield prefix + key, value[0].get("text")  # GBFS 3 gives a name per language
+        elif isinstance(value, list) and value and all(isinstance(v, str) for v in value):
+            yield prefix + key, " ".join(value)  # such as MDS's trip_type
+        elif not isinstance(value, dict | list):
+            yield prefix + key, value
+
+
+def _point(value: Any) -> str | None:
+    """A GeoJSON point, a feature with one, or its bare coordinates, as WKT."""
+    for key in ("geometry", "coordinates"):
+        value = value.get(key, value) if isinstance(value, dict) else value
+    if isinstance(value, list) and len(value) in (2, 3) and all(isinstance(v, str) for v in value):
+        return f"POINT ({value[0]} {value[1]})"
+    return None
+
+
+def _route(route: Any) -> list[Any]:
+    """Before MDS 2, a trip's places are the first and last features of its route, by timestamp."""
+    stops = route.get("features") if isinstance(route, dict) else None
+    if not isinstance(stops, list):
+        return []
+    try:
+        return sorted(stops, key=lambda stop: float(stop["properties"]["timestamp"]))
+    except (LookupError, TypeError, ValueError):
+        return stops

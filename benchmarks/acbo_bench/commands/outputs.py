@@ -1,0 +1,140 @@
+"""What ``acbo bench`` prints, and the files it writes beside the store."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from rich.console import Console
+
+from acbo_agents.data.files import write_atomically
+from acbo_bench.commands.terminal import print_table
+from acbo_bench.reports import city_outputs, overview, plots, recommendations, road_outputs, tables
+from acbo_bench.reports.text import as_csv, file_stem, plus_minus
+from acbo_bench.running.runner import Outcome
+from acbo_bench.studies.store import Record, digest
+from acbo_envs.graph import counted
+
+Files = dict[str, str | bytes]
+
+
+def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
+    by_regret, by_value = recommendations.split(outcome.runs)
+    files = _show_regret(replace(outcome, runs=by_regret), console) if by_regret else {}
+    if by_value:
+        files |= _show_recommendations(by_value, outcome.references, console)
+    if outcome.tuning:
+        files["tuning.csv"] = as_csv(pd.DataFrame(outcome.tuning))
+        for score in filter(lambda score: score["chosen"], outcome.tuning):
+            console.print(f"Picked on the tuning seeds for {score['agent']}: {score['params']}")
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    console.print(f"Wrote {', '.join(files)} to {folder}")
+
+
+def _show_recommendations(runs: list[Record], references: list[Record], console: Console) -> Files:
+    trials = recommendations.trials_table(runs, references)
+    summary = recommendations.summary_table(trials)
+    for title, table in recommendations.as_text(summary):
+        print_table(table, title, console)
+    console.print(recommendations.NOTE)
+    return {
+        "recommendations.csv": as_csv(summary),
+        "trials.csv": as_csv(trials),
+        "recommendations.png": plots.png(recommendations.figure(summary)),
+    }
+
+
+def _show_regret(outcome: Outcome, console: Console) -> Files:
+    rounds = tables.rounds_table(outcome.runs)
+    references = tables.reference_table(outcome.runs, outcome.references)
+    summary = tables.summary_table(rounds)
+    overall = overview.overview_table(rounds)
+    print_table(overview.as_lines(overall), overview.title(overall), console)
+    console.print(overview.NOTE)
+    shown_games = overview.games_to_show(rounds)
+    if many := len(shown_games) < rounds["env"].nunique():
+        console.print(f"\n{overview.hardest_note(rounds)} summary.csv has all.")
+    _print_summary(summary[summary["env"].isin(shown_games)], console)
+    files: Files = {"overview.csv": as_csv(overall)}
+    games = tables.games_by_name(outcome.runs, outcome.games)
+    cities = {name: game["city"] for name, game in games.items() if game["city"]}
+    names = {digest(run["settings"]): run["settings"]["agent"]["name"] for run in outcome.runs}
+    trips = []
+    for name, city in cities.items():
+        own, scale = (table[table["env"] == name] for table in (rounds, references))
+        trips.append(city_outputs.trips_table(own, city))
+        prefix = f"{file_stem(name)}-" if len(cities) > 1 else ""
+        shown = _show_city(name, city, own.assign(name=own["run"].map(names)), scale, console)
+        files |= {prefix + file: content for file, content in shown.items()}
+    networks = {name: games[name]["roads"] for name in shown_games if "roads" in games[name]}
+    for name, roads in networks.items():
+        own, scale = (table[table["env"] == name] for table in (rounds, references))
+        print_table(road_outputs.as_text(own, scale, roads), name, console)
+        prefix = f"{file_stem(name)}-" if len(networks) > 1 else ""
+        files[f"{prefix}routing.png"] = plots.png(road_outputs.curves(own, scale, roads))
+        files[f"{prefix}network.png"] = plots.png(road_outputs.network(own, outcome.runs, roads))
+    if networks:
+        console.print(road_outputs.NOTE)
+    return files | {
+        "summary.csv": as_csv(summary.merge(pd.concat(trips), how="left") if trips else summary),
+        "rounds.csv": as_csv(rounds),
+        "regret.png": plots.png(
+            (plots.across_games if many else plots.regret_grid)(rounds, references)
+        ),
+    }
+
+
+def _print_summary(summary: pd.DataFrame, console: Console) -> None:
+    rows = list(summary.itertuples())
+    text = {
+        "game": summary["env"].mask(summary["env"].duplicated(), ""),
+        "agent": summary["agent"],
+        "seeds": summary["seeds"].astype(str),
+        "regret": [plus_minus(row.regret_mean, row.regret_sem, 1) for row in rows],
+        "reward": [plus_minus(row.reward_mean, row.reward_sem, 3) for row in rows],
+    }
+    if mixed := (summary.groupby("env")["opponent"].nunique() > 1).any():
+        text["opponent"] = summary["opponent"]
+    print_table(pd.DataFrame(text), "Mean ± standard error over seeds", console)
+    if mixed:
+        console.print(tables.MIXED_OPPONENTS)
+
+
+def _show_city(
+    name: str,
+    city: dict[str, Any],
+    rounds: pd.DataFrame,
+    references: pd.DataFrame,
+    console: Console,
+) -> Files:
+    print_table(city_outputs.trips_as_text(rounds, references, city), name, console)
+    console.print(city_outputs.HINDSIGHT)
+    if (best := city_outputs.best_agent(rounds)) is None:
+        console.print(city_outputs.NOTHING_LEARNED)
+    depots = city_outputs.recommended_depots(rounds, city)
+    for source, plan in depots.groupby("source", sort=False):
+        places = plan["name"].where(plan["name"] != "", plan["id"]).value_counts(sort=False)
+        told = [name if trucks == 1 else f"{name} (×{trucks})" for name, trucks in places.items()]
+        console.print(f"Depots of {source}: {'; '.join(told)}")
+    allocation = city_outputs.allocation_figure(rounds, city, best)
+    over_time = city_outputs.trips_figure(rounds, city, list(rounds["agent"].unique()))
+    return {
+        "recommended-depots.csv": as_csv(depots, for_excel=True),
+        "map.png": plots.png(allocation),
+        "trips.png": plots.png(over_time),
+    }
+
+
+def print_failures(outcome: Outcome, console: Console) -> None:
+    """Each distinct traceback once, under the runs that it ended."""
+    by_traceback: dict[str, list[str]] = {}
+    for job, traceback in outcome.failures:
+        run = f"{job.labels['agent']} on {job.labels['game']}, seed {job.settings['seed']}"
+        by_traceback.setdefault(traceback, []).append(run)
+    for traceback, runs in by_traceback.items():
+        more = f" and {len(runs) - 1} more" if len(runs) > 1 else ""
+        console.print(f"\nFailed: {min(runs)}{more}\n{traceback}")
+    console.print(
+        f"{counted(len(outcome.failures), 'run')} failed. The same command retries only those."
+    )

@@ -1,0 +1,114 @@
+"""Runs jobs on a Dask cluster. Games and agents travel over the network, and so do results."""
+
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+from acbo_bench.running.jobs import Job, execute
+from acbo_bench.running.local import CRASHED, Executor, Outcomes
+from acbo_bench.studies.store import Record
+
+WORKER_TIMEOUT = 60.0
+# Runs set process-wide seeds and thread limits, so a worker's threads take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@contextmanager
+def connect(address: str, worker_timeout: float = WORKER_TIMEOUT) -> Iterator[Executor]:
+    """``worker_timeout`` is how many seconds to wait for a new worker once the last has gone."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError('--scheduler needs Dask: pip install ".[dask]" in the checkout.') from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address."
+        ) from None
+    with client:
+        if not client.nthreads():
+            warnings.warn(f"{address} has no workers yet; waiting for one.", stacklevel=1)
+        yield partial(_run_on, client, _Watch(client, worker_timeout))
+
+
+class _Watch:
+    """Notices that the workers have gone. The first may sit in a queue for any length of time."""
+
+    def __init__(self, client: Any, timeout: float) -> None:
+        self._client, self._timeout = client, timeout
+        self._last_seen = time.monotonic() if client.nthreads() else None
+        self._warned = False
+
+    def check(self) -> None:
+        if self._client.nthreads():
+            self._last_seen, self._warned = time.monotonic(), False
+        if self._last_seen is None:
+            return
+        if (alone := time.monotonic() - self._last_seen) > max(self._timeout, 1):
+            raise OSError(
+                f"The cluster has had no worker for {alone:.0f} s. Finished runs are saved. Start "
+                "workers and run the same command again; --worker-timeout waits longer."
+            )
+        if alone > 5 and not self._warned:
+            self._warned = True
+            warnings.warn(f"No worker is left; waiting {self._timeout:g} s for one.", stacklevel=1)
+
+
+def _run_on(client: Any, watch: _Watch, jobs: Sequence[Job]) -> Outcomes:
+    # Dask blames a death on every task that the worker held, so those run again one at a time.
+    suspects = []
+    for index, outcome in _outcomes(client, watch, dict(enumerate(jobs))):
+        if outcome is CRASHED:
+            suspects.append(index)
+        else:
+            yield index, outcome
+    for index in suspects:
+        yield from _outcomes(client, watch, {index: jobs[index]})
+
+
+def _outcomes(client: Any, watch: _Watch, jobs: Mapping[int, Job]) -> Outcomes:
+    from distributed import KilledWorker, as_completed
+
+    submit, run = partial(client.submit, pure=False), partial(_run, version("acbo"))
+    games, futures = {}, {}
+    for index, job in jobs.items():
+        game, *rest = job.arguments
+        if game not in games:
+            # A task, not scattered data: the scheduler can make it again if a worker dies.
+            with warnings.catch_warnings(action="ignore"):  # that it is large
+                games[game] = submit(bytes, game)
+        futures[submit(partial(run, rest), games[game])] = index
+    finished = as_completed(futures, loop=client.loop)
+    while not finished.is_empty():
+        if not finished.has_ready():
+            watch.check()
+            time.sleep(0.1)
+            continue
+        future = next(finished)
+        try:
+            outcome = future.result(timeout=60)
+        except KilledWorker:
+            outcome = CRASHED
+        except TimeoutError:  # its worker died with the result, and Dask makes it again
+            watch.check()
+            finished.add(future)
+            continue
+        except Exception as error:
+            raise OSError(
+                f"The cluster failed: {error!r}. Finished runs are saved; check that every worker "
+                "has acbo installed, and run the same command again."
+            ) from error
+        yield futures[future], outcome
+
+
+def _run(expected_version: str, rest: Sequence[Any], game: bytes) -> Record:
+    if version("acbo") != expected_version:
+        raise RuntimeError(f"a worker has acbo {version('acbo')}, not {expected_version}")
+    with _ONE_AT_A_TIME:
+        return execute(game, *rest)

@@ -1,0 +1,245 @@
+"""From a study's games and agents to single runs, each with the settings that identify it."""
+
+import hashlib
+import inspect
+import random
+import sys
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from importlib.metadata import version
+from typing import Any
+
+import cloudpickle
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import acbo_agents
+from acbo_bench.running import objects, plugins
+from acbo_bench.running import sources as user_sources
+from acbo_bench.running.reference import TrueRewards
+from acbo_bench.running.routing import is_self_play, play_drivers
+from acbo_bench.running.sources import Sources
+from acbo_bench.running.trials import RandomSearch, play_trials
+from acbo_bench.studies import store
+from acbo_bench.studies.store import Record
+from acbo_bench.studies.study import FILE_OPTIONS, AgentSpec, GameSpec
+from acbo_envs import TrialEnv
+from acbo_envs.checks import option_defaults
+from acbo_envs.graph import to_data
+from acbo_envs.networks.game import Game, RegisteredGame
+from acbo_envs.tables.sources import files_of
+
+
+@dataclass(frozen=True)
+class PreparedGame:
+    """A game built once, here, so that workers do not need its files.
+
+    Attributes:
+        sources: The user's modules that it needs.
+    """
+
+    label: str
+    env: Any
+    settings: dict[str, Any]
+    sources: Sources
+
+    @property
+    def has_ranges(self) -> bool:
+        return isinstance(self.env.unwrapped, TrialEnv)
+
+    @cached_property
+    def pickled(self) -> bytes:
+        if hasattr(self.env.unwrapped, "hindsight"):
+            self.env.unwrapped.hindsight()  # searched once here, not in every run
+        return objects.pickled(self.env, self.sources)
+
+    def description(self) -> Record:
+        """What a report needs in order to draw the game."""
+        game = self.env.unwrapped
+        city = _describe_city(game) if hasattr(game, "city") else None
+        description = {"settings": self.settings, "graph": to_data(game.graph), "city": city}
+        if is_self_play(game):
+            description["roads"] = game.together()[0].links() | {"congestion": game.congestion()}
+        return description
+
+
+@dataclass(frozen=True)
+class Job:
+    settings: dict[str, Any]
+    labels: dict[str, Any]
+    game: PreparedGame
+    pickled_factory: bytes
+    sources: Sources
+
+    @property
+    def arguments(self) -> tuple[bytes, bytes, int, bool, Sources]:
+        """For ``execute``."""
+        seed, announce = self.settings["seed"], self.settings["announce"]
+        return self.game.pickled, self.pickled_factory, seed, announce, self.sources
+
+
+def _describe_city(env: Any) -> dict[str, Any]:
+    """What tables and figures need to know of a city, as JSON-ready data."""
+    from acbo_envs.mobility.maps import map_data  # slow to import, and only cities need it
+
+    city, best = env.city, env.hindsight()
+    return map_data(city) | {
+        "largest_demand": int(city.days["demand"].max()),
+        "hindsight_depots": list(best.depots),
+        "hindsight_trips": best.trips_per_day.tolist(),
+    }
+
+
+def prepare_game(spec: GameSpec) -> PreparedGame:
+    module_name, _, env_id = spec.id.rpartition(":")
+    plugin = plugins.load(module_name) if module_name else None
+    needed = dict(plugin.sources) if plugin else {}
+    try:
+        with user_sources.importing(needed):
+            env = gym.make(env_id, **spec.options)
+    except gym.error.Error as error:
+        raise ValueError(f"Unknown game {spec.id!r}: {error} `acbo list` shows the ids.") from None
+    except TypeError as error:
+        raise TypeError(f"{env_id}: {str(error).partition(' was raised from')[0]}") from None
+    game: Any = env.unwrapped
+    if not hasattr(game, "graph") or env.spec is None:
+        raise ValueError(f"{spec.id} is not an ACBO game. `acbo list` shows the ids.")
+    options = option_defaults(*getattr(game, "option_takers", [type(game)])) | env.spec.kwargs
+    for name in ("game", "render_mode", "final_regret"):
+        options.pop(name, None)
+    # Files count by their content, so that moving one changes nothing and editing one does.
+    data: dict[str, Any] = {
+        name: _content_hashes(options.pop(name))
+        for name in FILE_OPTIONS
+        if not isinstance(options.get(name), int | None)
+    }
+    if isinstance(own := env.spec.kwargs.get("game"), Game | RegisteredGame):
+        hashes, modules = _identify_game(own, game)
+        data |= hashes
+        needed |= modules
+    elif own is not None and (name := f"ACBO/{own}-v0") != env.spec.id:
+        data["game"] = name
+    if plugin and plugin.sources:
+        data["source"] = plugin.checksum
+    described, modules = plugins.describe(options)
+    settings = {"id": env.spec.id, "options": described, "data": data}
+    label = spec.label or env.spec.id
+    if hasattr(game, "city") and game.city.synthetic:
+        label += " (synthetic city)"
+    return PreparedGame(label, env, settings, {**needed, **modules})
+
+
+def _identify_game(own: Any, env: Any) -> tuple[dict[str, str], Sources]:
+    """Hashes that any change to a user's game changes, and the modules that it needs."""
+    parts = list(own.mechanisms.values())
+    if own.tabulated:
+        tables = np.append(env.reward_table(), own.values).round(12)
+        hashes = {"graph": store.digest(to_data(env.graph))}
+        hashes["rewards"] = hashlib.sha256(tables.tobytes()).hexdigest()
+    else:  # no table shows its noise or its constraint
+        hashes = {"graph": store.digest(to_data(own.declared))}
+        parts += [*own.noise, *own.noise.values(), own.declared.constraint, own.best]
+    checksum, modules = objects.identify([getattr(part, "function", part) for part in parts])
+    return hashes | {"mechanisms": checksum}, modules
+
+
+def _content_hashes(source: Any) -> list[str]:
+    if isinstance(source, pd.DataFrame):
+        return [hashlib.sha256(source.to_csv().encode()).hexdigest()]
+    hashes = []
+    for path in files_of(source):
+        with path.open("rb") as file:
+            hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return hashes
+
+
+def jobs_for(
+    game: PreparedGame, agent: AgentSpec, seeds: Any, announce: bool, rank: tuple[int, int]
+) -> list[Job]:
+    """One job per seed. Mistakes in the agent's name or parameters surface here, before any run."""
+    factory: Callable[..., Any]
+    params, plugin = dict(agent.params), None
+    if agent.name in (TrueRewards.name, RandomSearch.name):
+        reference = factory = RandomSearch if game.has_ranges else TrueRewards
+        if agent.name != reference.name:
+            raise ValueError(f"{agent.name} cannot play {game.label}. Use {reference.name}.")
+    elif ":" in agent.name:
+        function, plugin = plugins.load_factory(agent.name)
+        try:
+            inspect.signature(function).bind(game.env, 0, **params)
+        except TypeError as error:
+            raise TypeError(
+                f"{agent.name} must take (env, seed) and its params: {error}."
+            ) from None
+        factory = partial(function, **params)
+    else:
+        if "seed" in params:
+            raise ValueError(f"The study sets the seeds; remove seed from {agent.name}'s params.")
+        params = acbo_agents.make(agent.name, game.env, seed=0, **params).options | params
+        factory = partial(_our_agent, agent.name, params)
+    described, modules = plugins.describe(params)
+    settings = {
+        "game": game.settings,
+        "agent": {"name": agent.name, "params": described, "source": plugin and plugin.checksum},
+        "announce": announce,
+        "version": version("acbo"),
+    }
+    labels = {"game": game.label, "agent": agent.label or agent.name, "rank": list(rank)}
+    pickled = objects.pickled(factory, modules)
+    needed = {**game.sources, **modules, **(plugin.sources if plugin else {})}
+    return [
+        Job(settings | {"seed": int(seed)}, labels, game, pickled, needed)
+        for seed in dict.fromkeys(seeds)
+    ]
+
+
+def _our_agent(name: str, params: Mapping[str, Any], env: Any, seed: int) -> Any:
+    return acbo_agents.make(name, env, seed=seed, **params)
+
+
+def execute(
+    pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool, needed: Sources
+) -> Record:
+    """Play one run, on any worker. The result holds either ``rounds`` or a ``traceback``."""
+    with user_sources.importing(needed):
+        try:
+            run = partial(_play, pickled_env, pickled_factory, seed, announce)
+            had_torch, record = "torch" in sys.modules, run()
+            # Torch can be seeded only once it is there, and importing it for all would be slow.
+            return run() if "torch" in sys.modules and not had_torch else record
+        except (Exception, SystemExit):
+            return {"traceback": traceback.format_exc()}
+
+
+def _play(pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool) -> Record:
+    env, factory = cloudpickle.loads(pickled_env), cloudpickle.loads(pickled_factory)
+    _seed_global_generators(seed)
+    with threadpool_limits(1):
+        start = time.perf_counter()
+        if isinstance(env.unwrapped, TrialEnv):
+            record = play_trials(env, factory(env, seed), seed)
+        elif is_self_play(env.unwrapped):
+            record = play_drivers(env.unwrapped, factory, seed)
+        else:
+            record = _play_rounds(env, factory(env, seed), seed, announce)
+    return record | {"seconds": time.perf_counter() - start}
+
+
+def _play_rounds(env: Any, agent: Any, seed: int, announce: bool) -> Record:
+    episode = acbo_agents.play(env, agent, seed=seed, announce=announce)
+    rounds = {field.name: getattr(episode, field.name).tolist() for field in fields(episode)}
+    rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may say 2.0 for 2
+    return {"rounds": rounds}
+
+
+def _seed_global_generators(seed: int) -> None:
+    """An outside agent that draws from them must not depend on the worker's earlier runs."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(seed)

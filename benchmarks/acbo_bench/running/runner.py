@@ -1,0 +1,157 @@
+"""Runs a study into a result store, skipping what is there already."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TimeRemainingColumn
+
+from acbo_bench.running import cluster, sweep
+from acbo_bench.running.jobs import Job, PreparedGame, jobs_for, prepare_game
+from acbo_bench.running.local import Executor, run_locally
+from acbo_bench.running.reference import TrueRewards
+from acbo_bench.running.routing import is_self_play
+from acbo_bench.running.trials import RandomSearch
+from acbo_bench.studies import labels, store
+from acbo_bench.studies.store import Record
+from acbo_bench.studies.study import AgentSpec, Study
+
+NETWORK_AGENTS = ("cbo-mw", "gp-mw", "mcbo", "gp-ucb")
+CITY_AGENTS = ("random", "d-gp-mw", "d-cbo-mw", "coverage-mw", "proportional", "replay")
+ROAD_AGENTS = ("cbo-mw", "gp-mw", "ots-rm", "exp3")
+TRIAL_AGENTS = ("ei-fn", "mcbo")
+REFERENCES = (AgentSpec("random"), AgentSpec(TrueRewards.name))
+
+
+@dataclass
+class Outcome:
+    """What became of a study.
+
+    Attributes:
+        runs, references, games: The study's records, whether new or found in the store.
+        tuning: Each swept setting's score.
+        failures: Each failed job with its traceback.
+        reused: How many of ``runs`` were found in the store.
+    """
+
+    runs: list[Record] = field(default_factory=list)
+    references: list[Record] = field(default_factory=list)
+    games: list[Record] = field(default_factory=list)
+    tuning: list[Mapping[str, Any]] = field(default_factory=list)
+    failures: list[tuple[Job, str]] = field(default_factory=list)
+    reused: int = 0
+
+
+def run_study(
+    study: Study,
+    out: str | os.PathLike[str],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    worker_timeout: float = cluster.WORKER_TIMEOUT,
+    progress: bool = False,
+) -> Outcome:
+    """Run whatever ``out`` does not hold yet.
+
+    Args:
+        jobs: Local worker processes; all cores unless given.
+        scheduler: The address of a Dask scheduler, to run there instead.
+        worker_timeout: How many seconds to wait there for a new worker once the last has gone.
+    """
+    if jobs is not None and scheduler is not None:
+        raise ValueError("--jobs is for local runs, and a cluster has its own workers; pass one.")
+    folder, outcome = Path(out), Outcome()
+    games = [prepare_game(game) for game in study.games]
+    plan = partial(_plan, games, announce=study.announce, usual=_usual_agents)
+    trials = [
+        [(tried, plan([tried], study.tuning_seeds)) for tried in sweep.candidates(agent)]
+        for agent in study.agents
+    ]
+    plan(study.agents, study.seeds)  # so that any mistake stops the study before it writes
+    store.require_writable(folder)
+    outcome.games = [_described(game, folder / "games") for game in games]
+    local = nullcontext(partial(run_locally, workers=jobs))
+    with local if scheduler is None else cluster.connect(scheduler, worker_timeout) as executor:
+        complete = partial(_complete, executor=executor, outcome=outcome, progress=progress)
+        tuning = [job for trial in trials for _, planned in trial for job in planned]
+        records, _ = complete(tuning, folder / "tuning")
+        agents = []
+        for agent, trial in zip(study.agents, trials, strict=True):
+            best, scores = sweep.choose(trial, records) if trial else (agent, [])
+            agents += [best] if best else []
+            outcome.tuning += scores
+        if agents or not study.agents:
+            planned = plan(agents, study.seeds)
+            labels.remember(folder, [{"settings": j.settings, "labels": j.labels} for j in planned])
+            outcome.runs, outcome.reused = complete(planned, folder / "runs")
+            references = plan((), study.seeds, usual=_references)
+            outcome.references, _ = complete(references, folder / "references")
+    return outcome
+
+
+def _described(game: PreparedGame, folder: Path) -> Record:
+    if (description := store.find(folder, game.settings)) is None:
+        store.write(folder, description := game.description())
+    return description
+
+
+def _plan(
+    games: Sequence[PreparedGame],
+    agents: Sequence[AgentSpec],
+    seeds: Sequence[int],
+    announce: bool,
+    usual: Callable[[PreparedGame], Sequence[AgentSpec]],
+) -> list[Job]:
+    return [
+        job
+        for game_rank, game in enumerate(games)
+        for agent_rank, agent in enumerate(agents or usual(game))
+        for job in jobs_for(game, agent, seeds, announce, (game_rank, agent_rank))
+    ]
+
+
+def _usual_agents(game: PreparedGame) -> list[AgentSpec]:
+    names: Sequence[str] = CITY_AGENTS if game.env.unwrapped.graph.geography else NETWORK_AGENTS
+    names = ROAD_AGENTS if is_self_play(game.env.unwrapped) else names
+    return [AgentSpec(name) for name in (TRIAL_AGENTS if game.has_ranges else names)]
+
+
+def _references(game: PreparedGame) -> Sequence[AgentSpec]:
+    return [AgentSpec(RandomSearch.name)] if game.has_ranges else REFERENCES
+
+
+def _complete(
+    jobs: Sequence[Job], folder: Path, *, executor: Executor, outcome: Outcome, progress: bool
+) -> tuple[list[Record], int]:
+    """The records of ``jobs`` in order, and how many were in ``folder`` before."""
+    unique: dict[str, Job] = {}
+    for job in jobs:
+        unique.setdefault(store.digest(job.settings), job)
+    records = {key: store.find(folder, job.settings) for key, job in unique.items()}
+    missing = [key for key, record in records.items() if record is None]
+    bar = Progress(
+        "{task.description}",
+        BarColumn(),
+        "{task.completed}/{task.total}",
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        disable=not (progress and missing),
+    )
+    with bar, closing(executor([unique[key] for key in missing])) as results:
+        task = bar.add_task(folder.name, total=len(records), completed=len(records) - len(missing))
+        for index, result in results:
+            job = unique[missing[index]]
+            if "traceback" in result:
+                outcome.failures.append((job, result["traceback"]))
+            else:
+                record = {"settings": job.settings, "labels": job.labels} | result
+                store.write(folder, record)
+                records[missing[index]] = record
+            bar.advance(task)
+    finished = [record | {"labels": unique[k].labels} for k, record in records.items() if record]
+    return finished, len(records) - len(missing)

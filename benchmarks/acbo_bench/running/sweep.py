@@ -1,0 +1,59 @@
+"""Picks each agent's parameters on the tuning seeds."""
+
+import itertools
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from acbo_bench.running.jobs import Job
+from acbo_bench.studies import store
+from acbo_bench.studies.store import Record
+from acbo_bench.studies.study import AgentSpec
+
+
+def candidates(agent: AgentSpec) -> list[AgentSpec]:
+    """The agent with each combination of its swept values; none if it has no sweep."""
+    combinations = itertools.product(*agent.sweep.values()) if agent.sweep else ()
+    return [
+        replace(
+            agent, params={**agent.params, **dict(zip(agent.sweep, values, strict=True))}, sweep={}
+        )
+        for values in combinations
+    ]
+
+
+def _regret(run: Record) -> float:
+    if "goal" not in run:
+        return run["rounds"]["regrets"][-1]
+    # An unknown optimum would shift every candidate's score alike.
+    shortfall = (run["goal"]["optimum"] or 0.0) - run["rounds"]["true_values"][-1]
+    return -shortfall if run["goal"]["minimize"] else shortfall
+
+
+def choose(
+    trials: Sequence[tuple[AgentSpec, Sequence[Job]]], records: Sequence[Record]
+) -> tuple[AgentSpec | None, list[Mapping[str, Any]]]:
+    """The candidate with the least mean regret summed over the games, and every score.
+
+    One setting serves all games. A candidate with a failed run is out. In a game with ranges, the
+    last recommendation's shortfall counts as the regret.
+    """
+    regrets = {store.digest(run["settings"]): _regret(run) for run in records}
+    scores = [
+        sum(regrets.get(store.digest(job.settings), np.inf) for job in jobs)
+        / len({job.settings["seed"] for job in jobs})
+        for _, jobs in trials
+    ]
+    best = trials[scores.index(min(scores))][0] if min(scores) < np.inf else None
+    return best, [
+        {
+            "agent": agent.label or agent.name,
+            "params": json.dumps(agent.params, default=str),
+            "summed_regret": score,
+            "chosen": agent is best,
+        }
+        for (agent, _), score in zip(trials, scores, strict=True)
+    ]

@@ -1,0 +1,37 @@
+"""What games and agents are called in tables. A run's file is never rewritten, so a corrected label
+is kept beside it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from acbo_bench.studies import store
+from acbo_bench.studies.store import Record
+
+
+def remember(folder: Path, runs: Iterable[Record]) -> None:
+    """Make these runs' labels those of all runs of the same game, and of the same agent in it."""
+    notes: dict[str, Record] = {}
+    for run in runs:
+        for part, subject in _subjects(run["settings"]).items():
+            note = {"settings": subject, "label": run["labels"][part]}
+            notes.setdefault(store.digest(subject), note)
+    for note in notes.values():
+        if store.find(folder / "labels", note["settings"]) != note:
+            store.write(folder / "labels", note)
+
+
+def latest(folder: Path, runs: Sequence[Record]) -> list[Record]:
+    """The runs, with the labels that they were last given."""
+    notes = {store.digest(n["settings"]): n["label"] for n in store.read_all(folder / "labels")}
+    relabelled = []
+    for run in runs:
+        keys = {part: store.digest(subject) for part, subject in _subjects(run["settings"]).items()}
+        labels = {part: notes[key] for part, key in keys.items() if key in notes}
+        relabelled.append(run | {"labels": run["labels"] | labels})
+    return relabelled
+
+
+def _subjects(settings: Mapping[str, Any]) -> dict[str, Any]:
+    game = {"game": settings["game"]}
+    return {"game": game, "agent": game | {name: settings[name] for name in ("agent", "announce")}}
