@@ -1,14 +1,13 @@
-"""What all our agents share: the step/reset protocol, ask and tell, and what they have found."""
+"""What all our agents share: the flow of a round, and the calls that lead to it."""
 
 import math
 import os
 import warnings
 import zlib
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
@@ -18,28 +17,21 @@ from numpy.typing import ArrayLike
 
 from acbo_agents import storage
 from acbo_agents.answers.analyst import Analyst
+from acbo_agents.attributes import Attributes
 from acbo_agents.data.logs import rows_of
-from acbo_agents.data.record import MOST_ASKED, Record
-from acbo_agents.data.rounds import (
-    Round,
-    actions_in,
-    adversary_values,
-    as_columns,
-    numbers,
-    split_observation,
-    warmup_rounds,
-)
+from acbo_agents.data.observations import read_step, split_observation, warmup_rounds
+from acbo_agents.data.rounds import Round
 from acbo_agents.data.translation import as_frame, by_name, codes_of, read_rounds
 from acbo_agents.data.types import Among, Info, Log, Row, Stored, Values
-from acbo_agents.data.wrapped import require_unaltered
+from acbo_agents.history import MOST_ASKED, Action, Change, History
 from acbo_agents.models.fitted.graph import FittedGraph
-from acbo_agents.policies.listed import Listed, can_list
-from acbo_agents.policies.pending import tick_off
+from acbo_agents.options import Defaults, Graph, Grouping, Horizon, Seed, option_fields
+from acbo_agents.policies.draws import sample_of
+from acbo_agents.policies.fixed import Fixed, can_list
 from acbo_agents.policies.policy import Policy
 from acbo_agents.policies.space import Space
 from acbo_agents.policies.team import Strategy, Team
 from acbo_agents.policies.teams import OneTeam, Teams
-from acbo_agents.policies.unlisted import Sampled
 from acbo_agents.policies.weights import Weights
 from acbo_envs.graph import CausalGraph, Floats, Ints, counted, non_negative, values_of
 
@@ -52,8 +44,9 @@ if TYPE_CHECKING:
     from acbo_agents.models.fitted.forward import Estimate
 
 
+@dataclass(init=False, eq=False, repr=False)
 class Agent:
-    """A learner on a causal graph. It holds a record of rounds, models and a policy.
+    """A learner on a causal graph. It holds a history, models and a policy.
 
     Drive it from an environment with ``reset``, ``act`` and ``observe``, or without one, in your
     own units, with ``feed``, ``ask`` and ``tell``. Then ``recommend``, ``predict`` and ``plot`` say
@@ -66,12 +59,16 @@ class Agent:
         **options: For a subclass of your own, any of its ``defaults``.
     """
 
+    graph: Graph
+    _: KW_ONLY
+    seed: Seed = None
+    horizon: Horizon = None
+    groups: Grouping = field(default="all", init=False)
+
     name: ClassVar[str]
-    defaults: ClassVar[dict[str, Any]] = {}
-    groups: ClassVar[str] = "all"
+    defaults: ClassVar[Any] = Defaults()
     uses_context: ClassVar[bool] = False
     _opening_rounds: ClassVar[float] = 0
-    _unlisted_policy: ClassVar[type[Sampled]] = Sampled
 
     def __init__(
         self,
@@ -81,10 +78,15 @@ class Agent:
         horizon: int | None = None,
         **options: object,
     ) -> None:
-        self._set_up(graph, seed, horizon, **options)
+        self._set_up(graph, seed=seed, horizon=horizon, **options)
+
+    def __post_init__(self) -> None:
+        """For a subclass that is a plain dataclass."""
+        given = {part.name: getattr(self, part.name) for part in option_fields(self)}
+        self._set_up(self.graph, seed=self.seed, horizon=self.horizon, **given)
 
     def _set_up(
-        self, graph: CausalGraph, seed: int | None, horizon: int | None, **options: Any
+        self, graph: Any, *, seed: int | None = None, horizon: int | None = None, **options: Any
     ) -> None:
         if not isinstance(graph, CausalGraph):
             raise TypeError(f"Expected a CausalGraph, such as env.unwrapped.graph, got {graph!r}.")
@@ -94,27 +96,79 @@ class Agent:
         if unknown := sorted(set(options) - set(self.defaults)):
             known = ["seed", "horizon", *self.defaults]
             raise TypeError(f"Unknown options {unknown} for {self.name}. Choose from {known}.")
-        self.graph, self.seed, self.horizon = graph, seed, horizon
-        self.options = self.defaults | options
+        self.graph = graph
+        self.seed = seed
+        self.horizon = horizon
+        self.options: dict[str, Any] = self.defaults | options
         self._groups = self.options.get("groups", self.groups)
         weight = self.options.get("log_weight", "full")
         self._log_weight = (
             None if weight == "full" else non_negative("log_weight", weight, "'full' or ")
         )
-        self.holds_users_rounds = False
         self._restart()
+        self._look_ahead()
 
     def _restart(self, sample: Ints | None = None) -> None:
         # Keyed by the seat, so that neither the environment nor an opponent with the same seed
         # draws the same numbers.
         seat = zlib.crc32(" ".join(action.name for action in self.graph.actions).encode())
         self.rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(seat,)))
-        self._record, self.played = Record(self.graph, sample=sample), 0
-        self._analysis: Analyst | None = None
+        self.holds_users_rounds = False
+        self._history = History(self.graph, sample=sample)
         self._policy = self._new_policy()
+        self._first_rng_state = self.rng.bit_generator.state
+        self._analysis: Analyst | None = None
         self._start()
 
-    # The hooks that an algorithm fills in.
+    # One round: the paper's Algorithm 1.
+
+    def _play(self, turn: Round) -> None:
+        turn = replace(turn, own=self._policy.owns(turn))
+        self._history.add([turn])
+        self._teach_models()
+        if turn.own:
+            self._settle(self._log_weight)
+        if self._moves_weights(turn):
+            self._update(turn)
+        if turn.own:
+            self._settle(math.inf)
+        self._history.forget_drawn(turn)
+        self._history.count_as_played([turn])
+        self._review()
+
+    def _teach_models(self) -> None:
+        history = self._history
+        for batch in history.batches[history.taught :]:
+            self._learn(batch)
+            if self._policy.keeps_weights:
+                self._rescore()
+            history.taught += 1
+        self._policy.refresh()
+        self._analysis = None
+
+    def _update(self, turn: Round) -> None:
+        """Move the weights, after the models have learned."""
+        team = self._policy.teams.claim(turn)
+        scores = self._scores(team, turn)
+        if scores is not None:
+            team.update(scores)
+
+    def _moves_weights(self, turn: Round) -> bool:
+        """Nothing can be scored against a move that the graph no longer has."""
+        known = turn.unlisted.keys().isdisjoint(part.name for part in self.graph.adversary)
+        return known and self._policy.keeps_weights
+
+    def _settle(self, most_rounds: float | None) -> None:
+        """Weigh the rounds since the agent's last own one as at most so many.
+
+        In its own rounds, an action that leads on optimism gets tried. In others it never is, and
+        its lead would take as long to lose as the log is long.
+        """
+        if most_rounds is not None:
+            for team in self._policy.teams:
+                team.settle(most_rounds)
+
+    # The other hooks that an algorithm fills in.
 
     def _start(self) -> None:
         """Set up untrained models."""
@@ -126,17 +180,27 @@ class Agent:
     def _learn(self, batch: Sequence[Round]) -> None:
         """Update the models."""
 
+    def _scores(self, team: Team, turn: Round) -> Floats | None:
+        """A score for each row of ``team.deviations(turn.action)``. It must change nothing."""
+        return None
+
     def _rescore(self) -> None:
         """Set weights that follow from the models alone."""
 
-    def _update(self, turn: Round) -> None:
-        """Update the weights, after the models."""
+    def _review(self) -> None:
+        """Warn of what the round has brought to light."""
+
+    def _look_ahead(self) -> None:
+        """Do at the end of each change what reading ``strategy`` must not."""
+
+    def _worth_weighing(self, log: Sequence[Round]) -> Sequence[Round]:
+        return log
 
     def _new_policy(self) -> Policy:
-        opening = max(self.graph.opening_rounds, self._opening_rounds)
-        if can_list(self.graph, self._groups):
-            return Listed(self, self._record, opening)
-        return self._unlisted_policy(self, self._record, opening, self.rng)
+        if not self._can_list:
+            drawn = sample_of(Space.of(self.graph), self.rng)
+            self._history.sample = drawn if self._history.sample is None else self._history.sample
+        return Fixed(self._history, self._new_teams(self._history.sample), self._opening)
 
     def _new_teams(self, candidates: Ints | None) -> Teams:
         return OneTeam(self._new_team(candidates))
@@ -165,21 +229,31 @@ class Agent:
     @property
     def history(self) -> list[Sequence[Round]]:
         """The rounds, in the batches that the models were taught."""
-        return self._record.batches
+        return self._history.batches[: self._history.taught]
+
+    @property
+    def played(self) -> int:
+        """How many rounds were observed, told or fed."""
+        return self._history.played
+
+    @played.setter
+    def played(self, count: int) -> None:
+        self._history.played = count
 
     @property
     def context(self) -> Floats | None:
         """What has been shown of the next round, on the unit cube."""
-        return self._record.context
+        return self._history.context
 
     @context.setter
     def context(self, context: Floats | None) -> None:
-        self._record.context = context
+        self._history.context = context
+        self._look_ahead()
 
     @property
-    def drawn(self) -> deque[tuple[float, ...]]:
+    def drawn(self) -> deque[Action]:
         """The agent's own actions whose rounds are still to come."""
-        return self._record.drawn
+        return self._history.drawn
 
     def __repr__(self) -> str:
         given = {"seed": self.seed, "horizon": self.horizon} | self.options
@@ -188,7 +262,7 @@ class Agent:
         return (
             f"<{type(self).__name__}({', '.join(changed)}) {goal} {self.graph.reward.name!r} over "
             f"{counted(len(self.graph.actions), 'input')}, "
-            f"after {counted(self._record.size, 'round')}>"
+            f"after {counted(self._history.size, 'round')}>"
         )
 
     # With an environment.
@@ -196,7 +270,7 @@ class Agent:
     @property
     def strategy(self) -> Strategy:
         """Probabilities of the rows of ``candidates``, or one vector per action component."""
-        return self._policy.choosers(self.rng).strategy()
+        return self._policy.next_team(self.rng).strategy()
 
     @property
     def candidates(self) -> Ints:
@@ -218,23 +292,25 @@ class Agent:
         batch = warmup_rounds(self.graph, None if info is None else info.get("warmup"))
         if context is not None and len(context):
             self._warn_if_context_is_lost()
-        if forget:
-            if self.holds_users_rounds and self._record.size:
-                warnings.warn(
-                    f"reset() wipes the {counted(self._record.size, 'round')} loaded or fed. "
-                    "To keep them, use play(..., resume=True), or resume() for reset().",
-                    stacklevel=3,
-                )
-            self.holds_users_rounds = False
-            self._restart()
-        self.context = context
-        self.record(batch)
+        if forget and self.holds_users_rounds and self._history.size:
+            warnings.warn(
+                f"reset() wipes the {counted(self._history.size, 'round')} loaded or fed. "
+                "To keep them, use play(..., resume=True), or resume() for reset().",
+                stacklevel=3,
+            )
+        with self._change():
+            if forget:
+                self._restart()
+            self.context = context
+            self._history.add(batch)
+            self._teach_models()
 
     def act(self, observation: ArrayLike | None = None) -> Ints:
         """Draw an action, as level indices."""
-        if observation is not None:
-            self.context = self._context_in(observation)
-        return self._policy.act(self.rng)
+        with self._change():
+            if observation is not None:
+                self.context = self._context_in(observation)
+            return self._policy.act(self.rng)
 
     def observe(self, action: ArrayLike, observation: ArrayLike, reward: float, info: Info) -> None:
         """Learn from what ``env.step(action)`` returned.
@@ -242,20 +318,10 @@ class Agent:
         Raises:
             ValueError: If it is malformed, or a wrapper has altered it.
         """
-        (reward,) = numbers(reward, "reward", 1)
-        if self.graph.adversary and "adversary_action" not in info:
-            raise ValueError("info has no 'adversary_action'; pass the info that step() returned.")
-        seen = info.get("terminal_observation", observation)  # Stable-Baselines3's
-        levels = self.graph.check_action(action)
-        nodes, context = split_observation(self.graph, seen)
-        if "nodes" in info:  # they have no bounds, so the observation shows them only squashed
-            nodes = numbers(info["nodes"], "nodes in info", len(nodes))
-        if "measured" in info:
-            nodes[numbers(info["measured"], "measured in info", len(nodes)) == 0] = np.nan
-        adversary = adversary_values(self.graph, info.get("adversary_action", ()))
-        require_unaltered(self.graph, levels, seen, reward, info)
-        self._play(Round(levels, adversary, nodes, self._details(info)))
-        self.context = context
+        turn, context = read_step(self.graph, action, observation, reward, info, self._details)
+        with self._change():
+            self._play(turn)
+            self.context = context
 
     # Without one.
 
@@ -271,9 +337,10 @@ class Agent:
         Raises:
             ValueError: With the row and the column that cannot be used.
         """
-        rows = rows_of(past_rounds)
-        self.take_log(read_rounds(self.graph, rows, self._details))
-        self.holds_users_rounds = True
+        batch = read_rounds(self.graph, rows_of(past_rounds), self._details)
+        with self._change():
+            self._play_log(batch)
+            self.holds_users_rounds = True
 
     @overload
     def ask(
@@ -310,26 +377,29 @@ class Agent:
         """
         if n is not None and not (isinstance(n, Integral) and 1 <= n <= MOST_ASKED):
             raise ValueError(f"n must be a whole number from 1 to {MOST_ASKED}, got {n!r}.")
-        self._show(context or {})
-        parts, space = self.graph.actions, Space.of(self.graph, among)
-        if n is None and not among:
-            rows = space.minimal(np.array([values_of(parts, self.act())], dtype=float))
-        else:
-            rows = self._policy.draw(n or 1, space, self.rng)
-        self._record.pending.extend(rows)
-        named = [by_name(parts, row) for row in rows]
-        return named[0] if n is None else named
+        parts = self.graph.actions
+        with self._change():
+            self._show(context or {})
+            space = Space.of(self.graph, among)
+            if n is None and not among:
+                rows = space.minimal(np.array([values_of(parts, self.act())], dtype=float))
+            else:
+                rows = self._policy.draw(n or 1, space, self.rng)
+            self._history.pending.extend(rows)
+            named = [by_name(parts, row) for row in rows]
+            return named[0] if n is None else named
 
     @property
     def pending(self) -> list[Values]:
         """The trials that were asked for, and have been neither told nor cancelled."""
-        return [by_name(self.graph.actions, row) for row in self._record.pending]
+        return [by_name(self.graph.actions, row) for row in self._history.pending]
 
     def cancel(self, action: Row) -> None:
         """Withdraw a pending trial that will not be run."""
         row = codes_of(self.graph.actions, action)
-        if not tick_off(self.graph, self._record.pending, row[None]):
-            raise ValueError(f"{dict(action)} is not pending. Pass one of agent.pending.")
+        with self._change():
+            if not self._history.withdraw(row[None]):
+                raise ValueError(f"{dict(action)} is not pending. Pass one of agent.pending.")
 
     def tell(self, values: Row) -> None:
         """Learn from a round. If that raises an error, nothing has changed.
@@ -341,8 +411,10 @@ class Agent:
         """
         if not hasattr(values, "keys"):
             raise TypeError("tell takes one round as values by name; for several, use feed().")
-        self._play(*read_rounds(self.graph, [(None, values)], self._details))
-        self.holds_users_rounds = True
+        (turn,) = read_rounds(self.graph, [(None, values)], self._details)
+        with self._change():
+            self._play(turn)
+            self.holds_users_rounds = True
 
     # What the agent has found.
 
@@ -381,7 +453,7 @@ class Agent:
 
     def to_dataframe(self) -> "pd.DataFrame":
         """The history, with a row per round and a column per variable, as ``feed`` takes it."""
-        return as_frame(self.graph, self._record.rounds())
+        return as_frame(self.graph, self._history.rounds())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent as versioned JSON, which ``acbo_agents.load`` reads."""
@@ -391,77 +463,52 @@ class Agent:
 
     def record(self, batch: Sequence[Round]) -> None:
         """Teach the models rounds that have been checked."""
-        if batch:
-            self._learn(batch)
-            self._policy.refresh()
-            self._record.add(batch)
-            self._analysis = None
+        with self._change():
+            self._history.add(batch)
+            self._teach_models()
 
     def take_log(self, batch: Sequence[Round]) -> None:
         """``feed``, for rounds that have been checked."""
-        with self._all_or_nothing(deepcopy(self.weights_as_data())):
-            self.record(batch)
-            for turn in self._worth_weighing(batch):
-                self._weigh(turn)
-            self.played += len(batch)
-            self._settle(self._log_weight)
-        self._tick_off(batch)
+        with self._change():
+            self._play_log(batch)
 
-    def _tick_off(self, batch: Sequence[Round]) -> None:
-        if batch and self._record.pending:
-            told = actions_in(self.graph, as_columns(self.graph, batch))
-            tick_off(self.graph, self._record.pending, told)
+    def _play_log(self, batch: Sequence[Round]) -> None:
+        self._history.add(batch)
+        self._teach_models()
+        for turn in filter(self._moves_weights, self._worth_weighing(batch)):
+            self._update(turn)
+        self._settle(self._log_weight)
+        self._history.count_as_played(batch)
 
-    def _worth_weighing(self, log: Sequence[Round]) -> Sequence[Round]:
-        return log
+    def _change(self) -> Change:
+        """A block that leaves the agent as it was if anything is raised in it."""
+        weights = self.weights_as_data()
+        if type(self).weights_as_data is not Agent.weights_as_data:
+            weights = deepcopy(weights)
+        undo = partial(self._undo, Attributes(self), weights, self.rng.bit_generator.state)
+        return Change(self._history, self._look_ahead, undo)
 
-    def _play(self, turn: Round) -> None:
-        turn = replace(turn, own=self._policy.owns(turn))
-        with self._all_or_nothing(self.weights_as_data()):
-            self.record([turn])
-            if turn.own:
-                self._settle(self._log_weight)
-            self._weigh(turn)
-        self._tick_off([turn])
-        if turn.action in self.drawn:
-            self.drawn.remove(turn.action)
-        self.played += 1
-        if turn.own:
-            self._settle(math.inf)
+    def _undo(self, attributes: Attributes, weights: Stored, rng_state: Any, retrain: bool) -> None:
+        attributes.rebind()
+        if retrain:  # models cannot unlearn, so new ones are taught the earlier rounds
+            self.rng.bit_generator.state = self._first_rng_state
+            self._history.taught = 0
+            self._start()
+            self._teach_models()
+        self.rng.bit_generator.state = rng_state
+        self._look_ahead()
+        self.restore_weights(weights)
+        attributes.restore_plain_data()
 
-    def _weigh(self, turn: Round) -> None:
-        if turn.unlisted.keys().isdisjoint(part.name for part in self.graph.adversary):
-            self._policy.weigh(turn)
+    @property
+    def _can_list(self) -> bool:
+        return can_list(self.graph, self._groups)
 
-    def _settle(self, most_rounds: float | None) -> None:
-        """Weigh the rounds since the agent's last own one as at most so many.
-
-        In its own rounds, an action that leads on optimism gets tried. In others it never is, and
-        its lead would take as long to lose as the log is long.
-        """
-        if most_rounds is not None:
-            for team in self._policy.teams:
-                team.settle(most_rounds)
-
-    @contextmanager
-    def _all_or_nothing(self, weights: Stored) -> Iterator[None]:
-        """Models cannot unlearn, so after an error new ones are taught the earlier rounds."""
-        before, batches = self._record, len(self.history)
-        kept = self.rng.bit_generator.state, self.played
-        try:
-            yield
-        except BaseException:
-            while True:
-                with suppress(KeyboardInterrupt):  # to stop halfway would lose rounds
-                    self._restart(before.sample)
-                    for batch in before.batches[:batches]:
-                        self.record(batch)
-                    self.restore_weights(weights)
-                    self._record.context, self._record.drawn = before.context, before.drawn
-                    self._record.pending = before.pending
-                    self.rng.bit_generator.state, self.played = kept
-                    break
-            raise
+    @property
+    def _opening(self) -> float:
+        """How many first rounds are played at random."""
+        to_start_a_search = 0 if self._can_list else 2 * len(self.graph.actions) + 1
+        return max(self.graph.opening_rounds, self._opening_rounds, to_start_a_search)
 
     def _chosen(self, *names: str) -> dict[str, Any]:
         """Those of these options that the agent has."""
@@ -471,11 +518,11 @@ class Agent:
         return split_observation(self.graph, observation)[1]
 
     def _analyst(self) -> Analyst:
-        if not self.history:
+        if not self._history.taught:
             raise ValueError("The agent has no rounds yet; feed or tell it some first.")
         if self._analysis is None:
             models = self._chosen("kernel", "model")
-            self._analysis = Analyst(FittedGraph(self.graph, self._record.columns(), **models))
+            self._analysis = Analyst(FittedGraph(self.graph, self._history.columns(), **models))
         return self._analysis
 
     def _show(self, context: Row) -> None:

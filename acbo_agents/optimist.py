@@ -1,61 +1,48 @@
 """An agent whose models give upper confidence bounds."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from acbo_agents.agent import Agent
-from acbo_agents.answers.watch import Watch
-from acbo_agents.data.rounds import Round, adversary_values, as_columns
+from acbo_agents.answers.watch import Watch, watched
+from acbo_agents.data.observations import adversary_values
+from acbo_agents.data.rounds import Round, as_columns, past_moves
 from acbo_agents.data.translation import as_list, codes_of
 from acbo_agents.data.types import Row
-from acbo_agents.models import ModelFactory
 from acbo_agents.options import (
     Beta,
+    Calibrate,
     KernelChoice,
+    ModelChoice,
     OracleChoice,
-    typed_options,
+    with_options,
 )
 from acbo_agents.oracles.confidence import Confidence
-from acbo_agents.policies.unlisted import Searched
+from acbo_agents.policies.draws import sample_of
+from acbo_agents.policies.mixing import Scoring, draw_mixed, weighed_candidates
+from acbo_agents.policies.policy import Policy
+from acbo_agents.policies.searched import Searched
+from acbo_agents.policies.space import Space
+from acbo_agents.policies.team import Team
 from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
 
 MOST_WEIGHED = 500
 Actions = ArrayLike | Row | Sequence[Row]
 
 
-@typed_options
+@with_options
 class Optimist(Agent):
-    """An agent with ``Confidence`` on some view of the graph. Subclass it to get bounds.
+    """An agent with ``Confidence`` on some view of the graph. Subclass it to get bounds."""
 
-    Args:
-        graph: What is known about the game.
-        seed: Seeds the agent's own random stream.
-        horizon: The number of rounds, for the settings that depend on it.
-        beta: The bound is μ + βσ. ``"theory"`` or a ``Lemma1`` follows the paper's Lemma 1.
-        oracle: What pushes the bounds through the graph: ``"auto"``, ``"interval"``, ``"neural"``,
-            an ``IntervalOracle`` or a ``NeuralOracle``.
-        kernel: ``"product"``, ``"matern"`` or any scikit-learn kernel.
-        model: A function from a ``Node`` to a ``Model``, in place of the GPs.
-        calibrate: Whether to check the models against the data.
-    """
-
-    _unlisted_policy = Searched
-
-    def __init__(
-        self,
-        graph: CausalGraph,
-        *,
-        seed: int | None = None,
-        horizon: int | None = None,
-        beta: Beta = 1.0,
-        oracle: OracleChoice = "auto",
-        kernel: KernelChoice = "product",
-        model: ModelFactory | None = None,
-        calibrate: bool = True,
-    ) -> None: ...
+    beta: Beta = 1.0
+    oracle: OracleChoice = "auto"
+    kernel: KernelChoice = "product"
+    model: ModelChoice = None
+    calibrate: Calibrate = True
 
     @staticmethod
     def view(graph: CausalGraph) -> CausalGraph:
@@ -93,11 +80,11 @@ class Optimist(Agent):
         chosen = np.random.default_rng(0).choice(len(log), MOST_WEIGHED, replace=False)
         return [log[row] for row in np.sort(chosen)]
 
-    def _play(self, turn: Round) -> None:
-        super()._play(turn)
+    def _review(self) -> None:
         # To an agent that ignores the adversary, the world is always changing.
         if len(self.confidence.graph.adversary) == len(self.graph.adversary):
-            self._watch.look(self._record.size, self.confidence.mechanisms, self.check)
+            mechanisms = self.confidence.mechanisms
+            self._watch = watched(self._watch, self._history.size, mechanisms, self.check)
 
     def ucb(self, adversary_action: Actions = (), actions: Actions | None = None) -> Floats:
         """The optimistic bound on the target: the upper one, or the lower if it is minimised.
@@ -141,4 +128,49 @@ class Optimist(Agent):
 
     def _optimistic_rewards(self, actions: Ints, turn: Round) -> Floats:
         """min(1, UCB) of each action against the round's adversary, on a scale from 0 to 1."""
-        return self.confidence.as_rewards(self._ucb(actions, turn.adversary))
+        ucbs = self.confidence.against(values_of(self.graph.actions, actions), turn.adversary)
+        return self.confidence.as_rewards(ucbs)
+
+    # Where the actions cannot be listed.
+
+    def _new_policy(self) -> Policy:
+        if self._can_list:
+            return super()._new_policy()
+        teams = self._new_teams(sample_of(Space.of(self.graph), self.rng))
+        search = partial(weighed_candidates, self._scoring)
+        return Searched(self._history, teams, search, partial(draw_mixed, self._scoring))
+
+    def _scoring(self) -> Scoring | None:
+        if self._history.size < self._opening:
+            return None
+        columns = self._history.columns()
+        moves = self._policy.teams.moves_to_answer(past_moves(self.graph, columns), self.context)
+        weigh = self._weigh_by_hooks if self._has_own_update else self._weigh
+        return Scoring(self.confidence, columns, moves, weigh)
+
+    def _weigh(self, candidates: Ints, moves: Floats) -> Team:
+        """New weights on the candidates, scored against each move in turn."""
+        team = self._new_team(candidates)
+        for move in moves:
+            scores = self._scores(team, Round((), move, np.empty(0), {}))
+            if scores is not None:
+                team.update(scores)
+        return team
+
+    def _weigh_by_hooks(self, candidates: Ints, moves: Floats) -> Team:
+        self._policy.teams = self._new_teams(candidates)
+        for move in moves:
+            self._update(Round((), move, np.empty(0), {}))
+        self._rescore()
+        return self._policy.teams.for_context(self.context)
+
+    @property
+    def _has_own_update(self) -> bool:
+        """Whether a user's hook moves the weights. Unlike ``_scores``, it may keep state."""
+        hooks = self._update, self._rescore
+        return not all(getattr(hook, "__module__", "").startswith("acbo_agents.") for hook in hooks)
+
+    def _look_ahead(self) -> None:
+        waits_for_context = self.uses_context and self.graph.context and self.context is None
+        if not self._policy.keeps_weights and self._has_own_update and not waits_for_context:
+            self._policy.next_team(self.rng)

@@ -18,15 +18,24 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.data.files import write_atomically
+from acbo_agents.data.fingerprints import agree, fingerprint
 from acbo_agents.data.refusals import is_our_refusal
 from acbo_agents.data.rounds import Round
 from acbo_agents.data.translation import as_row, codes_of, read_rounds
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.oracles.schedules import Lemma1
-from acbo_envs.graph import CausalGraph, check_mixed, from_data, to_data, whole_number
+from acbo_envs.graph import (
+    CausalGraph,
+    Ints,
+    check_mixed,
+    from_data,
+    to_data,
+    values_of,
+    whole_number,
+)
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # Version 1 had no such options, and behaved like this.
 _VERSION_1_RULE = {"calibrate": False, "log_weight": "full"}
 _FORMAT = "acbo-agent"
@@ -43,13 +52,14 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
         "horizon": agent.horizon,
         "options": {name: _option_as_data(value) for name, value in agent.options.items()},
         "graph": to_data(agent.graph),
+        "functions": fingerprint(agent.graph, agent._history.rounds()),
         "history": [list(map(_round_as_data, batch)) for batch in agent.history],
         "played": agent.played,
         "drawn": [_without_nan(action) for action in agent.drawn],
         "pending": agent.pending,
         "context": agent.context,
         "rng": agent.rng.bit_generator.state,
-        "candidates": agent._record.sample,
+        "candidates": agent._history.sample,
         "weights": agent.weights_as_data(),
     }
     write_atomically(path, json.dumps(_plain(data)))
@@ -117,6 +127,8 @@ def load(
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         if isinstance(error, ValueError) and is_our_refusal(error):
             raise
+        if is_our_refusal(error):
+            raise ValueError(f"{path} does not fit the class as it is now. {error}") from error
         raise ValueError(f"{path} is damaged ({error!r}). Use an unedited copy.") from error
 
 
@@ -139,30 +151,51 @@ def _restore(
     agent = build(
         _graph(data["graph"], graph), seed=data["seed"], horizon=data["horizon"], **options
     )
-    history = [[_round(saved, **turn) for turn in batch] for batch in data["history"]]
-    if graph is None or _is_same(data["graph"], to_data(graph)):
-        if data.get("candidates"):
-            agent._restart(np.reshape(data["candidates"], (-1, len(saved.actions))) + 0)
-        for batch in history:
-            agent.record(batch)
-        _restore_weights(agent, data)
-        agent.drawn.extend(_action(saved, action) for action in data.get("drawn", ()))
-        if data["context"] is not None:
-            agent.context = np.array(data["context"], dtype=float).reshape(len(saved.context))
+    batches = [[_round(saved, **turn) for turn in batch] for batch in data["history"]]
+    rounds = [turn for batch in batches for turn in batch]
+    same = graph is None or (_is_same(data["graph"], to_data(graph)) and _fits(data, graph, rounds))
+    if same:
+        _restore_history(agent, batches, data)
     else:
-        agent.take_log(_carried_over([r for batch in history for r in batch], saved, graph))
+        agent.take_log(_carried_over(rounds, saved, agent.graph))
     for action in data.get("pending", ()):
         with suppress(ValueError):  # another graph may not allow it
-            agent._record.pending.append(codes_of(agent.graph.actions, action))
+            agent._history.pending.append(codes_of(agent.graph.actions, action))
     agent.played = whole_number("The saved number of rounds", data["played"], 0)
     agent.rng.bit_generator.state = data["rng"]
     agent.holds_users_rounds = True
+    agent._look_ahead()
+    if same:
+        _restore_weights(agent, data)
     return agent
+
+
+def _restore_history(agent: Any, batches: list[list[Round]], data: dict[str, Any]) -> None:
+    if data.get("candidates"):
+        agent._restart(_sample(data, agent.graph))
+    for batch in batches:
+        agent._history.add(batch)
+    agent._teach_models()
+    agent.drawn.extend(_action(agent.graph, action) for action in data.get("drawn", ()))
+    if data["context"] is not None:
+        agent.context = np.array(data["context"], dtype=float).reshape(len(agent.graph.context))
+
+
+def _sample(data: dict[str, Any], graph: CausalGraph) -> Ints:
+    return np.reshape(data["candidates"], (-1, len(graph.actions))) + 0
+
+
+def _fits(data: dict[str, Any], graph: CausalGraph, rounds: list[Round]) -> bool:
+    """Whether the graph's functions are those that the weights were learned under."""
+    sample = values_of(graph.actions, _sample(data, graph)) if data.get("candidates") else None
+    if sample and not graph.allows(sample).all():
+        return False
+    return "functions" not in data or agree(data["functions"], fingerprint(graph, rounds))
 
 
 def _restore_weights(agent: Any, data: dict[str, Any]) -> None:
     # Before version 3, only the seed said which actions a sample held.
-    if agent._record.sample is None or "candidates" in data or data["seed"] is not None:
+    if agent._history.sample is None or "candidates" in data or data["seed"] is not None:
         agent.restore_weights(data["weights"])
     elif agent._opening_rounds < math.inf:
         warnings.warn(

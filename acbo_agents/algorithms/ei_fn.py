@@ -1,53 +1,48 @@
 """EI-FN: expected improvement through the graph, for finding the best in few trials."""
 
 import math
+from functools import partial
+
+import numpy as np
 
 from acbo_agents.agent import Agent
 from acbo_agents.data.rounds import as_columns, past_moves
-from acbo_agents.models import ModelFactory
 from acbo_agents.models.fitted.graph import FittedGraph
-from acbo_agents.options import KernelChoice, typed_options
+from acbo_agents.options import (
+    KernelChoice,
+    ModelChoice,
+    with_options,
+)
 from acbo_agents.oracles.improvement import ExpectedImprovement
 from acbo_agents.policies import moves as adversary_moves
-from acbo_agents.policies.greedy import Greedy
-from acbo_envs.graph import CausalGraph
+from acbo_agents.policies.greedy import draw_best, team_on_best
+from acbo_agents.policies.searched import Searched
 
 FEWEST_RESULTS = 5
 # Hyperparameters are refitted when the rounds have grown by this factor.
 GROWTH = 1.1
 
 
-@typed_options
+@with_options
 class EIFN(Agent):
     """Expected improvement for function networks (Astudillo and Frazier 2021), made to stand noise.
 
     It tries the action whose expected target is likeliest to beat that of the best action so far,
     and by most. It keeps away from pending trials and from where trials fail. An adversary is
     taken for chance.
-
-    Args:
-        graph: What is known about the game.
-        seed: Seeds the agent's own random stream.
-        horizon: The number of rounds, for the settings that depend on it.
-        kernel: ``"product"``, ``"matern"`` or any scikit-learn kernel.
-        model: A function from a ``Node`` to a ``Model``, in place of the GPs.
     """
 
     name = "ei-fn"
     uses_context = True
 
-    def __init__(
-        self,
-        graph: CausalGraph,
-        *,
-        seed: int | None = None,
-        horizon: int | None = None,
-        kernel: KernelChoice = "product",
-        model: ModelFactory | None = None,
-    ) -> None: ...
+    kernel: KernelChoice = "product"
+    model: ModelChoice = None
 
-    def _new_policy(self) -> Greedy:
-        return Greedy(self, self._record)
+    def _new_policy(self) -> Searched:
+        nothing = np.zeros((1, len(self.graph.actions)), dtype=np.int64)
+        search = partial(team_on_best, self._history, self._acquisition)
+        draw = partial(draw_best, self._history, self._acquisition)
+        return Searched(self._history, self._new_teams(nothing), search, draw)
 
     def _start(self) -> None:
         self._models: dict[int, FittedGraph] = {}
@@ -57,7 +52,7 @@ class EIFN(Agent):
         if size not in self._models:
             refit = min(size, math.ceil(GROWTH ** int(math.log(size, GROWTH))))
             earlier = self._model_of(refit) if refit < size else None
-            columns = as_columns(self.graph, self._record.rounds()[:size])
+            columns = as_columns(self.graph, self._history.rounds()[:size])
             options = self._chosen("kernel", "model")
             # Here a reading far from all others may be the very find that is looked for.
             model = FittedGraph(self.graph, columns, **options, screen=False, earlier=earlier)
@@ -65,8 +60,8 @@ class EIFN(Agent):
         return self._models[size]
 
     def _acquisition(self) -> ExpectedImprovement | None:
-        graph, size = self.graph, self._record.size
-        results = sum(math.isfinite(turn.nodes[-1]) for turn in self._record.rounds())
+        graph, size = self.graph, self._history.size
+        results = sum(math.isfinite(turn.nodes[-1]) for turn in self._history.rounds())
         if results < max(FEWEST_RESULTS, len(graph.actions) + 1, graph.opening_rounds):
             return None
         model = self._model_of(size)

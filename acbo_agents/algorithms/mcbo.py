@@ -3,14 +3,17 @@
 import numpy as np
 
 from acbo_agents.optimist import Optimist
+from acbo_agents.options import with_options
 from acbo_agents.oracles import views
-from acbo_envs.graph import CausalGraph
+from acbo_agents.policies.team import Team
+from acbo_envs.graph import CausalGraph, Floats, Ints
 
 
+@with_options
 class MCBO(Optimist):
     """MCBO (Sussex et al.): the highest bound, on the graph less the adversary.
 
-    Ties are broken at random. The options are those of ``Optimist``.
+    Ties are broken at random.
     """
 
     name = "mcbo"
@@ -21,10 +24,19 @@ class MCBO(Optimist):
         return views.without_adversary(graph)
 
     def _rescore(self) -> None:
-        ucbs = self._ucb(self.team.choices[0], np.empty(0))
-        self.team.weights[0].keep_to_best(self.confidence.as_rewards(ucbs))
+        self._keep_to_highest(self.team)
+
+    def _weigh(self, candidates: Ints, moves: Floats) -> Team:
+        team = self._new_team(candidates)
+        self._keep_to_highest(team)
+        return team
+
+    def _keep_to_highest(self, team: Team) -> None:
+        ucbs = self._ucb(team.choices[0], np.empty(0))
+        team.weights[0].keep_to_best(self.confidence.as_rewards(ucbs))
 
 
+@with_options
 class GPUCB(MCBO):
     """GP-UCB (Srinivas et al. 2010): MCBO with one model, from actions to reward."""
 

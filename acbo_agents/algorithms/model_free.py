@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 
@@ -11,64 +12,33 @@ from acbo_agents.models.scales import Scales
 from acbo_agents.options import (
     Grouping,
     LogWeight,
-    typed_options,
+    with_options,
 )
-from acbo_envs.graph import CausalGraph
 
 
-@typed_options
+@with_options
 class Random(Agent):
-    """Plays uniformly among the allowed actions.
-
-    Args:
-        graph: What is known about the game.
-        seed: Seeds the agent's own random stream.
-        horizon: The number of rounds, for the settings that depend on it.
-    """
+    """Plays uniformly among the allowed actions."""
 
     name = "random"
     groups = "each"
     uses_context = True  # as much as it uses anything
     _opening_rounds = math.inf
 
-    def __init__(
-        self,
-        graph: CausalGraph,
-        *,
-        seed: int | None = None,
-        horizon: int | None = None,
-    ) -> None: ...
 
-
-@typed_options
+@with_options
 class Exp3(Agent):
     """Exp3-IX (Neu 2015): multiplicative weights on the played action's reward alone.
 
     The played action's loss is estimated as (1 − reward) / (p + η / 2), with η = √(2 log K / (K T))
     for K actions, and T the horizon or else the round.
-
-    Args:
-        graph: What is known about the game.
-        seed: Seeds the agent's own random stream.
-        horizon: The number of rounds, for the settings that depend on it.
-        tau: Multiplies η in the update.
-        groups: The components that share weights: lists of names or indices, ``"each"``, ``"all"``,
-            or ``"auto"`` for all if they can be listed.
-        log_weight: How many of the agent's own rounds a fed log counts as, or ``"full"``.
     """
 
     name = "exp3"
 
-    def __init__(
-        self,
-        graph: CausalGraph,
-        *,
-        seed: int | None = None,
-        horizon: int | None = None,
-        tau: float = 1.0,
-        groups: Grouping = "auto",
-        log_weight: LogWeight = 1,
-    ) -> None: ...
+    tau: Annotated[float, "Multiplies η in the update."] = 1.0
+    groups: Grouping = "auto"
+    log_weight: LogWeight = 1
 
     def _start(self) -> None:
         self._scales = Scales(self.graph)
@@ -78,12 +48,14 @@ class Exp3(Agent):
 
     def _update(self, turn: Round) -> None:
         failed = np.isnan(turn.nodes[-1])
-        if turn.unlisted or (failed and not turn.own):
+        drawn = self._history.drawn_for(turn)
+        if (turn.unlisted and drawn is None) or (failed and not turn.own):
             return
+        action = drawn or turn.action
         team, length = self.team, self.horizon or self.team.weights[0].rounds + 1
         share = self._scales.as_reward(self.graph.reward.name, turn.nodes[-1])
         loss = 1.0 if failed else share if self.graph.minimize else 1 - share
         for group, choices, weights in zip(team.groups, team.choices, team.weights, strict=True):
             eta = math.sqrt(2 * math.log(len(choices)) / (len(choices) * length))
-            chosen = np.isclose(choices, np.take(turn.action, group), 1e-6, 0, True).all(axis=1)
+            chosen = np.isclose(choices, np.take(action, group), 1e-6, 0, True).all(axis=1)
             weights.update(-eta * loss * chosen / (weights.probabilities + eta / 2))

@@ -1,13 +1,15 @@
 """StackelUCB, which the paper shows to be a special case of CBO-MW."""
 
 from acbo_agents.algorithms.cbo_mw import CBOMW
+from acbo_agents.options import with_options
 
 
+@with_options
 class StackelUCB(CBOMW):
     """StackelUCB (Sessa et al. 2020): learn the opponent's response, and know the reward.
 
     An action's bound is the best known reward over the plausible responses to it, from the type
-    of opponent that came. The options are those of ``CBOMW``.
+    of opponent that came.
     """
 
     name = "stackel-ucb"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Input, Level, Node, check_mixed, values_of
+from acbo_envs.graph import CausalGraph, Floats, Input, Level, Node, values_of
 
 # The code of a saved round's level that the graph no longer has. NaN would stand for None.
 DROPPED = np.inf
@@ -107,39 +107,3 @@ def numbers(values: Any, what: str, length: int | None = None) -> Floats:
     if not np.isfinite(array).all():
         raise ValueError(f"The {what} holds NaN or infinity: {array}. Pass finite numbers.")
     return array
-
-
-def split_observation(graph: CausalGraph, observation: Any) -> tuple[Floats, Floats]:
-    """The nodes in the graph's units, and the context in [0, 1]. What wrappers add is ignored."""
-    array = numbers(observation, "observation")
-    nodes, size = len(graph.nodes), len(graph.nodes) + len(graph.context)
-    if array.ndim != 1 or len(array) < size:
-        raise ValueError(f"The observation must have shape ({size},), got shape {array.shape}.")
-    if array[:size].min() < -1e-6 or array[:size].max() > 1 + 1e-6:
-        raise ValueError(
-            f"The observation must lie in [0, 1], got {array}. For your own units, use tell()."
-        )
-    return graph.from_unit([node.name for node in graph.nodes], array[:nodes]), array[nodes:size]
-
-
-def adversary_values(graph: CausalGraph, adversary_action: Any) -> Floats:
-    """From the environment's form: level indices, and plain values for continuous inputs."""
-    array = check_mixed(adversary_action, graph.adversary, "adversary's action")
-    return np.array(values_of(graph.adversary, array), dtype=float)
-
-
-def warmup_rounds(graph: CausalGraph, warmup: Mapping[str, Any] | None) -> list[Round]:
-    """The samples that ``reset`` gives. Their observations have no context."""
-    if not warmup:
-        return []
-    samples = (warmup[key] for key in ("actions", "adversary_actions", "observations"))
-    padding = np.zeros(len(graph.context))
-    return [
-        Round(
-            graph.check_action(action),
-            adversary_values(graph, adversary),
-            split_observation(graph, np.append(nodes, padding))[0],
-            {},
-        )
-        for action, adversary, nodes in zip(*samples, strict=True)
-    ]

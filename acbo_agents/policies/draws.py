@@ -1,4 +1,4 @@
-"""Several distinct actions at once."""
+"""Draws of several distinct actions at once."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,13 +6,25 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_softmax
 
+from acbo_agents.data.arrays import fork
 from acbo_agents.models.encoding import embed
 from acbo_agents.policies.space import NoActionLeft, Space, distinct
 from acbo_agents.policies.team import Team
-from acbo_envs.graph import Floats, Ints, counted, values_of
+from acbo_agents.policies.weights import Weights
+from acbo_envs.graph import Floats, Ints, counted, levels_of, values_of
 
-# So many actions are searched for one by one. Further ones come from a sample of so many each.
-MOST_SEARCHED, SAMPLED_FOR_EACH = 16, 8
+SAMPLED = 64  # actions that stand for all, where those cannot be listed
+MOST_SEARCHED = 16  # actions that are searched for one by one
+SAMPLED_FOR_EACH = 8  # further one
+
+
+def sample_of(space: Space, rng: np.random.Generator) -> Ints:
+    return levels_of(space.graph.actions, space.sample(SAMPLED, rng))
+
+
+def team_on_sample(space: Space, rng: np.random.Generator) -> Team:
+    """Even weights on a new sample. It leaves ``rng`` as it is."""
+    return Team(space.graph, "all", Weights, sample_of(space, fork(rng)))
 
 
 def draw_distinct(team: Team, count: int, space: Space, rng: np.random.Generator) -> Floats:

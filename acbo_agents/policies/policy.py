@@ -1,4 +1,4 @@
-"""What an agent and its policy ask of each other."""
+"""What an agent asks of its policy."""
 
 from typing import Any, Protocol
 
@@ -11,22 +11,17 @@ from acbo_agents.policies.teams import Teams
 from acbo_envs.graph import Floats, Ints
 
 
-class Algorithm(Protocol):
-    """The hooks of ``Agent`` that a policy calls."""
-
-    def _new_teams(self, candidates: Ints | None) -> Teams: ...
-
-    def _update(self, turn: Round) -> None: ...
-
-    def _rescore(self) -> None: ...
-
-
 class Policy(Protocol):
-    """Keeps the weights, says when the algorithm moves them, and draws actions from them."""
+    """Holds the candidates and their weights, and draws actions from them.
+
+    Attributes:
+        keeps_weights: Whether ``teams`` last from round to round, and so are to be updated.
+    """
 
     teams: Teams
+    keeps_weights: bool
 
-    def choosers(self, rng: np.random.Generator) -> Team:
+    def next_team(self, rng: np.random.Generator) -> Team:
         """Whose weights the next action is drawn from. It leaves ``rng`` as it is."""
 
     def candidates(self, rng: np.random.Generator) -> Ints:
@@ -42,10 +37,7 @@ class Policy(Protocol):
         """Whether the round's action was the agent's choice."""
 
     def refresh(self) -> None:
-        """The models have learned something."""
-
-    def weigh(self, turn: Round) -> None:
-        """A round has been played."""
+        """The models have changed."""
 
     def restore(self, weights: Any) -> None:
         """Go on from what ``teams.as_data`` gave."""

@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from acbo_agents.data.arrays import same_rows
 from acbo_agents.policies.weights import Weights
-from acbo_envs.graph import MAX_JOINT_ACTIONS, CausalGraph, Floats, Ints, joint_levels
+from acbo_envs.graph import MAX_JOINT_ACTIONS, CausalGraph, Floats, Ints, counted, joint_levels
 
 Groups = Sequence[Sequence[int | str]]
 Strategy = Floats | list[Floats]
@@ -40,7 +40,10 @@ class Team:
         if candidates is None and graph.candidates is not None:  # its rows do not split into groups
             candidates = graph.joint_actions
         if candidates is not None:
-            self.groups, self.choices = [list(range(len(graph.actions)))], [candidates]
+            if not isinstance(groups, str) or groups != "all":
+                _partition(graph, groups)  # a slip in them is refused all the same
+            self.groups = [list(range(len(graph.actions)))]
+            self.choices = [candidates]
         else:
             self.groups = _partition(graph, groups)
             each = (joint_levels([graph.levels[i] for i in group]) for group in self.groups)
@@ -120,6 +123,11 @@ class Team:
         return [weights.as_data() for weights in self.weights]
 
     def restore(self, data: list[dict[str, Any]]) -> None:
+        if len(data) != len(self.weights):
+            raise ValueError(
+                f"The saved weights are for {counted(len(data), 'group')} of components, and this "
+                f"agent has {len(self.weights)}. Load them with the class that saved them."
+            )
         for weights, saved in zip(self.weights, data, strict=True):
             weights.restore(saved)
 

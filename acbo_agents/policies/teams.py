@@ -26,6 +26,9 @@ class Teams(Protocol):
     def for_round(self, turn: Round) -> Team:
         """Whose weights this round belongs to."""
 
+    def claim(self, turn: Round) -> Team:
+        """The same, for an update."""
+
     def moves_to_answer(self, past: Floats, context: Floats | None) -> Floats:
         """Those of the adversary's moves that bear on the next action."""
 
@@ -49,6 +52,9 @@ class OneTeam:
         return self.team
 
     def for_round(self, turn: Round) -> Team:
+        return self.team
+
+    def claim(self, turn: Round) -> Team:
         return self.team
 
     def moves_to_answer(self, past: Floats, context: Floats | None) -> Floats:
@@ -99,6 +105,8 @@ class TeamPerBall:
         return [{"centre": centre, "team": team.as_data()} for centre, team in self.balls]
 
     def restore(self, data: Any) -> None:
+        self.team = self._new_team()
+        self.balls = []
         for ball in data:
             centre = numbers(ball["centre"], "saved context", len(self._shown))
             self.balls.append((centre, self._new_team()))

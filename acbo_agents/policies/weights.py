@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.data.rounds import numbers
-from acbo_envs.graph import Floats, non_negative, whole_number
+from acbo_envs.graph import Floats, flag, non_negative, whole_number
 
 # "steady": its share of AdaHedge's rate, and about how many rounds a settled past counts as.
 STEADY_RATE, SETTLED_ROUNDS = 0.7, 50
 _STEEPEST = 1e9  # stands for an infinite τ, and leaves ties to chance
-_STATE = ("totals", "gap", "rounds", "checked_gap", "anchor")
+_STATE = ("gap", "rounds", "checked_gap", "anchor", "greedy")
 
 
 class Weights:
@@ -41,13 +41,20 @@ class Weights:
         self.totals = np.zeros(size)
         self.gap = self.checked_gap = 0.0
         self.rounds = 0
+        self.greedy = False
         self.anchor = (self.totals, self.gap, self.rounds)
 
     @property
     def tau(self) -> float:
+        if self.greedy:
+            return math.inf
         if self._fixed_tau is not None:
             return self._fixed_tau
         return self._rate * math.log(len(self.totals)) / self.gap if self.gap > 1e-100 else math.inf
+
+    @property
+    def _adapts(self) -> bool:
+        return self._fixed_tau is None and not self.greedy
 
     @property
     def probabilities(self) -> Floats:
@@ -60,7 +67,7 @@ class Weights:
 
     def update(self, rewards: Floats) -> None:
         totals = self.totals + rewards
-        if self._fixed_tau is None:
+        if self._adapts:
             probabilities, before = _soft_maximum(self.totals, self.tau)
             gap = _soft_maximum(totals, self.tau)[1] - before - float(probabilities @ rewards)
             self.gap += max(0.0, gap)
@@ -72,7 +79,7 @@ class Weights:
 
     def loosen(self, share: float) -> None:
         """Shrink the past to ``share`` and raise an adaptive rate to match: no chance moves."""
-        if self._fixed_tau is None:
+        if self._adapts:
             self.totals, self.gap = self.totals * share, self.gap * share
             self.anchor = (self.anchor[0] * share, self.anchor[1] * share, self.anchor[2])
 
@@ -83,7 +90,7 @@ class Weights:
         self.checked_gap = self.gap
 
     def as_data(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _STATE}
+        return {"totals": self.totals.copy()} | {name: getattr(self, name) for name in _STATE}
 
     def restore(self, data: Mapping[str, Any]) -> None:
         def checked(totals: Any, gap: Any, rounds: Any) -> tuple[Floats, float, int]:
@@ -97,6 +104,7 @@ class Weights:
         self.totals, self.gap, self.rounds = checked(*state)
         self.anchor = checked(*data.get("anchor", state))
         self.checked_gap = float(data.get("checked_gap", 0.0))
+        self.greedy = flag("The saved weights' greedy", data.get("greedy", self.greedy))
 
     def settle(self, most_rounds: float) -> None:
         """Let the updates since the last call count as at most so many rounds.
@@ -112,7 +120,8 @@ class Weights:
 
     def keep_to_best(self, scores: Floats) -> None:
         """Forget the past and split all probability among the highest scores."""
-        self.totals, self._fixed_tau = scores, math.inf
+        self.totals = np.asarray(scores, dtype=float)
+        self.greedy = True
 
 
 class RegretMatching(Weights):

@@ -13,44 +13,28 @@ from acbo_agents.data.rounds import Round
 from acbo_agents.options import (
     Grouping,
     LogWeight,
+    RateBonus,
+    Recency,
     Tau,
-    typed_options,
+    with_options,
 )
-from acbo_envs.graph import CausalGraph, Floats, Ints, non_negative
+from acbo_envs.graph import Floats, Ints, non_negative
 
 
-@typed_options
+@with_options
 class CoverageMW(Agent):
     """Weights per truck on a demand map learned from trips per depot (not from the paper).
 
     It reads ``trips_by_depot`` and ``demand`` from each day's info, and the graph's geography.
-
-    Args:
-        graph: What is known about the game.
-        seed: Seeds the agent's own random stream.
-        horizon: The number of rounds, for the settings that depend on it.
-        beta: Each depot's rate is raised by so many standard errors.
-        tau: The learning rate: a number, ``"steady"``, ``"adaptive"`` or ``"theory"``.
-        recency: Round s counts in proportion to s ** recency. The paper has 0.
-        groups: The components that share weights: lists of names or indices, ``"each"``, ``"all"``,
-            or ``"auto"`` for all if they can be listed.
-        log_weight: How many of the agent's own rounds a fed log counts as, or ``"full"``.
     """
 
     name = "coverage-mw"
 
-    def __init__(
-        self,
-        graph: CausalGraph,
-        *,
-        seed: int | None = None,
-        horizon: int | None = None,
-        beta: float = 1.0,
-        tau: Tau = "adaptive",
-        recency: float = 3,
-        groups: Grouping = "each",
-        log_weight: LogWeight = 1,
-    ) -> None: ...
+    beta: RateBonus = 1.0
+    tau: Tau = "adaptive"
+    recency: Recency = 3
+    groups: Grouping = "each"
+    log_weight: LogWeight = 1
 
     def _start(self) -> None:
         self.map = CoverageMap(geography_of(self.graph, self.name))

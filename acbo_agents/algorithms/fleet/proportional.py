@@ -9,33 +9,20 @@ from acbo_agents.agent import Agent
 from acbo_agents.algorithms.fleet.trucks import counts_in, geography_of, other_trucks, send
 from acbo_agents.data.rounds import Round
 from acbo_agents.options import (
-    typed_options,
+    with_options,
 )
-from acbo_envs.graph import CausalGraph, Floats, apportion
+from acbo_envs.graph import Floats, apportion
 
 
-@typed_options
+@with_options
 class Proportional(Agent):
     """Trucks in proportion to the trips served per depot so far (not from the paper).
 
     It reads ``trips_by_depot`` from each day's info.
-
-    Args:
-        graph: What is known about the game.
-        seed: Seeds the agent's own random stream.
-        horizon: The number of rounds, for the settings that depend on it.
     """
 
     name = "proportional"
     groups = "each"
-
-    def __init__(
-        self,
-        graph: CausalGraph,
-        *,
-        seed: int | None = None,
-        horizon: int | None = None,
-    ) -> None: ...
 
     def _start(self) -> None:
         self._served = np.zeros(len(geography_of(self.graph, self.name).positions_km))

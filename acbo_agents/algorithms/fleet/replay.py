@@ -11,9 +11,10 @@ from acbo_agents.algorithms.fleet.trucks import geography_of, other_trucks, send
 from acbo_agents.data.arrays import one_thread
 from acbo_agents.data.rounds import Round, numbers
 from acbo_agents.options import (
-    typed_options,
+    RateBonus,
+    with_options,
 )
-from acbo_envs.graph import CausalGraph, Floats, Ints, non_negative
+from acbo_envs.graph import Floats, Ints, non_negative
 
 if TYPE_CHECKING:
     from acbo_envs.rides import Rides
@@ -24,32 +25,19 @@ TRUCKS_A_NIGHT, DEPOTS_A_TRUCK = 10, 6
 WALK_SHARES = (1.0, 0.6)
 
 
-@typed_options
+@with_options
 class Replay(Agent):
     """Learns demand from served trips, and replays it to place the trucks (not from the paper).
 
     How bikes move is a known mechanism, so only demand is learned (see ``Demand``). Each night the
     agent draws likely days, and moves a few trucks to where they serve most on those. It reads
     ``served_trips`` from each day's info and the graph's geography, and never the day's demand.
-
-    Args:
-        graph: What is known about the game.
-        seed: Seeds the agent's own random stream.
-        horizon: The number of rounds, for the settings that depend on it.
-        beta: Each depot's rate is raised by so many standard errors.
     """
 
     name = "replay"
     groups = "each"
 
-    def __init__(
-        self,
-        graph: CausalGraph,
-        *,
-        seed: int | None = None,
-        horizon: int | None = None,
-        beta: float = 0.3,
-    ) -> None: ...
+    beta: RateBonus = 0.3
 
     def _start(self) -> None:
         geography = geography_of(self.graph, self.name)

@@ -1,0 +1,38 @@
+"""What a graph's functions give, which tells them apart where the functions cannot be saved."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from acbo_agents.data import known
+from acbo_agents.data.rounds import Round, as_columns, measured
+from acbo_envs.graph import CausalGraph
+
+PROBED_ROUNDS = 20
+
+
+def fingerprint(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Any]:
+    """A hash of the actions that a constraint allows, and the mechanisms' values in some rounds."""
+    allowed = None
+    if graph.constraint and graph.enumerable:
+        allowed = hashlib.sha256(graph.joint_actions.astype("<f8").tobytes()).hexdigest()
+    values: list[float] = []
+    if rounds:
+        columns = as_columns(graph, rounds[:: len(rounds) // PROBED_ROUNDS + 1])
+        for node in graph.nodes:
+            rows = measured(graph, node.parents, columns)
+            if node.mechanism and rows.any():
+                given = known.attempt(graph, node, [columns[p][rows] for p in node.parents])
+                values += np.nan_to_num(given).ravel().tolist()
+    return {"allowed": allowed, "mechanisms": values}
+
+
+def agree(saved: dict[str, Any], present: dict[str, Any]) -> bool:
+    """Up to the rounding of another machine."""
+    then = np.array(saved["mechanisms"], dtype=float)
+    now = np.array(present["mechanisms"])
+    if saved["allowed"] != present["allowed"] or then.shape != now.shape:
+        return False
+    return bool(np.allclose(then, now, rtol=1e-6, atol=1e-12))

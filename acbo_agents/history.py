@@ -1,0 +1,131 @@
+"""What an agent has seen and what it waits for, changed whole or not at all."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from acbo_agents.data.rounds import Round, actions_in, as_columns
+from acbo_agents.matching import answered
+from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of, values_of
+
+MOST_ASKED = 1000
+Action = tuple[int, ...]
+
+
+@dataclass
+class History:
+    """The rounds so far, and what is known of the coming ones.
+
+    Attributes:
+        batches: The rounds, grouped as the models are taught them.
+        taught: How many of the batches the models have been taught.
+        size: How many rounds the batches hold.
+        played: How many of those were told or fed, and are no warm-up.
+        context: What has been shown of the next round, on the unit cube.
+        drawn: The agent's own actions whose rounds are still to come.
+        pending: What ``ask`` has given and no round has answered, as rows of codes.
+        sample: The actions that lasting weights are about, where those were drawn at random.
+    """
+
+    graph: CausalGraph
+    batches: list[Sequence[Round]] = field(default_factory=list)
+    taught: int = 0
+    size: int = 0
+    played: int = 0
+    context: Floats | None = None
+    drawn: deque[Action] = field(default_factory=lambda: deque(maxlen=MOST_ASKED))
+    pending: deque[Floats] = field(default_factory=lambda: deque(maxlen=10 * MOST_ASKED))
+    sample: Ints | None = None
+
+    def rounds(self) -> list[Round]:
+        """Those that the models have been taught."""
+        return [turn for batch in self.batches[: self.taught] for turn in batch]
+
+    def columns(self) -> dict[str, Floats]:
+        return as_columns(self.graph, self.rounds())
+
+    def add(self, batch: Sequence[Round]) -> None:
+        if batch:
+            self.batches.append(batch)
+            self.size += len(batch)
+
+    def count_as_played(self, batch: Sequence[Round]) -> None:
+        """The trials that these rounds answer are pending no more."""
+        self.played += len(batch)
+        if batch and self.pending:
+            self.withdraw(self._actions_in(batch))
+
+    def withdraw(self, actions: Floats) -> int:
+        """Remove the pending trial that each row is, if any. Returns how many were."""
+        found = answered(self.graph, np.array(self.pending), actions) if self.pending else []
+        for place in sorted(found, reverse=True):
+            del self.pending[place]
+        return len(found)
+
+    def note_drawn(self, rows: Floats) -> None:
+        self.drawn.extend(map(tuple, levels_of(self.graph.actions, rows).tolist()))
+
+    def drawn_for(self, turn: Round) -> Action | None:
+        """The agent's own action that the round's is, though it may have been rounded."""
+        if turn.action in self.drawn and not turn.unlisted:
+            return turn.action
+        if not self.drawn or (all(self.graph.levels) and not turn.unlisted):
+            return None
+        rows = np.column_stack(values_of(self.graph.actions, list(self.drawn)))
+        found = answered(self.graph, rows, self._actions_in([turn]))
+        return self.drawn[found[0]] if found else None
+
+    def forget_drawn(self, turn: Round) -> None:
+        with suppress(ValueError):
+            self.drawn.remove(self.drawn_for(turn) or turn.action)
+
+    def _actions_in(self, batch: Sequence[Round]) -> Floats:
+        return actions_in(self.graph, as_columns(self.graph, batch))
+
+
+class Change:
+    """A ``with`` block that changes a history whole, or else leaves it as it was.
+
+    It is no generator, which would roll back whenever it was collected after a Ctrl-C.
+
+    Args:
+        finish: The block's last step.
+        undo: Restores all that follows from the history, given whether rounds were taken back.
+    """
+
+    def __init__(
+        self, history: History, finish: Callable[[], None], undo: Callable[[bool], None]
+    ) -> None:
+        self._history = history
+        self._finish = finish
+        self._undo = undo
+        self._batch_count = len(history.batches)
+        waiting = {"drawn": history.drawn.copy(), "pending": history.pending.copy()}
+        self._before = vars(history) | waiting
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, *details: object) -> None:
+        finished = False
+        try:
+            if kind is None:
+                self._finish()
+                finished = True
+        finally:
+            if not finished:
+                self._roll_back()
+
+    def _roll_back(self) -> None:
+        rounds_came = len(self._history.batches) > self._batch_count
+        while True:
+            # To stop halfway would lose rounds, and the earlier ones have given their warnings.
+            with suppress(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
+                del self._history.batches[self._batch_count :]
+                vars(self._history).update(self._before)
+                self._undo(rounds_came)
+                return

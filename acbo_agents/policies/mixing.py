@@ -1,0 +1,89 @@
+"""A search for candidates with high bounds, to mix against an adversary."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from acbo_agents.data.arrays import fork
+from acbo_agents.data.rounds import actions_in, best_first
+from acbo_agents.oracles.confidence import Confidence
+from acbo_agents.policies.draws import draw_apart, team_on_sample
+from acbo_agents.policies.moves import representatives, weighted
+from acbo_agents.policies.search import exploring_if_due, finalists, search
+from acbo_agents.policies.space import Space
+from acbo_agents.policies.team import Team
+from acbo_envs.graph import Floats, Ints, levels_of
+
+FEWEST_TRIED = 96  # actions in one search
+MOST_TRIED = 1200
+WORK = 24_000  # about how many points a search may ask of the models
+SEARCHED_MOVES = 4  # of the adversary, which the search answers
+CANDIDATES = 32
+WEIGHED_MOVES = 12  # distinct ones, which stand for all past moves in the weights
+WEIGHED_ROUNDS = 1000
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """What candidates are judged by.
+
+    Attributes:
+        columns: The rounds so far.
+        moves: Those of the adversary's past moves that bear on the next action.
+        weigh: Gives weights on some candidates, had those been scored against each of some moves.
+    """
+
+    confidence: Confidence
+    columns: dict[str, Floats]
+    moves: Floats
+    weigh: Callable[[Ints, Floats], Team]
+
+
+CurrentScoring = Callable[[], Scoring | None]  # None while play is at random
+
+
+def weighed_candidates(current: CurrentScoring, space: Space, rng: np.random.Generator) -> Team:
+    """Candidates with high bounds, and new weights on them that have been through the past."""
+    scoring = current()
+    if scoring is None:
+        return team_on_sample(space, rng)
+    candidates = _candidates(scoring, space, fork(rng))
+    adversary = scoring.confidence.graph.adversary
+    moves, which = representatives(adversary, _recent_moves(scoring), WEIGHED_MOVES)
+    return scoring.weigh(levels_of(space.graph.actions, candidates), moves[which])
+
+
+def draw_mixed(
+    current: CurrentScoring, count: int, space: Space, rng: np.random.Generator
+) -> Floats:
+    team_within = partial(weighed_candidates, current, rng=rng)
+    return draw_apart(team_within, partial(_highest_first, current), count, space, rng)
+
+
+def _candidates(scoring: Scoring, space: Space, rng: np.random.Generator) -> Floats:
+    moves, shares = _main_moves(scoring)
+    effort = int(np.clip(WORK / (len(moves) * scoring.confidence.work), FEWEST_TRIED, MOST_TRIED))
+    space = exploring_if_due(space, actions_in(space.graph, scoring.columns), rng)
+    starts = best_first(space.graph, scoring.columns)
+    bounds = partial(scoring.confidence.table, moves=moves)
+    tried, scores = search(bounds, shares, space, starts, effort, rng)
+    return tried[finalists(scores, shares, CANDIDATES)]
+
+
+def _highest_first(current: CurrentScoring, actions: Floats) -> Floats:
+    scoring = current()
+    if scoring is None:
+        return actions
+    moves, shares = _main_moves(scoring)
+    return actions[np.argsort(-scoring.confidence.table(actions, moves) @ shares, kind="stable")]
+
+
+def _main_moves(scoring: Scoring) -> tuple[Floats, Floats]:
+    return weighted(scoring.confidence.graph.adversary, _recent_moves(scoring), SEARCHED_MOVES)
+
+
+def _recent_moves(scoring: Scoring) -> Floats:
+    """As far as the models know of the adversary."""
+    return scoring.moves[-WEIGHED_ROUNDS:, : len(scoring.confidence.graph.adversary)]
