@@ -26,10 +26,11 @@ from acbo_envs.graph import Floats
 
 # An action is judged by its mean less so many standard deviations.
 CAUTION = 0.5
-# The actions that a search tries, and the shortlists that get more particles in turn.
-EFFORT, SHORTLISTS = 3000, (64, 8, 3)
-# The kernel entries that one ranking may take, and the fewest and most particles for an action.
-WORK, FEWEST, MOST = 10**8, 8, 1024
+EFFORT = 3000  # the actions that a search tries
+SHORTLISTS = (64, 8, 3)  # that get more particles in turn
+WORK = 10**8  # the kernel entries that one ranking may take
+FEWEST_PARTICLES = 8  # for an action
+MOST_PARTICLES = 1024
 _MOST_STEPS = 25
 
 
@@ -52,7 +53,7 @@ def against_past(model: FittedGraph, space: Space, past: Moves) -> Recommendatio
     for count in SHORTLISTS[:-1]:
         best = best[:count]
         best = best[np.argsort(-_merit(model, past, len(best), best), kind="stable")]
-    options = [_described(model, a[None], np.ones(1), past) for a in best[: SHORTLISTS[-1]]]
+    options = [_recommendation(model, a[None], np.ones(1), past) for a in best[: SHORTLISTS[-1]]]
     sign = -1 if model.graph.minimize else 1
     return max(options, key=lambda option: sign * option.mean - CAUTION * option.std)
 
@@ -66,7 +67,8 @@ def against_worst(
         worst_first: Searches the adversary's moves, given the harm that rows of them do.
     """
     actions = np.empty((0, len(space.axes)))
-    moves, answer = worst_first(lambda rows: np.zeros(len(rows)))[:1], np.ones(1)
+    moves = worst_first(lambda rows: np.zeros(len(rows)))[:1]
+    answer = np.ones(1)
     for _ in range(_MOST_STEPS):
         likely = answer > 1e-9
         new = _best_actions(model, space, Moves(moves[likely], answer[likely]), EFFORT // 4)[:4]
@@ -75,19 +77,22 @@ def against_worst(
         best_reply = (table @ answer).max()
         mix = _equilibrium(table)[0]
         used = np.argsort(-mix, kind="stable")[: np.count_nonzero(mix > 1e-6)]
-        chosen, mix = actions[used], mix[used] / mix[used].sum()
+        chosen = actions[used]
+        mix = mix[used] / mix[used].sum()
         worst = worst_first(partial(_harm, model, chosen, mix))[:4]
         moves = distinct(np.vstack([worst, moves]))
         table = _table(model, actions, moves)
         if best_reply - mix @ table[used, 0] <= 1e-4 * np.ptp(table):
             break
         answer = _equilibrium(table)[1]
-    return _described(model, chosen, mix, Moves(worst[:1], np.ones(1)))
+    return _recommendation(model, chosen, mix, Moves(worst[:1], np.ones(1)))
 
 
 def _merit(model: FittedGraph, moves: Moves, rivals: int, actions: Floats) -> Floats:
     """Higher is better. The fewer the ``rivals`` that are scored, the more particles each gets."""
-    particles = int(np.clip(WORK / work_per_particle(model) / rivals, FEWEST, MOST))
+    particles = int(
+        np.clip(WORK / work_per_particle(model) / rivals, FEWEST_PARTICLES, MOST_PARTICLES)
+    )
     mean, doubt = target_by_world(model, actions, moves.rows, moves.shares, particles)
     std = total_std(mean, doubt)
     return (-1 if model.graph.minimize else 1) * mean.mean(axis=0) - CAUTION * std
@@ -103,7 +108,8 @@ def _harm(model: FittedGraph, actions: Floats, mix: Floats, moves: Floats) -> Fl
 
 
 def _best_actions(model: FittedGraph, space: Space, moves: Moves, effort: int) -> Floats:
-    starts, rng = best_first(model.graph, model.columns), np.random.default_rng(0)
+    starts = best_first(model.graph, model.columns)
+    rng = np.random.default_rng(0)
     return ranked(partial(_merit, model, moves, EFFORT), space, starts, effort, rng)
 
 
@@ -122,9 +128,13 @@ def _equilibrium(table: Floats) -> tuple[Floats, Floats]:
     return solution.x[:-1], -solution.ineqlin.marginals
 
 
-def _described(model: FittedGraph, actions: Floats, mix: Floats, moves: Moves) -> Recommendation:
-    graph, name = model.graph, model.graph.reward.name
-    inputs, shares = all_pairs(actions, moves.rows), np.outer(mix, moves.shares).ravel()
+def _recommendation(
+    model: FittedGraph, actions: Floats, mix: Floats, moves: Moves
+) -> Recommendation:
+    graph = model.graph
+    name = graph.reward.name
+    inputs = all_pairs(actions, moves.rows)
+    shares = np.outer(mix, moves.shares).ravel()
     target = estimates(model, inputs, shares, {}, [name], moves.sampling)[name]
     strategy = [(by_name(graph.actions, a), float(p)) for a, p in zip(actions, mix, strict=True)]
     return Recommendation(

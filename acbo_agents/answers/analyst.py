@@ -34,7 +34,8 @@ class Analyst:
     """Asks a model of the whole graph, whichever part of it the agent itself looks at."""
 
     def __init__(self, model: FittedGraph) -> None:
-        self._graph, self._model = model.graph, model
+        self._graph = model.graph
+        self._model = model
         self._past = past_moves(model.graph, model.columns)
 
     @cached_property
@@ -42,7 +43,8 @@ class Analyst:
         return check(self._model)
 
     def recommend(self, against: str, space: Space, context: Mapping[str, Any]) -> Recommendation:
-        graph, adversary = self._graph, self._graph.adversary
+        graph = self._graph
+        adversary = graph.adversary
         if against not in ("past", "worst"):
             raise ValueError(f"against must be 'past' or 'worst', got {against!r}.")
         _require_known(context, [part.name for part in adversary], "the adversary's inputs")
@@ -85,7 +87,8 @@ class Analyst:
         return self._failures.chance(actions) > UNLIKELY
 
     def _warn_if_untried(self, action: Mapping[str, Any]) -> None:
-        parts, columns = self._graph.actions, self._model.columns
+        parts = self._graph.actions
+        columns = self._model.columns
         if beyond := [p.name for p in parts if _is_beyond(p, action[p.name], columns[p.name])]:
             warnings.warn(
                 f"The recommendation lies beyond all values of {beyond} that were tried, so its "
@@ -111,7 +114,8 @@ class Analyst:
     def _warn_if_cut(self, found: Mapping[str, Estimate]) -> None:
         parents = {parent for node in self._graph.nodes for parent in node.parents}
         for name in parents & set(found):
-            support, (low, high) = self._model.nodes[name].support, found[name].interval
+            support = self._model.nodes[name].support
+            low, high = found[name].interval
             if high < support.low or low > support.high:
                 warnings.warn(
                     f"{name!r} is put at {found[name].mean:.3g}, but its children see it within "
@@ -133,7 +137,8 @@ class Analyst:
 
 def _is_beyond(part: Input, value: Any, tried: Floats) -> bool:
     """An untried label, or a number over a tenth of its range away from the span of the tried."""
-    code, tried = code_of(part, value), tried[np.isfinite(tried)]
+    code = code_of(part, value)
+    tried = tried[np.isfinite(tried)]
     if np.isnan(code):
         return False
     if not part.ordered or not len(tried):

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FALSE_ALARM = 0.02  # for all tests of dependence in a log together
-FEWEST_ROWS, MOST_TESTED_ROWS = 30, 10_000
+FEWEST_ROWS = 30  # that a node can be checked with
+MOST_TESTED_ROWS = 10_000  # more are thinned evenly
 WORTH_NOTING = 0.002  # the share of a node's variance that a fault must account for
 LEAST_COVERAGE = 0.85
 LUCK = 8  # rows × the share explained that a fit to pure noise seldom passes
@@ -103,7 +104,8 @@ def check(model: FittedGraph) -> Report:
 def _figures(fitted: FittedNode) -> tuple[int, float, float, float]:
     if not len(fitted.rows):
         return 0, np.nan, np.nan, np.nan
-    squares, variance = np.mean((fitted.values - fitted.held_out) ** 2), fitted.values.var()
+    squares = np.mean((fitted.values - fitted.held_out) ** 2)
+    variance = fitted.values.var()
     explained = 1 - squares / variance if np.ptp(fitted.values) else np.nan
     coverage = np.mean(np.abs(fitted.errors) <= 1.96)
     return len(fitted.rows), float(np.sqrt(squares)), float(explained), float(coverage)
@@ -124,7 +126,8 @@ def outliers(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]:
 
 def _never_measured(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]:
     """A node that was measured is not to blame for a parent that was not, or for being set."""
-    name, parents = fitted.node.name, fitted.node.parents
+    name = fitted.node.name
+    parents = fitted.node.parents
     blank = [n for n in (name, *parents) if not measured(model.graph, [n], model.given).any()]
     if name in blank or not (blank or name in model.graph.setters):
         yield Finding(
@@ -154,16 +157,19 @@ def _unexplained(
     model: FittedGraph, fitted: FittedNode, suspects: list[str], level: float
 ) -> Finding | None:
     """The one variable that best explains a node's errors, if any does beyond chance."""
-    graph, name = model.graph, fitted.node.name
+    graph = model.graph
+    name = fitted.node.name
     unexplained = np.mean((fitted.values - fitted.held_out) ** 2) / (fitted.values.var() or np.inf)
     if unexplained < WORTH_NOTING:
         return None
     order = fitted.rows.argsort()[:: -(-len(fitted.rows) // MOST_TESTED_ROWS)]
-    rows, errors = fitted.rows[order], normal_scores(fitted.errors[order])
+    rows = fitted.rows[order]
+    errors = normal_scores(fitted.errors[order])
     parents = [_features(model, parent, rows) for parent in fitted.node.parents]
     pairs = zip(fitted.node.parents, parents, strict=True)
     plain = [features if is_label(graph, n) else features[:, :1] for n, features in pairs]
-    everywhere, results = Dependence(errors, parents, plain), []
+    everywhere = Dependence(errors, parents, plain)
+    results = []
     for suspect in suspects:
         known = np.ones(len(rows), dtype=bool)
         if suspect != _TIME:
@@ -200,7 +206,8 @@ def _drift(name: str, row: int) -> Finding:
 
 
 def _poor_fit(model: FittedGraph, fitted: FittedNode, level: float) -> Iterator[Finding]:
-    node, (rows, error, explained, coverage) = fitted.node, _figures(fitted)
+    node = fitted.node
+    rows, error, explained, coverage = _figures(fitted)
     if explained > 1 - WORTH_NOTING:
         return
     overconfident = bdtr(round(coverage * rows), rows, LEAST_COVERAGE) < level

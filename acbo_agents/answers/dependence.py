@@ -7,7 +7,9 @@ from scipy.special import chdtrc, ndtri
 from acbo_agents.data.arrays import mid_ranks
 from acbo_envs.graph import Floats
 
-DEGREE, MOST_LEVELS, MOST_INTERACTIONS = 4, 30, 8
+DEGREE = 4  # of the polynomials in a number's rank
+MOST_LEVELS = 30  # of a label, the most frequent, that get a feature each
+MOST_INTERACTIONS = 8  # the parents' features that a variable is crossed with
 # A feature that the parents explain beyond this share has nothing of its own to tell.
 EXPLAINED = 0.99
 ROWS_PER_FEATURE = 5
@@ -48,8 +50,8 @@ class Dependence:
 
     def test(self, features: Floats) -> tuple[float, float]:
         """The chance of so strong a link if there were none, and the share of errors explained."""
-        alone, crossed = features, np.hstack([features[:, :1] * self._plain, features[:, :1]])
-        chance, share = min(self._test(alone), self._test(crossed))
+        crossed = np.hstack([features[:, :1] * self._plain, features[:, :1]])
+        chance, share = min(self._test(features), self._test(crossed))
         return 2 * chance, share
 
     def _test(self, features: Floats) -> tuple[float, float]:
@@ -69,7 +71,8 @@ class Dependence:
 
 def change_point(errors: Floats) -> int:
     """Where the errors' mean most plainly changes, by the standardised cumulative sum."""
-    count, before = len(errors), np.arange(1, len(errors))
+    count = len(errors)
+    before = np.arange(1, count)
     sums = np.cumsum(errors - errors.mean(axis=0), axis=0)[:-1]
     return int(np.argmax(np.sum(sums**2, axis=1) / (before * (count - before)))) + 1
 

@@ -14,7 +14,8 @@ from acbo_agents.models.noise import gaussian_atoms
 from acbo_envs.graph import CausalGraph, Floats, Input
 
 MOST_PANELS = 12
-_LINE, _DOTS = "#0072b2", "#d55e00"
+_LINE = "#0072b2"
+_DOTS = "#d55e00"
 _BAND = 1.96
 _MOST_DOTS = 3000
 
@@ -37,7 +38,8 @@ def held_out_figure(nodes: Sequence[FittedNode]) -> Figure:
 
 def mechanism_figure(graph: CausalGraph, fitted: FittedNode) -> Figure:
     """A panel per parent, with the other parents held at their typical values."""
-    node, order = fitted.node, fitted.rows.argsort()[_some(len(fitted.rows))]
+    node = fitted.node
+    order = fitted.rows.argsort()[_some(len(fitted.rows))]
     samples = np.column_stack([fitted.parents, fitted.values])[order]
     if not len(samples):
         raise ValueError(f"No round shows {node.name!r} with all its parents; feed or tell some.")
@@ -90,8 +92,9 @@ def _with_legend(figure: Figure) -> Figure:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    handles, labels = list(entries.values()), list(entries)
-    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(
+        list(entries.values()), list(entries), loc="outside lower center", ncols=4, frameon=False
+    )
     return figure
 
 
@@ -100,7 +103,10 @@ def _draw_slice(
 ) -> None:
     node = fitted.node
     parts = [graph.inputs.get(name) for name in node.parents]
-    name, part, codes, values = node.parents[index], parts[index], samples[:, index], samples[:, -1]
+    name = node.parents[index]
+    part = parts[index]
+    codes = samples[:, index]
+    values = samples[:, -1]
     typical = [_typical(other, column) for other, column in zip(parts, samples.T, strict=False)]
 
     def along(varied: Floats) -> tuple[Floats, Floats]:
@@ -109,7 +115,8 @@ def _draw_slice(
 
     if part and not part.ordered:
         mean, std = along(part.codes)
-        places, seen = np.arange(len(mean)), part.nearest_level(codes) - 0.15
+        places = np.arange(len(mean))
+        seen = part.nearest_level(codes) - 0.15
         axes.errorbar(places + 0.15, mean, _BAND * std, fmt="o", color=_LINE, label="per level")
         axes.set_xticks(places, list(map(str, part.values)), parse_math=False)
         axes.set_xlim(-0.6, len(mean) - 0.4)
@@ -117,7 +124,8 @@ def _draw_slice(
     else:
         ends = np.append(codes, part.range if part and (part.values or part.bounds) else [])
         spaced: Any = np.geomspace if part and part.log else np.linspace
-        grid, seen = spaced(np.nanmin(ends), np.nanmax(ends), 200), codes
+        grid = spaced(np.nanmin(ends), np.nanmax(ends), 200)
+        seen = codes
         _draw_curve(axes, grid, *along(grid))
         axes.set_xscale("log" if part and part.log else "linear")
         if part and part.labelled:

@@ -27,14 +27,17 @@ def number_rows(rows: Floats, start: int, stop: int) -> tuple[Ints, Ints]:
     size = 2
     while size < 2 * len(rows):
         size *= 2
-    table, count = np.full(size, -1), 0
-    first, position = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    table = np.full(size, -1)
+    count = 0
+    first = np.empty(len(rows), np.int64)
+    position = np.empty(len(rows), np.int64)
     for row in range(len(rows)):
         slot = _hashed(rows, row, start, stop) & (size - 1)
         while table[slot] >= 0 and not _equal(rows, row, first[table[slot]], start, stop):
             slot = (slot + 1) & (size - 1)
         if table[slot] < 0:
-            table[slot], first[count] = count, row
+            table[slot] = count
+            first[count] = row
             count += 1
         position[row] = table[slot]
     return first[:count], position
@@ -54,7 +57,8 @@ def _hashed(rows: Floats, row: int, start: int, stop: int) -> int:
 @compiled
 def _equal(rows: Floats, row: int, other: int, start: int, stop: int) -> bool:
     for column in range(start, stop):
-        a, b = rows[row, column], rows[other, column]
+        a = rows[row, column]
+        b = rows[other, column]
         if a != b and (a == a or b == b):
             return False
     return True

@@ -34,7 +34,8 @@ def read_rounds(
         return []
     if not stored:
         _check_names(graph, rows)
-    table, extras = [], []
+    table = []
+    extras = []
     coders = {
         name: _remembering(partial(_logged_code, p, stored)) for name, p in graph.inputs.items()
     }

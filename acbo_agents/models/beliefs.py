@@ -8,8 +8,8 @@ from acbo_agents.models import GaussianProcess, Model, doubt
 from acbo_agents.models.gp import GROWTH
 from acbo_envs.graph import Floats
 
-# Shares of the node's range: an error worth learning from, and one within the GPs' jitter.
-NOTICEABLE, NEGLIGIBLE = 0.02, 5e-4
+NOTICEABLE = 0.02  # the share of a node's range from which an error is worth learning from
+NEGLIGIBLE = 5e-4  # a share that is within the GPs' jitter
 SURPRISE = 3.0  # standard deviations that noise does not account for
 # Each revision voids all bounds. Past so many, a sample must teach ever more to get its own.
 EAGER_REVISIONS = 100
@@ -26,7 +26,9 @@ class Belief:
     """
 
     def __init__(self, model: Model, noise: float | None) -> None:
-        self.model, self.noise, self.revision = model, noise or 0.0, 0
+        self.model = model
+        self.noise = noise or 0.0
+        self.revision = 0
         self._declared_noise = noise
         self.run = doubt.Run()
         self._met: set[bytes] = set()
@@ -68,7 +70,8 @@ class CheckedBelief(Belief):
     ) -> None:
         super().__init__(model, noise)
         self._narrow = narrow
-        self._record, self._places = doubt.Record(), doubt.Places(levels)
+        self._record = doubt.Record()
+        self._places = doubt.Places(levels)
         self._waiting: list[Floats] = []
         self._latest = np.empty((0, len(levels) + 1))
         self._learned = 0
@@ -79,7 +82,8 @@ class CheckedBelief(Belief):
             self._update(samples)
             return True
         mean, std = self.model.predict(samples[:, :-1])
-        errors, expected = np.abs(samples[:, -1] - mean), np.hypot(std, self.noise)
+        errors = np.abs(samples[:, -1] - mean)
+        expected = np.hypot(std, self.noise)
         self.run.add(((samples[:, -1] - mean) / (expected + NOTICEABLE / SURPRISE))[~new_place])
         checked = new_place | (self._declared_noise == 0)
         self._record.add(errors[checked], expected[checked])
@@ -103,7 +107,8 @@ class CheckedBelief(Belief):
         mean, width = super().band(inputs, beta, unease)
         if not unease:
             return mean, width
-        strange, inside = self._places.strangeness(inputs), mean.clip(0, 1)
+        strange = self._places.strangeness(inputs)
+        inside = mean.clip(0, 1)
         share = np.minimum(1, doubt.reach(unease, len(self._places), inputs.shape[1]) * strange)
         low = np.minimum(mean - width, inside - share * inside)
         high = np.maximum(mean + width, inside + share * (1 - inside))

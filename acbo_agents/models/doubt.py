@@ -13,17 +13,18 @@ from scipy.spatial.distance import cdist
 from acbo_agents.data.arrays import distinct_rows, hashed_sample
 from acbo_envs.graph import Floats
 
-# Rounds that teach nothing: before any doubt, and until it has grown by one step.
-PATIENCE, DOUBLING = 50, 25
+PATIENCE = 50  # rounds that teach nothing, before any doubt
+DOUBLING = 25  # and more of them, until it has grown by one step
 WIDENING = 0.15  # of every band, for each step
-# Of a band at a strange place, for each later step: wider bands get their turn first.
-REACH, REACH_FROM = 0.2, 0.7
-# A fit to so few places rests on little, and is cheap to check. Many inputs need more.
-FEW_PLACES, MANY_INPUTS, FEW_PLACES_OF_MANY_INPUTS = 20, 4, 48
+REACH = 0.2  # of a band at an unseen input, for each later step
+REACH_FROM = 0.7  # wider bands get their turn first
+FEW_PLACES = 20  # a fit to so few inputs rests on little, and is cheap to check
+MANY_INPUTS = 4  # columns, from which that takes more
+FEW_PLACES_OF_MANY_INPUTS = 48
 COVERED = 0.75  # the share of a typical error that σ is made to cover; more explores too much
 NARROWEST = 0.5  # the least factor on σ, so that a lucky streak cannot end all exploring
-# Distances on the unit cube: what counts as the same place, and as wholly unknown.
-NEAR, FAR = 0.05, 0.3
+NEAR = 0.05  # the distance on the unit cube within which inputs count as the same
+FAR = 0.3  # and from which one is wholly unknown
 LEVELS_APART = FAR / 2  # an untried level is half unknown, however closely the levels lie
 MOST_PLACES = 2000  # that one batch adds
 LONG_RUN = 10  # summed standard deviations, before the full check is asked about drift
@@ -105,7 +106,8 @@ class Places:
             rows = rows[hashed_sample(inputs[rows], MOST_PLACES)]
         for row, point in zip(rows, self._spread(inputs[rows]), strict=True):
             if np.square(self._points - point).sum(axis=1).min(initial=math.inf) > NEAR**2:
-                self._points, new[row] = np.vstack([self._points, point]), True
+                self._points = np.vstack([self._points, point])
+                new[row] = True
         return new
 
     def strangeness(self, inputs: Floats) -> Floats:

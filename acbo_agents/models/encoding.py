@@ -58,7 +58,8 @@ class Encoding:
     """
 
     def __init__(self, graph: CausalGraph, node: Node, scales: Scaling, coded: bool) -> None:
-        self._parents, self._scales = node.parents, scales
+        self._parents = node.parents
+        self._scales = scales
         self._inputs = {name: graph.inputs[name] for name in node.parents if name in graph.inputs}
         self._coded = [name for name, part in self._inputs.items() if coded and not part.ordered]
         self._plain = all(map(is_plain, self._inputs.values()))
@@ -67,7 +68,8 @@ class Encoding:
             for name, part in self._inputs.items()
             if not part.ordered or (part.log and 0 < len(part.values) <= FEW_LEVELS)
         ]
-        self._tried, self._sampled = dict.fromkeys(standalone, np.empty(0)), False
+        self._tried = dict.fromkeys(standalone, np.empty(0))
+        self._sampled = False
         families = {other.name: other.family for other in graph.nodes}
         self.names: list[str] = []
         groups: dict[object, list[int]] = {}

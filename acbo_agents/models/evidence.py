@@ -36,11 +36,17 @@ class Evidence:
         repeats: float,
         noise: float | None,
     ) -> None:
-        self._gram, self._size, self._noise = kernel.gram(inputs), len(kernel.priors), noise
-        self._targets, self._weights = targets, weights
-        self._scatter, self._repeats = scatter, repeats
+        self._gram = kernel.gram(inputs)
+        self._size = len(kernel.priors)
+        self._noise = noise
+        self._targets = targets
+        self._weights = weights
+        self._scatter = scatter
+        self._repeats = repeats
         priors = np.reshape([*kernel.priors, NOISE] if noise is None else kernel.priors, (-1, 4))
-        (self.prior_mean, self._prior_std), self._bounds = priors[:, :2].T, priors[:, 2:]
+        self.prior_mean = priors[:, 0]
+        self._prior_std = priors[:, 1]
+        self._bounds = priors[:, 2:]
 
     def noise_variance(self, parameters: Floats) -> float:
         return math.exp(parameters[-1]) if self._noise is None else self._noise
@@ -82,7 +88,9 @@ class Evidence:
     ) -> tuple[float, Floats]:
         """Its negative logarithm up to a constant, and the gradient of that."""
         matrix, pullback = self._gram(parameters[: self._size])
-        noise, targets, scatter = self.noise_variance(parameters), self._targets, self._scatter
+        noise = self.noise_variance(parameters)
+        targets = self._targets
+        scatter = self._scatter
         factor = cholesky(matrix, noise / self._weights + JITTER)
         if simulate:
             targets = factor @ simulate.standard_normal(len(targets))
@@ -92,7 +100,8 @@ class Evidence:
         inverse = whitener.T @ whitener
         solved = inverse @ targets
         inverse -= solved[:, None] * solved
-        value, slopes = targets @ solved / 2 + half_log_determinant, inverse / 2
+        value = targets @ solved / 2 + half_log_determinant
+        slopes = inverse / 2
         gradient = pullback(slopes)
         if self._noise is None:  # merged repeats speak of the noise through their scatter
             value += (self._repeats * parameters[-1] + scatter / noise) / 2

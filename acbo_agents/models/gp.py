@@ -20,9 +20,10 @@ from acbo_agents.models.solvers import (
 from acbo_envs.graph import Floats
 
 GROWTH = 1.15  # of the data between refits, whose summed cost is then a few times the last one's
-ITERATIONS, FRESH_ITERATIONS = 10, 60  # of L-BFGS: from a recent fit, and after a large batch
-# The most inputs that a prediction is made from. Under noise, fine detail matters less.
-MAX_INPUTS, MAX_NOISY_INPUTS = 1000, 400
+ITERATIONS = 10  # of L-BFGS, from a recent fit
+FRESH_ITERATIONS = 60  # after a large batch
+MAX_INPUTS = 1000  # that a prediction is made from
+MAX_NOISY_INPUTS = 400  # under noise, fine detail matters less
 MAX_FITTED_INPUTS = 160  # a fit's cost is cubic in them
 PRIOR_STD = 0.3  # about that of an even spread over the unit interval
 
@@ -44,9 +45,12 @@ class GaussianProcess:
     def __init__(
         self, kernel: Kernel, width: int, *, noise: float | None = None, careful: bool = False
     ) -> None:
-        self.kernel, self.noise, self._careful = kernel, noise, careful
+        self.kernel = kernel
+        self.noise = noise
+        self._careful = careful
         self.theta = np.array([prior.mean for prior in kernel.priors])
-        self.offset, self.scale = 0.5, PRIOR_STD
+        self.offset = 0.5
+        self.scale = PRIOR_STD
         self.samples = Samples(width)
         self._log_noise = NOISE.mean
         self._refit_at = 1.0
@@ -58,7 +62,8 @@ class GaussianProcess:
         return math.exp(self._log_noise) if self.noise is None else (self.noise / self.scale) ** 2
 
     def update(self, inputs: Floats, targets: Floats) -> None:
-        samples, known = self.samples, len(self.samples)
+        samples = self.samples
+        known = len(self.samples)
         samples.add(inputs, targets)
         # Without noise, a repeat teaches nothing.
         evidence = len(samples) if self.noise == 0 else samples.counts.sum()
@@ -74,7 +79,8 @@ class GaussianProcess:
 
     def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
         if self._solver is None:
-            mean, variance = np.zeros(len(inputs)), self.kernel.diagonal(self.theta, inputs)
+            mean = np.zeros(len(inputs))
+            variance = self.kernel.diagonal(self.theta, inputs)
         else:
             mean, variance = self._solver.predict(inputs)
         return self.offset + self.scale * mean, self.scale * np.sqrt(variance)
@@ -85,7 +91,8 @@ class GaussianProcess:
 
     def _solve(self, known: int, all_new: bool) -> None:
         """Between refits, a solver stays of its kind."""
-        samples, prior = self.samples, Covariance(self.kernel, self.theta)
+        samples = self.samples
+        prior = Covariance(self.kernel, self.theta)
         nugget = self.noise_variance / samples.counts + JITTER
         data = samples.inputs, (samples.means - self.offset) / self.scale, nugget
         most = MAX_INPUTS if self.noise == 0 else MAX_NOISY_INPUTS
@@ -111,7 +118,8 @@ class GaussianProcess:
         # One imagined sample keeps the scale above zero: equal targets are no proof of a constant.
         squares = np.square(samples.means - self.offset).sum() + PRIOR_STD**2
         self.scale = math.sqrt(squares / len(samples))
-        chosen, learns_noise = hashed_sample(samples.inputs, MAX_FITTED_INPUTS), self.noise is None
+        chosen = hashed_sample(samples.inputs, MAX_FITTED_INPUTS)
+        learns_noise = self.noise is None
         evidence = Evidence(
             self.kernel,
             samples.inputs[chosen],

@@ -86,7 +86,8 @@ class Matern:
         squares = np.array([cdist(x[:, g], x[:, g], "sqeuclidean").ravel() for g in self.groups])
 
         def at(theta: Floats) -> tuple[Floats, Pullback]:
-            amplitude, stretch = math.exp(theta[0]), 5 * np.exp(-2 * theta[1:])
+            amplitude = math.exp(theta[0])
+            stretch = 5 * np.exp(-2 * theta[1:])
             scaled = np.sqrt(stretch @ squares).reshape(len(x), len(x))
             matrix = amplitude * _matern(scaled)
 
@@ -120,11 +121,13 @@ class Product:
         places: Mapping[int, Floats] | None = None,
         detail: Prior = DETAIL_LENGTHSCALE,
     ) -> None:
-        self.groups, self._places = groups, places or {}
+        self.groups = groups
+        self._places = places or {}
         kinds = [_kind(columns, labels, self._places) for columns in groups]
         # A label with places has its column twice: the second is replaced by the place.
         own = [[*g, *g] if g[0] in self._places else g for g in groups]
-        self._columns, ends = np.concatenate(own), np.cumsum(list(map(len, own)))
+        self._columns = np.concatenate(own)
+        ends = np.cumsum(list(map(len, own)))
         self._layout = np.column_stack([kinds, np.r_[0, ends[:-1]], ends])
         self._placed = {
             end - 1: g[0] for end, g in zip(ends, groups, strict=True) if g[0] in self._places

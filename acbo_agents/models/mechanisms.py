@@ -16,8 +16,8 @@ from acbo_agents.models.noise import SMALLEST_POOL, Noise
 from acbo_agents.models.scales import Range, Scales
 from acbo_envs.graph import CausalGraph, Floats, Node, from_unit
 
-# Noise is pooled again when the rounds have grown by this factor, from at most so many.
-RESHAPING, MOST_SHAPED = 1.5, 5000
+RESHAPING = 1.5  # the growth of the rounds after which noise is pooled again
+MOST_SHAPED = 5000  # the latest samples, which it is pooled from
 
 
 class Mechanisms:
@@ -41,7 +41,10 @@ class Mechanisms:
     ) -> None:
         if model is not None and kernel != "product":
             raise ValueError("kernel= configures the GPs, which model= replaces; pass only one.")
-        self.graph, self._kernel, self._model, self._calibrate = graph, kernel, model, calibrate
+        self.graph = graph
+        self._kernel = kernel
+        self._model = model
+        self._calibrate = calibrate
         self._narrow = narrow
         # A model of the user's may count on its inputs being scaled by the declared bounds.
         self.scales = Scales(graph, zoom=calibrate and model is None)
@@ -59,7 +62,8 @@ class Mechanisms:
         self._residuals = {n.name: np.zeros(2) for n in nodes if n.mechanism and n.noise is None}
         self._noise: dict[str, float] = {}
         self.shapes: dict[str, Noise] = {}
-        self._rounds, self._reshape_at = 0, 2.0 * SMALLEST_POOL
+        self._rounds = 0
+        self._reshape_at = 2.0 * SMALLEST_POOL
         self._idle_rounds = 0
         # A family has too many places ever to check, and a prior that writes none of them off.
         members = {node.name for node in graph.nodes if node.family}
@@ -68,7 +72,8 @@ class Mechanisms:
 
     def learn(self, values: Mapping[str, Floats], own: bool = False) -> bool:
         """Add rounds, given as one array per variable. Returns whether any band changed."""
-        before, rescaled = self._state(), self.scales.widen(values)
+        before = self._state()
+        rescaled = self.scales.widen(values)
         with one_thread():
             news = sum(self._teach(node, values, rescaled) for node in self._learned)
         self._idle_rounds += own and not news
@@ -80,7 +85,8 @@ class Mechanisms:
 
     def _teach(self, node: Node, values: Mapping[str, Floats], rescaled: set[str]) -> bool:
         """Returns whether the rounds were news to the node's model."""
-        encoding, samples = self._encodings[node.name], self.samples_in(node, values)
+        encoding = self._encodings[node.name]
+        samples = self.samples_in(node, values)
         self._samples[node.name].append(samples)
         encoding.note_tried(samples)
         if not rescaled.isdisjoint((*node.parents, node.name)):
@@ -107,7 +113,8 @@ class Mechanisms:
         if self._calibrate and beta and self._encodings[name].has_untried:
             # At β = 1, one in six untried levels is better than its band allows.
             untried = self._encodings[name].untried(parents)
-            centre, width = np.where(untried, 0.5, centre), np.where(untried, 0.5, width)
+            centre = np.where(untried, 0.5, centre)
+            width = np.where(untried, 0.5, width)
         return low + (high - low) * centre, (high - low) * width
 
     def noise_of(self, name: str) -> float:
@@ -178,14 +185,17 @@ class Mechanisms:
             passed_on = name != self.graph.reward.name and self.is_noisy(name)
             noise = self.noise_of(name) if passed_on else 0.0
             if abs(noise - self._noise.get(name, 0.0)) > 0.05 * noise:
-                self._noise[name], changed = noise, True
+                self._noise[name] = noise
+                changed = True
         return changed
 
     def _shape_noise(self) -> bool:
         """Update ``shapes`` as the rounds grow, and return whether they may have changed."""
         if self._rounds < self._reshape_at:
             return False
-        self._reshape_at, before, self.shapes = RESHAPING * self._rounds, self.shapes, {}
+        self._reshape_at = RESHAPING * self._rounds
+        before = self.shapes
+        self.shapes = {}
         for name, node in list(self._nodes.items())[:-1]:
             enough = sum(map(len, self._samples[name])) >= 2 * SMALLEST_POOL
             if enough and self.is_noisy(name) and not node.family:

@@ -10,7 +10,9 @@ from scipy.special import ndtri
 from acbo_envs.graph import Floats, Ints
 
 ATOMS = 128
-SMALLEST_POOL, MOST_POOLS, MOST_LABELS = 20, 64, 64
+SMALLEST_POOL = 20  # fewer residuals show no shape
+MOST_POOLS = 64
+MOST_LABELS = 64  # the most frequent levels of an input, which the tree may split on
 # Gaussian residuals that each pool is imagined to hold too: a Dirichlet process's base measure.
 IMAGINED = 8
 # Residuals are compared by which of the bins between these quantiles they fall in.

@@ -12,7 +12,11 @@ from acbo_agents.data.arrays import number_rows
 from acbo_envs.compiling import compiled
 from acbo_envs.graph import Floats, Ints
 
-NUMBER, FAMILY, LABEL, PLACED_LABEL = range(4)
+# The kinds of group.
+NUMBER = 0
+FAMILY = 1
+LABEL = 2
+PLACED_LABEL = 3
 # The amplitude is that of the terms that vary. Not quite 1, which would let the constant explode.
 _CONSTANT_TERM = 0.98
 _TAIL = 0.25
@@ -38,7 +42,8 @@ class Pairs(NamedTuple):
 def _parameters(theta: Floats) -> tuple[float, float, Floats]:
     """The factor in front, the product of the factors' sums, and a row (√5 / length, u, v, w)."""
     groups = (len(theta) - 2) // 4
-    rows, whole = np.empty((groups, 4)), 1.0
+    rows = np.empty((groups, 4))
+    whole = 1.0
     for g in range(groups):
         rows[g, 0] = math.sqrt(5) * math.exp(-theta[2 + g])
         for k in range(1, 4):
@@ -50,16 +55,20 @@ def _parameters(theta: Floats) -> tuple[float, float, Floats]:
 @compiled
 def _features(x: Floats, group: Ints) -> tuple[Floats, Ints]:
     """A row of features for each of the group's distinct values, and which each row of x has."""
-    kind, start, stop = group[0], group[1], group[2]
+    kind = group[0]
+    start = group[1]
+    stop = group[2]
     first, position = number_rows(x, start, stop)
     features = np.zeros((len(first), stop - start + 1 if kind == FAMILY else 3))
     for i, row in enumerate(first):
         value = x[row, start]
         if kind == NUMBER:
             # Values beyond the unit interval are few, and are drawn together to share detail.
-            inside, centred = min(max(value, 0.0), 1.0), 2 * value - 1
+            inside = min(max(value, 0.0), 1.0)
+            centred = 2 * value - 1
             features[i, 0] = inside + _TAIL * math.asinh((value - inside) / _TAIL)
-            features[i, 1], features[i, 2] = centred, 1.5 * centred**2 - 0.5  # Legendre polynomials
+            features[i, 1] = centred
+            features[i, 2] = 1.5 * centred**2 - 0.5  # the next Legendre polynomial
         elif kind == FAMILY:  # it holds amounts: they add up, with falling returns
             total = 0.0
             for column in range(start, stop):
@@ -67,7 +76,8 @@ def _features(x: Floats, group: Ints) -> tuple[Floats, Ints]:
                 total += x[row, column]
             features[i, -1] = math.sqrt(max(total, 0.0))
         else:  # a placed label's second column is its place
-            features[i, 0], features[i, 1] = x[row, stop - 1], value
+            features[i, 0] = x[row, stop - 1]
+            features[i, 1] = value
     return features, position
 
 
@@ -92,9 +102,14 @@ def cross(layout: Layout, theta: Floats, x: Floats, y: Floats) -> Floats:
     front, _, parameters = _parameters(theta)
     result = np.full((len(x), len(y)), front)
     for g in range(len(layout)):
-        stretch, u, v, w = parameters[g, 0], parameters[g, 1], parameters[g, 2], parameters[g, 3]
-        (left, rows), (right, columns) = _features(x, layout[g]), _features(y, layout[g])
-        factors, table = np.empty(len(right)), np.empty((len(left), len(y)))
+        stretch = parameters[g, 0]
+        u = parameters[g, 1]
+        v = parameters[g, 2]
+        w = parameters[g, 3]
+        left, rows = _features(x, layout[g])
+        right, columns = _features(y, layout[g])
+        factors = np.empty(len(right))
+        table = np.empty((len(left), len(y)))
         for i in range(len(left)):
             for j in range(len(right)):
                 distance, linear, quadratic = _geometry(layout[g, 0], left, i, right, j)
@@ -104,7 +119,8 @@ def cross(layout: Layout, theta: Floats, x: Floats, y: Floats) -> Floats:
             for j in range(len(y)):
                 table[i, j] = factors[columns[j]]
         for i in range(len(x)):
-            factor, entries = table[rows[i]], result[i]
+            factor = table[rows[i]]
+            entries = result[i]
             for j in range(len(y)):
                 entries[j] *= factor[j]
     return result
@@ -115,7 +131,9 @@ def diagonal(layout: Layout, theta: Floats, x: Floats) -> Floats:
     front, _, parameters = _parameters(theta)
     result = np.full(len(x), front)
     for g in range(len(layout)):
-        u, v, w = parameters[g, 1], parameters[g, 2], parameters[g, 3]
+        u = parameters[g, 1]
+        v = parameters[g, 2]
+        w = parameters[g, 3]
         features, rows = _features(x, layout[g])
         for i in range(len(x)):
             _, linear, quadratic = _geometry(layout[g, 0], features, rows[i], features, rows[i])
@@ -126,7 +144,8 @@ def diagonal(layout: Layout, theta: Floats, x: Floats) -> Floats:
 @compiled
 def pairs_of(layout: Layout, x: Floats) -> Pairs:
     count = len(x) * (len(x) + 1) // 2
-    geometry, cells = np.empty((len(layout) * count, 3)), np.empty((len(layout), count), np.int64)
+    geometry = np.empty((len(layout) * count, 3))
+    cells = np.empty((len(layout), count), np.int64)
     starts = np.zeros(len(layout) + 1, np.int64)
     for g in range(len(layout)):
         features, rows = _features(x, layout[g])
@@ -134,11 +153,9 @@ def pairs_of(layout: Layout, x: Floats) -> Pairs:
         for i in range(len(features)):
             for j in range(i + 1):
                 distance, linear, quadratic = _geometry(layout[g, 0], features, i, features, j)
-                geometry[cell, 0], geometry[cell, 1], geometry[cell, 2] = (
-                    distance,
-                    linear,
-                    quadratic,
-                )
+                geometry[cell, 0] = distance
+                geometry[cell, 1] = linear
+                geometry[cell, 2] = quadratic
                 cell += 1
         starts[g + 1] = cell
         for i in range(len(x)):
@@ -158,19 +175,27 @@ def gram(pairs: Pairs, theta: Floats, size: int) -> tuple[Floats, Floats]:
     """K(x, x), and each pair's log factor's derivatives by its log length, u, v and w."""
     front, _, parameters = _parameters(theta)
     geometry, starts, cells = pairs
-    slopes, factors = np.empty((len(geometry), 4)), np.empty(len(geometry))
+    slopes = np.empty((len(geometry), 4))
+    factors = np.empty(len(geometry))
     entries = np.full(cells.shape[1], front)
     for g in range(len(parameters)):
-        stretch, u, v, w = parameters[g, 0], parameters[g, 1], parameters[g, 2], parameters[g, 3]
+        stretch = parameters[g, 0]
+        u = parameters[g, 1]
+        v = parameters[g, 2]
+        w = parameters[g, 3]
         for cell in range(starts[g], starts[g + 1]):
             scaled = stretch * geometry[cell, 0]
-            decay, bend = w * math.exp(-scaled), scaled * scaled / 3
-            linear, quadratic = u * geometry[cell, 1], v * geometry[cell, 2]
+            decay = w * math.exp(-scaled)
+            bend = scaled * scaled / 3
+            linear = u * geometry[cell, 1]
+            quadratic = v * geometry[cell, 2]
             rough = (1 + scaled + bend) * decay
             factors[cell] = 1 + linear + quadratic + rough
             share = 1 / factors[cell] if factors[cell] else 0.0
-            slopes[cell, 0], slopes[cell, 1] = share * bend * (1 + scaled) * decay, share * linear
-            slopes[cell, 2], slopes[cell, 3] = share * quadratic, share * rough
+            slopes[cell, 0] = share * bend * (1 + scaled) * decay
+            slopes[cell, 1] = share * linear
+            slopes[cell, 2] = share * quadratic
+            slopes[cell, 3] = share * rough
         for pair in range(len(entries)):
             entries[pair] *= factors[cells[g, pair]]
     matrix = np.empty((size, size))
@@ -185,8 +210,10 @@ def gradient(pairs: Pairs, theta: Floats, slopes: Floats, weighted: Floats) -> F
     """Of sum(W * K), given W * K."""
     _, whole, parameters = _parameters(theta)
     _, starts, cells = pairs
-    groups, entries = len(parameters), np.empty(cells.shape[1])
-    result, summed = np.zeros(len(theta)), np.zeros(len(slopes))
+    groups = len(parameters)
+    entries = np.empty(cells.shape[1])
+    result = np.zeros(len(theta))
+    summed = np.zeros(len(slopes))
     for i in range(len(weighted)):
         for j in range(i + 1):
             entries[_place(i, j)] = weighted[i, j] + (weighted[j, i] if i != j else 0.0)

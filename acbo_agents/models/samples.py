@@ -28,7 +28,8 @@ class Samples:
         """Returns each sample's place among the distinct inputs."""
         keys = (point.tobytes() for point in points.round(_DIGITS) + 0.0)  # which makes −0 plain 0
         places = np.array([self._places.setdefault(key, len(self._places)) for key in keys])
-        size, known = len(self._places), len(self)
+        size = len(self._places)
+        known = len(self)
         if size > known:
             self.inputs, self.means, self.counts, self.scatters = (
                 np.concatenate([array, np.zeros((size - known, *array.shape[1:]))])

@@ -12,9 +12,8 @@ Range = tuple[float, float]
 TRUSTED_SHARE = 1 / 8
 # Otherwise the range reaches this many spans beyond the values on either side.
 MARGIN = 0.5
-# The share of distinct values on either side of a variable's core, and how many spans of the core
-# beyond it values are still told apart.
-TAIL, FURTHEST = 0.1, 20
+TAIL = 0.1  # the share of distinct values on either side of a variable's core
+FURTHEST = 20  # how many spans of the core beyond it values are still told apart
 _ROUNDING = 1e-6
 _ANYTHING = (-math.inf, math.inf)
 
@@ -72,7 +71,8 @@ class Scales:
     def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
         """Rows of the values of ``names`` as shares of their working ranges."""
         if (key := tuple(names)) not in self._affine:
-            lows, spans = [self.ranges[name][0] for name in names], list(map(self.span, names))
+            lows = [self.ranges[name][0] for name in names]
+            spans = list(map(self.span, names))
             logged = [i for i, name in enumerate(names) if name in self._logged]
             self._affine[key] = logged, np.array(lows), np.array(spans)
         logged, low, span = self._affine[key]
@@ -131,7 +131,8 @@ class Scales:
         """Whether the values have used up half the margin since the range was set."""
         if name not in self._set_from:
             return True
-        (low, high), (least, most) = self._set_from[name], self.seen[name]
+        low, high = self._set_from[name]
+        least, most = self.seen[name]
         return max(low - least, most - high) > MARGIN / 2 * (high - low)
 
 
@@ -142,7 +143,8 @@ class CoreScales:
     """
 
     def __init__(self, graph: CausalGraph, columns: Mapping[str, Floats]) -> None:
-        self._graph, self._columns = graph, columns
+        self._graph = graph
+        self._columns = columns
         self._ranges: dict[str, Range] = {}
 
     def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
@@ -157,7 +159,8 @@ class CoreScales:
         return np.log(values) if part and part.log else values
 
     def _range(self, name: str) -> Range:
-        graph, part = self._graph, self._graph.inputs.get(name)
+        graph = self._graph
+        part = self._graph.inputs.get(name)
         if part and (part.values or part in graph.actions):
             return tuple(self._warped(name, np.array(part.range)))
         setter = graph.setters.get(name)
@@ -169,7 +172,8 @@ class CoreScales:
         values = np.unique(self._warped(name, column[np.isfinite(column)]))
         if len(values) < 2:  # one value says nothing of the scale
             low, high = graph.ranges[name]
-            centre, reach = values.sum(), max(abs(values.sum()), high - low)
+            centre = values.sum()
+            reach = max(abs(values.sum()), high - low)
             return centre - reach / 2, centre + reach / 2
         low, high = np.quantile(values, [TAIL, 1 - TAIL])
         margin = (high - low) * TAIL / (1 - 2 * TAIL)
@@ -177,7 +181,8 @@ class CoreScales:
 
 
 def _working_range(seen: Range, limits: Range) -> Range:
-    (least, most), (low, high) = seen, limits
+    least, most = seen
+    low, high = limits
     span = most - least
     if span <= 1e-9 * max(abs(least), abs(most)):  # one value says nothing of the scale
         span = 2 * (high - low if np.isfinite(high - low) else abs(most) or 1.0)

@@ -13,9 +13,9 @@ from acbo_agents.models.kernels import Kernel
 from acbo_envs.graph import Floats
 
 JITTER = 1e-6
-# A sparse solver is considered past so many inputs. It may leave this share of the noise's variance
-# unexplained, and picks its inducing points from so many candidates for each.
-ALWAYS_EXACT, TOLERANCE, CANDIDATES = 100, 0.01, 1.5
+ALWAYS_EXACT = 100  # a sparse solver is considered past so many inputs
+TOLERANCE = 0.01  # the share of the noise's variance that it may leave unexplained
+CANDIDATES = 1.5  # that it picks each inducing point from
 _CHUNK = 2**16  # kernel entries that stay within the processor's cache
 _BLOCK = 2048
 
@@ -59,7 +59,8 @@ class Exact:
     """Holds L⁻¹, where L is the Cholesky factor of the data's covariance."""
 
     def __init__(self, prior: Covariance, inputs: Floats, targets: Floats, nugget: Floats) -> None:
-        self._prior, self._whitener = prior, whitener(prior(inputs, inputs), nugget)
+        self._prior = prior
+        self._whitener = whitener(prior(inputs, inputs), nugget)
         self._take(inputs, targets, nugget)
 
     def extend(self, inputs: Floats, targets: Floats, nugget: Floats) -> None:
@@ -69,13 +70,16 @@ class Exact:
         # L gains the row (white, √variance), so L⁻¹ gains (−white · L⁻¹, 1) / √variance.
         grown = np.zeros((len(inputs), len(inputs)), order="F")
         grown[:-1, :-1] = self._whitener
-        grown[-1, :-1], grown[-1, -1] = -white @ self._whitener, 1
+        grown[-1, :-1] = -white @ self._whitener
+        grown[-1, -1] = 1
         grown[-1] /= math.sqrt(variance)
         self._whitener = grown
         self._take(inputs, targets, nugget)
 
     def _take(self, inputs: Floats, targets: Floats, nugget: Floats) -> None:
-        self.basis, self._targets, self._nugget = inputs, targets, nugget
+        self.basis = inputs
+        self._targets = targets
+        self._nugget = nugget
         self._white_targets = self._whitener @ targets
 
     def _whiten(self, x: Floats) -> Floats:
@@ -112,15 +116,19 @@ class Sparse:
     def __init__(
         self, prior: Covariance, inputs: Floats, targets: Floats, nugget: Floats, basis: Floats
     ) -> None:
-        self._prior, self.basis = prior, basis
+        self._prior = prior
+        self.basis = basis
         self._whitener = whitener(prior(basis, basis), np.zeros(1))
         self._noise = np.empty(0)  # the nugget and the rest
-        self._precision, self._moments = np.eye(len(basis), order="F"), np.zeros(len(basis))
+        self._precision = np.eye(len(basis), order="F")
+        self._moments = np.zeros(len(basis))
         self.extend(inputs, targets, nugget)
 
     def extend(self, inputs: Floats, targets: Floats, nugget: Floats) -> None:
         """The same data with more inputs at the end."""
-        self._inputs, self._targets, self._nugget = inputs, targets, nugget
+        self._inputs = inputs
+        self._targets = targets
+        self._nugget = nugget
         noises = [self._noise]
         for start in range(len(self._noise), len(inputs), _BLOCK):
             part = slice(start, start + _BLOCK)
@@ -129,10 +137,8 @@ class Sparse:
             self._moments += features @ (targets[part] / noise)
             features /= np.sqrt(noise)
             self._precision = blas.dsyrk(1.0, features, 1.0, self._precision, overwrite_c=1)
-        self._noise, self._posterior = (
-            np.concatenate(noises),
-            whitener(self._precision, np.zeros(1)),
-        )
+        self._noise = np.concatenate(noises)
+        self._posterior = whitener(self._precision, np.zeros(1))
         self._weights = self._posterior.T @ (self._posterior @ self._moments)
         keys = row_keys(inputs)
         self._order = keys.argsort()
@@ -156,15 +162,18 @@ class Sparse:
         """The target at each row that is an input, and the share of it that is taken for noise."""
         keys = row_keys(x)
         place = self._keys.searchsorted(keys).clip(max=len(self._keys) - 1)
-        row, seen = self._order[place], self._keys[place] == keys
+        row = self._order[place]
+        seen = self._keys[place] == keys
         return self._targets[row], np.where(seen, self._nugget[row] / self._noise[row], 1)
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
-        (mean, variance, rest), (target, share) = self._shared(x), self._own(x)
+        mean, variance, rest = self._shared(x)
+        target, share = self._own(x)
         return share * mean + (1 - share) * target, share**2 * variance + share * rest
 
     def covariance(self, x: Floats) -> Floats:
-        features, share = self._split(x)[0], self._own(x)[1]
+        features = self._split(x)[0]
+        share = self._own(x)[1]
         rest = (self._prior(x, x) - features.T @ features) * np.sqrt(np.outer(share, share))
         unsure = _times(self._posterior, features) * share
         return rest + unsure.T @ unsure

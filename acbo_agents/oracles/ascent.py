@@ -23,10 +23,12 @@ def ascend(
     hidden: int,
     noise_pairs: int,
 ) -> Floats:
-    graph, nodes = plausible.graph, relevant_nodes(plausible.graph)
+    graph = plausible.graph
+    nodes = relevant_nodes(plausible.graph)
     shocks = noise_draws(graph, noise_pairs)
     fixed = {name: torch.tensor(values)[:, None, None] for name, values in inputs.items()}
-    count, rng = len(next(iter(fixed.values()))), np.random.default_rng(0)
+    count = len(next(iter(fixed.values())))
+    rng = np.random.default_rng(0)
     # The reward needs no network: its best η is 1.
     networks = {
         node.name: _Eta(rng, count, restarts, len(node.parents), hidden)
@@ -106,7 +108,8 @@ def _stack(parents: list[Tensor]) -> Tensor:
 def _differentiable_band(plausible: Plausible, node: Node, parents: list[Tensor]) -> Tensor:
     """μ and βσ, stacked, with finite-difference slopes, so that any NumPy model works."""
     stacked = _stack(parents).detach()
-    shape, points = stacked.shape[:-1], stacked.flatten(end_dim=-2).numpy()
+    shape = stacked.shape[:-1]
+    points = stacked.flatten(end_dim=-2).numpy()
     here = np.array(plausible.band(node, points))
     band = torch.tensor(here).reshape(2, *shape)
     for axis, parent in enumerate(parents):

@@ -49,9 +49,13 @@ class Confidence:
         model: ModelFactory | None = None,
         calibrate: bool = True,
     ) -> None:
-        self._negates, graph = graph.minimize, views.maximising(graph)
-        self.graph, self._beta, self._oracle = graph, _checked_beta(beta), _checked_oracle(oracle)
-        self._exact, self._calibrate = is_exact(graph), flag("calibrate", calibrate)
+        self._negates = graph.minimize
+        graph = views.maximising(graph)
+        self.graph = graph
+        self._beta = _checked_beta(beta)
+        self._oracle = _checked_oracle(oracle)
+        self._exact = is_exact(graph)
+        self._calibrate = flag("calibrate", calibrate)
         # Lemma 1's band, or that of a user's model, may be meant as a guarantee.
         narrow = model is None and not isinstance(self._beta, Lemma1)
         self.mechanisms = Mechanisms(graph, relevant_nodes(graph), kernel, model, calibrate, narrow)
@@ -147,7 +151,8 @@ class Confidence:
         )
 
     def _reward_band(self, inputs: Mapping[str, Floats]) -> Floats:
-        plausible, values = self._plausible(), dict(inputs)
+        plausible = self._plausible()
+        values = dict(inputs)
         count = len(next(iter(inputs.values())))
         for node in self.graph.nodes:
             parents = np.reshape([values[name] for name in node.parents], (-1, count)).T
@@ -174,7 +179,8 @@ class Confidence:
     @property
     def work(self) -> int:
         """About how many points the models are asked for, per bound."""
-        graph, points = self.mechanisms.working_graph(), 0
+        graph = self.mechanisms.working_graph()
+        points = 0
         for node in relevant_nodes(graph):
             uncertain = sum(parent not in graph.inputs for parent in node.parents)
             points += 0 if node.mechanism else min(3**uncertain, 100)

@@ -12,10 +12,12 @@ from acbo_agents.models.fitted.forward import target_by_world, total_std, work_p
 from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_envs.graph import Floats
 
-FEWEST_PARTICLES, MOST_PARTICLES = 8, 64
+FEWEST_PARTICLES = 8  # for an action
+MOST_PARTICLES = 64
 MOST_INCUMBENTS = 100  # the best trials, among which the model looks for the best action
-# A search scores between so many actions, at about so many kernel entries.
-FEWEST_TRIED, MOST_TRIED, WORK = 300, 1500, 2e7
+FEWEST_TRIED = 300  # actions that a search scores
+MOST_TRIED = 1500
+WORK = 2e7  # about the kernel entries that a search takes
 # Few worlds leave gaps between them, so each is blurred by this share of their spread.
 BLUR = 0.05
 # In turn, what an improvement must exceed, in standard deviations of the results. Without any, a
@@ -37,8 +39,11 @@ class ExpectedImprovement:
     """
 
     def __init__(self, model: FittedGraph, moves: Floats, shares: Floats) -> None:
-        graph, self._model, self._moves = model.graph, model, (moves, shares)
-        self._failures, target = Failures(graph, model.given), model.nodes[graph.reward.name]
+        graph = model.graph
+        self._model = model
+        self._moves = (moves, shares)
+        self._failures = Failures(graph, model.given)
+        target = model.nodes[graph.reward.name]
         scatters = len(moves) > 1 or any(
             f.scatters for f in model.nodes.values() if f is not target
         )

@@ -32,10 +32,12 @@ class IntervalOracle:
 
     def __call__(self, plausible: Plausible, inputs: Mapping[str, Floats]) -> Floats:
         """The bound for each of n candidates; ``inputs`` holds an (n,) array for every input."""
-        graph, count = plausible.graph, len(next(iter(inputs.values())))
+        graph = plausible.graph
+        count = len(next(iter(inputs.values())))
         shocks = noise_draws(graph, self.noise_pairs)
         # An array has an entry per candidate or, once noise has reached it, per draw for each.
-        low, high = dict(inputs), dict(inputs)
+        low = dict(inputs)
+        high = dict(inputs)
         for node in relevant_nodes(graph):
             lows = highs = _aligned([low[parent] for parent in node.parents])
             if any(low[parent] is not high[parent] for parent in node.parents):
@@ -53,7 +55,8 @@ class IntervalOracle:
             if node.name in graph.setters:
                 forced = graph.set_values(node, inputs).repeat(len(ends[0]) // count)
                 ends = [np.where(np.isnan(forced), end, forced) for end in ends]
-            low[node.name], high[node.name] = ends[0], ends[-1]
+            low[node.name] = ends[0]
+            high[node.name] = ends[-1]
         return high[graph.reward.name].reshape(count, -1).mean(axis=1)
 
     def _ends(
@@ -78,16 +81,20 @@ class IntervalOracle:
         axes = np.flatnonzero((lows < highs).any(axis=0))
         if len(axes) > max(_CELLS):
             return self._climb(plausible, node, lows, highs, axes)
-        points, box = lows.copy(), np.arange(len(lows))
+        points = lows.copy()
+        box = np.arange(len(lows))
         for axis in axes.tolist():
-            low, high = lows[:, axis].copy(), highs[:, axis].copy()
+            low = lows[:, axis].copy()
+            high = highs[:, axis].copy()
             least, most = plausible.graph.ranges[node.parents[axis]]
-            least, most = min(least, low.min()), max(most, high.max())
+            least = min(least, low.min())
+            most = max(most, high.max())
             cell = (most - least) / (_CELLS[len(axes)] * self.refinement)
             points, box = _along(points, box, axis, low, high, least, cell)
         first, position = distinct_rows(points)
         centre, width = plausible.band(node, points[first])
-        below, above = (centre - width)[position], (centre + width)[position]
+        below = (centre - width)[position]
+        above = (centre + width)[position]
         starts = box.searchsorted(np.arange(len(lows)))
         return [np.minimum.reduceat(below, starts), np.maximum.reduceat(above, starts)]
 
@@ -97,7 +104,8 @@ class IntervalOracle:
         """Too many parents for a grid: search one at a time. Exact if additive or monotone."""
         ends = []
         for sign in (-1, 1):
-            best, rows = (lows + highs) / 2, np.arange(len(lows))
+            best = (lows + highs) / 2
+            rows = np.arange(len(lows))
             for axis in [*axes, *axes]:
                 trials = np.repeat(best[None], 4 * self.refinement + 1, axis=0)
                 trials[..., axis] = np.linspace(lows[:, axis], highs[:, axis], len(trials))
@@ -118,13 +126,17 @@ def _along(
     points: Floats, box: Ints, axis: int, low: Floats, high: Floats, least: float, cell: float
 ) -> tuple[Floats, Ints]:
     """Each point at both ends of its box along ``axis``, and at the grid lines between them."""
-    first, steps, total = np.empty(len(low)), np.empty(len(low), np.int64), 0
+    first = np.empty(len(low))
+    steps = np.empty(len(low), np.int64)
+    total = 0
     for b in range(len(low)):
         first[b] = np.floor((low[b] - least) / cell)
         steps[b] = int(np.ceil((high[b] - least) / cell) - first[b]) + 1
     for b in box:
         total += steps[b]
-    spread, owners, row = np.empty((total, points.shape[1])), np.empty(total, np.int64), 0
+    spread = np.empty((total, points.shape[1]))
+    owners = np.empty(total, np.int64)
+    row = 0
     for i, b in enumerate(box):
         for step in range(steps[b]):
             for column in range(points.shape[1]):

@@ -260,7 +260,8 @@ class CausalGraph:
         else:
             chosen = tuple(check_mixed(action, self.actions, "action").tolist())
         if self.constrained and not self.allows(codes := values_of(self.actions, chosen)):
-            most, reason = self.max_interventions, " by the graph's constraint or candidates"
+            most = self.max_interventions
+            reason = " by the graph's constraint or candidates"
             if most is not None and self.interventions(codes).sum() > most:
                 reason = f": at most {most} may leave 0, or be other than None"
             raise ValueError(

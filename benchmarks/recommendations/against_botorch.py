@@ -33,7 +33,9 @@ class BoTorch:
 
         torch.set_num_threads(1)
         torch.manual_seed(seed)
-        self.torch, self.graph, self.width = torch, graph, len(graph.actions)
+        self.torch = torch
+        self.graph = graph
+        self.width = len(graph.actions)
         self.sobol = torch.quasirandom.SobolEngine(self.width, scramble=True, seed=seed)
         self.patterns: list[dict[int, float]] = [{}]
         if graph.setters:
@@ -103,12 +105,15 @@ def make_game(name: str) -> Any:
 def run(method: str, name: str, seed: int) -> tuple[float, float]:
     """The true value of what is recommended, and the processor time per ask and tell."""
     game = make_game(name)
-    game.np_random, graph, budget = np.random.default_rng([seed, 1]), game.graph, game.horizon
+    game.np_random = np.random.default_rng([seed, 1])
+    graph = game.graph
+    budget = game.horizon
     ours = "random" if method == "best-of-random" else method
     agent: Any = (
         BoTorch(graph, seed) if ours == "botorch" else acbo_agents.make(ours, graph, seed=seed)
     )
-    start, tried = time.process_time(), []
+    start = time.process_time()
+    tried = []
     for _ in range(budget):
         action = agent.ask()
         agent.tell(values := game.trial(action))

@@ -42,7 +42,8 @@ def planted(system: System, fault: str, name: str, rng: np.random.Generator) -> 
 
 def one_log(system: System, fault: str) -> dict[str, Any]:
     warnings.simplefilter("ignore")
-    graph, rng = system.graph, np.random.default_rng([system.instance, FAULTS.index(fault)])
+    graph = system.graph
+    rng = np.random.default_rng([system.instance, FAULTS.index(fault)])
     name = rng.choice([n.name for n in graph.nodes if not set(graph.inputs) <= set(n.parents)])
     agent = acbo_agents.make("random", graph)
     agent.feed(planted(system, fault, name, rng))

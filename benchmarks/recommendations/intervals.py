@@ -15,7 +15,8 @@ from joblib import Parallel, delayed
 import acbo_agents
 from shared.noisy_systems import NOISES, System
 
-POINTS, ROWS = 8, (40, 200)
+POINTS = 8
+ROWS = (40, 200)
 
 
 def holds(estimate: acbo_agents.Estimate, truth: float) -> bool:
@@ -24,7 +25,8 @@ def holds(estimate: acbo_agents.Estimate, truth: float) -> bool:
 
 def one_log(system: System, rows: int) -> dict[str, Any]:
     warnings.simplefilter("ignore")
-    graph, rng = system.graph, np.random.default_rng([system.instance, rows])
+    graph = system.graph
+    rng = np.random.default_rng([system.instance, rows])
     agent = acbo_agents.make("random", graph)
     agent.feed(log := system.log(rows, rng))
     points = system.log(POINTS, rng)[list(graph.inputs)].to_dict("records")

@@ -152,7 +152,8 @@ def true_value(system: System, action: Values) -> float:
 
 def run(method: str, system: System, seed: int) -> float:
     """The true value of what is recommended after 50 trials. For random ones, on the same model."""
-    (graph, trial), rng = system, np.random.default_rng([seed, 1])
+    graph, trial = system
+    rng = np.random.default_rng([seed, 1])
     agent = acbo_agents.make(method, graph, seed=seed)
     for _ in range(50):
         action = agent.ask()

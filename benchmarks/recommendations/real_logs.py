@@ -16,9 +16,12 @@ from shared.cities import FILES as CITIES
 from shared.measure import in_fresh_process, seconds
 from shared.measured import FILES, inputs_of, table, trips
 
-TRIPS, MOST_TESTED, MOST_GROUPS, FEWEST_IN_GROUP = 50_000, 1000, 10, 30
-# scikit-learn's GP is exact. Its kernel is fitted on the first so many rows, and it takes so many.
-TUNED_ON, MOST_FOR_GP = 600, 8000
+TRIPS = 50_000
+MOST_TESTED = 1000
+MOST_GROUPS = 10
+FEWEST_IN_GROUP = 30
+TUNED_ON = 600  # the first rows, which scikit-learn's kernel is fitted on
+MOST_FOR_GP = 8000  # the rows that its GP takes, which is exact
 
 
 def log_of(name: str, rows: int = TRIPS) -> pd.DataFrame:
@@ -50,7 +53,8 @@ def rmse(predicted: Any, test: pd.DataFrame) -> str:
 
 def errors(name: str) -> None:
     for train, test in splits(name):
-        agent, outcome = fed(one_node(log_of(name)), train), train.columns[-1]
+        agent = fed(one_node(log_of(name)), train)
+        outcome = train.columns[-1]
         took = seconds(agent.check)
         rows = test.iloc[:, :-1].to_dict("records")
         error = rmse([agent.predict(row)[outcome].mean for row in rows], test)
@@ -65,7 +69,8 @@ def references(name: str) -> None:
     for train, test in splits(name):
         x = pd.get_dummies(pd.concat([train, test]).iloc[:, :-1]).to_numpy(dtype=float)
         x = (x - x.min(axis=0)) / np.maximum(np.ptp(x, axis=0), 1e-12)
-        x, new, y = x[: len(train)], x[len(train) :], train.iloc[:, -1].to_numpy()
+        x, new = np.split(x, [len(train)])
+        y = train.iloc[:, -1].to_numpy()
         lengths = np.ones(x.shape[1]) if x.shape[1] <= 50 else 1.0
         kernel = 1.0 * kernels.Matern(lengths, nu=2.5) + kernels.WhiteKernel(0.1)
         gp = GaussianProcessRegressor(kernel, normalize_y=True).fit(x[:TUNED_ON], y[:TUNED_ON])
@@ -91,12 +96,15 @@ def chain(frame: pd.DataFrame) -> tuple[CausalGraph, pd.DataFrame]:
 def groups(name: str) -> None:
     """How far off the largest groups' means are, as a share of three standard errors plus 3%."""
     graph, frame = chain(log_of(name, 20_000))
-    agent, by, found = fed(graph, frame), frame.columns[0], []
+    agent = fed(graph, frame)
+    by = frame.columns[0]
+    found = []
     sizes = frame[by].value_counts()
     for level in sizes[sizes >= min(FEWEST_IN_GROUP, sizes.max())].index[:MOST_GROUPS]:
         group = frame[frame[by] == level]
         for node, estimate in agent.predict({by: level}).items():
-            mean, error = group[node].mean(), group[node].sem()
+            mean = group[node].mean()
+            error = group[node].sem()
             off = abs(estimate.mean - mean) / (3 * error + 0.03 * abs(mean) + 1e-9)
             found.append((off, estimate.std / error if error > 1e-9 else np.nan))
     off, widths = np.transpose(found)

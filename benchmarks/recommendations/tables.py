@@ -19,7 +19,8 @@ from acbo_envs import CausalGraph, Node
 from shared.measure import mean_and_error
 from shared.measured import inputs_of, table
 
-TRIALS, FIRST = 45, 5
+TRIALS = 45
+FIRST = 5
 SIGNS = {"barrel": 1, "amination": 1, "arylation": 1, "perovskite": -1}
 
 
@@ -36,7 +37,8 @@ def ours(method: str, frame: pd.DataFrame, sign: int, rows: list[int], seed: int
         minimize=sign < 0,
         candidates=frame,
     )
-    agent, index = acbo_agents.make(method, graph, seed=seed), frame.set_index(names).index
+    agent = acbo_agents.make(method, graph, seed=seed)
+    index = frame.set_index(names).index
     agent.feed(frame.iloc[rows])
     while len(rows) < TRIALS:
         rows.append(index.get_loc(tuple(agent.ask().values())))
@@ -74,8 +76,12 @@ def best_of_random(values: Any) -> float:
 def main(method: str, first: str = "0", seeds: str = "20", *names: str) -> None:
     warnings.simplefilter("ignore")
     for name in names or SIGNS:
-        frame, sign, found, repeats = averaged(name), SIGNS[name], [], 0
-        values, start = sign * frame.iloc[:, -1].to_numpy(), time.process_time()
+        frame = averaged(name)
+        sign = SIGNS[name]
+        found = []
+        repeats = 0
+        values = sign * frame.iloc[:, -1].to_numpy()
+        start = time.process_time()
         for seed in range(int(first), int(first) + int(seeds)):
             rows = np.random.default_rng(seed).choice(len(frame), FIRST, replace=False).tolist()
             (botorch if method == "botorch" else ours)(method, frame, sign, rows, seed)

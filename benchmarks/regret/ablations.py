@@ -25,7 +25,8 @@ from shared.custom_games import is_noisy
 from shared.measure import mean_and_error
 
 TUNING = 1000
-MODELS, POLICIES = "acbo_agents.models", "acbo_agents.policies"
+MODELS = "acbo_agents.models"
+POLICIES = "acbo_agents.policies"
 # What to replace, and with what.
 HEURISTICS: dict[str, tuple[str, Any]] = {
     "rate below AdaHedge's": (f"{POLICIES}.weights.STEADY_RATE", 1.0),

@@ -43,7 +43,8 @@ def test_a_right_graph_raises_no_alarm(noise):
     assert [fed(log_of(seed, noise)).check().findings for seed in range(2)] == [[], []]
 
 
-LOG, LATE = log_of(), np.arange(200) >= 120
+LOG = log_of()
+LATE = np.arange(200) >= 120
 
 
 @pytest.mark.parametrize(
@@ -125,7 +126,8 @@ def test_the_report_has_held_out_figures_and_a_picture():
 
 
 def played(payoffs, rounds):
-    agent, rng = CBOMW(ARMS, seed=0), np.random.default_rng(0)
+    agent = CBOMW(ARMS, seed=0)
+    rng = np.random.default_rng(0)
     with warnings.catch_warnings(record=True, action="always") as said:
         for day in range(rounds):
             arm = agent.ask()["arm"]

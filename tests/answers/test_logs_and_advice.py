@@ -23,7 +23,8 @@ SHOP = CausalGraph(
         Node("revenue", ["sales", "price"], mechanism=lambda sales, price: sales * price),
     ],
 )
-PRICES, RAIN = np.tile([0.1, 0.3, 0.7], 8), np.linspace(0, 20, 24)
+PRICES = np.tile([0.1, 0.3, 0.7], 8)
+RAIN = np.linspace(0, 20, 24)
 LOG = pd.DataFrame({"price": PRICES, "rain": RAIN, "sales": 1000 - 1200 * PRICES - 5 * RAIN})
 
 
@@ -126,7 +127,8 @@ def test_values_outside_the_bounds_are_kept(calibrate):
 
 
 def test_a_saved_agent_loads_onto_another_graph_with_all_its_rounds(tmp_path):
-    agent, rng = CBOMW(LAB, seed=0), np.random.default_rng(0)
+    agent = CBOMW(LAB, seed=0)
+    rng = np.random.default_rng(0)
     agent.feed([lab_trial(action, rng) for action in agent.ask(n=12)])
     agent.save(path := tmp_path / "agent.json")
     others = {"trees": Input("trees", [20, 90]), "solvent": Input("solvent", ["oil", "water"])}
@@ -147,7 +149,8 @@ def test_another_games_graph_is_refused(tmp_path):
 
 def test_ucb_takes_what_ask_returns():
     agent = fed()
-    action, everything = {"price": 0.3}, agent.ucb([4.0])
+    action = {"price": 0.3}
+    everything = agent.ucb([4.0])
     for bound in (
         agent.ucb({"rain": 4}, action),
         agent.ucb(action | {"rain": 4}),
@@ -158,7 +161,8 @@ def test_ucb_takes_what_ask_returns():
 
 def test_predictions_are_in_the_users_units():
     agent = fed()
-    at_ten, on_average = agent.predict({"price": 0.3, "rain": 10}), agent.predict({"price": 0.3})
+    at_ten = agent.predict({"price": 0.3, "rain": 10})
+    on_average = agent.predict({"price": 0.3})
     assert at_ten["sales"].mean == pytest.approx(590, abs=3)
     assert at_ten["revenue"].std == pytest.approx(0.3 * at_ten["sales"].std, rel=0.05)
     assert on_average["revenue"].mean == pytest.approx(agent.recommend().mean)
@@ -190,7 +194,8 @@ def test_noise_is_averaged_over_and_not_taken_for_doubt():
 
 
 def test_every_node_can_be_plotted():
-    agent, rng = CBOMW(LAB, seed=0), np.random.default_rng(0)
+    agent = CBOMW(LAB, seed=0)
+    rng = np.random.default_rng(0)
     agent.feed([lab_trial(action, rng) for action in agent.ask(n=15)])
     figure = agent.plot()
     assert [axes.get_xlabel() for axes in figure.axes] == list(LAB.reward.parents)

@@ -84,7 +84,8 @@ def test_a_child_sees_only_values_that_its_parent_can_take(rng, draw, possible):
 
 @given(st.floats(0, 10), st.floats(0.01, 20), st.booleans())
 def test_noise_within_limits_keeps_the_mean(mean, std, whole):
-    chances, ones = (np.arange(12_800) + 0.5) / 12_800, np.ones(12_800)
+    chances = (np.arange(12_800) + 0.5) / 12_800
+    ones = np.ones(12_800)
     arrays = mean * ones, std * ones, 0 * ones.astype(int), chances
     values = Support(0, 10, whole=whole).scattered(gaussian_atoms()[None], *arrays)
     assert (
@@ -93,7 +94,8 @@ def test_noise_within_limits_keeps_the_mean(mean, std, whole):
 
 
 def test_a_mean_beyond_what_children_can_see_is_reported():
-    a, nodes = np.linspace(0, 9.9, 40), [Node("x", ["a"]), Node("y", ["x"])]
+    a = np.linspace(0, 9.9, 40)
+    nodes = [Node("x", ["a"]), Node("y", ["x"])]
     agent = fed(
         {"a": a, "x": 10 - a, "y": 20 - 2 * a}, actions=[Input("a", bounds=(0, 20))], nodes=nodes
     )
@@ -154,7 +156,8 @@ def test_more_rows_of_labels_predict_better(rng, name):
     log = pd.DataFrame(np.ndindex(shape), columns=list("abc")).assign(y=effects.ravel())
     log = log.sample(frac=1, random_state=0)
     inputs = [Input(n, range(k), ordered=False) for n, k in zip("abc", shape, strict=True)]
-    test, errors = log[:20].to_dict("records"), []
+    test = log[:20].to_dict("records")
+    errors = []
     for count in (400, 1100):
         agent = fed(log[20:][:count], name, actions=inputs, nodes=[Node("y", list("abc"))])
         found = (
@@ -229,7 +232,8 @@ def test_the_average_over_the_past_is_exact(rng, width):
 
 @pytest.mark.parametrize("forecast", [Input("forecast", [0, 1]), Input("forecast", bounds=(0, 1))])
 def test_a_context_tells_of_the_moves_that_go_with_it(rng, forecast):
-    rain, umbrella = 1 * (rng.random(150) < 0.25), rng.integers(2, size=150)
+    rain = 1 * (rng.random(150) < 0.25)
+    umbrella = rng.integers(2, size=150)
     shown = rain if forecast.values else abs(rain - rng.uniform(0, 0.4, 150))
     agent = fed(
         {"umbrella": umbrella, "forecast": shown, "rain": rain, "joy": 1 * (umbrella == rain)},
@@ -277,7 +281,8 @@ def test_a_key_that_is_misspelt_in_some_rows_is_refused():
 
 
 def test_series_are_matched_by_index():
-    x, graph = pd.Series(range(5)), {"actions": [Input("x", range(9))], "nodes": [Node("y", "x")]}
+    x = pd.Series(range(5))
+    graph = {"actions": [Input("x", range(9))], "nodes": [Node("y", "x")]}
     for y in (2 * x[::-1], (2 * x[::-1]).to_dict()):
         assert fed({"x": x, "y": y}, **graph).to_dataframe().y.tolist() == [0, 2, 4, 6, 8]
     with pytest.raises(ValueError, match="index of 'y' differs"):

@@ -18,7 +18,9 @@ class OnColumn(sk.Kernel):
     """A scikit-learn kernel on a Legendre polynomial of one input."""
 
     def __init__(self, kernel, column, degree):
-        self.kernel, self.column, self.degree = kernel, column, degree
+        self.kernel = kernel
+        self.column = column
+        self.degree = degree
 
     def __call__(self, X, Y=None, eval_gradient=False):
         Y = X if Y is None else Y
@@ -53,7 +55,8 @@ def scikit_twin(name, theta):
 @given(st.integers(0, 999), st.integers(1, 60), st.sampled_from([None, 0.05]))
 def test_posterior_matches_scikit_learn_on_unmerged_data(name, seed, count, noise):
     rng = np.random.default_rng(seed)
-    x, queries = rng.integers(3, size=(count, 3)) / 2, rng.random((20, 3))
+    x = rng.integers(3, size=(count, 3)) / 2
+    queries = rng.random((20, 3))
     y = np.sin(3 * x[:, 0]) * x[:, 1] / 2 + rng.normal(0.5, 0.05, count)
     model = GaussianProcess(kernels.resolve(name, GROUPS), 3, noise=noise)
     for point, target in zip(x, y, strict=True):
@@ -71,8 +74,10 @@ def test_posterior_matches_scikit_learn_on_unmerged_data(name, seed, count, nois
 @pytest.mark.parametrize("groups", [GROUPS, [[0, 2], [1]]])
 def test_gram_matrix_and_its_gradient(kernel, groups):
     rng = np.random.default_rng(0)
-    kernel, x = kernels.resolve(kernel, groups), rng.integers(4, size=(12, 3)) / 3
-    theta, weights = rng.normal(0, 0.5, len(kernel.priors)), rng.normal(size=(12, 12))
+    kernel = kernels.resolve(kernel, groups)
+    x = rng.integers(4, size=(12, 3)) / 3
+    theta = rng.normal(0, 0.5, len(kernel.priors))
+    weights = rng.normal(size=(12, 12))
     matrix, pullback = kernel.gram(x)(theta)
     np.testing.assert_allclose(matrix, kernel.cross(theta, x, x), atol=1e-12)
     np.testing.assert_allclose(matrix.diagonal(), kernel.diagonal(theta, x))
@@ -110,8 +115,10 @@ def test_many_inputs_go_through_few_and_the_fit_stays_good(noise):
 
 @given(st.integers(0, 999), st.integers(1, 40))
 def test_merging_repeats_keeps_their_count_mean_and_scatter(seed, cut):
-    rng, samples = np.random.default_rng(seed), Samples(2)
-    points, targets = rng.integers(3, size=(41, 2)) / 2, rng.normal(size=41)
+    rng = np.random.default_rng(seed)
+    samples = Samples(2)
+    points = rng.integers(3, size=(41, 2)) / 2
+    targets = rng.normal(size=41)
     places = [samples.add(points[part], targets[part]) for part in np.split(np.arange(41), [cut])]
     for place, point in enumerate(samples.inputs):
         own = targets[(points == point).all(axis=1)]
@@ -122,9 +129,12 @@ def test_merging_repeats_keeps_their_count_mean_and_scatter(seed, cut):
 
 def test_coded_labels_are_a_column_per_level():
     rng = np.random.default_rng(0)
-    codes, x = rng.integers(4, size=20), rng.random(20)
-    coded, wide = np.column_stack([codes, x]), np.column_stack([np.eye(4)[codes], x])
-    short, long = kernels.Product([[0], [1]], [0]), kernels.Product([[0, 1, 2, 3], [4]])
+    codes = rng.integers(4, size=20)
+    x = rng.random(20)
+    coded = np.column_stack([codes, x])
+    wide = np.column_stack([np.eye(4)[codes], x])
+    short = kernels.Product([[0], [1]], [0])
+    long = kernels.Product([[0, 1, 2, 3], [4]])
     theta = rng.normal(size=len(short.priors))
     assert short.priors == long.priors
     np.testing.assert_allclose(short.cross(theta, coded, coded), long.cross(theta, wide, wide))

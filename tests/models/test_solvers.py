@@ -16,8 +16,11 @@ PRIOR = Covariance(kernels.Matern([[0], [1]]), np.log([1.5, 0.3, 0.6]))
 @given(st.integers(0, 999))
 def test_a_solver_is_the_posterior_of_its_prior(inducing, seed):
     rng = np.random.default_rng(seed)
-    points, y, nugget = rng.random((30, 2)), rng.normal(size=25), rng.uniform(0.05, 0.5, 25)
-    x, full = points[:25], PRIOR(points, points)
+    points = rng.random((30, 2))
+    y = rng.normal(size=25)
+    nugget = rng.uniform(0.05, 0.5, 25)
+    x = points[:25]
+    full = PRIOR(points, points)
     solver = Exact(PRIOR, x, y, nugget)
     if inducing:
         first = 25 - seed % 3  # the others come later
@@ -40,7 +43,8 @@ def test_a_solver_is_the_posterior_of_its_prior(inducing, seed):
 def test_drawn_noise_variances_follow_the_chi_squared_law():
     """With 60 repeats at one input, the log variance has a standard deviation of √(2 / 60)."""
     evidence = Evidence(PRIOR.kernel, np.zeros((1, 2)), np.zeros(1), np.full(1, 61), 6, 60, None)
-    best, rng = evidence.maximise([evidence.prior_mean], 50)[0], np.random.default_rng(0)
+    best = evidence.maximise([evidence.prior_mean], 50)[0]
+    rng = np.random.default_rng(0)
     logs = [evidence.draw(best, 20, rng)[-1] for _ in range(300)]
     assert np.mean(logs) == pytest.approx(np.log(0.1), abs=0.05)
     assert np.std(logs) == pytest.approx((2 / 60) ** 0.5, rel=0.15)

@@ -37,7 +37,8 @@ class CoverageMap:
             return np.exp(-((distance / max(km, 1e-6)) ** 2) / 2)
 
         self._miss = 1 - REACH * bell(REACH_WALKS * geography.walk_km)
-        self._nearby, self._same_area = bell(NEIGHBOURHOOD_KM), bell(AREA_KM)
+        self._nearby = bell(NEIGHBOURHOOD_KM)
+        self._same_area = bell(AREA_KM)
         self._served, self._exposure = np.zeros((2, len(distance)))
         self._days: deque[tuple[Ints, float, float]] = deque(maxlen=REMEMBERED_DAYS)
 
@@ -51,7 +52,8 @@ class CoverageMap:
         local = (self._nearby @ self._served + 1) / (self._nearby @ self._exposure + PRIOR_TRIPS)
         evidence = self._exposure + PRIOR_TRIPS
         rates = (self._served + PRIOR_TRIPS * local) / evidence
-        optimistic, effects = rates + beta * np.sqrt(rates / evidence), self._truck_effects(rates)
+        optimistic = rates + beta * np.sqrt(rates / evidence)
+        effects = self._truck_effects(rates)
 
         def shares(allocations: Ints) -> Floats:
             chunks = np.array_split(allocations, len(allocations) // _CHUNK + 1)
@@ -77,7 +79,8 @@ class CoverageMap:
         trucks = np.array([np.bincount(depots, minlength=len(rates)) for depots in allocations])
         size = TRUCK_EFFECT * np.sqrt(self._nearby @ rates / rates.sum())
         cross = (trucks * size) @ self._same_area * size
-        age, busyness = np.arange(len(demand))[::-1], np.log(demand) - np.log(demand).mean()
+        age = np.arange(len(demand))[::-1]
+        busyness = np.log(demand) - np.log(demand).mean()
         drift = np.exp(-np.abs(age[:, None] - age) / 20)
         other_causes = 0.1**2 * np.outer(busyness, busyness) + 0.05**2 * drift
         noise = DAILY_NOISE**2 / DAILY_FADE**age + 0.25 / demand

@@ -13,13 +13,18 @@ from acbo_envs.graph import Floats, Geography, Ints
 from acbo_envs.rides import NOWHERE, Rides, first_stocked
 
 # Picked on Louisville, the Bay Area and the synthetic city, and the same for every city.
-DAILY_FADE, REMEMBERED_DAYS = 0.97, 60
+DAILY_FADE = 0.97
+REMEMBERED_DAYS = 60
 NEIGHBOURHOOD_KM = 1.0
-# The weight of each prior, in trips: of a depot's rate, of its hours, and of a day's busyness.
-# That of the hours is light, or a quiet evening would write off a suburb's morning.
-RATE_PRIOR, HOUR_PRIOR, DAY_PRIOR = 0.3, 0.3, 10.0
-REPLAYED_TRIPS, FEWEST_DAYS, MOST_DAYS = 15_000, 4, 40
-HOURS, HOUR, DAY = 24, 3600, 86_400
+RATE_PRIOR = 0.3  # the weight of the prior on a depot's rate, in trips
+HOUR_PRIOR = 0.3  # on its hours: light, or a quiet evening would write off a suburb's morning
+DAY_PRIOR = 10.0  # on a day's busyness
+REPLAYED_TRIPS = 15_000  # about what the replayed days hold together
+FEWEST_DAYS = 4  # that are replayed
+MOST_DAYS = 40
+HOURS = 24
+HOUR = 3600  # in seconds
+DAY = 86_400
 _LOOKS_PER_HOUR = 4
 
 
@@ -81,7 +86,8 @@ class Demand:
             self._refit()
 
     def _refit(self) -> None:
-        seen, weights = self._seen, self._weights
+        seen = self._seen
+        weights = self._weights
         served = np.bincount(seen.days, minlength=len(weights))
         expected = np.tensordot(seen.cover, self.rates)
         expected *= (weights @ served + 1) / (weights @ expected + 1)
@@ -97,7 +103,8 @@ class Demand:
         """Rates under gamma priors, and each depot's relative standard error."""
         profile = (counts.sum(axis=0) + 0.1) / (self.rates.sum(axis=1) @ exposure + 1e-9).clip(1e-3)
         profile /= profile.sum()
-        trips, days = counts.sum(axis=1), exposure @ profile
+        trips = counts.sum(axis=1)
+        days = exposure @ profile
         overall = (trips.sum() + 1) / (days.sum() + 1)
         local = (self._nearby @ trips + 1) / (self._nearby @ days + 1 / overall)
         usual = np.outer((trips + RATE_PRIOR) / (days + RATE_PRIOR / local), profile)
@@ -135,7 +142,8 @@ class Demand:
         destinations = np.append(
             seen.returns[real], np.where(round_trip, depot, seen.returns[model])
         )
-        order, sizes = starts.argsort(kind="stable"), np.bincount(days, minlength=len(missed))
+        order = starts.argsort(kind="stable")
+        sizes = np.bincount(days, minlength=len(missed))
         trips = rides.schedule(
             sizes, starts[order], ends[order], places[order], destinations[order]
         )
@@ -146,14 +154,14 @@ class Demand:
     ) -> Ints:
         """For each start, a seen trip at about its time, from the nearest depot that has any."""
         keys = origins * DAY + self._seen.starts
-        order, counts = keys.argsort(kind="stable"), np.bincount(origins, minlength=len(self.rates))
+        order = keys.argsort(kind="stable")
+        counts = np.bincount(origins, minlength=len(self.rates))
         lender = np.where(counts > 0, self._nearby, -1).argmax(axis=1)[depots]
         near = np.searchsorted(keys[order], lender * DAY + starts)
-        last, spread = counts.cumsum()[lender], 3 + counts[lender] // 25
-        low, high = (
-            np.maximum(near - spread, last - counts[lender]),
-            np.minimum(near + spread, last),
-        )
+        last = counts.cumsum()[lender]
+        spread = 3 + counts[lender] // 25
+        low = np.maximum(near - spread, last - counts[lender])
+        high = np.minimum(near + spread, last)
         return order[rng.integers(low, high)]
 
 
@@ -177,8 +185,10 @@ def _trace(
     returns: Ints,
 ) -> tuple[Ints, Floats]:
     """Follow the stock through a day, for the pairs and the cover of ``_Seen``."""
-    pairs, found = np.empty((len(starts) * reach.shape[1], 2), np.int64), 0
-    cover, done = np.zeros((len(stock), HOURS)), 0
+    pairs = np.empty((len(starts) * reach.shape[1], 2), np.int64)
+    found = 0
+    cover = np.zeros((len(stock), HOURS))
+    done = 0
     for look in range(HOURS * _LOOKS_PER_HOUR + 1):
         now = (look + 0.5) * HOUR / _LOOKS_PER_HOUR
         while done < len(events):
@@ -193,7 +203,8 @@ def _trace(
             stock[pickup] = max(stock[pickup], 1)  # a log may hold bikes that we were not told of
             for depot in reach[pickup]:
                 if depot < len(stock) and first_stocked(reach, depot, stock) == pickup:
-                    pairs[found, 0], pairs[found, 1] = trip, depot
+                    pairs[found, 0] = trip
+                    pairs[found, 1] = depot
                     found += 1
             stock[pickup] -= 1
         for depot in range(len(stock) if now < DAY else 0):

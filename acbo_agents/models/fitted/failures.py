@@ -21,7 +21,8 @@ class Failures:
         if self.any:
             self._fitted = FittedGraph(outcomes, values, screen=False).nodes[SUCCESS]
             self._usual = (values[SUCCESS].sum() + 1) / (len(values[SUCCESS]) + 2)
-            tried, worked = self._fitted.parents, self._fitted.values > 0
+            tried = self._fitted.parents
+            worked = self._fitted.values > 0
             self._hopeless = tried[~among_rows(tried, tried[worked])]
 
     def chance(self, actions: Floats) -> Floats:

@@ -17,17 +17,19 @@ from acbo_agents.models.kernels import Kernel
 from acbo_agents.models.noise import SMALLEST_POOL, Noise
 from acbo_envs.graph import Floats, Ints
 
-# The inputs that a prediction is made from: in a pilot fit; where that leaves little unexplained
-# beside the noise; and else at least. Fewer rows get more, while rows × inputs² is within WORK.
-PILOT_BASIS, LITTLE, SMALL_BASIS, LARGE_BASIS, WORK = 300, 0.1, 500, 1000, 5e10
+PILOT_BASIS = 300  # the inputs that a pilot fit predicts from
+LITTLE = 0.1  # a share of the noise's variance that a pilot fit may leave unexplained
+SMALL_BASIS = 500  # the final fit's inputs, where the pilot leaves little
+LARGE_BASIS = 1000  # and else at least
+WORK = 5e10  # fewer rows get more inputs, while rows × inputs² is within this
 SCREENINGS = 3
 # The logarithm is tried on values of one sign whose 90th percentile is so many times the 10th.
 LONG_TAIL = 5.0
 # What it must gain in log probability per row. Less comes from merely evening out the noise.
 LOG_MARGIN = 0.5
-# A wild reading: the chance of a false alarm, the most of them at a time, and how far off one must
-# be in standard deviations of the other values.
-FALSE_ALARM, MOST_WILD, WORTH_NOTING = 3e-3, 5, 0.25
+FALSE_ALARM = 3e-3  # the chance that a sound reading is taken for wild
+MOST_WILD = 5  # readings that one screening leaves out
+WORTH_NOTING = 0.25  # how far off a wild one must be, in standard deviations of the other values
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ def fit_gps(
     """
     kept = np.ones(len(values), dtype=bool)
     for remaining in reversed(range(SCREENINGS)):
-        x, y = inputs[kept], values[kept]
+        x = inputs[kept]
+        y = values[kept]
         gps, sign = _pilot(kernel, x, y, declared)
         y = np.log(sign * y) if sign else y
         fit = described(gps, x, y, declared, labels, sign, gps.copies > 1)
@@ -91,7 +94,8 @@ def refreshed(
     labels: Sequence[int],
 ) -> Fit | None:
     """A fit to a few more rows under the same hyperparameters, or None if those cannot serve."""
-    gps, sign = earlier.regression, earlier.sign
+    gps = earlier.regression
+    sign = earlier.sign
     possible = len(values) <= MOST_FITTED and (not sign or (sign * values > 0).all())
     if not (possible and isinstance(gps, GaussianProcesses)):
         return None
@@ -113,7 +117,8 @@ def _pilot(
     Many rows show a mean without that assumption.
     """
     fitted = partial(GaussianProcesses, kernel, inputs, noise=declared, most=PILOT_BASIS)
-    plain, sign = fitted(values), int(np.sign(values[0]))
+    plain = fitted(values)
+    sign = int(np.sign(values[0]))
     sizes = sign * values
     long_tailed = sizes.min() > 0 and np.divide(*np.quantile(sizes, [0.9, 0.1])) > LONG_TAIL
     if declared or len(values) > MOST_FITTED or not long_tailed:

@@ -16,8 +16,8 @@ from acbo_agents.models.fitted.node import WORLDS, FittedNode, Outcome
 from acbo_agents.models.noise import gaussian_atoms
 from acbo_envs.graph import Floats
 
-# Particles for an expected value, and for the doubt about it.
-PARTICLES, PARTICLES_PER_WORLD = 4096, 256
+PARTICLES = 4096  # for an expected value
+PARTICLES_PER_WORLD = 256  # for the doubt about it
 ROUGH_WORLDS = 16
 _CHUNK = 2**18
 _BEST_GUESS = np.zeros((1, 1, 1))
@@ -64,7 +64,8 @@ def estimates(
         held: Values that nodes are held at for their children.
         sampling: One over the rows' count, if they are a mere sample of what is averaged over.
     """
-    nodes, rng = _ancestry(model, names, held), np.random.default_rng(0)
+    nodes = _ancestry(model, names, held)
+    rng = np.random.default_rng(0)
     many, few = (
         _particles(nodes, inputs, shares, count) for count in (PARTICLES, PARTICLES_PER_WORLD)
     )
@@ -101,7 +102,8 @@ def target_by_world(
 
     Each row of ``actions`` holds the first inputs, and each of ``moves`` the rest.
     """
-    target, rng = model.graph.reward.name, np.random.default_rng(0)
+    target = model.graph.reward.name
+    rng = np.random.default_rng(0)
     nodes = _ancestry(model, [target], {})
     drawn = _particles(nodes, moves, shares, particles)
     learned = [fitted.node.name for fitted in nodes if not fitted.node.mechanism]
@@ -112,7 +114,8 @@ def target_by_world(
         n: (e * rng.choice([-1, 1], (len(e), 1))).reshape(-1, 1, 1) for n, e in errors.items()
     }
     errors[target] = np.zeros((ROUGH_WORLDS if target in learned else 1, 1, 1))
-    parts, size = [], len(actions) * len(drawn.weights) * ROUGH_WORLDS
+    parts = []
+    size = len(actions) * len(drawn.weights) * ROUGH_WORLDS
     for chunk in np.array_split(actions, min(len(actions), size // _CHUNK + 1)):
         codes = [*chunk.T[:, None, :, None], *drawn.rows.T[:, None, None, :]]
         given = dict(zip(model.graph.inputs, codes, strict=True))
@@ -133,7 +136,8 @@ def work_per_particle(model: FittedGraph) -> int:
     """About how many kernel entries ``target_by_world`` computes for one particle of one action."""
     work = 0
     for fitted in _ancestry(model, [model.graph.reward.name], {}):
-        size, parents = fitted.fit.regression.size, fitted.node.parents
+        size = fitted.fit.regression.size
+        parents = fitted.node.parents
         repeats = 1 if all(parent in model.graph.inputs for parent in parents) else ROUGH_WORLDS
         work += size * len(parents) * repeats + 10 * ROUGH_WORLDS
     return work
@@ -164,7 +168,8 @@ def _particles(nodes: Sequence[FittedNode], rows: Floats, shares: Floats, count:
         weights = np.full(count, 1 / count)
     else:
         copies = np.maximum(1, np.round(shares * count * bool(noisy))).astype(int)
-        chosen, weights = np.arange(len(rows)).repeat(copies), (shares / copies).repeat(copies)
+        chosen = np.arange(len(rows)).repeat(copies)
+        weights = (shares / copies).repeat(copies)
     even = (np.arange(len(chosen)) + 0.5) / len(chosen)
     chances = {name: rng.permutation(even)[None, None] for name in noisy}
     return _Particles(rows[chosen], weights, chances)
@@ -190,7 +195,8 @@ def _run(
     values = {**inputs, **{name: value + _BEST_GUESS for name, value in held.items()}}
     outcomes = {}
     for fitted in nodes:
-        name, parents = fitted.node.name, [values[parent] for parent in fitted.node.parents]
+        name = fitted.node.name
+        parents = [values[parent] for parent in fitted.node.parents]
         outcome = fitted.run(parents, errors.get(name, _BEST_GUESS), chances.get(name))
         if name in model.graph.setters:
             forced = model.graph.set_values(fitted.node, inputs)

@@ -47,9 +47,12 @@ class FittedGraph:
         screen: bool = True,
         earlier: "FittedGraph | None" = None,
     ) -> None:
-        self.graph, self.given = graph, columns
+        self.graph = graph
+        self.given = columns
         self.columns = {name: column.copy() for name, column in columns.items()}
-        self._kernel, self._model, self._screen = kernel, model, screen
+        self._kernel = kernel
+        self._model = model
+        self._screen = screen
         self._earlier = earlier.nodes if earlier else {}
         self._declared = Scales(graph, zoom=False)
         self._declared.widen(columns)
@@ -76,9 +79,12 @@ class FittedGraph:
         table = np.column_stack([self.columns[name][rows] for name in (*node.parents, node.name)])
         if node.mechanism and len(rows):
             usable = np.isfinite(known.attempt(self.graph, node, list(table.T[:-1])) + table[:, -1])
-            rows, table = rows[usable], table[usable]
+            rows = rows[usable]
+            table = table[usable]
         order = np.lexsort(table.T[::-1])
-        rows, parents, values = rows[order], table[order, :-1], table[order, -1]
+        rows = rows[order]
+        parents = table[order, :-1]
+        values = table[order, -1]
         encode, fit, kept = self._fit(node, parents, values)
         values = values[kept]
         spread = np.ptp(np.log(np.abs(values)) if fit.sign else values) if len(values) else 0.0
@@ -94,7 +100,8 @@ class FittedGraph:
         self, node: Node, parents: Floats, values: Floats
     ) -> tuple[Callable[[Floats], Floats], Fit, Any]:
         """How the parents are encoded, the fit, and the rows that it keeps."""
-        everything, ends = np.ones(len(values), dtype=bool), self._declared.ranges[node.name]
+        everything = np.ones(len(values), dtype=bool)
+        ends = self._declared.ranges[node.name]
         if node.mechanism:
             mean = partial(known.on_rows, self.graph, node, self._declared.guessed())
             return np.asarray, *self._screened(partial(Formula, mean), node, parents, values)
@@ -126,7 +133,8 @@ class FittedGraph:
         self, new_regression: Callable[..., Any], node: Node, inputs: Floats, values: Floats
     ) -> tuple[Fit, Any]:
         def fit_to(rows: Any) -> Fit:
-            x, y = inputs[rows], values[rows]
+            x = inputs[rows]
+            y = values[rows]
             return described(new_regression(x, y, node.noise), x, y, node.noise, [])
 
         fit = fit_to(kept := np.ones(len(values), dtype=bool))

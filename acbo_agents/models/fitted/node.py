@@ -110,7 +110,8 @@ class FittedNode:
         variances, directions = np.linalg.eigh(covariance)
         root = (directions * np.sqrt(variances.clip(1e-12 * abs(variances[-1]) + 1e-300)))[:, ::-1]
         # Orthogonal weights, so that few draws have the variance of the main directions exactly.
-        pairs, blocks = WORLDS // 2, -(-len(root) // (WORLDS // 2))
+        pairs = WORLDS // 2
+        blocks = -(-len(root) // (WORLDS // 2))
         weights = np.hstack([*np.linalg.qr(rng.standard_normal((blocks, pairs, pairs)))[0]])
         half = weights[:, : len(root)] @ root.T
         half /= np.sqrt(np.mean(half**2, axis=0))
@@ -118,7 +119,8 @@ class FittedNode:
 
     def _moments(self, parents: Sequence[Floats], worlds: int) -> tuple[Floats, Floats, Ints]:
         """The members share out the worlds, and each is asked once per distinct row."""
-        regression, (rows, shape) = self.fit.regression, _as_rows(parents)
+        regression = self.fit.regression
+        rows, shape = _as_rows(parents)
         members = min(worlds, len(regression.noises)) if worlds > 1 else 1
         answers = []
         for member in range(members):

@@ -15,10 +15,11 @@ from acbo_agents.models.solvers import JITTER, Covariance, Solver, solve
 from acbo_envs.graph import Floats, from_unit, to_unit
 
 MOST_FITTED = 500  # distinct inputs that hyperparameters are fitted on
-ITERATIONS, DRAW_ITERATIONS = 60, 8
-# Sets of hyperparameters: the most, and up to how many distinct inputs they are all kept. More
-# inputs leave less doubt, so twice as many get half the sets.
-MEMBERS, FEW_INPUTS = 8, 80
+ITERATIONS = 60  # of L-BFGS, for the most probable hyperparameters
+DRAW_ITERATIONS = 8  # and from there to each other set
+MEMBERS = 8  # the most sets of hyperparameters
+# Up to so many distinct inputs keep all sets. More leave less doubt, so twice as many get half.
+FEW_INPUTS = 80
 FOLDS = 5
 
 
@@ -72,7 +73,8 @@ class GaussianProcesses:
         start: Floats | None = None,
         members: list[Floats] | None = None,
     ) -> None:
-        self._kernel, self._most = kernel, most
+        self._kernel = kernel
+        self._most = most
         self._offset = float(values.mean())
         self._scale = float(values.std()) if np.ptp(values) else noise or abs(self._offset) or 1.0
         self._values = (values - self._offset) / self._scale
@@ -82,7 +84,8 @@ class GaussianProcesses:
         self._relative = np.ones(len(samples))
         self._relative[self._place] = 1 if relative is None else relative
         self._noise = None if noise is None else (noise / self._scale) ** 2
-        chosen, relative = hashed_sample(samples.inputs, MOST_FITTED), self._relative
+        chosen = hashed_sample(samples.inputs, MOST_FITTED)
+        relative = self._relative
         if sampled := len(chosen) < len(samples) and noise != 0:
             damping = _damping(values if errors is None else errors)
             relative = relative * np.bincount(self._place, damping) / samples.counts
@@ -97,7 +100,8 @@ class GaussianProcesses:
         )
         self._solvers: dict[int, Solver] = {}
         if members:
-            self.parameters, self.members = members[0], members
+            self.parameters = members[0]
+            self.members = members
             return
         if start is None:
             starts = evidence.starts_from(evidence.prior_mean)
@@ -109,7 +113,8 @@ class GaussianProcesses:
     @cached_property
     def members(self) -> list[Floats]:
         halvings = max(0, int(np.ceil(np.log2(len(self._samples) / FEW_INPUTS))))
-        rng, others = np.random.default_rng(0), range((MEMBERS >> halvings) - 1)
+        rng = np.random.default_rng(0)
+        others = range((MEMBERS >> halvings) - 1)
         draws = (self._evidence.draw(self.parameters, DRAW_ITERATIONS, rng) for _ in others)
         return [self.parameters, *draws]
 
@@ -132,7 +137,8 @@ class GaussianProcesses:
         if member not in self._solvers:
             parameters = self.members[member] if member else self.parameters
             prior = Covariance(self._kernel, parameters[: len(self._kernel.priors)])
-            samples, noise = self._samples, self._noise_variance(parameters)
+            samples = self._samples
+            noise = self._noise_variance(parameters)
             nugget = noise * self._relative / samples.counts + JITTER
             self._solvers[member] = solve(prior, samples.inputs, samples.means, nugget, self._most)
         return self._solvers[member]
@@ -172,8 +178,12 @@ class UsersModel:
         noise: float | None,
         ends: tuple[float, float],
     ) -> None:
-        self._new_model, self._inputs, self._values, self._ends = new_model, inputs, values, ends
-        self._model, self.size = self._trained(np.ones(len(values), dtype=bool)), MOST_FITTED
+        self._new_model = new_model
+        self._inputs = inputs
+        self._values = values
+        self._ends = ends
+        self._model = self._trained(np.ones(len(values), dtype=bool))
+        self.size = MOST_FITTED
         self._held_out = np.empty((2, len(values)))
         folds = np.arange(len(values)) % FOLDS
         for fold in np.unique(folds):
@@ -206,10 +216,12 @@ class UsersModel:
 class Guess:
     """For a node that has only ever been set: anything like the values that it was set to."""
 
-    noises, size = np.zeros(1), 1
+    noises = np.zeros(1)
+    size = 1
 
     def __init__(self, ends: tuple[float, float]) -> None:
-        self._mean, self._std = np.mean(ends), np.ptp(ends) / 2
+        self._mean = np.mean(ends)
+        self._std = np.ptp(ends) / 2
 
     def predict(self, inputs: Floats, member: int = 0) -> tuple[Floats, Floats]:
         return np.full(len(inputs), self._mean), np.full(len(inputs), self._std)
@@ -229,7 +241,8 @@ class Formula:
     def __init__(
         self, mean: Callable[[Floats], Floats], inputs: Floats, values: Floats, noise: float | None
     ) -> None:
-        self._mean, self._spread = mean, float(values.std()) if len(values) else 0.0
+        self._mean = mean
+        self._spread = float(values.std()) if len(values) else 0.0
         self._fitted = mean(inputs) if len(values) else values
         squares = np.square(values - self._fitted).sum() / max(len(values), 1)
         self.noises = np.array([np.sqrt(squares) if noise is None else noise])
