@@ -6,11 +6,10 @@ import numpy as np
 
 from acbo_agents.models import GaussianProcess, Model, doubt
 from acbo_agents.models.gp import GROWTH
+from acbo_agents.models.noise import NOTICEABLE, SURPRISE, root_mean_square
 from acbo_envs.graph import Floats
 
-NOTICEABLE = 0.02  # the share of a node's range from which an error is worth learning from
-NEGLIGIBLE = 5e-4  # a share that is within the GPs' jitter
-SURPRISE = 3.0  # standard deviations that noise does not account for
+NEGLIGIBLE = 5e-4  # a share of a node's range that is within the GPs' jitter
 # Each revision voids all bounds. Past so many, a sample must teach ever more to get its own.
 EAGER_REVISIONS = 100
 _MOST_CHECKED = 200  # the latest samples, on which the noise of a user's model is measured
@@ -125,4 +124,4 @@ class CheckedBelief(Belief):
 def _noise_of(model: Any, samples: Floats) -> float:
     if isinstance(model, GaussianProcess):
         return float(model.scale * np.sqrt(model.noise_variance))
-    return float(np.sqrt(np.mean((samples[:, -1] - model.predict(samples[:, :-1])[0]) ** 2)))
+    return root_mean_square(samples[:, -1] - model.predict(samples[:, :-1])[0])

@@ -10,9 +10,9 @@ from acbo_agents.data import known
 from acbo_agents.data.arrays import one_thread
 from acbo_agents.data.rounds import shown_in
 from acbo_agents.models import GaussianProcess, ModelFactory, doubt, kernels
-from acbo_agents.models.beliefs import NOTICEABLE, Belief, CheckedBelief
+from acbo_agents.models.beliefs import Belief, CheckedBelief
 from acbo_agents.models.encoding import Encoding, is_label
-from acbo_agents.models.noise import SMALLEST_POOL, Noise
+from acbo_agents.models.noise import SMALLEST_POOL, Noise, is_noticeable
 from acbo_agents.models.scales import Range, Scales
 from acbo_envs.graph import CausalGraph, Floats, Node, from_unit
 
@@ -128,9 +128,7 @@ class Mechanisms:
 
     def is_noisy(self, name: str) -> bool:
         """Whether the node's noise is worth the work of averaging over it."""
-        if self._nodes[name].noise is not None:
-            return bool(self._nodes[name].noise)
-        return self.noise_of(name) > NOTICEABLE * self.scales.span(name)
+        return is_noticeable(self._nodes[name].noise, self.noise_of(name), self.scales.span(name))
 
     def is_astray(self) -> bool:
         """Whether a model keeps erring to one side at places that it has seen."""

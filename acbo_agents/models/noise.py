@@ -9,6 +9,8 @@ from scipy.special import ndtri
 
 from acbo_envs.graph import Floats, Ints
 
+NOTICEABLE = 0.02  # the share of a node's range from which noise or an error matters
+SURPRISE = 3.0  # standard deviations that noise does not account for
 ATOMS = 128
 SMALLEST_POOL = 20  # fewer residuals show no shape
 MOST_POOLS = 64
@@ -46,7 +48,7 @@ class Noise:
         labels: Sequence[int] = (),
         std: float | None = None,
     ) -> None:
-        measured = float(np.sqrt(np.mean(residuals**2)))
+        measured = root_mean_square(residuals)
         self.std = measured if std is None else std
         stretch = self.std / measured if measured and self.std else 1.0
         residuals = residuals * (stretch if self.std else 0.0)
@@ -108,6 +110,16 @@ class Noise:
         return np.hstack([plain.clip(-1e30, 1e30), *dummies], dtype="f4")
 
 
+def root_mean_square(residuals: Floats) -> float:
+    """The standard deviation of the noise that they show; 0 if there are none."""
+    return float(np.sqrt(np.mean(residuals**2))) if len(residuals) else 0.0
+
+
+def is_noticeable(declared: float | None, measured: float, span: float) -> bool:
+    """Whether the noise of a node whose values span so much is worth averaging over."""
+    return bool(measured > NOTICEABLE * span if declared is None else declared)
+
+
 def gaussian_atoms(count: int = ATOMS) -> Floats:
     """Equally likely values of a standard normal, with exactly its variance."""
     quantiles = ndtri((np.arange(count) + 0.5) / count)
@@ -152,7 +164,7 @@ def _shrunk_mean(residuals: Floats) -> float:
 
 def _with_imagined(residuals: Floats) -> tuple[Floats, Floats]:
     """Sorted values, and their weights. The imagined ones share theirs, to have tails."""
-    imagined = gaussian_atoms() * np.sqrt(np.mean(residuals**2))
+    imagined = gaussian_atoms() * root_mean_square(residuals)
     values = np.concatenate([residuals, imagined])
     weights = np.concatenate([np.ones(len(residuals)), np.full(ATOMS, IMAGINED / ATOMS)])
     order = values.argsort()

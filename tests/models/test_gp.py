@@ -10,6 +10,7 @@ from acbo_agents.arrays import distinct_rows
 from acbo_agents.models import gp, kernels
 from acbo_agents.models.gp import GaussianProcess
 from acbo_agents.models.samples import Samples
+from acbo_agents.models.solvers import JITTER
 
 GROUPS = [[0], [1], [2]]
 
@@ -63,7 +64,7 @@ def test_posterior_matches_scikit_learn_on_unmerged_data(name, seed, count, nois
         model.update(point[None], target[None])
     repeats = (x[:, None] == x).all(axis=2).sum(axis=1)
     reference = GaussianProcessRegressor(
-        scikit_twin(name, model.theta), alpha=model.noise_variance + gp.JITTER * repeats
+        scikit_twin(name, model.theta), alpha=model.noise_variance + JITTER * repeats
     ).set_params(optimizer=None)
     mean, std = reference.fit(x, (y - model.offset) / model.scale).predict(queries, return_std=True)
     expected = model.offset + model.scale * mean, model.scale * std
@@ -109,7 +110,7 @@ def test_many_inputs_go_through_few_and_the_fit_stays_good(noise):
     model = GaussianProcess(kernels.Product([[0]]), 1, noise=noise)
     for part in np.split(x, [2900, 2950, 2999]):
         model.update(part, np.sin(6 * part[:, 0]) / 3 + rng.normal(0, noise, len(part)))
-    assert len(model.samples) == 3000 and len(model._solver.basis) <= gp.MAX_NOISY_INPUTS
+    assert len(model.samples) == 3000 and len(model.solver.basis) <= gp.MAX_NOISY_INPUTS
     assert np.abs(model.predict(x)[0] - np.sin(6 * x[:, 0]) / 3).mean() < 0.005
 
 

@@ -7,14 +7,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from acbo_agents.models.beliefs import SURPRISE
-from acbo_agents.models.fitted.regressions import (
-    MOST_FITTED,
-    GaussianProcesses,
-    Regression,
-)
+from acbo_agents.models.fitted.regressions import MOST_FITTED, Ensemble, Regression
 from acbo_agents.models.kernels import Kernel
-from acbo_agents.models.noise import SMALLEST_POOL, Noise
+from acbo_agents.models.noise import SMALLEST_POOL, SURPRISE, Noise
 from acbo_envs.graph import Floats, Ints
 
 PILOT_BASIS = 300  # the inputs that a pilot fit predicts from
@@ -81,7 +76,7 @@ def fit_gps(
     most = SMALL_BASIS if fit.doubt < LITTLE * fit.noise.std**2 else most
     relative = fit.noise.relative()
     errors = (y - fit.mean) / np.sqrt(relative)
-    gps = GaussianProcesses(kernel, x, y, noise, most, relative, errors, gps.parameters)
+    gps = Ensemble(kernel, x, y, noise, most, relative, errors, gps.parameters)
     return described(gps, x, y, declared, labels, sign, gps.copies > 1), kept
 
 
@@ -97,12 +92,10 @@ def refreshed(
     gps = earlier.regression
     sign = earlier.sign
     possible = len(values) <= MOST_FITTED and (not sign or (sign * values > 0).all())
-    if not (possible and isinstance(gps, GaussianProcesses)):
+    if not (possible and isinstance(gps, Ensemble)):
         return None
     y = np.log(sign * values) if sign else values
-    again = partial(
-        GaussianProcesses, kernel, inputs, y, declared, MOST_FITTED, members=gps.members
-    )
+    again = partial(Ensemble, kernel, inputs, y, declared, MOST_FITTED, members=gps.members)
     fit = described(gps := again(), inputs, y, declared, labels, sign, gps.copies > 1)
     if len(fit.noise.variances) == 1:
         return fit
@@ -111,12 +104,12 @@ def refreshed(
 
 def _pilot(
     kernel: Kernel, inputs: Floats, values: Floats, declared: float | None
-) -> tuple[GaussianProcesses, int]:
+) -> tuple[Ensemble, int]:
     """Of the values, or of their logarithm if that is more probable (Snelson et al. 2004).
 
     Many rows show a mean without that assumption.
     """
-    fitted = partial(GaussianProcesses, kernel, inputs, noise=declared, most=PILOT_BASIS)
+    fitted = partial(Ensemble, kernel, inputs, noise=declared, most=PILOT_BASIS)
     plain = fitted(values)
     sign = int(np.sign(values[0]))
     sizes = sign * values

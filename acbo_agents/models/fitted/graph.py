@@ -11,12 +11,12 @@ from acbo_agents.data import known
 from acbo_agents.data.arrays import mid_ranks, one_thread
 from acbo_agents.data.rounds import shown_in
 from acbo_agents.models import ModelFactory, kernels
-from acbo_agents.models.beliefs import NOTICEABLE
 from acbo_agents.models.encoding import Encoding, Scaling
 from acbo_agents.models.fitted.fitting import Fit, described, fit_gps, refreshed, wild_rows
 from acbo_agents.models.fitted.node import FittedNode
 from acbo_agents.models.fitted.regressions import Formula, Guess, UsersModel
 from acbo_agents.models.fitted.support import Support
+from acbo_agents.models.noise import is_noticeable
 from acbo_agents.models.scales import CoreScales, Scales
 from acbo_envs.graph import CausalGraph, Floats, Node
 
@@ -88,12 +88,12 @@ class FittedGraph:
         encode, fit, kept = self._fit(node, parents, values)
         values = values[kept]
         spread = np.ptp(np.log(np.abs(values)) if fit.sign else values) if len(values) else 0.0
-        noisy = fit.noise.std > NOTICEABLE * spread if node.noise is None else node.noise > 0
+        noisy = is_noticeable(node.noise, fit.noise.std, spread)
         # A formula is believed beyond the values that it has shown.
         shown = values[:0] if node.mechanism and not noisy else values
         support = Support.of(shown, self._declared.limits(node.name), noisy)
         return FittedNode(
-            node, encode, fit, support, rows[kept], parents[kept], values, rows[~kept], bool(noisy)
+            node, encode, fit, support, rows[kept], parents[kept], values, rows[~kept], noisy
         )
 
     def _fit(

@@ -1,17 +1,18 @@
 """A node's mean as a function of its encoded parents, with the doubt about it."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from acbo_agents.data.arrays import hashed_sample
 from acbo_agents.models import Model
 from acbo_agents.models.evidence import Evidence
 from acbo_agents.models.kernels import Kernel
-from acbo_agents.models.samples import Samples
-from acbo_agents.models.solvers import JITTER, Covariance, Solver, solve
+from acbo_agents.models.noise import root_mean_square
+from acbo_agents.models.posterior import Posterior
+from acbo_agents.models.solvers import JITTER, Solver, solve
 from acbo_envs.graph import Floats, from_unit, to_unit
 
 MOST_FITTED = 500  # distinct inputs that hyperparameters are fitted on
@@ -44,7 +45,7 @@ class Regression(Protocol):
         """For each row had it been left out: the mean, its variance, and that of the noise."""
 
 
-class GaussianProcesses:
+class Ensemble:
     """GPs that differ in their hyperparameters.
 
     Args:
@@ -59,6 +60,7 @@ class GaussianProcesses:
     Attributes:
         loss: The negative log posterior of the values, to compare fits by.
         copies: For each row, how many rows have its input.
+        distinct: How many distinct inputs there are.
     """
 
     def __init__(
@@ -73,92 +75,100 @@ class GaussianProcesses:
         start: Floats | None = None,
         members: list[Floats] | None = None,
     ) -> None:
-        self._kernel = kernel
-        self._most = most
-        self._offset = float(values.mean())
-        self._scale = float(values.std()) if np.ptp(values) else noise or abs(self._offset) or 1.0
-        self._values = (values - self._offset) / self._scale
-        self._samples = samples = Samples(inputs.shape[1])
-        self._place = samples.add(inputs, self._values)
-        self.copies = samples.counts[self._place]
-        self._relative = np.ones(len(samples))
+        self._gp = gp = Posterior(kernel, inputs.shape[1], noise=noise)
+        gp.offset = float(values.mean())
+        gp.scale = float(values.std()) if np.ptp(values) else noise or abs(gp.offset) or 1.0
+        self._values = values
+        self._place = gp.samples.add(inputs, values)
+        self.copies = gp.samples.counts[self._place]
+        self.distinct = len(gp.samples)
+        self._relative = np.ones(self.distinct)
         self._relative[self._place] = 1 if relative is None else relative
-        self._noise = None if noise is None else (noise / self._scale) ** 2
-        chosen = hashed_sample(samples.inputs, MOST_FITTED)
-        relative = self._relative
-        if sampled := len(chosen) < len(samples) and noise != 0:
-            damping = _damping(values if errors is None else errors)
-            relative = relative * np.bincount(self._place, damping) / samples.counts
-        self._evidence = evidence = Evidence(
-            kernel,
-            samples.inputs[chosen],
-            samples.means[chosen],
-            (samples.counts / relative)[chosen],
-            (samples.scatters / relative)[chosen].sum(),
-            (samples.counts[chosen] - 1).sum(),
-            None if sampled else self._noise,
-        )
-        self._solvers: dict[int, Solver] = {}
+        gp.relative = self._relative
+        self._damping = None
+        if self.distinct > MOST_FITTED and noise != 0:
+            by_row = _damping(values if errors is None else errors)
+            self._damping = np.bincount(self._place, by_row) / gp.samples.counts
+        self._most = most
         if members:
-            self.parameters = members[0]
+            gp.parameters = members[0]
             self.members = members
-            return
+        else:
+            self.loss = self._fit(start)
+
+    def _evidence(self) -> Evidence:
+        """It is not kept, for it is large and holds closures that cannot be pickled."""
+        return self._gp.evidence(MOST_FITTED, self._damping)
+
+    def _fit(self, start: Floats | None) -> float:
+        gp = self._gp
+        evidence = self._evidence()
         if start is None:
             starts = evidence.starts_from(evidence.prior_mean)
         else:
             starts = [start[: len(evidence.prior_mean)]]
-        self.parameters, loss = evidence.maximise(starts, ITERATIONS)
-        self.loss = loss + (len(samples) if noise == 0 else len(values)) * np.log(self._scale)
+        gp.parameters, loss = evidence.maximise(starts, ITERATIONS)
+        return loss + (self.distinct if gp.noise == 0 else len(self._values)) * np.log(gp.scale)
+
+    @property
+    def parameters(self) -> Floats:
+        """The most probable hyperparameters."""
+        return self._gp.parameters
 
     @cached_property
     def members(self) -> list[Floats]:
-        halvings = max(0, int(np.ceil(np.log2(len(self._samples) / FEW_INPUTS))))
+        halvings = max(0, int(np.ceil(np.log2(self.distinct / FEW_INPUTS))))
+        others = (MEMBERS >> halvings) - 1
+        if others < 1:
+            return [self.parameters]
+        evidence = self._evidence()
         rng = np.random.default_rng(0)
-        others = range((MEMBERS >> halvings) - 1)
-        draws = (self._evidence.draw(self.parameters, DRAW_ITERATIONS, rng) for _ in others)
+        draws = [evidence.draw(self.parameters, DRAW_ITERATIONS, rng) for _ in range(others)]
         return [self.parameters, *draws]
 
     @cached_property
+    def _others(self) -> list[Posterior]:
+        """A GP for each member but the first, on the same samples."""
+        others = []
+        for parameters in self.members[1:]:
+            gp = copy(self._gp)
+            gp.parameters = parameters
+            gp.solver = None
+            others.append(gp)
+        return others
+
+    def _solved(self, gp: Posterior) -> Solver:
+        if gp.solver is None:
+            gp.solver = solve(gp.prior, *gp.data(), self._most)
+        return gp.solver
+
+    @cached_property
     def noises(self) -> Floats:
-        return self._scale * np.sqrt(list(map(self._noise_variance, self.members)))
-
-    def _noise_variance(self, parameters: Floats) -> float:
-        return self._evidence.noise_variance(parameters) if self._noise is None else self._noise
-
-    @property
-    def distinct(self) -> int:
-        return len(self._samples)
+        return self._gp.scale * np.sqrt([gp.noise_variance for gp in (self._gp, *self._others)])
 
     @property
     def size(self) -> int:
-        return len(self._solver(0).basis)
-
-    def _solver(self, member: int) -> Solver:
-        if member not in self._solvers:
-            parameters = self.members[member] if member else self.parameters
-            prior = Covariance(self._kernel, parameters[: len(self._kernel.priors)])
-            samples = self._samples
-            noise = self._noise_variance(parameters)
-            nugget = noise * self._relative / samples.counts + JITTER
-            self._solvers[member] = solve(prior, samples.inputs, samples.means, nugget, self._most)
-        return self._solvers[member]
+        return len(self._solved(self._gp).basis)
 
     def predict(self, inputs: Floats, member: int = 0) -> tuple[Floats, Floats]:
-        mean, variance = self._solver(member).predict(inputs)
-        return self._offset + self._scale * mean, self._scale * np.sqrt(variance)
+        gp = self._others[member - 1] if member else self._gp
+        self._solved(gp)
+        return gp.predict(inputs)
 
     def covariance(self, inputs: Floats) -> Floats:
-        return self._solver(0).covariance(inputs)
+        return self._solved(self._gp).covariance(inputs)
 
     def held_out(self) -> tuple[Floats, Floats, Floats]:
-        mean, variance = (moment[self._place] for moment in self._solver(0).held_out())
-        noise = self._noise_variance(self.parameters) * self._relative[self._place]
+        gp = self._gp
+        mean, variance = (moment[self._place] for moment in self._solved(gp).held_out())
+        noise = gp.noise_variance * self._relative[self._place]
         # The other rows at the same input then correct what the other inputs say.
-        others = self.copies * self._samples.means[self._place] - self._values
+        sums = self.copies * gp.standardised(gp.samples.means[self._place])
+        others = sums - gp.standardised(self._values)
         gain = variance / (variance * (self.copies - 1) + noise + JITTER)
         mean = mean + gain * (others - (self.copies - 1) * mean)
         variance = gain * (noise + JITTER) + JITTER
-        return self._offset + self._scale * mean, self._scale**2 * variance, self._scale**2 * noise
+        return gp.offset + gp.scale * mean, gp.scale**2 * variance, gp.scale**2 * noise
 
 
 def _damping(errors: Floats) -> Floats:
@@ -190,7 +200,7 @@ class UsersModel:
             model = self._trained(folds != fold) if len(values) > 1 else self._model
             self._held_out[:, folds == fold] = self._in_units(model, inputs[folds == fold])
         errors = values - self.predict(inputs)[0]
-        self.noises = np.array([np.sqrt(np.mean(errors**2)) if noise is None else noise])
+        self.noises = np.array([root_mean_square(errors) if noise is None else noise])
 
     def _trained(self, rows: np.ndarray) -> Model:
         model = self._new_model()
@@ -244,8 +254,9 @@ class Formula:
         self._mean = mean
         self._spread = float(values.std()) if len(values) else 0.0
         self._fitted = mean(inputs) if len(values) else values
-        squares = np.square(values - self._fitted).sum() / max(len(values), 1)
-        self.noises = np.array([np.sqrt(squares) if noise is None else noise])
+        self.noises = np.array(
+            [root_mean_square(values - self._fitted) if noise is None else noise]
+        )
 
     def predict(self, inputs: Floats, member: int = 0) -> tuple[Floats, Floats]:
         return self._mean(inputs), np.zeros(len(inputs))

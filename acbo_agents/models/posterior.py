@@ -1,0 +1,99 @@
+"""A Gaussian process under one set of hyperparameters."""
+
+import math
+
+import numpy as np
+
+from acbo_agents.data.arrays import hashed_sample
+from acbo_agents.models.evidence import NOISE, Evidence
+from acbo_agents.models.kernels import Kernel
+from acbo_agents.models.samples import Samples
+from acbo_agents.models.solvers import JITTER, Covariance, Solver
+from acbo_envs.graph import Floats
+
+PRIOR_STD = 0.3  # about that of an even spread over the unit interval
+
+
+class Posterior:
+    """A GP on standardised targets. When to fit and to solve it is left to a schedule.
+
+    ``GaussianProcess`` does that as rounds come, and ``Ensemble`` once for all rounds.
+
+    Args:
+        kernel: The covariance function.
+        width: How many inputs there are.
+        noise: The targets' noise, as a standard deviation; None to learn it.
+
+    Attributes:
+        parameters: Logarithmic: the kernel's, and then the noise's variance if it is learned.
+        offset, scale: Targets are modelled as ``offset + scale * f``.
+        relative: The noise's variance at each distinct input, as a multiple of its usual one.
+        solver: What predictions are made from; without one, they are the prior's.
+    """
+
+    def __init__(self, kernel: Kernel, width: int, *, noise: float | None = None) -> None:
+        self.kernel = kernel
+        self.noise = noise
+        priors = [*kernel.priors, NOISE] if noise is None else kernel.priors
+        self.parameters = np.array([prior.mean for prior in priors])
+        self.offset = 0.5
+        self.scale = PRIOR_STD
+        self.samples = Samples(width)
+        self.relative: Floats | float = 1.0
+        self.solver: Solver | None = None
+
+    @property
+    def theta(self) -> Floats:
+        """The kernel's logarithmic parameters."""
+        return self.parameters[: len(self.kernel.priors)]
+
+    @property
+    def prior(self) -> Covariance:
+        return Covariance(self.kernel, self.theta)
+
+    @property
+    def noise_variance(self) -> float:
+        """In standardised units."""
+        if self.noise is None:
+            return math.exp(self.parameters[-1])
+        return (self.noise / self.scale) ** 2
+
+    def standardised(self, targets: Floats) -> Floats:
+        return (targets - self.offset) / self.scale
+
+    def data(self) -> tuple[Floats, Floats, Floats]:
+        """For a solver: the distinct inputs, their mean targets, and the noise of those."""
+        samples = self.samples
+        nugget = self.noise_variance * self.relative / samples.counts + JITTER
+        return samples.inputs, self.standardised(samples.means), nugget
+
+    def evidence(self, most: int, damping: Floats | None = None) -> Evidence:
+        """What at most so many distinct inputs say of ``parameters``.
+
+        Args:
+            damping: Further factors on the noise's variance, which is then learned in any case.
+        """
+        samples = self.samples
+        chosen = hashed_sample(samples.inputs, most)
+        relative = self.relative if damping is None else self.relative * damping
+        return Evidence(
+            self.kernel,
+            samples.inputs[chosen],
+            self.standardised(samples.means[chosen]),
+            (samples.counts / relative)[chosen],
+            (samples.scatters / relative)[chosen].sum() / self.scale**2,
+            (samples.counts[chosen] - 1).sum(),
+            None if self.noise is None or damping is not None else self.noise_variance,
+        )
+
+    def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
+        if self.solver is None:
+            mean = np.zeros(len(inputs))
+            variance = self.prior.diagonal(inputs)
+        else:
+            mean, variance = self.solver.predict(inputs)
+        return self.offset + self.scale * mean, self.scale * np.sqrt(variance)
+
+    def information_gain(self) -> float:
+        """½ log det(I + K / noise variance) of the data so far."""
+        return 0.0 if self.solver is None else self.solver.information_gain()
