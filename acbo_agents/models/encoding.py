@@ -1,10 +1,11 @@
 """Inputs of every kind as columns on the unit cube, where distance means difference."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
+from acbo_agents.models.scales import Scales
 from acbo_envs.graph import CausalGraph, Floats, Input, Node, to_unit
 
 FEW_LEVELS = 12
@@ -40,11 +41,6 @@ def embed(inputs: Sequence[Input], rows: Floats) -> Floats:
     return np.column_stack(columns)
 
 
-class Scaling(Protocol):
-    def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
-        """Rows of the values of ``names``, scaled so that most lie in [0, 1]."""
-
-
 class Encoding:
     """From a node's parents to the inputs of its model.
 
@@ -57,7 +53,7 @@ class Encoding:
         groups: The columns that share their kernel parameters: a family, or one input's levels.
     """
 
-    def __init__(self, graph: CausalGraph, node: Node, scales: Scaling, coded: bool) -> None:
+    def __init__(self, graph: CausalGraph, node: Node, scales: Scales, coded: bool) -> None:
         self._parents = node.parents
         self._scales = scales
         self._inputs = {name: graph.inputs[name] for name in node.parents if name in graph.inputs}

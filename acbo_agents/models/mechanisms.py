@@ -9,9 +9,10 @@ import numpy as np
 from acbo_agents.data import known
 from acbo_agents.data.arrays import one_thread
 from acbo_agents.data.rounds import shown_in
-from acbo_agents.models import GaussianProcess, ModelFactory, doubt, kernels
+from acbo_agents.models import GaussianProcess, ModelFactory, doubt
 from acbo_agents.models.beliefs import Belief, CheckedBelief
-from acbo_agents.models.encoding import Encoding, is_label
+from acbo_agents.models.building import check_model_options, node_parts
+from acbo_agents.models.encoding import is_label
 from acbo_agents.models.noise import SMALLEST_POOL, Noise, is_noticeable
 from acbo_agents.models.scales import Range, Scales
 from acbo_envs.graph import CausalGraph, Floats, Node, from_unit
@@ -39,11 +40,8 @@ class Mechanisms:
         calibrate: bool,
         narrow: bool = False,
     ) -> None:
-        if model is not None and kernel != "product":
-            raise ValueError("kernel= configures the GPs, which model= replaces; pass only one.")
+        check_model_options(kernel, model)
         self.graph = graph
-        self._kernel = kernel
-        self._model = model
         self._calibrate = calibrate
         self._narrow = narrow
         # A model of the user's may count on its inputs being scaled by the declared bounds.
@@ -54,8 +52,9 @@ class Mechanisms:
         self._always_given = {
             n.name: n.name not in graph.setters and optional.isdisjoint(n.parents) for n in nodes
         }
-        coded = model is None and kernel == "product"
-        self._encodings = {n.name: Encoding(graph, n, self.scales, coded) for n in self._learned}
+        self._parts = {
+            n.name: node_parts(graph, n, self.scales, kernel, model) for n in self._learned
+        }
         self.beliefs = {node.name: self._new_belief(node) for node in self._learned}
         self._samples: dict[str, list[Floats]] = {name: [] for name in self._nodes}
         # A known mechanism's noise is what it leaves unexplained: summed squares, and their count.
@@ -85,7 +84,7 @@ class Mechanisms:
 
     def _teach(self, node: Node, values: Mapping[str, Floats], rescaled: set[str]) -> bool:
         """Returns whether the rounds were news to the node's model."""
-        encoding = self._encodings[node.name]
+        encoding = self._parts[node.name].encoding
         samples = self.samples_in(node, values)
         self._samples[node.name].append(samples)
         encoding.note_tried(samples)
@@ -108,11 +107,12 @@ class Mechanisms:
     def band(self, name: str, beta: float, parents: Floats) -> tuple[Floats, Floats]:
         """The centre and half-width of a node's plausible values, for rows of its parents."""
         low, high = self.scales.ranges[name]
-        inputs = self._encodings[name](parents)
-        centre, width = self.beliefs[name].band(inputs, beta, self._unease * self._doubted[name])
-        if self._calibrate and beta and self._encodings[name].has_untried:
+        encoding = self._parts[name].encoding
+        stall = self._unease * self._doubted[name]
+        centre, width = self.beliefs[name].band(encoding(parents), beta, stall)
+        if self._calibrate and beta and encoding.has_untried:
             # At β = 1, one in six untried levels is better than its band allows.
-            untried = self._encodings[name].untried(parents)
+            untried = encoding.untried(parents)
             centre = np.where(untried, 0.5, centre)
             width = np.where(untried, 0.5, width)
         return low + (high - low) * centre, (high - low) * width
@@ -165,8 +165,9 @@ class Mechanisms:
         return doubt.unease(self._idle_rounds) if self._calibrate else 0.0
 
     def _state(self) -> list[float]:
-        revisions = (b.revision + self._encodings[name].tried for name, b in self.beliefs.items())
-        return [self._unease, *revisions]
+        revisions = [node_model.revision for node_model in self.beliefs.values()]
+        tried = [parts.encoding.tried for parts in self._parts.values()]
+        return [self._unease, *revisions, *tried]
 
     def _measure_noise(self, values: Mapping[str, Floats]) -> bool:
         """Update the noise that the oracle is told of, and return whether that changed."""
@@ -206,18 +207,18 @@ class Mechanisms:
         if node.mechanism:
             mean = known.on_rows(self.graph, node, self.scales.guessed(), parents)
         else:
-            unit, _ = self.beliefs[node.name].model.predict(self._encodings[node.name](parents))
+            inputs = self._parts[node.name].encoding(parents)
+            unit, _ = self.beliefs[node.name].model.predict(inputs)
             mean = from_unit(unit, self.scales.ranges[node.name])
         labels = [i for i, name in enumerate(node.parents) if is_label(self.graph, name)]
         return Noise(np.column_stack([parents, mean]), samples[:, -1] - mean, labels, node.noise)
 
     def _new_belief(self, node: Node) -> Belief:
         noise = None if node.noise is None else node.noise / self.scales.span(node.name)
-        encoding = self._encodings[node.name]
-        if self._model:
-            model = self._model(replace(node, parents=encoding.names))
+        encoding, kernel, new_model = self._parts[node.name]
+        if new_model:
+            model = new_model()
         else:
-            kernel = kernels.resolve(self._kernel, encoding.groups, encoding.labels)
             width = max(len(encoding.names), 1)
             model = GaussianProcess(kernel, width, noise=noise, careful=self._calibrate)
         if not self._calibrate:

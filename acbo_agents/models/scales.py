@@ -25,14 +25,18 @@ class Scales:
 
     Args:
         zoom: False keeps the graph's ranges for as long as they hold the values.
+        furthest: How many spans beyond its range ``to_unit`` cuts a value off, if at all.
 
     Attributes:
         ranges: The working range of every variable; of its logarithm, if it is log-scaled.
         seen: The least and the most that each has been, on the same scale.
     """
 
-    def __init__(self, graph: CausalGraph, *, zoom: bool = True) -> None:
+    def __init__(
+        self, graph: CausalGraph, *, zoom: bool = True, furthest: float | None = None
+    ) -> None:
         self._zoom = zoom
+        self._furthest = furthest
         self.ranges = dict(graph.ranges)
         self._unbounded = [node.name for node in graph.nodes if node.bounds is None]
         parts: list[Node | Input] = [
@@ -79,7 +83,12 @@ class Scales:
         if logged:
             values = values.copy()
             values[:, logged] = np.log(values[:, logged])
-        return (values - low) / span
+        unit = (values - low) / span
+        return unit if self._furthest is None else unit.clip(-self._furthest, 1 + self._furthest)
+
+    def set_range(self, name: str, ends: Range) -> None:
+        self.ranges[name] = ends
+        self._affine.clear()
 
     def as_reward(self, name: str, values: Floats) -> Floats:
         """From 0 to 1 over the declared bounds while they hold, or else the working range."""
@@ -115,8 +124,8 @@ class Scales:
             due = not held or (self._zoom and (wanted == self.limits(first) or self._tight(first)))
             if due and wanted != (low, high):
                 self._set_from[first] = seen
-                self.ranges.update(dict.fromkeys(names, wanted))
-                self._affine.clear()
+                for name in names:
+                    self.set_range(name, wanted)
                 changed.update(names)
         return changed
 
@@ -136,48 +145,29 @@ class Scales:
         return max(low - least, most - high) > MARGIN / 2 * (high - low)
 
 
-class CoreScales:
-    """Scales a measured variable by the middle of its values, which a few extremes cannot flatten.
+def core_range(graph: CausalGraph, name: str, column: Floats) -> Range:
+    """A range from the middle of a variable's values, which a few extremes cannot flatten.
 
     Actions and listed inputs keep their declared ranges. A node takes the range it can be set to.
     """
-
-    def __init__(self, graph: CausalGraph, columns: Mapping[str, Floats]) -> None:
-        self._graph = graph
-        self._columns = columns
-        self._ranges: dict[str, Range] = {}
-
-    def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
-        columns = [self._warped(name, column) for name, column in zip(names, values.T, strict=True)]
-        for name in set(names) - set(self._ranges):
-            self._ranges[name] = self._range(name)
-        scaled = to_unit(np.column_stack(columns), [self._ranges[name] for name in names])
-        return scaled.clip(-FURTHEST, 1 + FURTHEST)
-
-    def _warped(self, name: str, values: Floats) -> Floats:
-        part = self._graph.inputs.get(name)
-        return np.log(values) if part and part.log else values
-
-    def _range(self, name: str) -> Range:
-        graph = self._graph
-        part = self._graph.inputs.get(name)
-        if part and (part.values or part in graph.actions):
-            return tuple(self._warped(name, np.array(part.range)))
-        setter = graph.setters.get(name)
-        if setter and setter.bounds and not any(node.scaled_from for node in graph.nodes):
-            return setter.bounds
-        if any(node.family for node in graph.nodes if node.name == name):
-            return graph.ranges[name]
-        column = self._columns[name]
-        values = np.unique(self._warped(name, column[np.isfinite(column)]))
-        if len(values) < 2:  # one value says nothing of the scale
-            low, high = graph.ranges[name]
-            centre = values.sum()
-            reach = max(abs(values.sum()), high - low)
-            return centre - reach / 2, centre + reach / 2
-        low, high = np.quantile(values, [TAIL, 1 - TAIL])
-        margin = (high - low) * TAIL / (1 - 2 * TAIL)
-        return low - margin, high + margin
+    part = graph.inputs.get(name)
+    warp = np.log if part and part.log else np.asarray
+    if part and (part.values or part in graph.actions):
+        return tuple(warp(part.range))
+    setter = graph.setters.get(name)
+    if setter and setter.bounds and not any(node.scaled_from for node in graph.nodes):
+        return setter.bounds
+    if any(node.family for node in graph.nodes if node.name == name):
+        return graph.ranges[name]
+    values = np.unique(warp(column[np.isfinite(column)]))
+    if len(values) < 2:  # one value says nothing of the scale
+        low, high = graph.ranges[name]
+        centre = values.sum()
+        reach = max(abs(centre), high - low)
+        return centre - reach / 2, centre + reach / 2
+    low, high = np.quantile(values, [TAIL, 1 - TAIL])
+    margin = (high - low) * TAIL / (1 - 2 * TAIL)
+    return low - margin, high + margin
 
 
 def _working_range(seen: Range, limits: Range) -> Range:

@@ -8,6 +8,7 @@ from sklearn.gaussian_process import kernels as sk
 
 from acbo_agents.arrays import distinct_rows
 from acbo_agents.models import gp, kernels
+from acbo_agents.models.building import check_model_options
 from acbo_agents.models.gp import GaussianProcess
 from acbo_agents.models.samples import Samples
 from acbo_agents.models.solvers import JITTER
@@ -156,3 +157,16 @@ def test_distinct_rows_agrees_with_numpy(seed, count, width):
     rows = np.random.default_rng(seed).integers(3, size=(count, width)) / 3
     first, position = distinct_rows(rows)
     assert (rows[first][position] == rows).all() and len(first) == len(np.unique(rows, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("kernel", "model", "error", "message"),
+    [
+        ("rbf", None, ValueError, "kernel must be one of"),
+        ("product", 3, TypeError, "3 is not callable"),
+        ("matern", print, ValueError, "pass only one"),
+    ],
+)
+def test_model_options_that_cannot_be_used_are_refused(kernel, model, error, message):
+    with pytest.raises(error, match=message):
+        check_model_options(kernel, model)

@@ -1,7 +1,6 @@
 """All nodes of a graph, fitted to all rounds."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,13 +10,14 @@ from acbo_agents.data import known
 from acbo_agents.data.arrays import mid_ranks, one_thread
 from acbo_agents.data.rounds import shown_in
 from acbo_agents.models import ModelFactory, kernels
-from acbo_agents.models.encoding import Encoding, Scaling
+from acbo_agents.models.building import node_parts
+from acbo_agents.models.encoding import Encoding
 from acbo_agents.models.fitted.fitting import Fit, described, fit_gps, refreshed, wild_rows
 from acbo_agents.models.fitted.node import FittedNode
 from acbo_agents.models.fitted.regressions import Formula, Guess, UsersModel
 from acbo_agents.models.fitted.support import Support
 from acbo_agents.models.noise import is_noticeable
-from acbo_agents.models.scales import CoreScales, Scales
+from acbo_agents.models.scales import FURTHEST, Scales, core_range
 from acbo_envs.graph import CausalGraph, Floats, Node
 
 IMAGINED_ROWS = 10
@@ -57,12 +57,19 @@ class FittedGraph:
         self._declared = Scales(graph, zoom=False)
         self._declared.widen(columns)
         # A model of the user's may count on its inputs being scaled by the declared bounds.
-        self._scales: Scaling = self._declared if model else CoreScales(graph, self.columns)
+        self._scales = self._declared if model else Scales(graph, furthest=FURTHEST)
         self.nodes: dict[str, FittedNode] = {}
+        for name in graph.inputs:
+            self._scale_by_core(name)
         with one_thread():
             for node in graph.causal_order:
                 self.nodes[node.name] = fitted = self._fitted(node)
                 self.columns[node.name][fitted.wild] = np.nan
+                self._scale_by_core(node.name)
+
+    def _scale_by_core(self, name: str) -> None:
+        if not self._model:
+            self._scales.set_range(name, core_range(self.graph, name, self.columns[name]))
 
     def untaught(self, held: Sequence[str] = ()) -> dict[str, str]:
         """For each node that nothing can be said of, the never measured node to blame."""
@@ -107,23 +114,15 @@ class FittedGraph:
             return np.asarray, *self._screened(partial(Formula, mean), node, parents, values)
         if not len(values):
             return np.asarray, described(Guess(ends), parents, values, 0, []), everything
-        coded = self._model is None and self._kernel == "product"
-        encoding = Encoding(self.graph, node, self._scales, coded)
+        encoding, kernel, new_model = node_parts(
+            self.graph, node, self._scales, self._kernel, self._model
+        )
         inputs = encoding(parents)
-        if self._model:
-            new_model = partial(self._model, replace(node, parents=encoding.names))
+        if new_model:
             regression = partial(UsersModel, new_model, ends=ends)
             return encoding, *self._screened(regression, node, inputs, values)
-        kernel: kernels.Kernel
-        if coded:
-            sizes = [len(self.graph.inputs[encoding.names[c]].values) for c in encoding.labels]
-            pairs = zip(encoding.labels, sizes, strict=True)
-            places = {column: _places(inputs[:, column], size, values) for column, size in pairs}
-            kernel = kernels.Product(
-                encoding.groups, encoding.labels, places, kernels.FINE_LENGTHSCALE
-            )
-        else:
-            kernel = kernels.resolve(self._kernel, encoding.groups)
+        if isinstance(kernel, kernels.Product):
+            kernel = _finer_product(self.graph, encoding, inputs, values)
         data = kernel, inputs, values, node.noise, encoding.labels
         if (old := self._earlier.get(node.name)) and (fit := refreshed(old.fit, *data)):
             return encoding, fit, everything
@@ -140,6 +139,17 @@ class FittedGraph:
         fit = fit_to(kept := np.ones(len(values), dtype=bool))
         kept[wild_rows(fit, values)] = not self._screen
         return fit if kept.all() else fit_to(kept), kept
+
+
+def _finer_product(
+    graph: CausalGraph, encoding: Encoding, inputs: Floats, values: Floats
+) -> kernels.Product:
+    """With all rounds at hand, levels with like outcomes can share their detail."""
+    places = {}
+    for column in encoding.labels:
+        levels = len(graph.inputs[encoding.names[column]].values)
+        places[column] = _places(inputs[:, column], levels, values)
+    return kernels.Product(encoding.groups, encoding.labels, places, kernels.FINE_LENGTHSCALE)
 
 
 def _places(codes: Floats, levels: int, values: Floats) -> Floats:

@@ -1,0 +1,44 @@
+"""From an agent's ``kernel`` and ``model`` options to what a node is modelled with."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from acbo_agents.models import Model, ModelFactory, kernels
+from acbo_agents.models.encoding import Encoding
+from acbo_agents.models.scales import Scales
+from acbo_envs.graph import CausalGraph, Node
+
+
+class NodeParts(NamedTuple):
+    """How a node's parents are encoded, and what takes them.
+
+    Attributes:
+        kernel: For its GP.
+        new_model: Makes the user's model, if one takes the place of the GP.
+    """
+
+    encoding: Encoding
+    kernel: kernels.Kernel
+    new_model: Callable[[], Model] | None
+
+
+def check_model_options(kernel: Any, model: ModelFactory | None) -> None:
+    """Raise an error unless the two options can be used, and used together."""
+    if model is not None and kernel != "product":
+        raise ValueError("kernel= configures the GPs, which model= replaces; pass only one.")
+    if model is not None and not callable(model):
+        raise TypeError(
+            f"model must be a function from a Node to a Model; {model!r} is not callable."
+        )
+    kernels.resolve(kernel, [[0]])
+
+
+def node_parts(
+    graph: CausalGraph, node: Node, scales: Scales, kernel: Any, model: ModelFactory | None
+) -> NodeParts:
+    # Only the product kernel can read a label's levels from one column.
+    encoding = Encoding(graph, node, scales, coded=model is None and kernel == "product")
+    new_model = None if model is None else partial(model, replace(node, parents=encoding.names))
+    return NodeParts(encoding, kernels.resolve(kernel, encoding.groups, encoding.labels), new_model)
