@@ -16,10 +16,10 @@ from acbo_agents.answers.check import Report, check, outliers
 from acbo_agents.data.arrays import all_pairs
 from acbo_agents.data.rounds import past_moves
 from acbo_agents.data.translation import code_of, codes_of, number_of
-from acbo_agents.models.fitted.failures import UNLIKELY, Failures
+from acbo_agents.models.failures import Failures
+from acbo_agents.models.fitted.failures import UNLIKELY, failures_in
 from acbo_agents.models.fitted.forward import Estimate, estimates
 from acbo_agents.models.fitted.graph import FittedGraph
-from acbo_agents.oracles.plausible import relevant_nodes
 from acbo_agents.policies import moves as adversary_moves
 from acbo_agents.policies.space import Space
 from acbo_envs.graph import Floats, Input
@@ -72,7 +72,7 @@ class Analyst:
                 stacklevel=3,
             )
             best = advise(self._model, replace(space, wanted=self._works))
-        bearing = {node.name for node in relevant_nodes(graph)}
+        bearing = {node.name for node in graph.ancestry()}
         for finding in self.report.findings:
             if finding.node in bearing:
                 warnings.warn(f"This bears on the recommendation. {finding.message}", stacklevel=3)
@@ -81,7 +81,7 @@ class Analyst:
 
     @cached_property
     def _failures(self) -> Failures:
-        return Failures(self._graph, self._model.given)
+        return failures_in(self._model)
 
     def _works(self, actions: Floats) -> NDArray[np.bool_]:
         return self._failures.chance(actions) > UNLIKELY

@@ -87,7 +87,7 @@ class Report:
 
 
 def check(model: FittedGraph) -> Report:
-    suspects = {name: _suspects(model.graph, name) for name in model.nodes}
+    suspects = _suspects(model.graph)
     level = FALSE_ALARM / sum(map(len, suspects.values()))
     findings: list[Finding] = []
     with one_thread():
@@ -138,13 +138,13 @@ def _never_measured(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]
         )
 
 
-def _suspects(graph: CausalGraph, name: str) -> list[str]:
-    """What a node must not depend on, given its parents: time, and all but its descendants."""
-    cleared = {name}
-    for node in graph.causal_order:
-        cleared |= set() if cleared.isdisjoint(node.parents) else {node.name}
-    cleared |= {parent for node in graph.nodes if node.name == name for parent in node.parents}
-    return [_TIME, *(other for other in graph.names if other not in cleared)]
+def _suspects(graph: CausalGraph) -> dict[str, list[str]]:
+    """What each node must not depend on, given its parents: time, and all but its descendants."""
+    cleared = {node.name: set(node.parents) for node in graph.nodes}
+    for name in cleared:
+        for ancestor in graph.ancestry([name]):
+            cleared[ancestor.name].add(name)
+    return {name: [_TIME, *(n for n in graph.names if n not in cleared[name])] for name in cleared}
 
 
 def _features(model: FittedGraph, name: str, rows: Ints) -> Floats:

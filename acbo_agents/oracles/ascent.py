@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from acbo_agents.oracles.plausible import Plausible, noise_draws, relevant_nodes
+from acbo_agents.oracles.plausible import Plausible, noise_draws
 from acbo_envs.graph import Floats, Node
 
 _NUDGE = 1e-5
@@ -24,7 +24,7 @@ def ascend(
     noise_pairs: int,
 ) -> Floats:
     graph = plausible.graph
-    nodes = relevant_nodes(plausible.graph)
+    nodes = graph.ancestry()
     shocks = noise_draws(graph, noise_pairs)
     fixed = {name: torch.tensor(values)[:, None, None] for name, values in inputs.items()}
     count = len(next(iter(fixed.values())))

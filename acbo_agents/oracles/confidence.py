@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.data.arrays import all_pairs, one_thread
-from acbo_agents.data.rounds import SUCCESS, with_success
 from acbo_agents.models import Model, ModelFactory
+from acbo_agents.models.failures import Failures
 from acbo_agents.models.mechanisms import Mechanisms
 from acbo_agents.oracles import views
 from acbo_agents.oracles.interval import IntervalOracle, is_exact
 from acbo_agents.oracles.neural import NeuralOracle
-from acbo_agents.oracles.plausible import Oracle, Plausible, noisy_nodes, relevant_nodes
+from acbo_agents.oracles.plausible import Oracle, Plausible, noisy_nodes
 from acbo_agents.oracles.schedules import Lemma1
 from acbo_envs.graph import CausalGraph, Floats, flag, non_negative
 
@@ -58,12 +58,10 @@ class Confidence:
         self._calibrate = flag("calibrate", calibrate)
         # Lemma 1's band, or that of a user's model, may be meant as a guarantee.
         narrow = model is None and not isinstance(self._beta, Lemma1)
-        self.mechanisms = Mechanisms(graph, relevant_nodes(graph), kernel, model, calibrate, narrow)
+        self.mechanisms = Mechanisms(graph, graph.ancestry(), kernel, model, calibrate, narrow)
         # Once play settles, most rounds change no model and repeat a question.
         self._answers: dict[tuple[str, bytes], Floats] = {}
-        self._success: Confidence | None = None
-        self._rounds: list[Mapping[str, Floats]] = []
-        self._trials = np.array([1.0, 2.0])  # that succeeded, and all; by Laplace's rule
+        self._failures = Failures(graph, _SuccessBound)
         needs = ["update", "predict"]
         if isinstance(self._beta, Lemma1):
             needs.append("information_gain")
@@ -85,31 +83,18 @@ class Confidence:
         """Add rounds, given as one array per variable. ``own`` is as in ``Round``."""
         if self._negates:
             values = {**values, self.graph.reward.name: -values[self.graph.reward.name]}
-        if self.mechanisms.learn(values, own):
+        changed = self.mechanisms.learn(values, own)
+        self._failures.learn(values, own)
+        if changed or self._failures.any:
             self._answers.clear()
-        self._rounds.append(values)
-        if self._success or np.isnan(values[self.graph.reward.name]).any():
-            self._learn_failures(own)
-
-    def _learn_failures(self, own: bool) -> None:
-        """A trial without a result teaches the models nothing, and would stay promising."""
-        columns = {
-            name: np.concatenate([r[name] for r in self._rounds]) for name in self._rounds[0]
-        }
-        outcomes, values = with_success(self.graph, columns)
-        self._success = self._success or Confidence(outcomes)
-        self._success.learn(values, own=own)
-        self._trials += values[SUCCESS].sum(), len(values[SUCCESS])
-        self._rounds.clear()
-        self._answers.clear()
 
     def _less_failures(self, bound: Floats, inputs: Mapping[str, Floats]) -> Floats:
         """Toward the worst reward, as far as success is surely rarer than usual."""
-        if self._success is None:
+        if not self._failures.any:
             return bound
-        chance = self._success.ucb({name: inputs[name] for name in self._success.graph.inputs})
+        actions = np.column_stack([inputs[part.name] for part in self.graph.actions])
         worst = np.minimum(bound, self.mechanisms.scales.ranges[self.graph.reward.name][0])
-        return worst + (chance * self._trials[1] / self._trials[0]).clip(0, 1) * (bound - worst)
+        return worst + self._failures.chance(actions) * (bound - worst)
 
     def ucb(self, inputs: Mapping[str, Floats]) -> Floats:
         """The bound of each candidate, given as one array per input, in the reward's units."""
@@ -181,7 +166,7 @@ class Confidence:
         """About how many points the models are asked for, per bound."""
         graph = self.mechanisms.working_graph()
         points = 0
-        for node in relevant_nodes(graph):
+        for node in graph.ancestry():
             uncertain = sum(parent not in graph.inputs for parent in node.parents)
             points += 0 if node.mechanism else min(3**uncertain, 100)
         return max(points, 1) * (8 if noisy_nodes(graph) else 1)
@@ -203,6 +188,13 @@ class Confidence:
         if self._oracle == "auto" and not self._exact and batch <= MAX_AUTO_NEURAL_BATCH:
             return NeuralOracle()
         return IntervalOracle()
+
+
+class _SuccessBound(Confidence):
+    """The optimist's model of failures, which gives up on an action only once it is sure."""
+
+    def chance(self, actions: Floats) -> Floats:
+        return self.against(list(actions.T), np.empty(0))
 
 
 def _checked_beta(beta: Any) -> float | Lemma1:

@@ -7,7 +7,7 @@ from scipy.special import erfcx, logsumexp
 
 from acbo_agents.data.arrays import among_rows, distinct_rows
 from acbo_agents.data.rounds import actions_in, best_first
-from acbo_agents.models.fitted.failures import UNLIKELY, Failures
+from acbo_agents.models.fitted.failures import UNLIKELY, failures_in
 from acbo_agents.models.fitted.forward import target_by_world, total_std, work_per_particle
 from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_envs.graph import Floats
@@ -42,7 +42,7 @@ class ExpectedImprovement:
         graph = model.graph
         self._model = model
         self._moves = (moves, shares)
-        self._failures = Failures(graph, model.given)
+        self._failures = failures_in(model)
         target = model.nodes[graph.reward.name]
         scatters = len(moves) > 1 or any(
             f.scatters for f in model.nodes.values() if f is not target

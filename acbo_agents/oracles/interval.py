@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acbo_agents.data.arrays import distinct_rows
-from acbo_agents.oracles.plausible import Plausible, noise_draws, noisy_nodes, relevant_nodes
+from acbo_agents.oracles.plausible import Plausible, noise_draws, noisy_nodes
 from acbo_envs.compiling import compiled
 from acbo_envs.graph import CausalGraph, Floats, Ints, Node
 
@@ -38,7 +38,7 @@ class IntervalOracle:
         # An array has an entry per candidate or, once noise has reached it, per draw for each.
         low = dict(inputs)
         high = dict(inputs)
-        for node in relevant_nodes(graph):
+        for node in graph.ancestry():
             lows = highs = _aligned([low[parent] for parent in node.parents])
             if any(low[parent] is not high[parent] for parent in node.parents):
                 highs = _aligned([high[parent] for parent in node.parents])
@@ -150,7 +150,7 @@ def _along(
 def is_exact(graph: CausalGraph) -> bool:
     """Whether no noise propagates and no two parents of a node share an uncertain ancestor."""
     sources: dict[str, set[str]] = {}
-    for node in relevant_nodes(graph):
+    for node in graph.ancestry():
         inherited = [source for parent in node.parents for source in sources.get(parent, ())]
         if len(set(inherited)) < len(inherited):
             return False

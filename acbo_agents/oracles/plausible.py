@@ -60,18 +60,9 @@ class Plausible:
 Oracle = Callable[[Plausible, Mapping[str, Floats]], Floats]
 
 
-def relevant_nodes(graph: CausalGraph) -> list[Node]:
-    """The reward and its ancestors, in topological order."""
-    needed = {graph.reward.name}
-    for node in reversed(graph.nodes):
-        if node.name in needed:
-            needed.update(node.parents)
-    return [node for node in graph.nodes if node.name in needed]
-
-
 def noisy_nodes(graph: CausalGraph) -> list[Node]:
     """The nodes whose noise passes through other mechanisms on its way to the reward."""
-    return [node for node in relevant_nodes(graph)[:-1] if node.noise]
+    return [node for node in graph.ancestry()[:-1] if node.noise]
 
 
 def noise_draws(graph: CausalGraph, pairs: int) -> dict[str, Floats]:

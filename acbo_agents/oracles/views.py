@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from acbo_agents.oracles.plausible import relevant_nodes
 from acbo_envs.graph import CausalGraph, Input
 
 
@@ -15,7 +14,7 @@ def without_structure(graph: CausalGraph) -> CausalGraph:
     how the actions are encoded, and the baseline is owed it too.
     """
     inputs = [part.name for part in (*graph.actions, *graph.adversary)]
-    nodes = relevant_nodes(graph)
+    nodes = graph.ancestry()
     encodings = []
     for node in nodes[:-1]:
         fixed = node.mechanism and not node.noise and node.name not in graph.setters
@@ -57,7 +56,7 @@ def maximising(graph: CausalGraph) -> CausalGraph:
     """The target and its ancestors, with the target negated if less of it is better."""
     if not graph.minimize:
         return graph
-    *inner, target = relevant_nodes(graph)
+    *inner, target = graph.ancestry()
     negated = replace(
         target,
         bounds=target.bounds and (-target.bounds[1], -target.bounds[0]),

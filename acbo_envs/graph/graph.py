@@ -3,7 +3,7 @@
 import graphlib
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
@@ -159,6 +159,17 @@ class CausalGraph:
     def causal_order(self) -> tuple[Node, ...]:
         """The nodes with every parent before its children, even if the target has some."""
         return _parents_first(self.nodes, self.reward.name)
+
+    def ancestry(self, names: Sequence[str] | None = None, held: Container[str] = ()) -> list[Node]:
+        """These nodes, or else the target, with their ancestors, in causal order.
+
+        A parent in ``held`` has a given value, so neither it nor what lies behind it is needed.
+        """
+        needed = {self.reward.name} if names is None else set(names)
+        for node in reversed(self.causal_order):
+            if node.name in needed:
+                needed.update([parent for parent in node.parents if parent not in held])
+        return [node for node in self.causal_order if node.name in needed]
 
     @cached_property
     def setters(self) -> dict[str, Input]:

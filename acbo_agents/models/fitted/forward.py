@@ -5,7 +5,7 @@ the adversary, and a draw of each node's noise. Averaging over particles gives a
 and its spread over worlds is the doubt about it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,7 +64,7 @@ def estimates(
         held: Values that nodes are held at for their children.
         sampling: One over the rows' count, if they are a mere sample of what is averaged over.
     """
-    nodes = _ancestry(model, names, held)
+    nodes = _needed(model, names, held)
     rng = np.random.default_rng(0)
     many, few = (
         _particles(nodes, inputs, shares, count) for count in (PARTICLES, PARTICLES_PER_WORLD)
@@ -104,7 +104,7 @@ def target_by_world(
     """
     target = model.graph.reward.name
     rng = np.random.default_rng(0)
-    nodes = _ancestry(model, [target], {})
+    nodes = _needed(model, [target])
     drawn = _particles(nodes, moves, shares, particles)
     learned = [fitted.node.name for fitted in nodes if not fitted.node.mechanism]
     # Each member's worlds are mirrored pairs.
@@ -135,7 +135,7 @@ def total_std(mean: Floats, doubt: Floats) -> Floats:
 def work_per_particle(model: FittedGraph) -> int:
     """About how many kernel entries ``target_by_world`` computes for one particle of one action."""
     work = 0
-    for fitted in _ancestry(model, [model.graph.reward.name], {}):
+    for fitted in _needed(model, [model.graph.reward.name]):
         size = fitted.fit.regression.size
         parents = fitted.node.parents
         repeats = 1 if all(parent in model.graph.inputs for parent in parents) else ROUGH_WORLDS
@@ -143,14 +143,10 @@ def work_per_particle(model: FittedGraph) -> int:
     return work
 
 
-def _ancestry(
-    model: FittedGraph, names: Sequence[str], held: Mapping[str, float]
+def _needed(
+    model: FittedGraph, names: Sequence[str], held: Container[str] = ()
 ) -> list[FittedNode]:
-    needed = set(names)
-    for name, fitted in reversed(model.nodes.items()):
-        if name in needed:
-            needed.update(parent for parent in fitted.node.parents if parent not in held)
-    return [fitted for name, fitted in model.nodes.items() if name in needed]
+    return [model.nodes[node.name] for node in model.graph.ancestry(names, held)]
 
 
 def _has_unsure_noise(fitted: FittedNode) -> bool:
