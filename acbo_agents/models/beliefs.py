@@ -34,24 +34,25 @@ class Belief:
 
     def learn(self, samples: Floats, unease: float) -> bool:
         """Take in rows of inputs with the value last. Returns whether any was news."""
-        if self._declared_noise == 0:  # then a repeat teaches nothing
-            rows = {row.tobytes(): row for row in samples}
-            samples = np.array([row for key, row in rows.items() if key not in self._met])
-            self._met.update(rows)
-        return bool(len(samples)) and self._take_in(samples, unease)
+        samples = self._informative(samples)
+        if len(samples):
+            self.model.update(samples[:, :-1], samples[:, -1])
+            self.revision += 1
+        return bool(len(samples))
 
     def band(self, inputs: Floats, beta: float, unease: float) -> tuple[Floats, Floats]:
         """The centre and half-width of the plausible values at each row."""
         mean, std = self.model.predict(inputs)
         return mean, beta * std
 
-    def _take_in(self, samples: Floats, unease: float) -> bool:
-        self._update(samples)
-        return True
-
-    def _update(self, samples: Floats) -> None:
-        self.model.update(samples[:, :-1], samples[:, -1])
-        self.revision += 1
+    def _informative(self, samples: Floats) -> Floats:
+        """Without noise, a repeat teaches nothing."""
+        if self._declared_noise != 0:
+            return samples
+        rows = {row.tobytes(): row for row in samples}
+        fresh = np.array([row for key, row in rows.items() if key not in self._met])
+        self._met.update(rows)
+        return fresh
 
 
 class CheckedBelief(Belief):
@@ -75,35 +76,44 @@ class CheckedBelief(Belief):
         self._latest = np.empty((0, len(levels) + 1))
         self._learned = 0
 
-    def _take_in(self, samples: Floats, unease: float) -> bool:
-        new_place = self._places.add(samples[:, :-1])
+    def learn(self, samples: Floats, unease: float) -> bool:
+        samples = self._informative(samples)
+        if not len(samples):
+            return False
+        unseen = self._places.add(samples[:, :-1])
         if not self._learned:
             self._update(samples)
             return True
-        mean, std = self.model.predict(samples[:, :-1])
-        errors = np.abs(samples[:, -1] - mean)
-        expected = np.hypot(std, self.noise)
-        self.run.add(((samples[:, -1] - mean) / (expected + NOTICEABLE / SURPRISE))[~new_place])
-        checked = new_place | (self._declared_noise == 0)
-        self._record.add(errors[checked], expected[checked])
-        surprised = (errors > SURPRISE * expected + NOTICEABLE).any()
-        if surprised and isinstance(self.model, GaussianProcess):
-            self.model.refit_next()  # a kernel that was sure and wrong may rule out the best action
+        unsure = self._check(samples, unseen)
         tolerance = max(self.noise / 2, NEGLIGIBLE) * max(1, self.revision / EAGER_REVISIONS) ** 2
-        unsure = np.maximum(std, errors - SURPRISE * self.noise).max()
         if self._declared_noise != 0 or unsure > tolerance:
             self._waiting.extend(samples)
         if unsure > tolerance or len(self._waiting) > (GROWTH - 1) * self._learned:
             self._update(np.array(self._waiting))
             self._waiting.clear()
-        elif new_place.any() and unease:
+        elif unseen.any() and unease:
             self.revision += 1
         return bool(unsure > max(self.noise / 2, NOTICEABLE))
+
+    def _check(self, samples: Floats, unseen: np.ndarray) -> float:
+        """Compare samples with their predictions. Returns the most that is unsure beyond noise."""
+        mean, std = self.model.predict(samples[:, :-1])
+        residuals = samples[:, -1] - mean
+        errors = np.abs(residuals)
+        expected = np.hypot(std, self.noise)
+        self.run.add((residuals / (expected + NOTICEABLE / SURPRISE))[~unseen])
+        checked = unseen | (self._declared_noise == 0)
+        self._record.add(errors[checked], expected[checked])
+        surprised = (errors > SURPRISE * expected + NOTICEABLE).any()
+        if surprised and isinstance(self.model, GaussianProcess):
+            self.model.refit_next()  # a kernel that was sure and wrong may rule out the best action
+        return np.maximum(std, errors - SURPRISE * self.noise).max()
 
     def band(self, inputs: Floats, beta: float, unease: float) -> tuple[Floats, Floats]:
         correction = max(self._record.correction, 0 if self._narrow and not unease else 1)
         beta *= correction * (1 + doubt.WIDENING * unease)
-        mean, width = super().band(inputs, beta, unease)
+        mean, std = self.model.predict(inputs)
+        width = beta * std
         if not unease:
             return mean, width
         strange = self._places.strangeness(inputs)
@@ -114,7 +124,8 @@ class CheckedBelief(Belief):
         return (low + high) / 2, (high - low) / 2
 
     def _update(self, samples: Floats) -> None:
-        super()._update(samples)
+        self.model.update(samples[:, :-1], samples[:, -1])
+        self.revision += 1
         self._learned += len(samples)
         if self._declared_noise is None:
             self._latest = np.vstack([self._latest, samples])[-_MOST_CHECKED:]

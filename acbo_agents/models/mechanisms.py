@@ -73,8 +73,10 @@ class Mechanisms:
         """Add rounds, given as one array per variable. Returns whether any band changed."""
         before = self._state()
         rescaled = self.scales.widen(values)
+        news = False
         with one_thread():
-            news = sum(self._teach(node, values, rescaled) for node in self._learned)
+            for node in self._learned:
+                news |= self._teach(node, values, rescaled)
         self._idle_rounds += own and not news
         self._rounds += len(values[self.graph.reward.name])
         if (self._calibrate and self._measure_noise(values) | self._shape_noise()) or rescaled:

@@ -1,7 +1,6 @@
 """The linear algebra of a GP with given hyperparameters: exact, or sparse for many inputs."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -31,7 +30,10 @@ class Covariance:
         step = max(256, _CHUNK // max(len(y), 1))
         if len(x) <= step:
             return self.kernel.cross(self.theta, x, y)
-        return np.vstack([self.kernel.cross(self.theta, x[i], y) for i in _slices(len(x), step)])
+        matrix = np.empty((len(x), len(y)))
+        for part in _slices(len(x), step):
+            matrix[part] = self.kernel.cross(self.theta, x[part], y)
+        return matrix
 
     def diagonal(self, x: Floats) -> Floats:
         return self.kernel.diagonal(self.theta, x)
@@ -86,11 +88,13 @@ class Exact:
         return _times(self._whitener, self._prior(x, self.basis).T)
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
-        if len(x) > (step := max(256, _CHUNK // len(self.basis))):
-            mean, variance = np.hstack([self.predict(x[part]) for part in _slices(len(x), step)])
-            return mean, variance
-        white = self._whiten(x)
-        return self._white_targets @ white, np.maximum(self._prior.diagonal(x) - _squares(white), 0)
+        mean = np.empty(len(x))
+        variance = np.empty(len(x))
+        for part in _slices(len(x), max(256, _CHUNK // len(self.basis))):
+            white = self._whiten(x[part])
+            mean[part] = self._white_targets @ white
+            variance[part] = self._prior.diagonal(x[part]) - _squares(white)
+        return mean, np.maximum(variance, 0)
 
     def covariance(self, x: Floats) -> Floats:
         white = self._whiten(x)
@@ -231,5 +235,5 @@ def _squares(columns: Floats) -> Floats:
     return np.einsum("ij,ij->j", columns, columns)
 
 
-def _slices(count: int, step: int) -> Iterator[slice]:
-    return (slice(start, start + step) for start in range(0, count, step))
+def _slices(count: int, step: int) -> list[slice]:
+    return [slice(start, start + step) for start in range(0, count, step)]

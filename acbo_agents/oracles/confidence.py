@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -98,7 +98,14 @@ class Confidence:
 
     def ucb(self, inputs: Mapping[str, Floats]) -> Floats:
         """The bound of each candidate, given as one array per input, in the reward's units."""
-        return self._remembered(self._bound, inputs).copy()
+        question = _question("bound", inputs)
+        if question not in self._answers:
+            plausible = self._plausible()
+            with one_thread():
+                bound = _checked_bound(self._oracle_for(inputs)(plausible, inputs), inputs)
+            bound = np.minimum(bound, self._most_reward(plausible))  # Algorithm 1's min(1, ·)
+            self._remember(question, self._less_failures(bound, inputs))
+        return self._answers[question].copy()
 
     def against(self, actions: list[Floats], move: Floats) -> Floats:
         """The same from an array per action component, and one move or one per action."""
@@ -107,21 +114,21 @@ class Confidence:
     def drawn(self, actions: list[Floats], move: Floats, deviations: Floats) -> Floats:
         """Rewards so many half-widths above their band's centre. Only the reward may be learned."""
         inputs = self._inputs(actions, move)
-        centre, width = self._remembered(self._reward_band, inputs)
+        question = _question("band", inputs)
+        if question not in self._answers:
+            with one_thread():
+                self._remember(question, self._reward_band(inputs))
+        centre, width = self._answers[question]
         return self._less_failures(centre + deviations * width, inputs)
 
     def _inputs(self, actions: list[Floats], move: Floats) -> dict[str, Floats]:
         values = actions + [np.full(len(actions[0]), codes) for codes in move.T]
         return dict(zip(self.graph.inputs, values, strict=False))
 
-    def _remembered(self, ask: Callable[..., Floats], inputs: Mapping[str, Floats]) -> Floats:
-        question = ask.__name__, hashlib.sha256(np.array(list(inputs.values())).data).digest()
-        if question not in self._answers:
-            if sum(map(np.size, self._answers.values())) > _MAX_REMEMBERED:
-                self._answers.clear()
-            with one_thread():
-                self._answers[question] = ask(inputs)
-        return self._answers[question]
+    def _remember(self, question: tuple[str, bytes], answer: Floats) -> None:
+        if sum(map(np.size, self._answers.values())) > _MAX_REMEMBERED:
+            self._answers.clear()
+        self._answers[question] = answer
 
     def table(self, actions: Floats, moves: Floats) -> Floats:
         """The bound of each row of ``actions`` against each row of ``moves``."""
@@ -144,18 +151,9 @@ class Confidence:
             values[node.name], width = plausible.band(node, parents)
         return np.array([values[self.graph.reward.name], width])
 
-    def _bound(self, inputs: Mapping[str, Floats]) -> Floats:
-        plausible = self._plausible()
-        bound = np.asarray(self._oracle_for(inputs)(plausible, inputs), dtype=float)
-        if bound.shape != (expected := next(iter(inputs.values())).shape):
-            raise ValueError(
-                f"The oracle gave shape {bound.shape} and not {expected}: one bound each."
-            )
-        if not np.isfinite(bound).all():
-            raise ValueError("A model or the oracle gave NaN or infinity; each must stay finite.")
-        top = self.mechanisms.scales.limits(self.graph.reward.name)[1]  # Algorithm 1's min(1, ·)
-        top = top if top < math.inf else plausible.limits_of(self.graph.reward)[1]
-        return self._less_failures(np.minimum(bound, top), inputs)
+    def _most_reward(self, plausible: Plausible) -> float:
+        top = self.mechanisms.scales.limits(self.graph.reward.name)[1]
+        return top if top < math.inf else plausible.limits_of(self.graph.reward)[1]
 
     def as_rewards(self, ucbs: Floats) -> Floats:
         """Bounds on the scale from 0 to 1 that the weights work with."""
@@ -195,6 +193,19 @@ class _SuccessBound(Confidence):
 
     def chance(self, actions: Floats) -> Floats:
         return self.against(list(actions.T), np.empty(0))
+
+
+def _question(kind: str, inputs: Mapping[str, Floats]) -> tuple[str, bytes]:
+    return kind, hashlib.sha256(np.array(list(inputs.values())).data).digest()
+
+
+def _checked_bound(answer: Any, inputs: Mapping[str, Floats]) -> Floats:
+    bound = np.asarray(answer, dtype=float)
+    if bound.shape != (expected := next(iter(inputs.values())).shape):
+        raise ValueError(f"The oracle gave shape {bound.shape} and not {expected}: one bound each.")
+    if not np.isfinite(bound).all():
+        raise ValueError("A model or the oracle gave NaN or infinity; each must stay finite.")
+    return bound
 
 
 def _checked_beta(beta: Any) -> float | Lemma1:

@@ -42,7 +42,12 @@ class IntervalOracle:
             lows = highs = _aligned([low[parent] for parent in node.parents])
             if any(low[parent] is not high[parent] for parent in node.parents):
                 highs = _aligned([high[parent] for parent in node.parents])
-            ends = self._ends(plausible, node, lows, highs, len(lows[0]) if lows else count)
+            if lows is highs:
+                ends = _ends_at(plausible, node, lows, len(lows[0]) if lows else count)
+            elif node.mechanism and node.monotone:
+                ends = _monotone_ends(plausible, node, lows, highs)
+            else:
+                ends = self._search(plausible, node, lows, highs)
             if node.name in shocks:
                 noise = shocks[node.name]
                 if node.name in plausible.shapes:
@@ -59,44 +64,37 @@ class IntervalOracle:
             high[node.name] = ends[-1]
         return high[graph.reward.name].reshape(count, -1).mean(axis=1)
 
-    def _ends(
-        self, plausible: Plausible, node: Node, lows: list[Floats], highs: list[Floats], size: int
+    def _search(
+        self, plausible: Plausible, node: Node, lows: list[Floats], highs: list[Floats]
     ) -> list[Floats]:
-        """The node's lowest and highest plausible value, or its only one."""
-        if node.mechanism and lows is highs:
-            return [plausible.known(node, lows) + np.zeros(size)]
-        if node.mechanism and node.monotone:
-            ends = [plausible.known(node, parents) for parents in (lows, highs)]
-            return [np.minimum(*ends), np.maximum(*ends)]
-        boxes = np.array(lows if lows is highs else lows + highs).reshape(-1, size).T
-        first, position = distinct_rows(boxes)
-        boxes = boxes[first]
-        if lows is highs:
-            centre, width = plausible.band(node, boxes)
-            return [(centre - width)[position], (centre + width)[position]]
-        return [end[position] for end in self._reach(plausible, node, *np.hsplit(boxes, 2))]
-
-    def _reach(self, plausible: Plausible, node: Node, lows: Floats, highs: Floats) -> list[Floats]:
-        """Try each box's corners and the points within it of a grid that all boxes share."""
-        axes = np.flatnonzero((lows < highs).any(axis=0))
+        """The node's lowest and highest plausible value within each box of its parents."""
+        boxes, box_of = _distinct(lows + highs, len(lows[0]))
+        low, high = np.hsplit(boxes, 2)
+        axes = np.flatnonzero((low < high).any(axis=0))
         if len(axes) > max(_CELLS):
-            return self._climb(plausible, node, lows, highs, axes)
+            return [end[box_of] for end in self._climb(plausible, node, low, high, axes)]
+        points, starts = self._grid(plausible.graph, node, low, high, axes)
+        first, position = distinct_rows(points)
+        centre, width = plausible.band_of(node)(points[first])
+        least = np.minimum.reduceat((centre - width)[position], starts)
+        most = np.maximum.reduceat((centre + width)[position], starts)
+        return [least[box_of], most[box_of]]
+
+    def _grid(
+        self, graph: CausalGraph, node: Node, lows: Floats, highs: Floats, axes: Ints
+    ) -> tuple[Floats, Ints]:
+        """Each box's corners and its points of a grid that all share, and where each box starts."""
         points = lows.copy()
         box = np.arange(len(lows))
         for axis in axes.tolist():
             low = lows[:, axis].copy()
             high = highs[:, axis].copy()
-            least, most = plausible.graph.ranges[node.parents[axis]]
+            least, most = graph.ranges[node.parents[axis]]
             least = min(least, low.min())
             most = max(most, high.max())
             cell = (most - least) / (_CELLS[len(axes)] * self.refinement)
             points, box = _along(points, box, axis, low, high, least, cell)
-        first, position = distinct_rows(points)
-        centre, width = plausible.band(node, points[first])
-        below = (centre - width)[position]
-        above = (centre + width)[position]
-        starts = box.searchsorted(np.arange(len(lows)))
-        return [np.minimum.reduceat(below, starts), np.maximum.reduceat(above, starts)]
+        return points, box.searchsorted(np.arange(len(lows)))
 
     def _climb(
         self, plausible: Plausible, node: Node, lows: Floats, highs: Floats, axes: Ints
@@ -114,6 +112,29 @@ class IntervalOracle:
                 best = trials[score.argmax(axis=0), rows]
             ends.append(sign * score.max(axis=0))
         return ends
+
+
+def _ends_at(plausible: Plausible, node: Node, parents: list[Floats], size: int) -> list[Floats]:
+    """Where its parents are certain: the node's lowest and highest value, or its only one."""
+    if node.mechanism:
+        return [plausible.known(node, parents) + np.zeros(size)]
+    points, position = _distinct(parents, size)
+    centre, width = plausible.band_of(node)(points)
+    return [(centre - width)[position], (centre + width)[position]]
+
+
+def _monotone_ends(
+    plausible: Plausible, node: Node, lows: list[Floats], highs: list[Floats]
+) -> list[Floats]:
+    ends = [plausible.known(node, parents) for parents in (lows, highs)]
+    return [np.minimum(*ends), np.maximum(*ends)]
+
+
+def _distinct(columns: list[Floats], size: int) -> tuple[Floats, Ints]:
+    """The distinct rows of some columns, and each row's position among them."""
+    rows = np.array(columns).reshape(-1, size).T
+    first, position = distinct_rows(rows)
+    return rows[first], position
 
 
 def _aligned(arrays: list[Floats]) -> list[Floats]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -38,8 +38,13 @@ class Plausible:
 
     def band(self, node: Node, parents: Floats) -> tuple[Floats, Floats]:
         """The centre and the half-width of a node's plausible values, known node or learned."""
-        if node.mechanism is None:
-            return self.bands[node.name](parents)
+        return self.band_of(node)(parents)
+
+    def band_of(self, node: Node) -> Band:
+        """The same as a function of the parents' values."""
+        return self.bands[node.name] if node.mechanism is None else partial(self._known_band, node)
+
+    def _known_band(self, node: Node, parents: Floats) -> tuple[Floats, Floats]:
         zeros = np.zeros(len(parents))
         return self.known(node, list(parents.T)) + zeros, zeros
 
