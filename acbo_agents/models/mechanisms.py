@@ -9,10 +9,10 @@ import numpy as np
 from acbo_agents.data import known
 from acbo_agents.data.arrays import one_thread
 from acbo_agents.data.rounds import shown_in
-from acbo_agents.models import GaussianProcess, ModelFactory, doubt
-from acbo_agents.models.beliefs import Belief, CheckedBelief
+from acbo_agents.models import GaussianProcess, ModelFactory, calibration
 from acbo_agents.models.building import check_model_options, node_parts
 from acbo_agents.models.encoding import is_label
+from acbo_agents.models.node_model import CalibratedNodeModel, NodeModel
 from acbo_agents.models.noise import SMALLEST_POOL, Noise, is_noticeable
 from acbo_agents.models.scales import Range, Scales
 from acbo_envs.graph import CausalGraph, Floats, Node, from_unit
@@ -22,10 +22,10 @@ MOST_SHAPED = 5000  # the latest samples, which it is pooled from
 
 
 class Mechanisms:
-    """A belief for each of ``nodes`` whose mechanism is unknown.
+    """A model for each of ``nodes`` whose mechanism is unknown.
 
-    With ``calibrate``, variables are scaled by their working ranges, beliefs are checked, and
-    noise that the graph does not declare is measured. ``narrow`` is as for ``CheckedBelief``.
+    With ``calibrate``, variables are scaled by their working ranges, models are checked, and
+    noise that the graph does not declare is measured. ``narrow`` is as for ``CalibratedNodeModel``.
 
     Attributes:
         shapes: The noise of the nodes where that is clearly not one Gaussian.
@@ -55,7 +55,7 @@ class Mechanisms:
         self._parts = {
             n.name: node_parts(graph, n, self.scales, kernel, model) for n in self._learned
         }
-        self.beliefs = {node.name: self._new_belief(node) for node in self._learned}
+        self.node_models = {node.name: self._new_node_model(node) for node in self._learned}
         self._samples: dict[str, list[Floats]] = {name: [] for name in self._nodes}
         # A known mechanism's noise is what it leaves unexplained: summed squares, and their count.
         self._residuals = {n.name: np.zeros(2) for n in nodes if n.mechanism and n.noise is None}
@@ -64,9 +64,9 @@ class Mechanisms:
         self._rounds = 0
         self._reshape_at = 2.0 * SMALLEST_POOL
         self._idle_rounds = 0
-        # A family has too many places ever to check, and a prior that writes none of them off.
+        # A family has too many inputs ever to check, and a prior that writes none of them off.
         members = {node.name for node in graph.nodes if node.family}
-        self._doubted = {node.name: members.isdisjoint(node.parents) for node in self._learned}
+        self._checkable = {node.name: members.isdisjoint(node.parents) for node in self._learned}
         self._working: CausalGraph | None = None
 
     def learn(self, values: Mapping[str, Floats], own: bool = False) -> bool:
@@ -91,12 +91,12 @@ class Mechanisms:
         self._samples[node.name].append(samples)
         encoding.note_tried(samples)
         if not rescaled.isdisjoint((*node.parents, node.name)):
-            self.beliefs[node.name] = self._new_belief(node)
+            self.node_models[node.name] = self._new_node_model(node)
             samples = np.concatenate(self._samples[node.name])
         if not len(samples):
             return False
         scaled = encoding(samples[:, :-1]), self.scales.to_unit([node.name], samples[:, -1:])
-        return self.beliefs[node.name].learn(np.concatenate(scaled, axis=1), self._unease)
+        return self.node_models[node.name].learn(np.concatenate(scaled, axis=1), self._stall)
 
     def samples_in(self, node: Node, values: Mapping[str, Floats]) -> Floats:
         """Rows of a node's parents and its value, where all were measured and it was not set."""
@@ -110,8 +110,8 @@ class Mechanisms:
         """The centre and half-width of a node's plausible values, for rows of its parents."""
         low, high = self.scales.ranges[name]
         encoding = self._parts[name].encoding
-        stall = self._unease * self._doubted[name]
-        centre, width = self.beliefs[name].band(encoding(parents), beta, stall)
+        stall = self._stall * self._checkable[name]
+        centre, width = self.node_models[name].band(encoding(parents), beta, stall)
         if self._calibrate and beta and encoding.has_untried:
             # At β = 1, one in six untried levels is better than its band allows.
             untried = encoding.untried(parents)
@@ -123,8 +123,8 @@ class Mechanisms:
         """The standard deviation of a node's own noise: declared, or else measured."""
         if (declared := self._nodes[name].noise) is not None:
             return declared
-        if name in self.beliefs:
-            return self.beliefs[name].noise * self.scales.span(name)
+        if name in self.node_models:
+            return self.node_models[name].noise * self.scales.span(name)
         squares, count = self._residuals[name]
         return float(np.sqrt(squares / max(count, 1)))
 
@@ -133,15 +133,17 @@ class Mechanisms:
         return is_noticeable(self._nodes[name].noise, self.noise_of(name), self.scales.span(name))
 
     def is_astray(self) -> bool:
-        """Whether a model keeps erring to one side at places that it has seen."""
-        return any(b.run.is_long and self._doubted[name] for name, b in self.beliefs.items())
+        """Whether a model keeps erring to one side at inputs that it has seen."""
+        return any(
+            m.cusum.is_alarmed and self._checkable[name] for name, m in self.node_models.items()
+        )
 
     def explains_little(self) -> bool:
         """Whether a node has no samples, or ones that vary hardly more than its noise."""
         for node in self._learned:
             values = np.concatenate(self._samples[node.name])[:, -1]
             flat = not len(values) or values.std() <= 1.2 * self.noise_of(node.name) + 1e-12
-            if flat and self._doubted[node.name] and (node.parents or not len(values)):
+            if flat and self._checkable[node.name] and (node.parents or not len(values)):
                 return True
         return False
 
@@ -159,17 +161,17 @@ class Mechanisms:
 
     def limits(self) -> dict[str, Range]:
         """A known mechanism is believed beyond the values it has shown so far."""
-        given = [name for name in self._nodes if name not in self.beliefs]
+        given = [name for name in self._nodes if name not in self.node_models]
         return {name: self.scales.limits(name) for name in given} if self._calibrate else {}
 
     @property
-    def _unease(self) -> float:
-        return doubt.unease(self._idle_rounds) if self._calibrate else 0.0
+    def _stall(self) -> float:
+        return calibration.stall_level(self._idle_rounds) if self._calibrate else 0.0
 
     def _state(self) -> list[float]:
-        revisions = [node_model.revision for node_model in self.beliefs.values()]
+        revisions = [node_model.revision for node_model in self.node_models.values()]
         tried = [parts.encoding.tried for parts in self._parts.values()]
-        return [self._unease, *revisions, *tried]
+        return [self._stall, *revisions, *tried]
 
     def _measure_noise(self, values: Mapping[str, Floats]) -> bool:
         """Update the noise that the oracle is told of, and return whether that changed."""
@@ -210,12 +212,12 @@ class Mechanisms:
             mean = known.on_rows(self.graph, node, self.scales.guessed(), parents)
         else:
             inputs = self._parts[node.name].encoding(parents)
-            unit, _ = self.beliefs[node.name].model.predict(inputs)
+            unit, _ = self.node_models[node.name].model.predict(inputs)
             mean = from_unit(unit, self.scales.ranges[node.name])
         labels = [i for i, name in enumerate(node.parents) if is_label(self.graph, name)]
         return Noise(np.column_stack([parents, mean]), samples[:, -1] - mean, labels, node.noise)
 
-    def _new_belief(self, node: Node) -> Belief:
+    def _new_node_model(self, node: Node) -> NodeModel:
         noise = None if node.noise is None else node.noise / self.scales.span(node.name)
         encoding, kernel, new_model = self._parts[node.name]
         if new_model:
@@ -224,5 +226,5 @@ class Mechanisms:
             width = max(len(encoding.names), 1)
             model = GaussianProcess(kernel, width, noise=noise, careful=self._calibrate)
         if not self._calibrate:
-            return Belief(model, noise)
-        return CheckedBelief(model, noise, encoding.levels(), self._narrow)
+            return NodeModel(model, noise)
+        return CalibratedNodeModel(model, noise, encoding.levels(), self._narrow)

@@ -71,12 +71,12 @@ class Confidence:
 
     @property
     def models(self) -> dict[str, Model]:
-        return {name: belief.model for name, belief in self.mechanisms.beliefs.items()}
+        return {name: each.model for name, each in self.mechanisms.node_models.items()}
 
     @models.setter
     def models(self, models: Mapping[str, Model]) -> None:
         for name, model in models.items():
-            self.mechanisms.beliefs[name].model = model
+            self.mechanisms.node_models[name].model = model
         self._answers.clear()
 
     def learn(self, values: Mapping[str, Floats], *, own: bool = True) -> None:
@@ -137,7 +137,7 @@ class Confidence:
 
     def _plausible(self) -> Plausible:
         known = self.mechanisms
-        bands = {name: partial(known.band, name, self._beta_of(name)) for name in known.beliefs}
+        bands = {name: partial(known.band, name, self._beta_of(name)) for name in known.node_models}
         return Plausible(
             known.working_graph(), bands, known.limits(), known.scales.guessed(), known.shapes
         )

@@ -31,13 +31,13 @@ POLICIES = "acbo_agents.policies"
 HEURISTICS: dict[str, tuple[str, Any]] = {
     "rate below AdaHedge's": (f"{POLICIES}.weights.STEADY_RATE", 1.0),
     "discount once settled": (f"{POLICIES}.weights.SETTLED_ROUNDS", 10**9),
-    "recalibration": (f"{MODELS}.doubt.Record.correction", 1.0),
+    "recalibration": (f"{MODELS}.calibration.Recalibration.correction", 1.0),
     "refit on surprise": (f"{MODELS}.gp.GaussianProcess.refit_next", lambda _: None),
-    "narrowing": (f"{MODELS}.doubt.NARROWEST", 1.0),
-    "widening": (f"{MODELS}.doubt.WIDENING", 0.0),
-    "unseen inputs": (f"{MODELS}.doubt.reach", lambda *_: 0.0),
+    "narrowing": (f"{MODELS}.calibration.NARROWEST", 1.0),
+    "widening": (f"{MODELS}.calibration.WIDENING", 0.0),
+    "unseen inputs": (f"{MODELS}.calibration.reach", lambda *_: 0.0),
     "untried levels": (f"{MODELS}.encoding.Encoding.has_untried", False),
-    "rarer updates": (f"{MODELS}.beliefs.EAGER_REVISIONS", 10**9),
+    "rarer updates": (f"{MODELS}.node_model.EAGER_REVISIONS", 10**9),
     "working ranges": (f"{MODELS}.scales.TRUSTED_SHARE", 1e-300),
     "discount on rescaling": (f"{MODELS}.scales.Scales.shrinkage_since", lambda *_: 1.0),
 }

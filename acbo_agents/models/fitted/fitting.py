@@ -64,7 +64,7 @@ def fit_gps(
         y = values[kept]
         gps, sign = _pilot(kernel, x, y, declared)
         y = np.log(sign * y) if sign else y
-        fit = described(gps, x, y, declared, labels, sign, gps.copies > 1)
+        fit = with_noise(gps, x, y, declared, labels, sign, gps.copies > 1)
         if not (screen and remaining and len(wild := wild_rows(fit, y))):
             break
         kept[np.flatnonzero(kept)[wild]] = False
@@ -77,7 +77,7 @@ def fit_gps(
     relative = fit.noise.relative()
     errors = (y - fit.mean) / np.sqrt(relative)
     gps = Ensemble(kernel, x, y, noise, most, relative, errors, gps.parameters)
-    return described(gps, x, y, declared, labels, sign, gps.copies > 1), kept
+    return with_noise(gps, x, y, declared, labels, sign, gps.copies > 1), kept
 
 
 def refreshed(
@@ -96,10 +96,12 @@ def refreshed(
         return None
     y = np.log(sign * values) if sign else values
     again = partial(Ensemble, kernel, inputs, y, declared, MOST_FITTED, members=gps.members)
-    fit = described(gps := again(), inputs, y, declared, labels, sign, gps.copies > 1)
+    fit = with_noise(gps := again(), inputs, y, declared, labels, sign, gps.copies > 1)
     if len(fit.noise.variances) == 1:
         return fit
-    return described(again(fit.noise.relative()), inputs, y, declared, labels, sign, gps.copies > 1)
+    return with_noise(
+        again(fit.noise.relative()), inputs, y, declared, labels, sign, gps.copies > 1
+    )
 
 
 def _pilot(
@@ -122,7 +124,7 @@ def _pilot(
     return (logged, sign) if gain > LOG_MARGIN else (plain, 0)
 
 
-def described(
+def with_noise(
     regression: Regression,
     inputs: Floats,
     values: Floats,

@@ -12,7 +12,7 @@ from acbo_agents.data.rounds import shown_in
 from acbo_agents.models import ModelFactory, kernels
 from acbo_agents.models.building import node_parts
 from acbo_agents.models.encoding import Encoding
-from acbo_agents.models.fitted.fitting import Fit, described, fit_gps, refreshed, wild_rows
+from acbo_agents.models.fitted.fitting import Fit, fit_gps, refreshed, wild_rows, with_noise
 from acbo_agents.models.fitted.node import FittedNode
 from acbo_agents.models.fitted.regressions import Formula, Guess, UsersModel
 from acbo_agents.models.fitted.support import Support
@@ -113,7 +113,7 @@ class FittedGraph:
             mean = partial(known.on_rows, self.graph, node, self._declared.guessed())
             return np.asarray, *self._screened(partial(Formula, mean), node, parents, values)
         if not len(values):
-            return np.asarray, described(Guess(ends), parents, values, 0, []), everything
+            return np.asarray, with_noise(Guess(ends), parents, values, 0, []), everything
         encoding, kernel, new_model = node_parts(
             self.graph, node, self._scales, self._kernel, self._model
         )
@@ -134,7 +134,7 @@ class FittedGraph:
         def fit_to(rows: Any) -> Fit:
             x = inputs[rows]
             y = values[rows]
-            return described(new_regression(x, y, node.noise), x, y, node.noise, [])
+            return with_noise(new_regression(x, y, node.noise), x, y, node.noise, [])
 
         fit = fit_to(kept := np.ones(len(values), dtype=bool))
         kept[wild_rows(fit, values)] = not self._screen

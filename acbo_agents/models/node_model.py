@@ -1,10 +1,10 @@
-"""What is believed of one mechanism, with its inputs and value scaled to [0, 1]."""
+"""The model of one mechanism in play, with its inputs and value scaled to [0, 1]."""
 
 from typing import Any
 
 import numpy as np
 
-from acbo_agents.models import GaussianProcess, Model, doubt
+from acbo_agents.models import GaussianProcess, Model, calibration
 from acbo_agents.models.gp import GROWTH
 from acbo_agents.models.noise import NOTICEABLE, SURPRISE, root_mean_square
 from acbo_envs.graph import Floats
@@ -15,12 +15,12 @@ EAGER_REVISIONS = 100
 _MOST_CHECKED = 200  # the latest samples, on which the noise of a user's model is measured
 
 
-class Belief:
+class NodeModel:
     """A model, taken at its word.
 
     Attributes:
         noise: The standard deviation of the node's noise; 0 if it is neither declared nor learned.
-        run: How long its predictions have erred to one side, if they are checked.
+        cusum: How long its predictions have erred to one side, if they are checked.
         revision: Rises whenever the band changes.
     """
 
@@ -29,18 +29,21 @@ class Belief:
         self.noise = noise or 0.0
         self.revision = 0
         self._declared_noise = noise
-        self.run = doubt.Run()
+        self.cusum = calibration.Cusum()
         self._met: set[bytes] = set()
 
-    def learn(self, samples: Floats, unease: float) -> bool:
-        """Take in rows of inputs with the value last. Returns whether any was news."""
+    def learn(self, samples: Floats, stall: float) -> bool:
+        """Take in rows of inputs with the value last. Returns whether any was news.
+
+        ``stall`` is a ``calibration.stall_level``, here and in ``band``.
+        """
         samples = self._informative(samples)
         if len(samples):
             self.model.update(samples[:, :-1], samples[:, -1])
             self.revision += 1
         return bool(len(samples))
 
-    def band(self, inputs: Floats, beta: float, unease: float) -> tuple[Floats, Floats]:
+    def band(self, inputs: Floats, beta: float, stall: float) -> tuple[Floats, Floats]:
         """The centre and half-width of the plausible values at each row."""
         mean, std = self.model.predict(inputs)
         return mean, beta * std
@@ -55,13 +58,13 @@ class Belief:
         return fresh
 
 
-class CheckedBelief(Belief):
-    """A model whose predictions are checked against what comes, and widened by ``doubt``.
+class CalibratedNodeModel(NodeModel):
+    """A model whose predictions are checked against what comes, and whose band is calibrated.
 
     Samples that it predicted well wait, and are learned in batches. That keeps long runs cheap.
 
     Args:
-        levels: As for ``Places``.
+        levels: As for ``SeenInputs``.
         narrow: Whether a band may also shrink, where the model has been needlessly unsure.
     """
 
@@ -70,17 +73,17 @@ class CheckedBelief(Belief):
     ) -> None:
         super().__init__(model, noise)
         self._narrow = narrow
-        self._record = doubt.Record()
-        self._places = doubt.Places(levels)
+        self._recalibration = calibration.Recalibration()
+        self._seen = calibration.SeenInputs(levels)
         self._waiting: list[Floats] = []
         self._latest = np.empty((0, len(levels) + 1))
         self._learned = 0
 
-    def learn(self, samples: Floats, unease: float) -> bool:
+    def learn(self, samples: Floats, stall: float) -> bool:
         samples = self._informative(samples)
         if not len(samples):
             return False
-        unseen = self._places.add(samples[:, :-1])
+        unseen = self._seen.add(samples[:, :-1])
         if not self._learned:
             self._update(samples)
             return True
@@ -91,7 +94,7 @@ class CheckedBelief(Belief):
         if unsure > tolerance or len(self._waiting) > (GROWTH - 1) * self._learned:
             self._update(np.array(self._waiting))
             self._waiting.clear()
-        elif unseen.any() and unease:
+        elif unseen.any() and stall:
             self.revision += 1
         return bool(unsure > max(self.noise / 2, NOTICEABLE))
 
@@ -101,24 +104,24 @@ class CheckedBelief(Belief):
         residuals = samples[:, -1] - mean
         errors = np.abs(residuals)
         expected = np.hypot(std, self.noise)
-        self.run.add((residuals / (expected + NOTICEABLE / SURPRISE))[~unseen])
+        self.cusum.add((residuals / (expected + NOTICEABLE / SURPRISE))[~unseen])
         checked = unseen | (self._declared_noise == 0)
-        self._record.add(errors[checked], expected[checked])
+        self._recalibration.add(errors[checked], expected[checked])
         surprised = (errors > SURPRISE * expected + NOTICEABLE).any()
         if surprised and isinstance(self.model, GaussianProcess):
             self.model.refit_next()  # a kernel that was sure and wrong may rule out the best action
         return np.maximum(std, errors - SURPRISE * self.noise).max()
 
-    def band(self, inputs: Floats, beta: float, unease: float) -> tuple[Floats, Floats]:
-        correction = max(self._record.correction, 0 if self._narrow and not unease else 1)
-        beta *= correction * (1 + doubt.WIDENING * unease)
+    def band(self, inputs: Floats, beta: float, stall: float) -> tuple[Floats, Floats]:
+        correction = max(self._recalibration.correction, 0 if self._narrow and not stall else 1)
+        beta *= correction * (1 + calibration.WIDENING * stall)
         mean, std = self.model.predict(inputs)
         width = beta * std
-        if not unease:
+        if not stall:
             return mean, width
-        strange = self._places.strangeness(inputs)
+        novelty = self._seen.novelty(inputs)
         inside = mean.clip(0, 1)
-        share = np.minimum(1, doubt.reach(unease, len(self._places), inputs.shape[1]) * strange)
+        share = np.minimum(1, calibration.reach(stall, len(self._seen), inputs.shape[1]) * novelty)
         low = np.minimum(mean - width, inside - share * inside)
         high = np.maximum(mean + width, inside + share * (1 - inside))
         return (low + high) / 2, (high - low) / 2
