@@ -48,9 +48,6 @@ class Evidence:
         self._prior_std = priors[:, 1]
         self._bounds = priors[:, 2:]
 
-    def noise_variance(self, parameters: Floats) -> float:
-        return math.exp(parameters[-1]) if self._noise is None else self._noise
-
     def starts_from(self, parameters: Floats) -> list[Floats]:
         """Noise and fine detail explain the same data, so a learned noise also starts small."""
         quiet = [np.append(parameters[:-1], LITTLE_NOISE)] if self._noise is None else []
@@ -88,7 +85,7 @@ class Evidence:
     ) -> tuple[float, Floats]:
         """Its negative logarithm up to a constant, and the gradient of that."""
         matrix, pullback = self._gram(parameters[: self._size])
-        noise = self.noise_variance(parameters)
+        noise = math.exp(parameters[-1]) if self._noise is None else self._noise
         targets = self._targets
         scatter = self._scatter
         factor = cholesky(matrix, noise / self._weights + JITTER)

@@ -41,7 +41,8 @@ class ExpectedImprovement:
     def __init__(self, model: FittedGraph, moves: Floats, shares: Floats) -> None:
         graph = model.graph
         self._model = model
-        self._moves = (moves, shares)
+        self._moves = moves
+        self._shares = shares
         self._failures = failures_in(model)
         target = model.nodes[graph.reward.name]
         scatters = len(moves) > 1 or any(
@@ -74,7 +75,9 @@ class ExpectedImprovement:
         return score - _LAST * (pointless + 2.0 * (chance <= UNLIKELY))
 
     def _by_world(self, actions: Floats) -> tuple[Floats, Floats]:
-        mean, doubt = target_by_world(self._model, actions, *self._moves, self._particles)
+        mean, doubt = target_by_world(
+            self._model, actions, self._moves, self._shares, self._particles
+        )
         return -mean if self._model.graph.minimize else mean, doubt
 
 

@@ -9,6 +9,7 @@ from sklearn.gaussian_process import kernels as sk
 from acbo_agents.arrays import distinct_rows
 from acbo_agents.models import gp, kernels
 from acbo_agents.models.building import check_model_options
+from acbo_agents.models.fitted.regressions import Ensemble
 from acbo_agents.models.gp import GaussianProcess
 from acbo_agents.models.samples import Samples
 from acbo_agents.models.solvers import JITTER
@@ -170,3 +171,11 @@ def test_distinct_rows_agrees_with_numpy(seed, count, width):
 def test_model_options_that_cannot_be_used_are_refused(kernel, model, error, message):
     with pytest.raises(error, match=message):
         check_model_options(kernel, model)
+
+
+def test_an_ensemble_learns_the_same_noise_from_repeats_far_from_zero():
+    rng = np.random.default_rng(0)
+    x = rng.integers(4, size=(200, 1)) / 3
+    y = x[:, 0] + rng.normal(0, 0.1, 200)
+    near, far = (Ensemble(kernels.Product([[0]]), x, y + shift, None, 100) for shift in (0, 1e9))
+    np.testing.assert_allclose(far.noises, near.noises, rtol=1e-3)

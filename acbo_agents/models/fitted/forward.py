@@ -66,9 +66,8 @@ def estimates(
     """
     nodes = _needed(model, names, held)
     rng = np.random.default_rng(0)
-    many, few = (
-        _particles(nodes, inputs, shares, count) for count in (PARTICLES, PARTICLES_PER_WORLD)
-    )
+    many = _particles(nodes, inputs, shares, PARTICLES)
+    few = _particles(nodes, inputs, shares, PARTICLES_PER_WORLD)
     sampling += (len(inputs) > PARTICLES) * (1 / PARTICLES - 1 / len(inputs))
     with one_thread():
         best = _run(model, nodes, _columns(model, many.rows[None]), {}, many.chances, held)[0]

@@ -111,7 +111,7 @@ class FittedNode:
         root = (directions * np.sqrt(variances.clip(1e-12 * abs(variances[-1]) + 1e-300)))[:, ::-1]
         # Orthogonal weights, so that few draws have the variance of the main directions exactly.
         pairs = WORLDS // 2
-        blocks = -(-len(root) // (WORLDS // 2))
+        blocks = -(-len(root) // pairs)
         weights = np.hstack([*np.linalg.qr(rng.standard_normal((blocks, pairs, pairs)))[0]])
         half = weights[:, : len(root)] @ root.T
         half /= np.sqrt(np.mean(half**2, axis=0))

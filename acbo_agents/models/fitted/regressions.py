@@ -80,6 +80,9 @@ class Ensemble:
         gp.scale = float(values.std()) if np.ptp(values) else noise or abs(gp.offset) or 1.0
         self._values = values
         self._place = gp.samples.add(inputs, values)
+        # A second pass, since one alone loses the scatter of values that are far from 0.
+        squares = np.square(values - gp.samples.means[self._place])
+        gp.samples.scatters[:] = np.bincount(self._place, squares)
         self.copies = gp.samples.counts[self._place]
         self.distinct = len(gp.samples)
         self._relative = np.ones(self.distinct)
