@@ -12,9 +12,8 @@ Range = tuple[float, float]
 TRUSTED_SHARE = 1 / 8
 # Otherwise the range reaches this many spans beyond the values on either side.
 MARGIN = 0.5
-# The share of distinct values on either side of a variable's core, and how many spans of the core
-# beyond it values are still told apart.
-TAIL, FURTHEST = 0.1, 20
+TAIL = 0.1  # the share of distinct values on either side of a variable's core
+FURTHEST = 20  # how many spans of the core beyond it values are still told apart
 _ROUNDING = 1e-6
 _ANYTHING = (-math.inf, math.inf)
 
@@ -26,14 +25,18 @@ class Scales:
 
     Args:
         zoom: False keeps the graph's ranges for as long as they hold the values.
+        furthest: How many spans beyond its range ``to_unit`` cuts a value off, if at all.
 
     Attributes:
         ranges: The working range of every variable; of its logarithm, if it is log-scaled.
         seen: The least and the most that each has been, on the same scale.
     """
 
-    def __init__(self, graph: CausalGraph, *, zoom: bool = True) -> None:
+    def __init__(
+        self, graph: CausalGraph, *, zoom: bool = True, furthest: float | None = None
+    ) -> None:
         self._zoom = zoom
+        self._furthest = furthest
         self.ranges = dict(graph.ranges)
         self._unbounded = [node.name for node in graph.nodes if node.bounds is None]
         parts: list[Node | Input] = [
@@ -72,14 +75,20 @@ class Scales:
     def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
         """Rows of the values of ``names`` as shares of their working ranges."""
         if (key := tuple(names)) not in self._affine:
-            lows, spans = [self.ranges[name][0] for name in names], list(map(self.span, names))
+            lows = [self.ranges[name][0] for name in names]
+            spans = list(map(self.span, names))
             logged = [i for i, name in enumerate(names) if name in self._logged]
             self._affine[key] = logged, np.array(lows), np.array(spans)
         logged, low, span = self._affine[key]
         if logged:
             values = values.copy()
             values[:, logged] = np.log(values[:, logged])
-        return (values - low) / span
+        unit = (values - low) / span
+        return unit if self._furthest is None else unit.clip(-self._furthest, 1 + self._furthest)
+
+    def set_range(self, name: str, ends: Range) -> None:
+        self.ranges[name] = ends
+        self._affine.clear()
 
     def as_reward(self, name: str, values: Floats) -> Floats:
         """From 0 to 1 over the declared bounds while they hold, or else the working range."""
@@ -115,8 +124,8 @@ class Scales:
             due = not held or (self._zoom and (wanted == self.limits(first) or self._tight(first)))
             if due and wanted != (low, high):
                 self._set_from[first] = seen
-                self.ranges.update(dict.fromkeys(names, wanted))
-                self._affine.clear()
+                for name in names:
+                    self.set_range(name, wanted)
                 changed.update(names)
         return changed
 
@@ -131,53 +140,39 @@ class Scales:
         """Whether the values have used up half the margin since the range was set."""
         if name not in self._set_from:
             return True
-        (low, high), (least, most) = self._set_from[name], self.seen[name]
+        low, high = self._set_from[name]
+        least, most = self.seen[name]
         return max(low - least, most - high) > MARGIN / 2 * (high - low)
 
 
-class CoreScales:
-    """Scales a measured variable by the middle of its values, which a few extremes cannot flatten.
+def core_range(graph: CausalGraph, name: str, column: Floats) -> Range:
+    """A range from the middle of a variable's values, which a few extremes cannot flatten.
 
     Actions and listed inputs keep their declared ranges. A node takes the range it can be set to.
     """
-
-    def __init__(self, graph: CausalGraph, columns: Mapping[str, Floats]) -> None:
-        self._graph, self._columns = graph, columns
-        self._ranges: dict[str, Range] = {}
-
-    def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
-        columns = [self._warped(name, column) for name, column in zip(names, values.T, strict=True)]
-        for name in set(names) - set(self._ranges):
-            self._ranges[name] = self._range(name)
-        scaled = to_unit(np.column_stack(columns), [self._ranges[name] for name in names])
-        return scaled.clip(-FURTHEST, 1 + FURTHEST)
-
-    def _warped(self, name: str, values: Floats) -> Floats:
-        part = self._graph.inputs.get(name)
-        return np.log(values) if part and part.log else values
-
-    def _range(self, name: str) -> Range:
-        graph, part = self._graph, self._graph.inputs.get(name)
-        if part and (part.values or part in graph.actions):
-            return tuple(self._warped(name, np.array(part.range)))
-        setter = graph.setters.get(name)
-        if setter and setter.bounds and not any(node.scaled_from for node in graph.nodes):
-            return setter.bounds
-        if any(node.family for node in graph.nodes if node.name == name):
-            return graph.ranges[name]
-        column = self._columns[name]
-        values = np.unique(self._warped(name, column[np.isfinite(column)]))
-        if len(values) < 2:  # one value says nothing of the scale
-            low, high = graph.ranges[name]
-            centre, reach = values.sum(), max(abs(values.sum()), high - low)
-            return centre - reach / 2, centre + reach / 2
-        low, high = np.quantile(values, [TAIL, 1 - TAIL])
-        margin = (high - low) * TAIL / (1 - 2 * TAIL)
-        return low - margin, high + margin
+    part = graph.inputs.get(name)
+    warp = np.log if part and part.log else np.asarray
+    if part and (part.values or part in graph.actions):
+        return tuple(warp(part.range))
+    setter = graph.setters.get(name)
+    if setter and setter.bounds and not any(node.scaled_from for node in graph.nodes):
+        return setter.bounds
+    if any(node.family for node in graph.nodes if node.name == name):
+        return graph.ranges[name]
+    values = np.unique(warp(column[np.isfinite(column)]))
+    if len(values) < 2:  # one value says nothing of the scale
+        low, high = graph.ranges[name]
+        centre = values.sum()
+        reach = max(abs(centre), high - low)
+        return centre - reach / 2, centre + reach / 2
+    low, high = np.quantile(values, [TAIL, 1 - TAIL])
+    margin = (high - low) * TAIL / (1 - 2 * TAIL)
+    return low - margin, high + margin
 
 
 def _working_range(seen: Range, limits: Range) -> Range:
-    (least, most), (low, high) = seen, limits
+    least, most = seen
+    low, high = limits
     span = most - least
     if span <= 1e-9 * max(abs(least), abs(most)):  # one value says nothing of the scale
         span = 2 * (high - low if np.isfinite(high - low) else abs(most) or 1.0)

@@ -7,15 +7,17 @@ from scipy.special import erfcx, logsumexp
 
 from acbo_agents.data.arrays import among_rows, distinct_rows
 from acbo_agents.data.rounds import actions_in, best_first
-from acbo_agents.models.fitted.failures import UNLIKELY, Failures
+from acbo_agents.models.fitted.failures import UNLIKELY, failures_in
 from acbo_agents.models.fitted.forward import target_by_world, total_std, work_per_particle
 from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_envs.graph import Floats
 
-FEWEST_PARTICLES, MOST_PARTICLES = 8, 64
+FEWEST_PARTICLES = 8  # for an action
+MOST_PARTICLES = 64
 MOST_INCUMBENTS = 100  # the best trials, among which the model looks for the best action
-# A search scores between so many actions, at about so many kernel entries.
-FEWEST_TRIED, MOST_TRIED, WORK = 300, 1500, 2e7
+FEWEST_TRIED = 300  # actions that a search scores
+MOST_TRIED = 1500
+WORK = 2e7  # about the kernel entries that a search takes
 # Few worlds leave gaps between them, so each is blurred by this share of their spread.
 BLUR = 0.05
 # In turn, what an improvement must exceed, in standard deviations of the results. Without any, a
@@ -37,8 +39,12 @@ class ExpectedImprovement:
     """
 
     def __init__(self, model: FittedGraph, moves: Floats, shares: Floats) -> None:
-        graph, self._model, self._moves = model.graph, model, (moves, shares)
-        self._failures, target = Failures(graph, model.given), model.nodes[graph.reward.name]
+        graph = model.graph
+        self._model = model
+        self._moves = moves
+        self._shares = shares
+        self._failures = failures_in(model)
+        target = model.nodes[graph.reward.name]
         scatters = len(moves) > 1 or any(
             f.scatters for f in model.nodes.values() if f is not target
         )
@@ -69,7 +75,9 @@ class ExpectedImprovement:
         return score - _LAST * (pointless + 2.0 * (chance <= UNLIKELY))
 
     def _by_world(self, actions: Floats) -> tuple[Floats, Floats]:
-        mean, doubt = target_by_world(self._model, actions, *self._moves, self._particles)
+        mean, doubt = target_by_world(
+            self._model, actions, self._moves, self._shares, self._particles
+        )
         return -mean if self._model.graph.minimize else mean, doubt
 
 

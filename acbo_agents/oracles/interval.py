@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acbo_agents.data.arrays import distinct_rows
-from acbo_agents.oracles.plausible import Plausible, noise_draws, noisy_nodes, relevant_nodes
+from acbo_agents.oracles.plausible import Plausible, noise_draws, noisy_nodes
 from acbo_envs.compiling import compiled
 from acbo_envs.graph import CausalGraph, Floats, Ints, Node
 
@@ -32,15 +32,22 @@ class IntervalOracle:
 
     def __call__(self, plausible: Plausible, inputs: Mapping[str, Floats]) -> Floats:
         """The bound for each of n candidates; ``inputs`` holds an (n,) array for every input."""
-        graph, count = plausible.graph, len(next(iter(inputs.values())))
+        graph = plausible.graph
+        count = len(next(iter(inputs.values())))
         shocks = noise_draws(graph, self.noise_pairs)
         # An array has an entry per candidate or, once noise has reached it, per draw for each.
-        low, high = dict(inputs), dict(inputs)
-        for node in relevant_nodes(graph):
+        low = dict(inputs)
+        high = dict(inputs)
+        for node in graph.ancestry():
             lows = highs = _aligned([low[parent] for parent in node.parents])
             if any(low[parent] is not high[parent] for parent in node.parents):
                 highs = _aligned([high[parent] for parent in node.parents])
-            ends = self._ends(plausible, node, lows, highs, len(lows[0]) if lows else count)
+            if lows is highs:
+                ends = _ends_at(plausible, node, lows, len(lows[0]) if lows else count)
+            elif node.mechanism and node.monotone:
+                ends = _monotone_ends(plausible, node, lows, highs)
+            else:
+                ends = self._search(plausible, node, lows, highs)
             if node.name in shocks:
                 noise = shocks[node.name]
                 if node.name in plausible.shapes:
@@ -53,43 +60,41 @@ class IntervalOracle:
             if node.name in graph.setters:
                 forced = graph.set_values(node, inputs).repeat(len(ends[0]) // count)
                 ends = [np.where(np.isnan(forced), end, forced) for end in ends]
-            low[node.name], high[node.name] = ends[0], ends[-1]
+            low[node.name] = ends[0]
+            high[node.name] = ends[-1]
         return high[graph.reward.name].reshape(count, -1).mean(axis=1)
 
-    def _ends(
-        self, plausible: Plausible, node: Node, lows: list[Floats], highs: list[Floats], size: int
+    def _search(
+        self, plausible: Plausible, node: Node, lows: list[Floats], highs: list[Floats]
     ) -> list[Floats]:
-        """The node's lowest and highest plausible value, or its only one."""
-        if node.mechanism and lows is highs:
-            return [plausible.known(node, lows) + np.zeros(size)]
-        if node.mechanism and node.monotone:
-            ends = [plausible.known(node, parents) for parents in (lows, highs)]
-            return [np.minimum(*ends), np.maximum(*ends)]
-        boxes = np.array(lows if lows is highs else lows + highs).reshape(-1, size).T
-        first, position = distinct_rows(boxes)
-        boxes = boxes[first]
-        if lows is highs:
-            centre, width = plausible.band(node, boxes)
-            return [(centre - width)[position], (centre + width)[position]]
-        return [end[position] for end in self._reach(plausible, node, *np.hsplit(boxes, 2))]
-
-    def _reach(self, plausible: Plausible, node: Node, lows: Floats, highs: Floats) -> list[Floats]:
-        """Try each box's corners and the points within it of a grid that all boxes share."""
-        axes = np.flatnonzero((lows < highs).any(axis=0))
+        """The node's lowest and highest plausible value within each box of its parents."""
+        boxes, box_of = _distinct(lows + highs, len(lows[0]))
+        low, high = np.hsplit(boxes, 2)
+        axes = np.flatnonzero((low < high).any(axis=0))
         if len(axes) > max(_CELLS):
-            return self._climb(plausible, node, lows, highs, axes)
-        points, box = lows.copy(), np.arange(len(lows))
+            return [end[box_of] for end in self._climb(plausible, node, low, high, axes)]
+        points, starts = self._grid(plausible.graph, node, low, high, axes)
+        first, position = distinct_rows(points)
+        centre, width = plausible.band_of(node)(points[first])
+        least = np.minimum.reduceat((centre - width)[position], starts)
+        most = np.maximum.reduceat((centre + width)[position], starts)
+        return [least[box_of], most[box_of]]
+
+    def _grid(
+        self, graph: CausalGraph, node: Node, lows: Floats, highs: Floats, axes: Ints
+    ) -> tuple[Floats, Ints]:
+        """Each box's corners and its points of a grid that all share, and where each box starts."""
+        points = lows.copy()
+        box = np.arange(len(lows))
         for axis in axes.tolist():
-            low, high = lows[:, axis].copy(), highs[:, axis].copy()
-            least, most = plausible.graph.ranges[node.parents[axis]]
-            least, most = min(least, low.min()), max(most, high.max())
+            low = lows[:, axis].copy()
+            high = highs[:, axis].copy()
+            least, most = graph.ranges[node.parents[axis]]
+            least = min(least, low.min())
+            most = max(most, high.max())
             cell = (most - least) / (_CELLS[len(axes)] * self.refinement)
             points, box = _along(points, box, axis, low, high, least, cell)
-        first, position = distinct_rows(points)
-        centre, width = plausible.band(node, points[first])
-        below, above = (centre - width)[position], (centre + width)[position]
-        starts = box.searchsorted(np.arange(len(lows)))
-        return [np.minimum.reduceat(below, starts), np.maximum.reduceat(above, starts)]
+        return points, box.searchsorted(np.arange(len(lows)))
 
     def _climb(
         self, plausible: Plausible, node: Node, lows: Floats, highs: Floats, axes: Ints
@@ -97,7 +102,8 @@ class IntervalOracle:
         """Too many parents for a grid: search one at a time. Exact if additive or monotone."""
         ends = []
         for sign in (-1, 1):
-            best, rows = (lows + highs) / 2, np.arange(len(lows))
+            best = (lows + highs) / 2
+            rows = np.arange(len(lows))
             for axis in [*axes, *axes]:
                 trials = np.repeat(best[None], 4 * self.refinement + 1, axis=0)
                 trials[..., axis] = np.linspace(lows[:, axis], highs[:, axis], len(trials))
@@ -106,6 +112,29 @@ class IntervalOracle:
                 best = trials[score.argmax(axis=0), rows]
             ends.append(sign * score.max(axis=0))
         return ends
+
+
+def _ends_at(plausible: Plausible, node: Node, parents: list[Floats], size: int) -> list[Floats]:
+    """Where its parents are certain: the node's lowest and highest value, or its only one."""
+    if node.mechanism:
+        return [plausible.known(node, parents) + np.zeros(size)]
+    points, position = _distinct(parents, size)
+    centre, width = plausible.band_of(node)(points)
+    return [(centre - width)[position], (centre + width)[position]]
+
+
+def _monotone_ends(
+    plausible: Plausible, node: Node, lows: list[Floats], highs: list[Floats]
+) -> list[Floats]:
+    ends = [plausible.known(node, parents) for parents in (lows, highs)]
+    return [np.minimum(*ends), np.maximum(*ends)]
+
+
+def _distinct(columns: list[Floats], size: int) -> tuple[Floats, Ints]:
+    """The distinct rows of some columns, and each row's position among them."""
+    rows = np.array(columns).reshape(-1, size).T
+    first, position = distinct_rows(rows)
+    return rows[first], position
 
 
 def _aligned(arrays: list[Floats]) -> list[Floats]:
@@ -118,13 +147,17 @@ def _along(
     points: Floats, box: Ints, axis: int, low: Floats, high: Floats, least: float, cell: float
 ) -> tuple[Floats, Ints]:
     """Each point at both ends of its box along ``axis``, and at the grid lines between them."""
-    first, steps, total = np.empty(len(low)), np.empty(len(low), np.int64), 0
+    first = np.empty(len(low))
+    steps = np.empty(len(low), np.int64)
+    total = 0
     for b in range(len(low)):
         first[b] = np.floor((low[b] - least) / cell)
         steps[b] = int(np.ceil((high[b] - least) / cell) - first[b]) + 1
     for b in box:
         total += steps[b]
-    spread, owners, row = np.empty((total, points.shape[1])), np.empty(total, np.int64), 0
+    spread = np.empty((total, points.shape[1]))
+    owners = np.empty(total, np.int64)
+    row = 0
     for i, b in enumerate(box):
         for step in range(steps[b]):
             for column in range(points.shape[1]):
@@ -138,7 +171,7 @@ def _along(
 def is_exact(graph: CausalGraph) -> bool:
     """Whether no noise propagates and no two parents of a node share an uncertain ancestor."""
     sources: dict[str, set[str]] = {}
-    for node in relevant_nodes(graph):
+    for node in graph.ancestry():
         inherited = [source for parent in node.parents for source in sources.get(parent, ())]
         if len(set(inherited)) < len(inherited):
             return False

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -38,8 +38,13 @@ class Plausible:
 
     def band(self, node: Node, parents: Floats) -> tuple[Floats, Floats]:
         """The centre and the half-width of a node's plausible values, known node or learned."""
-        if node.mechanism is None:
-            return self.bands[node.name](parents)
+        return self.band_of(node)(parents)
+
+    def band_of(self, node: Node) -> Band:
+        """The same as a function of the parents' values."""
+        return self.bands[node.name] if node.mechanism is None else partial(self._known_band, node)
+
+    def _known_band(self, node: Node, parents: Floats) -> tuple[Floats, Floats]:
         zeros = np.zeros(len(parents))
         return self.known(node, list(parents.T)) + zeros, zeros
 
@@ -60,18 +65,9 @@ class Plausible:
 Oracle = Callable[[Plausible, Mapping[str, Floats]], Floats]
 
 
-def relevant_nodes(graph: CausalGraph) -> list[Node]:
-    """The reward and its ancestors, in topological order."""
-    needed = {graph.reward.name}
-    for node in reversed(graph.nodes):
-        if node.name in needed:
-            needed.update(node.parents)
-    return [node for node in graph.nodes if node.name in needed]
-
-
 def noisy_nodes(graph: CausalGraph) -> list[Node]:
     """The nodes whose noise passes through other mechanisms on its way to the reward."""
-    return [node for node in relevant_nodes(graph)[:-1] if node.noise]
+    return [node for node in graph.ancestry()[:-1] if node.noise]
 
 
 def noise_draws(graph: CausalGraph, pairs: int) -> dict[str, Floats]:

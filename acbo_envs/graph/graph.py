@@ -3,7 +3,7 @@
 import graphlib
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
@@ -160,6 +160,17 @@ class CausalGraph:
         """The nodes with every parent before its children, even if the target has some."""
         return _parents_first(self.nodes, self.reward.name)
 
+    def ancestry(self, names: Sequence[str] | None = None, held: Container[str] = ()) -> list[Node]:
+        """These nodes, or else the target, with their ancestors, in causal order.
+
+        A parent in ``held`` has a given value, so neither it nor what lies behind it is needed.
+        """
+        needed = {self.reward.name} if names is None else set(names)
+        for node in reversed(self.causal_order):
+            if node.name in needed:
+                needed.update([parent for parent in node.parents if parent not in held])
+        return [node for node in self.causal_order if node.name in needed]
+
     @cached_property
     def setters(self) -> dict[str, Input]:
         """The input that can set each node, by the node's name."""
@@ -260,7 +271,8 @@ class CausalGraph:
         else:
             chosen = tuple(check_mixed(action, self.actions, "action").tolist())
         if self.constrained and not self.allows(codes := values_of(self.actions, chosen)):
-            most, reason = self.max_interventions, " by the graph's constraint or candidates"
+            most = self.max_interventions
+            reason = " by the graph's constraint or candidates"
             if most is not None and self.interventions(codes).sum() > most:
                 reason = f": at most {most} may leave 0, or be other than None"
             raise ValueError(

@@ -7,27 +7,24 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from acbo_agents.models.beliefs import SURPRISE
-from acbo_agents.models.fitted.regressions import (
-    MOST_FITTED,
-    GaussianProcesses,
-    Regression,
-)
+from acbo_agents.models.fitted.regressions import MOST_FITTED, Ensemble, Regression
 from acbo_agents.models.kernels import Kernel
-from acbo_agents.models.noise import SMALLEST_POOL, Noise
+from acbo_agents.models.noise import SMALLEST_POOL, SURPRISE, Noise
 from acbo_envs.graph import Floats, Ints
 
-# The inputs that a prediction is made from: in a pilot fit; where that leaves little unexplained
-# beside the noise; and else at least. Fewer rows get more, while rows × inputs² is within WORK.
-PILOT_BASIS, LITTLE, SMALL_BASIS, LARGE_BASIS, WORK = 300, 0.1, 500, 1000, 5e10
+PILOT_BASIS = 300  # the inputs that a pilot fit predicts from
+LITTLE = 0.1  # a share of the noise's variance that a pilot fit may leave unexplained
+SMALL_BASIS = 500  # the final fit's inputs, where the pilot leaves little
+LARGE_BASIS = 1000  # and else at least
+WORK = 5e10  # fewer rows get more inputs, while rows × inputs² is within this
 SCREENINGS = 3
 # The logarithm is tried on values of one sign whose 90th percentile is so many times the 10th.
 LONG_TAIL = 5.0
 # What it must gain in log probability per row. Less comes from merely evening out the noise.
 LOG_MARGIN = 0.5
-# A wild reading: the chance of a false alarm, the most of them at a time, and how far off one must
-# be in standard deviations of the other values.
-FALSE_ALARM, MOST_WILD, WORTH_NOTING = 3e-3, 5, 0.25
+FALSE_ALARM = 3e-3  # the chance that a sound reading is taken for wild
+MOST_WILD = 5  # readings that one screening leaves out
+WORTH_NOTING = 0.25  # how far off a wild one must be, in standard deviations of the other values
 
 
 @dataclass(frozen=True)
@@ -63,10 +60,11 @@ def fit_gps(
     """
     kept = np.ones(len(values), dtype=bool)
     for remaining in reversed(range(SCREENINGS)):
-        x, y = inputs[kept], values[kept]
+        x = inputs[kept]
+        y = values[kept]
         gps, sign = _pilot(kernel, x, y, declared)
         y = np.log(sign * y) if sign else y
-        fit = described(gps, x, y, declared, labels, sign, gps.copies > 1)
+        fit = with_noise(gps, x, y, declared, labels, sign, gps.copies > 1)
         if not (screen and remaining and len(wild := wild_rows(fit, y))):
             break
         kept[np.flatnonzero(kept)[wild]] = False
@@ -78,8 +76,8 @@ def fit_gps(
     most = SMALL_BASIS if fit.doubt < LITTLE * fit.noise.std**2 else most
     relative = fit.noise.relative()
     errors = (y - fit.mean) / np.sqrt(relative)
-    gps = GaussianProcesses(kernel, x, y, noise, most, relative, errors, gps.parameters)
-    return described(gps, x, y, declared, labels, sign, gps.copies > 1), kept
+    gps = Ensemble(kernel, x, y, noise, most, relative, errors, gps.parameters)
+    return with_noise(gps, x, y, declared, labels, sign, gps.copies > 1), kept
 
 
 def refreshed(
@@ -91,29 +89,31 @@ def refreshed(
     labels: Sequence[int],
 ) -> Fit | None:
     """A fit to a few more rows under the same hyperparameters, or None if those cannot serve."""
-    gps, sign = earlier.regression, earlier.sign
+    gps = earlier.regression
+    sign = earlier.sign
     possible = len(values) <= MOST_FITTED and (not sign or (sign * values > 0).all())
-    if not (possible and isinstance(gps, GaussianProcesses)):
+    if not (possible and isinstance(gps, Ensemble)):
         return None
     y = np.log(sign * values) if sign else values
-    again = partial(
-        GaussianProcesses, kernel, inputs, y, declared, MOST_FITTED, members=gps.members
-    )
-    fit = described(gps := again(), inputs, y, declared, labels, sign, gps.copies > 1)
+    again = partial(Ensemble, kernel, inputs, y, declared, MOST_FITTED, members=gps.members)
+    fit = with_noise(gps := again(), inputs, y, declared, labels, sign, gps.copies > 1)
     if len(fit.noise.variances) == 1:
         return fit
-    return described(again(fit.noise.relative()), inputs, y, declared, labels, sign, gps.copies > 1)
+    return with_noise(
+        again(fit.noise.relative()), inputs, y, declared, labels, sign, gps.copies > 1
+    )
 
 
 def _pilot(
     kernel: Kernel, inputs: Floats, values: Floats, declared: float | None
-) -> tuple[GaussianProcesses, int]:
+) -> tuple[Ensemble, int]:
     """Of the values, or of their logarithm if that is more probable (Snelson et al. 2004).
 
     Many rows show a mean without that assumption.
     """
-    fitted = partial(GaussianProcesses, kernel, inputs, noise=declared, most=PILOT_BASIS)
-    plain, sign = fitted(values), int(np.sign(values[0]))
+    fitted = partial(Ensemble, kernel, inputs, noise=declared, most=PILOT_BASIS)
+    plain = fitted(values)
+    sign = int(np.sign(values[0]))
     sizes = sign * values
     long_tailed = sizes.min() > 0 and np.divide(*np.quantile(sizes, [0.9, 0.1])) > LONG_TAIL
     if declared or len(values) > MOST_FITTED or not long_tailed:
@@ -124,7 +124,7 @@ def _pilot(
     return (logged, sign) if gain > LOG_MARGIN else (plain, 0)
 
 
-def described(
+def with_noise(
     regression: Regression,
     inputs: Floats,
     values: Floats,

@@ -5,7 +5,7 @@ the adversary, and a draw of each node's noise. Averaging over particles gives a
 and its spread over worlds is the doubt about it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +16,8 @@ from acbo_agents.models.fitted.node import WORLDS, FittedNode, Outcome
 from acbo_agents.models.noise import gaussian_atoms
 from acbo_envs.graph import Floats
 
-# Particles for an expected value, and for the doubt about it.
-PARTICLES, PARTICLES_PER_WORLD = 4096, 256
+PARTICLES = 4096  # for an expected value
+PARTICLES_PER_WORLD = 256  # for the doubt about it
 ROUGH_WORLDS = 16
 _CHUNK = 2**18
 _BEST_GUESS = np.zeros((1, 1, 1))
@@ -64,10 +64,10 @@ def estimates(
         held: Values that nodes are held at for their children.
         sampling: One over the rows' count, if they are a mere sample of what is averaged over.
     """
-    nodes, rng = _ancestry(model, names, held), np.random.default_rng(0)
-    many, few = (
-        _particles(nodes, inputs, shares, count) for count in (PARTICLES, PARTICLES_PER_WORLD)
-    )
+    nodes = _needed(model, names, held)
+    rng = np.random.default_rng(0)
+    many = _particles(nodes, inputs, shares, PARTICLES)
+    few = _particles(nodes, inputs, shares, PARTICLES_PER_WORLD)
     sampling += (len(inputs) > PARTICLES) * (1 / PARTICLES - 1 / len(inputs))
     with one_thread():
         best = _run(model, nodes, _columns(model, many.rows[None]), {}, many.chances, held)[0]
@@ -101,8 +101,9 @@ def target_by_world(
 
     Each row of ``actions`` holds the first inputs, and each of ``moves`` the rest.
     """
-    target, rng = model.graph.reward.name, np.random.default_rng(0)
-    nodes = _ancestry(model, [target], {})
+    target = model.graph.reward.name
+    rng = np.random.default_rng(0)
+    nodes = _needed(model, [target])
     drawn = _particles(nodes, moves, shares, particles)
     learned = [fitted.node.name for fitted in nodes if not fitted.node.mechanism]
     # Each member's worlds are mirrored pairs.
@@ -112,7 +113,8 @@ def target_by_world(
         n: (e * rng.choice([-1, 1], (len(e), 1))).reshape(-1, 1, 1) for n, e in errors.items()
     }
     errors[target] = np.zeros((ROUGH_WORLDS if target in learned else 1, 1, 1))
-    parts, size = [], len(actions) * len(drawn.weights) * ROUGH_WORLDS
+    parts = []
+    size = len(actions) * len(drawn.weights) * ROUGH_WORLDS
     for chunk in np.array_split(actions, min(len(actions), size // _CHUNK + 1)):
         codes = [*chunk.T[:, None, :, None], *drawn.rows.T[:, None, None, :]]
         given = dict(zip(model.graph.inputs, codes, strict=True))
@@ -132,21 +134,18 @@ def total_std(mean: Floats, doubt: Floats) -> Floats:
 def work_per_particle(model: FittedGraph) -> int:
     """About how many kernel entries ``target_by_world`` computes for one particle of one action."""
     work = 0
-    for fitted in _ancestry(model, [model.graph.reward.name], {}):
-        size, parents = fitted.fit.regression.size, fitted.node.parents
+    for fitted in _needed(model, [model.graph.reward.name]):
+        size = fitted.fit.regression.size
+        parents = fitted.node.parents
         repeats = 1 if all(parent in model.graph.inputs for parent in parents) else ROUGH_WORLDS
         work += size * len(parents) * repeats + 10 * ROUGH_WORLDS
     return work
 
 
-def _ancestry(
-    model: FittedGraph, names: Sequence[str], held: Mapping[str, float]
+def _needed(
+    model: FittedGraph, names: Sequence[str], held: Container[str] = ()
 ) -> list[FittedNode]:
-    needed = set(names)
-    for name, fitted in reversed(model.nodes.items()):
-        if name in needed:
-            needed.update(parent for parent in fitted.node.parents if parent not in held)
-    return [fitted for name, fitted in model.nodes.items() if name in needed]
+    return [model.nodes[node.name] for node in model.graph.ancestry(names, held)]
 
 
 def _has_unsure_noise(fitted: FittedNode) -> bool:
@@ -164,7 +163,8 @@ def _particles(nodes: Sequence[FittedNode], rows: Floats, shares: Floats, count:
         weights = np.full(count, 1 / count)
     else:
         copies = np.maximum(1, np.round(shares * count * bool(noisy))).astype(int)
-        chosen, weights = np.arange(len(rows)).repeat(copies), (shares / copies).repeat(copies)
+        chosen = np.arange(len(rows)).repeat(copies)
+        weights = (shares / copies).repeat(copies)
     even = (np.arange(len(chosen)) + 0.5) / len(chosen)
     chances = {name: rng.permutation(even)[None, None] for name in noisy}
     return _Particles(rows[chosen], weights, chances)
@@ -190,7 +190,8 @@ def _run(
     values = {**inputs, **{name: value + _BEST_GUESS for name, value in held.items()}}
     outcomes = {}
     for fitted in nodes:
-        name, parents = fitted.node.name, [values[parent] for parent in fitted.node.parents]
+        name = fitted.node.name
+        parents = [values[parent] for parent in fitted.node.parents]
         outcome = fitted.run(parents, errors.get(name, _BEST_GUESS), chances.get(name))
         if name in model.graph.setters:
             forced = model.graph.set_values(fitted.node, inputs)
