@@ -19,6 +19,7 @@ plugins:
         python:
           paths: [., benchmarks]
           options:
+            extensions: [.ci/show_options.py]
             heading_level: 3
             show_root_heading: true
             show_root_full_path: false

@@ -22,6 +22,7 @@ from acbo_agents.episode import Episode, Player, play, play_together
 from acbo_agents.models import Model
 from acbo_agents.models.fitted.forward import Estimate
 from acbo_agents.optimist import Optimist
+from acbo_agents.options import with_options
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.oracles.schedules import Lemma1
@@ -64,6 +65,7 @@ __all__ = [
     "make",
     "play",
     "play_together",
+    "with_options",
 ]
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for an old module

@@ -81,9 +81,11 @@ def _rounds(
     announce: bool,
     after_round: Callable[[Info], object] | None,
 ) -> Episode:
-    game, translated = env.unwrapped, _translator(env, agent)
+    game = env.unwrapped
+    translated = _translator(env, agent)
     announce = announce and hasattr(game, "announce")
-    log, over = [], False
+    log = []
+    over = False
     while not over:
         strategy = getattr(agent, "strategy", None) if announce else None
         if strategy is not None:

@@ -99,7 +99,8 @@ class Optimist(Agent):
         Returns:
             One bound per action, in the target's units.
         """
-        graph, named = self.graph, as_list(adversary_action)
+        graph = self.graph
+        named = as_list(adversary_action)
         if actions is None and named and any(part.name in named[0] for part in graph.actions):
             actions = named
         if actions is None and not graph.enumerable:

@@ -105,7 +105,7 @@ def with_options(agent_class: _Class) -> _Class:
     agent_class.__init__ = __init__
     agent_class.__doc__ = _with_arguments(agent_class.__doc__ or "", taken)
     for part in option_fields(agent_class):
-        if part.name in vars(agent_class):
+        if part.name in inspect.get_annotations(agent_class):
             setattr(agent_class, part.name, _Option(part.name, part.default))
     return agent_class
 

@@ -13,6 +13,7 @@ from acbo_agents.options import (
     ModelChoice,
     with_options,
 )
+from acbo_agents.oracles.confidence import Confidence
 from acbo_agents.oracles.improvement import ExpectedImprovement
 from acbo_agents.policies import moves as adversary_moves
 from acbo_agents.policies.greedy import draw_best, team_on_best
@@ -45,6 +46,7 @@ class EIFN(Agent):
         return Searched(self._history, self._new_teams(nothing), search, draw)
 
     def _start(self) -> None:
+        Confidence(self.graph, **self._chosen("kernel", "model"))  # refuses them before any trial
         self._models: dict[int, FittedGraph] = {}
 
     def _model_of(self, size: int) -> FittedGraph:
@@ -60,7 +62,8 @@ class EIFN(Agent):
         return self._models[size]
 
     def _acquisition(self) -> ExpectedImprovement | None:
-        graph, size = self.graph, self._history.size
+        graph = self.graph
+        size = self._history.size
         results = sum(math.isfinite(turn.nodes[-1]) for turn in self._history.rounds())
         if results < max(FEWEST_RESULTS, len(graph.actions) + 1, graph.opening_rounds):
             return None

@@ -52,7 +52,8 @@ class Exp3(Agent):
         if (turn.unlisted and drawn is None) or (failed and not turn.own):
             return
         action = drawn or turn.action
-        team, length = self.team, self.horizon or self.team.weights[0].rounds + 1
+        team = self.team
+        length = self.horizon or self.team.weights[0].rounds + 1
         share = self._scales.as_reward(self.graph.reward.name, turn.nodes[-1])
         loss = 1.0 if failed else share if self.graph.minimize else 1 - share
         for group, choices, weights in zip(team.groups, team.choices, team.weights, strict=True):

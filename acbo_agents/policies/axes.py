@@ -30,7 +30,8 @@ def listing(part: Input, codes: Any) -> Input:
 
 def narrowed(part: Input, choice: Any) -> Input:
     if part.bounds and isinstance(choice, tuple) and len(choice) == 2 and None not in choice:
-        low, high = max(choice[0], part.bounds[0]), min(choice[1], part.bounds[1])
+        low = max(choice[0], part.bounds[0])
+        high = min(choice[1], part.bounds[1])
         if low > high:
             raise ValueError(f"among gives {part.name!r} {choice}, outside its {part.bounds}.")
         return replace(part, bounds=(low, high), optional=False)

@@ -32,7 +32,8 @@ def draw_distinct(team: Team, count: int, space: Space, rng: np.random.Generator
 
     Those that have no chance follow in order of merit.
     """
-    groups, width = [_within(space, *group) for group in _groups(team)], count
+    groups = [_within(space, *group) for group in _groups(team)]
+    width = count
     while True:
         levels = _without_replacement(groups, width, len(space.axes), rng)
         rows = distinct(space.minimal(np.column_stack(values_of(space.graph.actions, levels))))
@@ -73,7 +74,8 @@ def spacing(space: Space, count: int) -> float:
 def spread(pool: Floats, count: int, space: Space) -> Floats:
     """The first rows that keep ``space.apart`` from each other and the taken, if they can."""
     points = embed(space.graph.actions, np.vstack([pool, *space.taken]))
-    gaps, chosen = np.full(len(pool), np.inf), []
+    gaps = np.full(len(pool), np.inf)
+    chosen = []
     latest = points[len(pool) :]
     for _ in range(min(count, len(pool))):
         for point in latest:
@@ -116,7 +118,8 @@ def _without_replacement(
 ) -> Ints:
     """Stochastic beam search (Kool et al. 2019): the best joint actions under Gumbel noise."""
     actions = np.zeros((1, width), dtype=groups[0][1].dtype)
-    totals, noisy = np.zeros(1), np.zeros(1)
+    totals = np.zeros(1)
+    noisy = np.zeros(1)
     for group, choices, logs in groups:
         if not len(logs):
             return actions[:0]
@@ -127,6 +130,8 @@ def _without_replacement(
             behind = np.log1p(-np.exp(drawn - drawn.max(axis=1, keepdims=True)))
         drawn = -np.logaddexp(-noisy[:, None], behind - drawn)
         best = np.unravel_index(np.argsort(-drawn, axis=None)[:count], sums.shape)
-        actions, totals, noisy = actions[best[0]], sums[best], drawn[best]
+        actions = actions[best[0]]
+        totals = sums[best]
+        noisy = drawn[best]
         actions[:, group] = choices[best[1]]
     return actions

@@ -10,11 +10,12 @@ from acbo_agents.models.encoding import embed
 from acbo_agents.policies.space import NoActionLeft, Space, distinct
 from acbo_envs.graph import Floats, Ints
 
-GENERATIONS, MOST_LISTED = 7, 4096
-# From the first generation to the last: how many actions are parents, and how far a child may move.
-PARENTS, REACH = (24, 3), (0.3, 0.03)
-# What counts as the same action on the unit cube, and the most explorations per √rounds.
-SAME, EXPLORATIONS = 0.02, 8
+GENERATIONS = 7
+MOST_LISTED = 4096  # so few actions are all scored
+PARENTS = (24, 3)  # how many actions have children, from the first generation to the last
+REACH = (0.3, 0.03)  # and how far a child may move
+SAME = 0.02  # the distance on the unit cube within which actions count as the same
+EXPLORATIONS = 8  # at most, per √rounds
 
 
 def search(
@@ -41,7 +42,8 @@ def search(
         chosen = rng.choice(leaders(scores, weights, round(parents)), children)
         grown = distinct(np.vstack([pool, space.near(pool[chosen], reach, rng)]))
         if len(grown) > len(pool):
-            pool, scores = grown, np.vstack([scores, scores_of(grown[len(pool) :])])
+            scores = np.vstack([scores, scores_of(grown[len(pool) :])])
+            pool = grown
     return pool, scores
 
 
@@ -87,7 +89,8 @@ def exploring_if_due(space: Space, past: Floats, rng: np.random.Generator) -> Sp
     A model can rule out what it has never seen. These rounds fill the space in the end, and their
     share falls as 1 / √rounds.
     """
-    points, count = embed(space.graph.actions, past), len(past)
+    points = embed(space.graph.actions, past)
+    count = len(past)
     repeats = cdist(points[-3:], points) < SAME
     due = int(EXPLORATIONS * count**0.5) > int(EXPLORATIONS * (count - 1) ** 0.5)
     if space.taken or not due or repeats.sum(axis=1).max() < 3:

@@ -16,8 +16,8 @@ from acbo_agents.policies.axes import at_share, draw, holds, listing, narrowed, 
 from acbo_envs.graph import CausalGraph, Floats, Input, values_of
 
 _MOST_TRIES = 2**17
-# Where few random actions are allowed, those few walk so many steps per component, of this reach.
-WALK, STRIDE = 4, 0.5
+WALK = 4  # steps per component that allowed actions take, where few random ones are allowed
+STRIDE = 0.5  # the reach of such a step
 
 
 class NoActionLeft(ValueError):
@@ -43,7 +43,8 @@ class Space:
     @classmethod
     def of(cls, graph: CausalGraph, among: Mapping[str, Any] | None = None) -> "Space":
         """``among`` is as for ``Agent.ask``."""
-        among, names = among or {}, [action.name for action in graph.actions]
+        among = among or {}
+        names = [action.name for action in graph.actions]
         if not isinstance(among, Mapping) or set(among) - set(names):
             raise ValueError(f"among must map some of {names} to their values, got {among!r}.")
         axes = [
@@ -130,7 +131,8 @@ class Space:
         most_tries: int,
         rng: np.random.Generator,
     ) -> Floats:
-        rows, tried = self.nothing, 0
+        rows = self.nothing
+        tried = 0
         while tried < most_tries and len(rows) < wanted:
             size = max(batch, tried)
             rows = distinct(np.vstack([rows, self._repaired(propose(size, rng), rng)]))
@@ -142,7 +144,8 @@ class Space:
 
     def _cornered(self, count: int, rng: np.random.Generator) -> Floats:
         """Drawn toward the lower ends, the middle or the upper ends, as a budget's corner is."""
-        anchor, share = rng.choice([0, 0.5, 1], count), 0.001 ** rng.random(count)
+        anchor = rng.choice([0, 0.5, 1], count)
+        share = 0.001 ** rng.random(count)
         shares = anchor + share * (rng.random((len(self.axes), count)) - anchor)
         return np.column_stack(list(map(at_share, self.axes, shares)))
 

@@ -71,7 +71,9 @@ class TeamPerBall:
     """Weights for each ball of nearby contexts. ``team`` waits, untrained, for the next ball."""
 
     def __init__(self, graph: CausalGraph, radius: float, new_team: Callable[[], Team]) -> None:
-        self._graph, self._radius, self._new_team = graph, radius, new_team
+        self._graph = graph
+        self._radius = radius
+        self._new_team = new_team
         self._shown = [graph.adversary.index(graph.inputs[name]) for name in graph.context]
         self.team = new_team()
         self.balls: list[tuple[Floats, Team]] = []
@@ -97,7 +99,8 @@ class TeamPerBall:
         """Those that came with a context like the present one, which replaces theirs."""
         context = self._required(context)
         gaps = self._distances(list(self._context_in(past)), context)
-        names, alike = self._graph.context, past[gaps <= max(self._radius, gaps.min())]
+        names = self._graph.context
+        alike = past[gaps <= max(self._radius, gaps.min())]
         codes = dict(zip(names, self._graph.from_unit(names, context), strict=True))
         return holding(self._graph.adversary, alike, codes)
 
@@ -121,7 +124,8 @@ class TeamPerBall:
         return np.empty(0) if context is None else context
 
     def _distances(self, others: Sequence[Floats], context: Floats) -> Floats:
-        points, names = np.array([context, *others]), self._graph.context
+        points = np.array([context, *others])
+        names = self._graph.context
         parts = [self._graph.inputs[name] for name in names]
         if any(part.log or not part.ordered for part in parts):
             points = embed(parts, self._graph.from_unit(names, points))

@@ -10,7 +10,8 @@ from acbo_agents.data.rounds import numbers
 from acbo_envs.graph import Floats, flag, non_negative, whole_number
 
 # "steady": its share of AdaHedge's rate, and about how many rounds a settled past counts as.
-STEADY_RATE, SETTLED_ROUNDS = 0.7, 50
+STEADY_RATE = 0.7
+SETTLED_ROUNDS = 50
 _STEEPEST = 1e9  # stands for an infinite τ, and leaves ties to chance
 _STATE = ("gap", "rounds", "checked_gap", "anchor", "greedy")
 
@@ -73,14 +74,16 @@ class Weights:
             self.gap += max(0.0, gap)
         self.rounds += 1
         fade = (self.rounds / (self.rounds + 1)) ** self._recency
-        self.totals, self.gap = totals * fade, self.gap * fade
+        self.totals = totals * fade
+        self.gap = self.gap * fade
         if self._steady and self.rounds > SETTLED_ROUNDS and _is_checkpoint(self.rounds):
             self._loosen_if_settled()
 
     def loosen(self, share: float) -> None:
         """Shrink the past to ``share`` and raise an adaptive rate to match: no chance moves."""
         if self._adapts:
-            self.totals, self.gap = self.totals * share, self.gap * share
+            self.totals = self.totals * share
+            self.gap = self.gap * share
             self.anchor = (self.anchor[0] * share, self.anchor[1] * share, self.anchor[2])
 
     def _loosen_if_settled(self) -> None:
@@ -115,7 +118,8 @@ class Weights:
         if self.rounds - rounds > most_rounds:
             share = most_rounds / (self.rounds - rounds)
             self.totals = totals + share * (self.totals - totals)
-            self.gap, self.rounds = gap + share * (self.gap - gap), rounds + math.ceil(most_rounds)
+            self.gap = gap + share * (self.gap - gap)
+            self.rounds = rounds + math.ceil(most_rounds)
         self.anchor = (self.totals, self.gap, self.rounds)
 
     def keep_to_best(self, scores: Floats) -> None:

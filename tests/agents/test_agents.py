@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import acbo_agents
-from acbo_agents import Lemma1, views
+from acbo_agents import Lemma1
+from acbo_agents.oracles import views
 from helpers import run
 
 GENERAL = [

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import acbo_agents
-from acbo_agents import views
-from acbo_agents.team import Team
-from acbo_agents.weights import Weights
+from acbo_agents.oracles import views
+from acbo_agents.policies.team import Team
+from acbo_agents.policies.weights import Weights
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
 from helpers import NETWORK_IDS, run
 

@@ -8,7 +8,7 @@ import pytest
 
 import acbo_agents
 from acbo_agents import Lemma1
-from acbo_agents.weights import Weights
+from acbo_agents.policies.weights import Weights
 from acbo_envs import CausalGraph, Game, Input, Node
 from helpers import run
 

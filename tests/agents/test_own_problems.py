@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 import acbo_agents
 from acbo_agents import CBOMW, CCBOMW, MCBO, IntervalOracle, NeuralOracle
-from acbo_agents.arrays import distinct_in_any_units
+from acbo_agents.data.arrays import distinct_rows
 from acbo_agents.oracles.plausible import Plausible
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node, ObserveAdversary
-from acbo_envs.graph_levels import joint_count, joint_levels
+from acbo_envs.graph import joint_count, joint_levels
 from acbo_envs.networks.parallel import NetworkParallelEnv
 from helpers import LAB, lab_trial, optimise, run
 
@@ -297,4 +297,4 @@ def test_joint_actions_are_counted_without_listing_them(levels, most):
 
 
 def test_a_large_input_does_not_drown_a_small_one():
-    assert len(distinct_in_any_units(np.array([[1e12, 1e-6], [1e12, 1e-5]]))[0]) == 2
+    assert len(distinct_rows(np.array([[1e12, 1e-6], [1e12, 1e-5]]))[0]) == 2

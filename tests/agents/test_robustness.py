@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 import acbo_agents
 from acbo_agents import CBOMW
 from acbo_agents.models import GaussianProcess, kernels
-from acbo_agents.models.beliefs import CheckedBelief
-from acbo_agents.scales import Scales
-from acbo_agents.weights import Weights
+from acbo_agents.models.node_model import CalibratedNodeModel
+from acbo_agents.models.scales import Scales
+from acbo_agents.policies.weights import Weights
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
 from acbo_envs.networks.published import built_in
 from helpers import run
@@ -164,20 +164,20 @@ def test_noisy_rounds_rarely_need_new_bounds():
 )
 def test_a_much_revised_model_needs_a_greater_surprise(revisions, error, at_once):
     model = GaussianProcess(kernels.Product([[0]]), 1, noise=0.01)
-    belief, x = CheckedBelief(model, 0.01, [None], narrow=True), np.linspace(0, 1, 50)
-    belief.learn(np.c_[x, x / 2], unease=0)
+    belief, x = CalibratedNodeModel(model, 0.01, [None], narrow=True), np.linspace(0, 1, 50)
+    belief.learn(np.c_[x, x / 2], stall=0)
     belief.revision = revisions
-    belief.learn(np.array([[0.5, 0.25 + error]]), unease=0)
+    belief.learn(np.array([[0.5, 0.25 + error]]), stall=0)
     assert (belief.revision > revisions) == at_once
 
 
 @pytest.mark.parametrize(("error", "refitted"), [(0.01, False), (0.4, True)])
 def test_a_surprise_has_the_kernel_fitted_again(error, refitted):
     model = GaussianProcess(kernels.Product([[0]]), 1, noise=0)
-    belief, x = CheckedBelief(model, 0, [None], narrow=True), np.linspace(0, 1, 20)
-    belief.learn(np.c_[x, x / 2], unease=0)
+    belief, x = CalibratedNodeModel(model, 0, [None], narrow=True), np.linspace(0, 1, 20)
+    belief.learn(np.c_[x, x / 2], stall=0)
     before = model.theta.copy()
-    belief.learn(np.array([[0.5, 0.25 + error]]), unease=0)
+    belief.learn(np.array([[0.5, 0.25 + error]]), stall=0)
     assert len(model.samples) == 21
     assert (model.theta != before).any() == refitted
 

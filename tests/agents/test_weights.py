@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.special import softmax
 
-from acbo_agents.weights import RegretMatching, Weights
+from acbo_agents.policies.weights import RegretMatching, Weights
 
 reward_rounds = arrays(
     float, array_shapes(min_dims=2, max_dims=2, max_side=30), elements=st.floats(0, 1)

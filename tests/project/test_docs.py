@@ -93,7 +93,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "module", ["acbo_envs.graph", "acbo_envs.networks.game", "acbo_agents.cbo_mw"]
+    "module", ["acbo_envs.graph", "acbo_envs.networks.game", "acbo_agents.algorithms.cbo_mw"]
 )
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(importlib.import_module(module))

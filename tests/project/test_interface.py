@@ -1,7 +1,8 @@
 """What an editor, a type checker and a program of an earlier release see."""
 
 import inspect
-from importlib import import_module
+import re
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import gymnasium as gym
@@ -11,8 +12,8 @@ import pytest
 import acbo_agents
 import acbo_bench
 import acbo_envs
-from acbo_agents import CBOMW
-from acbo_envs.moved import MOVED
+from acbo_agents import CBOMW, with_options
+from acbo_envs import Input
 from helpers import LAB
 
 GAME = "ACBO/Alpine-Penny-v0"
@@ -22,8 +23,8 @@ GAME = "ACBO/Alpine-Penny-v0"
 def test_options_are_typed_and_documented_keywords_that_all_arrive(agent, monkeypatch):
     _, *keywords = inspect.signature(agent).parameters.values()
     assert all(p.kind is p.KEYWORD_ONLY and p.annotation is not p.empty for p in keywords)
-    owner = next(parent for parent in agent.__mro__ if "__init__" in vars(parent))
-    assert all(f" {p.name}: " in owner.__doc__ for p in keywords)
+    assert all(re.search(rf" {p.name}: \S", agent.__doc__) for p in keywords)
+    assert {p.name for p in keywords} == {"seed", "horizon", *agent.defaults}
     monkeypatch.setattr(agent, "_set_up", lambda self, *first, **rest: vars(self).update(rest))
     given = {name: object() for name in agent.defaults}
     assert vars(agent(LAB, **given)) == given
@@ -42,15 +43,44 @@ def test_a_subclass_may_still_declare_its_options_as_defaults():
         CBOMW(LAB, mood="bold")
 
 
-def test_the_names_of_release_0_1_lead_to_the_same_things():
-    from acbo_agents.bounds import Bounds, Lemma1
-    from acbo_agents.models import Model
-    from acbo_agents.optimist import Optimist
-    from acbo_envs.networks.adversaries import Situation
+@pytest.mark.parametrize("decorator", [with_options, dataclass(kw_only=True, repr=False)])
+def test_a_subclass_inherits_options_and_adds_its_own_as_fields(decorator):
+    @decorator
+    class Mine(CBOMW):
+        beta: float = 2
+        moods: list = field(default_factory=list)
 
-    exported = acbo_agents.Lemma1, acbo_agents.Model, acbo_agents.Optimist, acbo_envs.Situation
-    assert exported == (Lemma1, Model, Optimist, Situation)
-    assert isinstance(CBOMW(LAB).bounds, Bounds)
+    assert Mine.defaults == CBOMW.defaults | {"beta": 2, "moods": []}
+    agent = Mine(LAB, seed=3, moods=["bold"], tau=1)
+    assert agent.options == Mine.defaults | {"moods": ["bold"], "tau": 1}
+    assert (agent.seed, agent.beta, agent.tau, agent.moods) == (3, 2, 1, ["bold"])
+    with pytest.raises(ValueError, match="beta must be"):
+        Mine(LAB, beta=-1)
+
+
+def test_a_subclass_keeps_its_own_use_of_an_options_name():
+    class Mine(CBOMW):
+        def _start(self):
+            super()._start()
+            self.model = "mine"
+
+        def oracle(self):
+            return 7
+
+    agent = Mine(LAB)
+    assert (agent.model, agent.oracle(), agent.options["model"]) == ("mine", 7, None)
+
+
+@pytest.mark.parametrize("name", acbo_agents.AGENTS)
+def test_every_option_is_checked_when_the_agent_is_made(name):
+    in_city = name in ("coverage-mw", "proportional", "replay")
+    graph = gym.make("ACBO/SMS-v0" if in_city else "ACBO/Stackelberg-v0").unwrapped.graph
+    with_ranges = graph.changed(actions=[Input("a0", bounds=(0, 1))]) if not in_city else graph
+    for each in (graph, with_ranges):
+        acbo_agents.make(name, each)
+        for option in acbo_agents.AGENTS[name].defaults:
+            with pytest.raises((ValueError, TypeError), match=option):
+                acbo_agents.make(name, each, **{option: "misspelt"})
 
 
 @pytest.mark.parametrize("package", [acbo_envs, acbo_agents, acbo_bench])
@@ -74,11 +104,3 @@ def test_reset_warns_of_options_that_it_ignores(env_id):
     for env in (gym.make(env_id), pettingzoo.make("parallel", env_id)):
         with pytest.warns(UserWarning, match=r"ignores the options \['horizon'\]"):
             env.reset(options={"horizon": 5})
-
-
-@pytest.mark.parametrize("path", MOVED)
-def test_a_module_that_has_moved_is_found_at_its_old_path(path):
-    package, _, name = path.rpartition(".")
-    module, first_heir = import_module(path), import_module(MOVED[path][0])
-    assert getattr(import_module(package), name) is module
-    assert {name for name in vars(first_heir) if name[0] != "_"} <= set(vars(module))

@@ -19,8 +19,8 @@ from acbo_envs.graph import Floats, Ints, non_negative
 if TYPE_CHECKING:
     from acbo_envs.rides import Rides
 
-# Each night, so many trucks are considered, each for so many other depots.
-TRUCKS_A_NIGHT, DEPOTS_A_TRUCK = 10, 6
+TRUCKS_A_NIGHT = 10  # that are considered for a move
+DEPOTS_A_TRUCK = 6  # that each of those might go to
 # Without docks, riders start some way from any depot. The data says which share of a walk is left.
 WALK_SHARES = (1.0, 0.6)
 
@@ -46,7 +46,8 @@ class Replay(Agent):
         from acbo_agents.algorithms.fleet.demand import Demand  # loads Numba
 
         self._beta = non_negative("beta", self.options["beta"])
-        self._load, self._size = geography.bikes_per_truck, len(geography.positions_km)
+        self._load = geography.bikes_per_truck
+        self._size = len(geography.positions_km)
         self._models = [Demand(geography, share) for share in WALK_SHARES]
 
     def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
@@ -57,7 +58,9 @@ class Replay(Agent):
             raise ValueError(
                 "served_trips must be four columns: starts, ends, pickups and returns."
             )
-        starts, ends, depots = trips[0], trips[1], trips[2:]
+        starts = trips[0]
+        ends = trips[1]
+        depots = trips[2:]
         timely = ((starts >= 0) & (starts < 86_400) & (ends >= starts)).all()
         if not (timely and np.isin(depots, np.arange(self._size)).all()):
             raise ValueError(
