@@ -1,15 +1,23 @@
-"""The module paths of earlier releases, for all three packages; it imports a module on demand."""
+"""The module paths and names of earlier releases, for all three packages, imported on demand.
 
+Many modules once had a leading underscore. Such a path needs no row here: unless it has one, it
+leads where the same path without the underscore does.
+"""
+
+import re
 import sys
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import find_spec
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-# By old package and module: where that is now. One that was split lists all its heirs.
-_HOMES = {
+# By package and first path: where that module is now. One that was split lists all its heirs.
+_FIRST_PATHS = {
     "acbo_agents": {
         "advice": "answers.advice",
         "analyst": "answers.analyst",
@@ -34,7 +42,6 @@ _HOMES = {
         "models.coverage": "algorithms.fleet.coverage",
         "models.demand": "algorithms.fleet.demand",
         "moves": "policies.moves",
-        "options": "options acbo_envs.graph",
         "pictures": "answers.pictures",
         "posterior": "models.fitted.forward",
         "proportional": "algorithms.fleet.proportional",
@@ -46,7 +53,6 @@ _HOMES = {
         "search": "policies.search",
         "space": "policies.space",
         "stackel_ucb": "algorithms.stackel_ucb",
-        "storage": "storage",
         "team": "policies.team",
         "translation": "data.translation data.logs",
         "views": "oracles.views",
@@ -91,9 +97,6 @@ _HOMES = {
         "graph_levels": "graph.levels",
         "graph_parts": "graph.parts",
         "graph_rides": "rides",
-        "graph.rides": "rides",
-        "graph.compiling": "compiling",
-        "front": "single_player",
         "mobility.hindsight": "mobility.planning.hindsight",
         "mobility.readers.columns": "tables.headings mobility.readers.fields",
         "mobility.readers.dates": "tables.dates",
@@ -107,44 +110,120 @@ _HOMES = {
         "mobility.readers.workbooks": "tables.workbooks",
     },
 }
-MOVED = {
-    f"{package}.{old}": [
-        new if new.startswith("acbo_") else f"{package}.{new}" for new in homes.split()
-    ]
-    for package, modules in _HOMES.items()
-    for old, homes in modules.items()
+# The same for the paths that came after those. These have no bearing on ``FORMER_NAMES``.
+_LATER_PATHS: dict[str, dict[str, str]] = {
+    "acbo_agents": {},
+    "acbo_envs": {
+        "front": "single_player",
+        "graph.compiling": "compiling",
+        "graph.rides": "rides",
+    },
 }
-_RENAMED = {"Bounds": "Confidence", "Learner": "Agent"}
+# By today's module and old name: the new name, or "module:name" if it is in another module.
+RENAMED = {
+    "acbo_agents.agent": {"Learner": "Agent"},
+    "acbo_agents.options": {
+        "non_negative": "acbo_envs.graph:non_negative",
+        "flag": "acbo_envs.graph:flag",
+    },
+    "acbo_agents.oracles.confidence": {"Bounds": "Confidence"},
+    "acbo_bench.studies.store": {"Record": "Entry"},
+}
+# By package: the modules whose first path had an underscore.
+_FIRST_UNDERSCORED = {
+    "acbo_agents.answers": "check dependence watch",
+    "acbo_agents.data": "logs record refusals",
+    "acbo_agents.models": "evidence noise product solvers",
+    "acbo_agents.models.fitted": "failures fitting graph node regressions support",
+    "acbo_agents.oracles": "improvement",
+    "acbo_agents.policies": "axes greedy listed pending policy teams unlisted",
+    "acbo_envs": "moved",
+    "acbo_envs.graph": "candidates shares values",
+    "acbo_envs.mobility": "stock_map",
+    "acbo_envs.mobility.planning": "nights outlook search",
+    "acbo_envs.mobility.readers": "durations fields positions",
+    "acbo_envs.networks": "actions published trials",
+    "acbo_envs.routing": "drivers match paths picture roads seats tntp town traffic",
+    "acbo_bench.reports": "recommendations road_outputs",
+    "acbo_bench.running": "routing trials",
+}
+
+
+def _in_full(paths: dict[str, dict[str, str]]) -> dict[str, list[str]]:
+    return {
+        f"{package}.{old}": [
+            new if new.startswith("acbo_") else f"{package}.{new}" for new in homes.split()
+        ]
+        for package, modules in paths.items()
+        for old, homes in modules.items()
+    }
+
+
+MOVED = _in_full(_FIRST_PATHS) | _in_full(_LATER_PATHS)
 # What a module is called in the keys of stored runs, which a move must not change.
-FORMER_NAMES = {heirs[0]: old for old, heirs in MOVED.items()} | {
+FORMER_NAMES = {
+    **{heirs[0]: old for old, heirs in _in_full(_FIRST_PATHS).items()},
+    **{
+        f"{package}.{module}": f"{package}._{module}"
+        for package, modules in _FIRST_UNDERSCORED.items()
+        for module in modules.split()
+    },
     "acbo_agents.agent": "acbo_agents.agent",
     "acbo_agents.oracles.confidence": "acbo_agents.confidence",
+    "acbo_envs.compiling": "acbo_envs.graph.compiling",
     "acbo_envs.graph.graph": "acbo_envs.graph",
+    "acbo_envs.single_player": "acbo_envs.front",
 }
+
+
+def _heirs(path: str) -> list[str]:
+    """The modules that an old path leads to; none if it is no old path."""
+    if path in MOVED:
+        return MOVED[path]
+    package, _, name = path.rpartition(".")
+    if package.partition(".")[0] not in _FIRST_PATHS or not re.fullmatch(r"_[a-z]\w*", name):
+        return []
+    plain = f"{package}.{name[1:]}"
+    if plain in MOVED:
+        return MOVED[plain]
+    return [plain] if find_spec(plain) else []
+
+
+def old_attribute(module: str, name: str) -> Any:
+    """What a module once had under this name: something since renamed, or a module since moved."""
+    if new := RENAMED.get(module, {}).get(name):
+        return resolve_name(new if ":" in new else f"{module}:{new}")
+    if "__path__" in vars(sys.modules[module]) and _heirs(f"{module}.{name}"):
+        return import_module(f"{module}.{name}")
+    raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+
+def _serve_old_attributes(module: ModuleType) -> None:
+    if module.__name__ in RENAMED or "__path__" in vars(module):
+        vars(module).setdefault("__getattr__", partial(old_attribute, module.__name__))
+
+
+def old_modules_of(package: str) -> Callable[[str], Any]:
+    """A package's ``__getattr__``. The modules that it has imported by now get theirs, too."""
+    for path, module in list(sys.modules.items()):
+        if path.startswith(f"{package}."):
+            _serve_old_attributes(module)
+    return partial(old_attribute, package)
 
 
 class _OldPaths(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED else None
+        return ModuleSpec(name, self) if _heirs(name) else None
 
     def exec_module(self, module: ModuleType) -> None:
-        heirs = [import_module(name) for name in MOVED[module.__name__]]
+        heirs = [import_module(path) for path in _heirs(module.__name__)]
+        for heir in heirs:
+            _serve_old_attributes(heir)
+            names = [name for name in vars(heir) if not name.startswith("__")]
+            names += RENAMED.get(heir.__name__, {})
+            vars(module).update({name: getattr(heir, name) for name in names})
         if len(heirs) == 1:  # the very same module, so that setting a constant on it has effect
             sys.modules[module.__name__] = heirs[0]
-            return
-        names = {n: v for heir in heirs for n, v in vars(heir).items() if not n.startswith("__")}
-        vars(module).update(names | {old: names[n] for old, n in _RENAMED.items() if n in names})
-
-
-def old_modules_of(package: str) -> Callable[[str], Any]:
-    """A package's ``__getattr__``: its old modules were attributes of it, too."""
-
-    def attribute(name: str) -> Any:
-        if f"{package}.{name}" not in MOVED:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return import_module(f"{package}.{name}")
-
-    return attribute
 
 
 FINDER = _OldPaths()

@@ -1,6 +1,7 @@
 """Describes a study, runs it and reads its results; it may import the games and the agents."""
 
 import sys
+from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
@@ -49,10 +50,20 @@ class _OldPathsOnDemand:
     """The table of old paths comes with the games, so it is loaded only if a module is missing."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        ours = name.rpartition(".")[0] == __name__
+        ours = name.startswith(f"{__name__}.")
         return import_module("acbo_envs.moved").FINDER.find_spec(name) if ours else None
 
 
+def _old_module(folder: str, name: str) -> Any:
+    """A folder's ``__getattr__``. All old paths in the folders have an underscore."""
+    if name.startswith("_") and not name.startswith("__"):
+        return import_module("acbo_envs.moved").old_attribute(folder, name)
+    raise AttributeError(f"module {folder!r} has no attribute {name!r}")
+
+
+for _name in ("commands", "reports", "running", "studies"):
+    _folder = import_module(f"{__name__}.{_name}")
+    vars(_folder)["__getattr__"] = partial(_old_module, _folder.__name__)
 sys.meta_path.insert([*sys.meta_path, PathFinder].index(PathFinder) + 1, _OldPathsOnDemand())
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these

@@ -7,7 +7,8 @@ import pytest
 from matplotlib.image import imread
 
 import acbo_agents
-from acbo_bench import catalogue, cli
+from acbo_bench import cli
+from acbo_bench.commands import catalogue
 from helpers import ALL_IDS, run
 
 GAME = "ACBO/Dropwave-Penny-v0"
@@ -117,7 +118,7 @@ def test_version_help_and_list_import_nothing_heavy(acbo):
 
 def test_a_fault_is_not_presented_as_the_users_mistake(acbo, monkeypatch, capsys):
     assert "Traceback" in acbo("report", "--traceback", status=1)
-    monkeypatch.setattr("acbo_bench.report.write_report", lambda folder: int("slip"))
+    monkeypatch.setattr("acbo_bench.reports.report.write_report", lambda folder: int("slip"))
     monkeypatch.setattr("sys.argv", ["acbo", "report"])
     monkeypatch.setattr("warnings.showwarning", None)
     with pytest.raises(SystemExit, match="1"):

@@ -12,8 +12,9 @@ import pandas as pd
 import psutil
 import pytest
 
-from acbo_bench import AgentSpec, GameSpec, Study, load_results, objects, run_study, sources
-from acbo_bench.text import as_latex
+from acbo_bench import AgentSpec, GameSpec, Study, load_results, run_study
+from acbo_bench.reports.text import as_latex
+from acbo_bench.running import objects, sources
 
 GAME = "ACBO/Alpine-Penny-v0"
 AGENT = """
@@ -182,7 +183,9 @@ def test_a_cluster_that_has_lost_its_workers_is_given_up(tmp_path):
 def test_a_worker_behind_a_launcher_ends_with_the_command():
     """As in a Windows virtual environment, where the command is not the worker's parent."""
     with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as command:
-        program = "import sys, time; from acbo_bench.local import _follow_parent as follow; "
+        program = (
+            "import sys, time; from acbo_bench.running.local import _follow_parent as follow; "
+        )
         program += f"follow({command.pid}, sys.path[:]); print(flush=True); time.sleep(60)"
         with psutil.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as worker:
             worker.stdout.readline()

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import acbo_agents
-from acbo_bench import AgentSpec, GameSpec, Study, load_results, read_study, run_study, store
-from acbo_bench.report import write_report
-from acbo_bench.study_file import SHIPPED
+from acbo_bench import AgentSpec, GameSpec, Study, load_results, read_study, run_study
+from acbo_bench.reports.report import write_report
+from acbo_bench.studies import store
+from acbo_bench.studies.study import SHIPPED
 from helpers import run
 
 GAME = "ACBO/Dropwave-Penny-v0"

@@ -13,7 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from acbo_envs.mobility.city import load_city
-from acbo_envs.mobility.readers import read_stations, read_trips, read_weather, records
+from acbo_envs.mobility.readers import read_stations, read_trips, read_weather
+from acbo_envs.tables import records
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 FOLDER = Path(__file__).parents[1] / "cases"

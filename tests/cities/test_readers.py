@@ -11,8 +11,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from acbo_envs.mobility.city import load_city
-from acbo_envs.mobility.readers import read_depots, read_stations, read_trips, read_weather, tables
-from acbo_envs.mobility.readers.dates import parse_moments
+from acbo_envs.mobility.readers import read_depots, read_stations, read_trips, read_weather
+from acbo_envs.tables import reading
+from acbo_envs.tables.dates import parse_moments
 
 TRIPS = """started_at,note,start_lat,start_lng,end_lat,end_lng
 2024-03-13 17:05:00,café,38.25,-85.75,38.26,-85.74
@@ -195,7 +196,7 @@ def test_bad_trip_files_name_their_cause(saved, content, cause):
 
 
 def test_too_many_rows_are_refused(saved, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_ROWS", 1)
+    monkeypatch.setattr(reading, "MAX_ROWS", 1)
     with pytest.raises(ValueError, match="over the limit"):
         read_trips(saved(TRIPS))
 

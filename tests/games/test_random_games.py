@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from acbo_bench import overview, read_study
+from acbo_bench import read_study
+from acbo_bench.reports import overview
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
 
 

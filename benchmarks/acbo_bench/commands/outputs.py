@@ -12,7 +12,7 @@ from acbo_bench.commands.terminal import print_table
 from acbo_bench.reports import city_outputs, overview, plots, recommendations, road_outputs, tables
 from acbo_bench.reports.text import as_csv, file_stem, plus_minus
 from acbo_bench.running.runner import Outcome
-from acbo_bench.studies.store import Record, digest
+from acbo_bench.studies.store import Entry, digest
 from acbo_envs.graph import counted
 
 Files = dict[str, str | bytes]
@@ -32,7 +32,7 @@ def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
     console.print(f"Wrote {', '.join(files)} to {folder}")
 
 
-def _show_recommendations(runs: list[Record], references: list[Record], console: Console) -> Files:
+def _show_recommendations(runs: list[Entry], references: list[Entry], console: Console) -> Files:
     trials = recommendations.trials_table(runs, references)
     summary = recommendations.summary_table(trials)
     for title, table in recommendations.as_text(summary):

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from acbo_bench.reports import plots, tables
-from acbo_bench.studies.store import Record
+from acbo_bench.studies.store import Entry
 
 NOTE = (
     "Each cell is the true value of what is recommended after so many trials. Random search, like "
@@ -19,12 +19,12 @@ NOTE = (
 _RANDOM_SEARCH = "random-search"
 
 
-def split(runs: Sequence[Record]) -> tuple[list[Record], list[Record]]:
+def split(runs: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
     """The runs that are judged by regret, and those that are judged by their recommendations."""
     return [run for run in runs if "goal" not in run], [run for run in runs if "goal" in run]
 
 
-def trials_table(runs: Sequence[Record], references: Sequence[Record]) -> pd.DataFrame:
+def trials_table(runs: Sequence[Entry], references: Sequence[Entry]) -> pd.DataFrame:
     """A row per run and trial, with random search's after the agents' and each game's goal."""
     rounds, scale = tables.rounds_table(runs), tables.reference_table(runs, references)
     if not scale.empty:  # random search may also have been named as an agent

@@ -16,7 +16,7 @@ from acbo_bench.reports import city_outputs, overview, plots, recommendations, r
 from acbo_bench.reports.comparison import comparison_table
 from acbo_bench.reports.text import as_latex, as_markdown
 from acbo_bench.studies import store
-from acbo_bench.studies.store import Record
+from acbo_bench.studies.store import Entry
 from acbo_envs.drawing import draw_graph
 from acbo_envs.graph import from_data
 
@@ -48,7 +48,7 @@ def write_report(folder: Path) -> list[Path]:
     return [folder / name for name in files]
 
 
-def _recommendation_parts(runs: Sequence[Record], references: Sequence[Record]) -> dict[str, Any]:
+def _recommendation_parts(runs: Sequence[Entry], references: Sequence[Entry]) -> dict[str, Any]:
     summary = recommendations.summary_table(recommendations.trials_table(runs, references))
     return {
         "recommended": list(recommendations.as_text(summary)),
@@ -58,7 +58,7 @@ def _recommendation_parts(runs: Sequence[Record], references: Sequence[Record]) 
 
 
 def _regret_parts(
-    runs: Sequence[Record], reference_runs: Sequence[Record], descriptions: Sequence[Record]
+    runs: Sequence[Entry], reference_runs: Sequence[Entry], descriptions: Sequence[Entry]
 ) -> dict[str, Any]:
     rounds = tables.rounds_table(runs)
     references = tables.reference_table(runs, reference_runs)
@@ -95,8 +95,8 @@ def _own_table(rows: pd.DataFrame) -> dict[str, Any]:
 
 def _section(
     name: str,
-    game: Record | None,
-    runs: Sequence[Record],
+    game: Entry | None,
+    runs: Sequence[Entry],
     rounds: pd.DataFrame,
     references: pd.DataFrame,
     agents: list[str],
@@ -133,7 +133,7 @@ def _embedded(figures: dict[str, Figure]) -> dict[str, str]:
     return {name: base64.b64encode(plots.png(figure)).decode() for name, figure in figures.items()}
 
 
-def _settings(runs: Sequence[Record], rounds: pd.DataFrame) -> str:
+def _settings(runs: Sequence[Entry], rounds: pd.DataFrame) -> str:
     by_key = {store.digest(run["settings"]): run["settings"] for run in runs}
     agents = {
         name: by_key[key]

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from acbo_bench.reports import plots
 from acbo_bench.reports.text import plus_minus
-from acbo_bench.studies.store import Record, digest
+from acbo_bench.studies.store import Entry, digest
 from acbo_envs.routing.picture import draw
 
 NOTE = (
@@ -17,7 +17,7 @@ NOTE = (
 )
 
 
-def as_text(rounds: pd.DataFrame, references: pd.DataFrame, roads: Record) -> pd.DataFrame:
+def as_text(rounds: pd.DataFrame, references: pd.DataFrame, roads: Entry) -> pd.DataFrame:
     """Each agent's last round, as the mean and its standard error over seeds."""
 
     def cell(values: pd.Series) -> str:
@@ -31,7 +31,7 @@ def as_text(rounds: pd.DataFrame, references: pd.DataFrame, roads: Record) -> pd
     return pd.DataFrame(rows, columns=["agent", "raw regret", "congestion"])
 
 
-def curves(rounds: pd.DataFrame, references: pd.DataFrame, roads: Record) -> Figure:
+def curves(rounds: pd.DataFrame, references: pd.DataFrame, roads: Entry) -> Figure:
     figure = Figure(figsize=(9.6, 3.9), layout="constrained")
     regret, congestion = figure.subplots(1, 2)
     for axes, column in ((regret, "raw_regret"), (congestion, "congestion")):
@@ -43,7 +43,7 @@ def curves(rounds: pd.DataFrame, references: pd.DataFrame, roads: Record) -> Fig
     return figure
 
 
-def network(rounds: pd.DataFrame, runs: Sequence[Record], roads: Record) -> Figure:
+def network(rounds: pd.DataFrame, runs: Sequence[Entry], roads: Entry) -> Figure:
     """The loads if no one learns, and in the last round of the best agent's first seed."""
     last = rounds[rounds["round"] == rounds["round"].max()]
     best = last.groupby("agent")["raw_regret"].mean().idxmin()

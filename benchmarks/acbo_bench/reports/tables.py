@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from acbo_bench.studies import labels, store
-from acbo_bench.studies.store import Record
+from acbo_bench.studies.store import Entry
 
 MIXED_OPPONENTS = (
     "These agents met different opponents, so their figures do not rank them: the adversary "
@@ -29,17 +29,17 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     return rounds_table(stored_runs(Path(folder)))
 
 
-def stored_runs(folder: Path) -> list[Record]:
+def stored_runs(folder: Path) -> list[Entry]:
     if not (runs := store.read_all(folder / "runs")):
         raise ValueError(f"{folder} holds no results. Name the --out folder of `acbo bench`.")
     return labels.latest(folder, runs)
 
 
-def rounds_table(runs: Sequence[Record]) -> pd.DataFrame:
+def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
     games, agents = game_names(runs), _agent_names(runs)
     tables = []
 
-    def position(run: Record) -> tuple[Any, ...]:
+    def position(run: Entry) -> tuple[Any, ...]:
         game, agent = run["labels"]["rank"]
         return game, games[game_key(run)], agent, agents[_agent_key(run)], run["settings"]["seed"]
 
@@ -92,18 +92,18 @@ def summary_table(rounds: pd.DataFrame) -> pd.DataFrame:
     return summary.reset_index()
 
 
-def games_by_name(runs: Sequence[Record], games: Sequence[Record]) -> dict[str, Record]:
+def games_by_name(runs: Sequence[Entry], games: Sequence[Entry]) -> dict[str, Entry]:
     """The stored description of each game that ``runs`` played, under its name in the tables."""
     names = game_names(runs)
     return {names[key]: game for game in games if (key := store.digest(game["settings"])) in names}
 
 
-def game_key(run: Record) -> str:
+def game_key(run: Entry) -> str:
     return store.digest(run["settings"]["game"])
 
 
-def game_names(runs: Sequence[Record]) -> dict[str, str]:
-    def facts(run: Record) -> dict[str, Any]:
+def game_names(runs: Sequence[Entry]) -> dict[str, str]:
+    def facts(run: Entry) -> dict[str, Any]:
         game = run["settings"]["game"]
         hashes = {name: store.digest(value)[:6] for name, value in game["data"].items()}
         return {"id": game["id"]} | game["options"] | hashes
@@ -111,13 +111,13 @@ def game_names(runs: Sequence[Record]) -> dict[str, str]:
     return _distinct_names(runs, "game", game_key, facts)
 
 
-def _agent_key(run: Record) -> str:
+def _agent_key(run: Entry) -> str:
     settings = [run["settings"][part] for part in ("agent", "announce", "version")]
     return store.digest([*settings, run["labels"]["agent"]])
 
 
-def _agent_names(runs: Sequence[Record]) -> dict[str, str]:
-    def facts(run: Record) -> dict[str, Any]:
+def _agent_names(runs: Sequence[Entry]) -> dict[str, str]:
+    def facts(run: Entry) -> dict[str, Any]:
         settings, agent = run["settings"], run["settings"]["agent"]
         shared = {"announce": settings["announce"], "version": settings["version"]}
         source = (agent["source"] or "")[:6]
@@ -127,10 +127,10 @@ def _agent_names(runs: Sequence[Record]) -> dict[str, str]:
 
 
 def _distinct_names(
-    runs: Sequence[Record],
+    runs: Sequence[Entry],
     part: str,
-    key: Callable[[Record], str],
-    facts: Callable[[Record], Mapping[str, Any]],
+    key: Callable[[Entry], str],
+    facts: Callable[[Entry], Mapping[str, Any]],
 ) -> dict[str, str]:
     """Labels by key. Where different settings share a label, what differs is added to it."""
     by_label: dict[str, dict[str, Mapping[str, Any]]] = {}
@@ -151,7 +151,7 @@ def _distinct_names(
     return names
 
 
-def _opponent(run: Record) -> str:
+def _opponent(run: Entry) -> str:
     if "goal" in run:
         return "chance"
     if "links" in run:
@@ -163,7 +163,7 @@ def _opponent(run: Record) -> str:
     return f"best response to {answers}"
 
 
-def reference_table(runs: Sequence[Record], references: Sequence[Record]) -> pd.DataFrame:
+def reference_table(runs: Sequence[Entry], references: Sequence[Entry]) -> pd.DataFrame:
     """The reference players' rounds, under the same game names as ``runs``.
 
     Where a game was played with and without announcements, the announced references are shown.

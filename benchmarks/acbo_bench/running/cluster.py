@@ -11,7 +11,7 @@ from typing import Any
 
 from acbo_bench.running.jobs import Job, execute
 from acbo_bench.running.local import CRASHED, Executor, Outcomes
-from acbo_bench.studies.store import Record
+from acbo_bench.studies.store import Entry
 
 WORKER_TIMEOUT = 60.0
 # Runs set process-wide seeds and thread limits, so a worker's threads take turns.
@@ -107,7 +107,7 @@ def _outcomes(client: Any, watch: _Watch, jobs: Mapping[int, Job]) -> Outcomes:
         yield futures[future], outcome
 
 
-def _run(expected_version: str, rest: Sequence[Any], game: bytes) -> Record:
+def _run(expected_version: str, rest: Sequence[Any], game: bytes) -> Entry:
     if version("acbo") != expected_version:
         raise RuntimeError(f"a worker has acbo {version('acbo')}, not {expected_version}")
     with _ONE_AT_A_TIME:

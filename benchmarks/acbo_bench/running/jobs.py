@@ -26,7 +26,7 @@ from acbo_bench.running.routing import is_self_play, play_drivers
 from acbo_bench.running.sources import Sources
 from acbo_bench.running.trials import RandomSearch, play_trials
 from acbo_bench.studies import store
-from acbo_bench.studies.store import Record
+from acbo_bench.studies.store import Entry
 from acbo_bench.studies.study import FILE_OPTIONS, AgentSpec, GameSpec
 from acbo_envs import TrialEnv
 from acbo_envs.checks import option_defaults
@@ -58,7 +58,7 @@ class PreparedGame:
             self.env.unwrapped.hindsight()  # searched once here, not in every run
         return objects.pickled(self.env, self.sources)
 
-    def description(self) -> Record:
+    def description(self) -> Entry:
         """What a report needs in order to draw the game."""
         game = self.env.unwrapped
         city = _describe_city(game) if hasattr(game, "city") else None
@@ -204,7 +204,7 @@ def _our_agent(name: str, params: Mapping[str, Any], env: Any, seed: int) -> Any
 
 def execute(
     pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool, needed: Sources
-) -> Record:
+) -> Entry:
     """Play one run, on any worker. The result holds either ``rounds`` or a ``traceback``."""
     with user_sources.importing(needed):
         try:
@@ -216,7 +216,7 @@ def execute(
             return {"traceback": traceback.format_exc()}
 
 
-def _play(pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool) -> Record:
+def _play(pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool) -> Entry:
     env, factory = cloudpickle.loads(pickled_env), cloudpickle.loads(pickled_factory)
     _seed_global_generators(seed)
     with threadpool_limits(1):
@@ -230,7 +230,7 @@ def _play(pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool)
     return record | {"seconds": time.perf_counter() - start}
 
 
-def _play_rounds(env: Any, agent: Any, seed: int, announce: bool) -> Record:
+def _play_rounds(env: Any, agent: Any, seed: int, announce: bool) -> Entry:
     episode = acbo_agents.play(env, agent, seed=seed, announce=announce)
     rounds = {field.name: getattr(episode, field.name).tolist() for field in fields(episode)}
     rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may say 2.0 for 2

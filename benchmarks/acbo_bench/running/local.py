@@ -15,9 +15,9 @@ import psutil
 from joblib import Parallel, cpu_count, delayed, parallel_config
 
 from acbo_bench.running.jobs import Job, execute
-from acbo_bench.studies.store import Record
+from acbo_bench.studies.store import Entry
 
-Outcomes = Generator[tuple[int, Record], None, None]
+Outcomes = Generator[tuple[int, Entry], None, None]
 Executor = Callable[[Sequence[Job]], Outcomes]
 
 CRASHED = {"traceback": "The worker process died: a crash in the agent, or too little memory."}
@@ -60,7 +60,7 @@ def _pool(jobs: dict[int, Job], workers: int) -> Outcomes:
             outcomes.close()
 
 
-def _run(index: int, *arguments: Any) -> tuple[int, Record]:
+def _run(index: int, *arguments: Any) -> tuple[int, Entry]:
     return index, execute(*arguments)
 
 

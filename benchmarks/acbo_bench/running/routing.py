@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import acbo_agents
-from acbo_bench.studies.store import Record
+from acbo_bench.studies.store import Entry
 from acbo_envs.routing.env import RoutingEnv
 
 
@@ -14,7 +14,7 @@ def is_self_play(game: object) -> bool:
     return isinstance(game, RoutingEnv) and game.adversary == "learning"
 
 
-def play_drivers(game: RoutingEnv, factory: Callable[..., Any], seed: int) -> Record:
+def play_drivers(game: RoutingEnv, factory: Callable[..., Any], seed: int) -> Entry:
     """The ``rounds``, as means over the learners, and the last round's ``links``."""
     env, seats = game.together()
     seeds = np.random.SeedSequence(seed).generate_state(len(seats)).tolist()

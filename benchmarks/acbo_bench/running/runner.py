@@ -18,7 +18,7 @@ from acbo_bench.running.reference import TrueRewards
 from acbo_bench.running.routing import is_self_play
 from acbo_bench.running.trials import RandomSearch
 from acbo_bench.studies import labels, store
-from acbo_bench.studies.store import Record
+from acbo_bench.studies.store import Entry
 from acbo_bench.studies.study import AgentSpec, Study
 
 NETWORK_AGENTS = ("cbo-mw", "gp-mw", "mcbo", "gp-ucb")
@@ -39,9 +39,9 @@ class Outcome:
         reused: How many of ``runs`` were found in the store.
     """
 
-    runs: list[Record] = field(default_factory=list)
-    references: list[Record] = field(default_factory=list)
-    games: list[Record] = field(default_factory=list)
+    runs: list[Entry] = field(default_factory=list)
+    references: list[Entry] = field(default_factory=list)
+    games: list[Entry] = field(default_factory=list)
     tuning: list[Mapping[str, Any]] = field(default_factory=list)
     failures: list[tuple[Job, str]] = field(default_factory=list)
     reused: int = 0
@@ -94,7 +94,7 @@ def run_study(
     return outcome
 
 
-def _described(game: PreparedGame, folder: Path) -> Record:
+def _described(game: PreparedGame, folder: Path) -> Entry:
     if (description := store.find(folder, game.settings)) is None:
         store.write(folder, description := game.description())
     return description
@@ -127,7 +127,7 @@ def _references(game: PreparedGame) -> Sequence[AgentSpec]:
 
 def _complete(
     jobs: Sequence[Job], folder: Path, *, executor: Executor, outcome: Outcome, progress: bool
-) -> tuple[list[Record], int]:
+) -> tuple[list[Entry], int]:
     """The records of ``jobs`` in order, and how many were in ``folder`` before."""
     unique: dict[str, Job] = {}
     for job in jobs:

@@ -10,7 +10,7 @@ import numpy as np
 
 from acbo_bench.running.jobs import Job
 from acbo_bench.studies import store
-from acbo_bench.studies.store import Record
+from acbo_bench.studies.store import Entry
 from acbo_bench.studies.study import AgentSpec
 
 
@@ -25,7 +25,7 @@ def candidates(agent: AgentSpec) -> list[AgentSpec]:
     ]
 
 
-def _regret(run: Record) -> float:
+def _regret(run: Entry) -> float:
     if "goal" not in run:
         return run["rounds"]["regrets"][-1]
     # An unknown optimum would shift every candidate's score alike.
@@ -34,7 +34,7 @@ def _regret(run: Record) -> float:
 
 
 def choose(
-    trials: Sequence[tuple[AgentSpec, Sequence[Job]]], records: Sequence[Record]
+    trials: Sequence[tuple[AgentSpec, Sequence[Job]]], records: Sequence[Entry]
 ) -> tuple[AgentSpec | None, list[Mapping[str, Any]]]:
     """The candidate with the least mean regret summed over the games, and every score.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import acbo_agents
 from acbo_agents.data.translation import by_name
-from acbo_bench.studies.store import Record
+from acbo_bench.studies.store import Entry
 from acbo_envs.graph import Input, values_of
 
 CHECKPOINTS = 4  # few, since a recommendation takes about a second
@@ -65,7 +65,7 @@ def _named(parts: Sequence[Input], levels: Any) -> dict[str, Any]:
     return by_name(parts, values_of(parts, np.array(levels, dtype=float)))
 
 
-def play_trials(env: Any, agent: Any, seed: int) -> Record:
+def play_trials(env: Any, agent: Any, seed: int) -> Entry:
     """The ``rounds`` of one run, with inputs in the user's units, and its ``goal``."""
     game = env.unwrapped
     judge = _Judge(game, agent)

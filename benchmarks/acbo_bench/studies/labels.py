@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from acbo_bench.studies import store
-from acbo_bench.studies.store import Record
+from acbo_bench.studies.store import Entry
 
 
-def remember(folder: Path, runs: Iterable[Record]) -> None:
+def remember(folder: Path, runs: Iterable[Entry]) -> None:
     """Make these runs' labels those of all runs of the same game, and of the same agent in it."""
-    notes: dict[str, Record] = {}
+    notes: dict[str, Entry] = {}
     for run in runs:
         for part, subject in _subjects(run["settings"]).items():
             note = {"settings": subject, "label": run["labels"][part]}
@@ -21,7 +21,7 @@ def remember(folder: Path, runs: Iterable[Record]) -> None:
             store.write(folder / "labels", note)
 
 
-def latest(folder: Path, runs: Sequence[Record]) -> list[Record]:
+def latest(folder: Path, runs: Sequence[Entry]) -> list[Entry]:
     """The runs, with the labels that they were last given."""
     notes = {store.digest(n["settings"]): n["label"] for n in store.read_all(folder / "labels")}
     relabelled = []

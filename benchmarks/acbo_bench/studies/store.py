@@ -10,7 +10,7 @@ from typing import Any
 from acbo_agents.data.files import write_atomically
 
 FORMAT_VERSION = 2  # it added the runs of games with ranges
-Record = dict[str, Any]
+Entry = dict[str, Any]  # what one file holds: a run, a game's description or a label
 
 
 class DamagedRecord(ValueError):
@@ -25,12 +25,12 @@ def path_for(folder: Path, settings: Mapping[str, Any]) -> Path:
     return folder / f"{digest(settings)}.json"
 
 
-def write(folder: Path, record: Record) -> None:
+def write(folder: Path, record: Entry) -> None:
     envelope = {"format_version": FORMAT_VERSION, "checksum": digest(record), "record": record}
     write_atomically(path_for(folder, record["settings"]), json.dumps(envelope))
 
 
-def read(path: Path) -> Record:
+def read(path: Path) -> Entry:
     try:
         envelope = json.loads(path.read_bytes())
         version = int(envelope["format_version"])
@@ -47,7 +47,7 @@ def read(path: Path) -> Record:
     return envelope["record"]
 
 
-def find(folder: Path, settings: Mapping[str, Any]) -> Record | None:
+def find(folder: Path, settings: Mapping[str, Any]) -> Entry | None:
     """The finished record with these settings. A damaged one is set aside, to be made again."""
     path = path_for(folder, settings)
     if not path.is_file():
@@ -60,7 +60,7 @@ def find(folder: Path, settings: Mapping[str, Any]) -> Record | None:
         return None
 
 
-def read_all(folder: Path) -> list[Record]:
+def read_all(folder: Path) -> list[Entry]:
     records = []
     for path in sorted(folder.glob("[!.]*.json")):
         try:
