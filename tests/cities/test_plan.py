@@ -15,11 +15,11 @@ from matplotlib.image import imread
 import acbo_agents
 from acbo_agents.algorithms.fleet.demand import Demand
 from acbo_bench import load_city, plan_fleet
-from acbo_envs import rides
 from acbo_envs.graph import Geography, apportion
 from acbo_envs.mobility import maps
 from acbo_envs.mobility.env import MobilityEnv
 from acbo_envs.mobility.planning import station_costs
+from acbo_envs.rides import Rides, docked, network, schedule
 from helpers import run
 
 SIZE = 5
@@ -31,7 +31,7 @@ def random_rides(seed, limited):
     geography = Geography(tuple(map(tuple, rng.random((SIZE, 2)))), 0.4, docks=docks)
     starts = np.sort(rng.integers(20, size=40)).astype(float)
     trips = starts, starts + rng.integers(4, size=40), *rng.integers(SIZE, size=(2, 40))
-    rides = rides.Rides(rides.network(geography), rides.schedule([40], *trips))
+    rides = Rides(network(geography), schedule([40], *trips))
     bikes = np.bincount(rng.integers(SIZE, size=rng.integers(sum(docks or [9]))), minlength=SIZE)
     return rides, geography, trips, bikes
 
@@ -69,7 +69,7 @@ def test_a_day_agrees_with_plain_python_conserves_bikes_and_respects_docks(seed,
     rides, geography, trips, bikes = random_rides(seed, limited)
     day = rides.day(0, bikes)
     assert [part.tolist() for part in day] == plainly(geography, trips, bikes)
-    stock = rides.docked(rides.network, bikes)
+    stock = docked(rides.network, bikes)
     for event in rides.schedule.events:
         depot = day.pickups[event] if event >= 0 else day.returns[-1 - event]
         stock[depot] += 0 if depot < 0 else -1 if event >= 0 else 1
@@ -80,7 +80,7 @@ def test_a_day_agrees_with_plain_python_conserves_bikes_and_respects_docks(seed,
 @given(st.integers(0, 9999), st.booleans(), st.sampled_from([0, 0.25]), st.sampled_from([0, 0.5]))
 def test_margins_are_what_one_bike_more_or_less_really_changes(seed, limited, detour, walk):
     rides, _, (*_, origins, destinations), bikes = random_rides(seed, limited)
-    bikes, one = rides.docked(rides.network, bikes), np.eye(SIZE, dtype=int)
+    bikes, one = docked(rides.network, bikes), np.eye(SIZE, dtype=int)
 
     def worth(stock):
         pickups, returns, _ = rides.day(0, stock)
@@ -205,9 +205,9 @@ def test_demand_is_recovered_although_bikes_run_out():
     for _ in range(150):
         origins = rng.permutation(np.repeat(range(4), rng.poisson(rates)))
         starts = np.sort(rng.uniform(0, 86400, len(origins)))
-        trips = rides.schedule([len(starts)], starts, starts, origins, origins * 0 + 3)
+        trips = schedule([len(starts)], starts, starts, origins, origins * 0 + 3)
         bikes = rng.integers([25, 8, 16, 3])
-        day = rides.Rides(rides.network(geography), trips).day(0, bikes)
+        day = Rides(network(geography), trips).day(0, bikes)
         model.update(
             bikes, np.array([starts, starts, day.pickups, day.returns])[:, day.pickups >= 0]
         )
