@@ -113,6 +113,7 @@ _FIRST_PATHS = {
 # The same for the paths that came after those. These have no bearing on ``FORMER_NAMES``.
 _LATER_PATHS: dict[str, dict[str, str]] = {
     "acbo_agents": {},
+    "acbo_bench": {"running._routing": "running.kinds"},
     "acbo_envs": {
         "front": "single_player",
         "graph.compiling": "compiling",

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from rich.console import Console
 
 from acbo_agents.data.files import write_atomically
 from acbo_bench.commands.terminal import print_table
-from acbo_bench.reports import city_outputs, overview, plots, recommendations, road_outputs, tables
+from acbo_bench.reports import overview, plots, recommendations, tables
+from acbo_bench.reports.kinds import KINDS, Played, kind_of
 from acbo_bench.reports.text import as_csv, file_stem, plus_minus
 from acbo_bench.running.runner import Outcome
-from acbo_bench.studies.store import Entry, digest
+from acbo_bench.studies.store import Entry
 from acbo_envs.graph import counted
 
 Files = dict[str, str | bytes]
@@ -58,26 +58,23 @@ def _show_regret(outcome: Outcome, console: Console) -> Files:
     _print_summary(summary[summary["env"].isin(shown_games)], console)
     files: Files = {"overview.csv": as_csv(overall)}
     games = tables.games_by_name(outcome.runs, outcome.games)
-    cities = {name: game["city"] for name, game in games.items() if game["city"]}
-    names = {digest(run["settings"]): run["settings"]["agent"]["name"] for run in outcome.runs}
-    trips = []
-    for name, city in cities.items():
-        own, scale = (table[table["env"] == name] for table in (rounds, references))
-        trips.append(city_outputs.trips_table(own, city))
-        prefix = f"{file_stem(name)}-" if len(cities) > 1 else ""
-        shown = _show_city(name, city, own.assign(name=own["run"].map(names)), scale, console)
-        files |= {prefix + file: content for file, content in shown.items()}
-    networks = {name: games[name]["roads"] for name in shown_games if "roads" in games[name]}
-    for name, roads in networks.items():
-        own, scale = (table[table["env"] == name] for table in (rounds, references))
-        print_table(road_outputs.as_text(own, scale, roads), name, console)
-        prefix = f"{file_stem(name)}-" if len(networks) > 1 else ""
-        files[f"{prefix}routing.png"] = plots.png(road_outputs.curves(own, scale, roads))
-        files[f"{prefix}network.png"] = plots.png(road_outputs.network(own, outcome.runs, roads))
-    if networks:
-        console.print(road_outputs.NOTE)
+    more = []
+    for kind in KINDS:
+        names = kind.singled_out([n for n in games if kind_of(games[n]) is kind], shown_games)
+        for name in names:
+            own, scale = (table[table["env"] == name] for table in (rounds, references))
+            details = kind.for_command(Played(games[name], own, scale, outcome.runs))
+            print_table(details.table, name, console)
+            for note in details.notes:
+                console.print(note)
+            prefix = f"{file_stem(name)}-" if len(names) > 1 else ""
+            files |= {prefix + file: content for file, content in details.files.items()}
+            if details.summary is not None:
+                more.append(details.summary)
+        if names and kind.footnote:
+            console.print(kind.footnote)
     return files | {
-        "summary.csv": as_csv(summary.merge(pd.concat(trips), how="left") if trips else summary),
+        "summary.csv": as_csv(summary.merge(pd.concat(more), how="left") if more else summary),
         "rounds.csv": as_csv(rounds),
         "regret.png": plots.png(
             (plots.across_games if many else plots.regret_grid)(rounds, references)
@@ -99,31 +96,6 @@ def _print_summary(summary: pd.DataFrame, console: Console) -> None:
     print_table(pd.DataFrame(text), "Mean ± standard error over seeds", console)
     if mixed:
         console.print(tables.MIXED_OPPONENTS)
-
-
-def _show_city(
-    name: str,
-    city: dict[str, Any],
-    rounds: pd.DataFrame,
-    references: pd.DataFrame,
-    console: Console,
-) -> Files:
-    print_table(city_outputs.trips_as_text(rounds, references, city), name, console)
-    console.print(city_outputs.HINDSIGHT)
-    if (best := city_outputs.best_agent(rounds)) is None:
-        console.print(city_outputs.NOTHING_LEARNED)
-    depots = city_outputs.recommended_depots(rounds, city)
-    for source, plan in depots.groupby("source", sort=False):
-        places = plan["name"].where(plan["name"] != "", plan["id"]).value_counts(sort=False)
-        told = [name if trucks == 1 else f"{name} (×{trucks})" for name, trucks in places.items()]
-        console.print(f"Depots of {source}: {'; '.join(told)}")
-    allocation = city_outputs.allocation_figure(rounds, city, best)
-    over_time = city_outputs.trips_figure(rounds, city, list(rounds["agent"].unique()))
-    return {
-        "recommended-depots.csv": as_csv(depots, for_excel=True),
-        "map.png": plots.png(allocation),
-        "trips.png": plots.png(over_time),
-    }
 
 
 def print_failures(outcome: Outcome, console: Console) -> None:

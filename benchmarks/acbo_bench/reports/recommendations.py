@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from acbo_bench.reports import plots, tables
+from acbo_bench.reports.kinds import kind_of
 from acbo_bench.studies.store import Entry
 
 NOTE = (
@@ -21,7 +22,8 @@ _RANDOM_SEARCH = "random-search"
 
 def split(runs: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
     """The runs that are judged by regret, and those that are judged by their recommendations."""
-    return [run for run in runs if "goal" not in run], [run for run in runs if "goal" in run]
+    by_regret = [run for run in runs if kind_of(run).by_regret]
+    return by_regret, [run for run in runs if not kind_of(run).by_regret]
 
 
 def trials_table(runs: Sequence[Entry], references: Sequence[Entry]) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 import base64
 import json
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +11,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from acbo_agents.data.files import write_atomically
-from acbo_bench.reports import city_outputs, overview, plots, recommendations, road_outputs, tables
+from acbo_bench.reports import overview, plots, recommendations, tables
 from acbo_bench.reports.comparison import comparison_table
+from acbo_bench.reports.kinds import Details, Played, kind_of
 from acbo_bench.reports.text import as_latex, as_markdown
 from acbo_bench.studies import store
 from acbo_bench.studies.store import Entry
-from acbo_envs.drawing import draw_graph
-from acbo_envs.graph import from_data
 
 
 def write_report(folder: Path) -> list[Path]:
@@ -63,15 +61,15 @@ def _regret_parts(
     rounds = tables.rounds_table(runs)
     references = tables.reference_table(runs, reference_runs)
     games = tables.games_by_name(runs, descriptions)
-    table, agents = comparison_table(rounds), list(rounds["agent"].unique())
-    overall, shown = overview.overview_table(rounds), overview.games_to_show(rounds)
+    table = comparison_table(rounds)
+    agents = list(rounds["agent"].unique())
+    overall = overview.overview_table(rounds)
+    shown = overview.games_to_show(rounds)
     many = len(shown) < rounds["env"].nunique()
-    sections = [
-        _section(name, games.get(name), runs, own, references[references["env"] == name], agents)
-        | _own_table(table[table["game"] == name])
-        | {"settings": _settings(runs, own)}
-        for name, own in rounds[rounds["env"].isin(shown)].groupby("env", sort=False)
-    ]
+    sections = []
+    for name, own in rounds[rounds["env"].isin(shown)].groupby("env", sort=False):
+        played = Played(games.get(name, {}), own, references[references["env"] == name], runs)
+        sections.append(_section(name, played, agents) | _own_table(table[table["game"] == name]))
     if table["opponent"].nunique() == 1:
         table = table.drop(columns="opponent")
     across = {"regret": plots.across_games(rounds, references)} if many else {}
@@ -93,34 +91,22 @@ def _own_table(rows: pd.DataFrame) -> dict[str, Any]:
     return {"table": rows.loc[:, (rows != "").any()], "opponents": opponents}
 
 
-def _section(
-    name: str,
-    game: Entry | None,
-    runs: Sequence[Entry],
-    rounds: pd.DataFrame,
-    references: pd.DataFrame,
-    agents: list[str],
-) -> dict[str, Any]:
-    own, scale = _with_mean_reward(rounds), _with_mean_reward(references)
+def _section(name: str, played: Played, agents: list[str]) -> dict[str, Any]:
+    own = _with_mean_reward(played.rounds)
+    scale = _with_mean_reward(played.references)
     figures = {
         label: plots.curves_figure(own, scale, column, label, agents)
         for column, label in (("regret", "regret"), ("mean_reward", "mean reward so far"))
     }
-    maps, extra, note = {}, None, ""
-    if game and (roads := game.get("roads")):
-        maps["over time"] = road_outputs.curves(rounds, references, roads)
-        maps["loads"] = road_outputs.network(rounds, runs, roads)
-        extra, note = road_outputs.as_text(rounds, references, roads), road_outputs.NOTE
-    elif game:
-        graph = from_data(game["graph"])
-        figures["causal graph"] = plots.single(partial(draw_graph, graph=graph))
-    if game and (city := game["city"]):
-        figures["trips served"] = city_outputs.trips_figure(rounds, city, agents)
-        for agent in rounds["agent"].unique():
-            maps[f"allocation of {agent}"] = city_outputs.allocation_figure(rounds, city, agent)
-        extra, note = city_outputs.trips_as_text(rounds, references, city), city_outputs.HINDSIGHT
-    pictures = {"figures": _embedded(figures), "maps": _embedded(maps)}
-    return {"name": name, "extra": extra, "note": note} | pictures
+    details = kind_of(played.game).for_page(played, agents) if played.game else Details()
+    return {
+        "name": name,
+        "extra": details.table,
+        "note": " ".join(details.notes),
+        "figures": _embedded(figures | details.figures),
+        "maps": _embedded(details.maps),
+        "settings": _settings(played.runs, played.rounds),
+    }
 
 
 def _with_mean_reward(rounds: pd.DataFrame) -> pd.DataFrame:

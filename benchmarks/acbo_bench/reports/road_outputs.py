@@ -11,11 +11,6 @@ from acbo_bench.reports.text import plus_minus
 from acbo_bench.studies.store import Entry, digest
 from acbo_envs.routing.picture import draw
 
-NOTE = (
-    "Every learner is a copy of the agent, and figures are means over them. Raw regret is per "
-    "round, in flow times time. Congestion is the links' mean delay, in free-flow times."
-)
-
 
 def as_text(rounds: pd.DataFrame, references: pd.DataFrame, roads: Entry) -> pd.DataFrame:
     """Each agent's last round, as the mean and its standard error over seeds."""

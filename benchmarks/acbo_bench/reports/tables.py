@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from acbo_bench.reports.kinds import kind_of
 from acbo_bench.studies import labels, store
 from acbo_bench.studies.store import Entry
 
@@ -36,7 +37,8 @@ def stored_runs(folder: Path) -> list[Entry]:
 
 
 def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
-    games, agents = game_names(runs), _agent_names(runs)
+    games = game_names(runs)
+    agents = _agent_names(runs)
     tables = []
 
     def position(run: Entry) -> tuple[Any, ...]:
@@ -44,11 +46,13 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
         return game, games[game_key(run)], agent, agents[_agent_key(run)], run["settings"]["seed"]
 
     for run in sorted(runs, key=position):
-        settings, rounds = run["settings"], run["rounds"]
+        settings = run["settings"]
+        rounds = run["rounds"]
+        kind = kind_of(run)
         columns = {
             "env": games[game_key(run)],
             "agent": agents[_agent_key(run)],
-            "opponent": _opponent(run),
+            "opponent": kind.opponent(run),
             "seed": settings["seed"],
             "round": np.arange(1, len(rounds["rewards"]) + 1),
             "action": [tuple(np.array(a, dtype=object).flat) for a in rounds["actions"]],
@@ -57,11 +61,7 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
             "regret": rounds.get("regrets", np.nan),
             "run": store.digest(settings),
         }
-        if "true_values" in rounds:
-            columns["true_value"] = np.array(rounds["true_values"], dtype=float)
-        if "congestion" in rounds:
-            columns |= {"raw_regret": rounds["raw_regrets"], "congestion": rounds["congestion"]}
-        tables.append(pd.DataFrame(columns))
+        tables.append(pd.DataFrame(columns | kind.columns(rounds)))
     table = pd.concat(tables, ignore_index=True)
     # An agent that announces in some runs only must not be averaged over both opponents.
     mixed = table.groupby(["env", "agent"])["opponent"].transform("nunique") > 1
@@ -149,18 +149,6 @@ def _distinct_names(
             ]
             names[identity] = f"{label} ({', '.join(differing)})" if differing else label
     return names
-
-
-def _opponent(run: Entry) -> str:
-    if "goal" in run:
-        return "chance"
-    if "links" in run:
-        return "copies of itself"
-    adversary = run["settings"]["game"]["options"].get("adversary", "recorded demand")
-    if adversary != "best-response":
-        return adversary if isinstance(adversary, str) else "fixed sequence"
-    answers = "announced strategy" if any(run["rounds"]["announced"]) else "past frequencies"
-    return f"best response to {answers}"
 
 
 def reference_table(runs: Sequence[Entry], references: Sequence[Entry]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property, partial
 from importlib.metadata import version
 from typing import Any
@@ -21,14 +21,13 @@ from threadpoolctl import threadpool_limits
 import acbo_agents
 from acbo_bench.running import objects, plugins
 from acbo_bench.running import sources as user_sources
+from acbo_bench.running.kinds import Network, kind_of
 from acbo_bench.running.reference import TrueRewards
-from acbo_bench.running.routing import is_self_play, play_drivers
 from acbo_bench.running.sources import Sources
-from acbo_bench.running.trials import RandomSearch, play_trials
+from acbo_bench.running.trials import RandomSearch
 from acbo_bench.studies import store
 from acbo_bench.studies.store import Entry
 from acbo_bench.studies.study import FILE_OPTIONS, AgentSpec, GameSpec
-from acbo_envs import TrialEnv
 from acbo_envs.checks import option_defaults
 from acbo_envs.graph import to_data
 from acbo_envs.networks.game import Game, RegisteredGame
@@ -49,23 +48,19 @@ class PreparedGame:
     sources: Sources
 
     @property
-    def has_ranges(self) -> bool:
-        return isinstance(self.env.unwrapped, TrialEnv)
+    def kind(self) -> Network:
+        return kind_of(self.env.unwrapped)
 
     @cached_property
     def pickled(self) -> bytes:
-        if hasattr(self.env.unwrapped, "hindsight"):
-            self.env.unwrapped.hindsight()  # searched once here, not in every run
+        self.kind.prepare(self.env.unwrapped)
         return objects.pickled(self.env, self.sources)
 
     def description(self) -> Entry:
         """What a report needs in order to draw the game."""
         game = self.env.unwrapped
-        city = _describe_city(game) if hasattr(game, "city") else None
-        description = {"settings": self.settings, "graph": to_data(game.graph), "city": city}
-        if is_self_play(game):
-            description["roads"] = game.together()[0].links() | {"congestion": game.congestion()}
-        return description
+        shared = {"settings": self.settings, "graph": to_data(game.graph), "city": None}
+        return shared | self.kind.describe(game)
 
 
 @dataclass(frozen=True)
@@ -79,20 +74,9 @@ class Job:
     @property
     def arguments(self) -> tuple[bytes, bytes, int, bool, Sources]:
         """For ``execute``."""
-        seed, announce = self.settings["seed"], self.settings["announce"]
+        seed = self.settings["seed"]
+        announce = self.settings["announce"]
         return self.game.pickled, self.pickled_factory, seed, announce, self.sources
-
-
-def _describe_city(env: Any) -> dict[str, Any]:
-    """What tables and figures need to know of a city, as JSON-ready data."""
-    from acbo_envs.mobility.maps import map_data  # slow to import, and only cities need it
-
-    city, best = env.city, env.hindsight()
-    return map_data(city) | {
-        "largest_demand": int(city.days["demand"].max()),
-        "hindsight_depots": list(best.depots),
-        "hindsight_trips": best.trips_per_day.tolist(),
-    }
 
 
 def prepare_game(spec: GameSpec) -> PreparedGame:
@@ -128,9 +112,7 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
         data["source"] = plugin.checksum
     described, modules = plugins.describe(options)
     settings = {"id": env.spec.id, "options": described, "data": data}
-    label = spec.label or env.spec.id
-    if hasattr(game, "city") and game.city.synthetic:
-        label += " (synthetic city)"
+    label = kind_of(game).label(game, spec.label or env.spec.id)
     return PreparedGame(label, env, settings, {**needed, **modules})
 
 
@@ -163,9 +145,10 @@ def jobs_for(
 ) -> list[Job]:
     """One job per seed. Mistakes in the agent's name or parameters surface here, before any run."""
     factory: Callable[..., Any]
-    params, plugin = dict(agent.params), None
+    params = dict(agent.params)
+    plugin = None
     if agent.name in (TrueRewards.name, RandomSearch.name):
-        reference = factory = RandomSearch if game.has_ranges else TrueRewards
+        reference = factory = game.kind.yardstick
         if agent.name != reference.name:
             raise ValueError(f"{agent.name} cannot play {game.label}. Use {reference.name}.")
     elif ":" in agent.name:
@@ -209,7 +192,8 @@ def execute(
     with user_sources.importing(needed):
         try:
             run = partial(_play, pickled_env, pickled_factory, seed, announce)
-            had_torch, record = "torch" in sys.modules, run()
+            had_torch = "torch" in sys.modules
+            record = run()
             # Torch can be seeded only once it is there, and importing it for all would be slow.
             return run() if "torch" in sys.modules and not had_torch else record
         except (Exception, SystemExit):
@@ -217,24 +201,13 @@ def execute(
 
 
 def _play(pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool) -> Entry:
-    env, factory = cloudpickle.loads(pickled_env), cloudpickle.loads(pickled_factory)
+    env = cloudpickle.loads(pickled_env)
+    factory = cloudpickle.loads(pickled_factory)
     _seed_global_generators(seed)
     with threadpool_limits(1):
         start = time.perf_counter()
-        if isinstance(env.unwrapped, TrialEnv):
-            record = play_trials(env, factory(env, seed), seed)
-        elif is_self_play(env.unwrapped):
-            record = play_drivers(env.unwrapped, factory, seed)
-        else:
-            record = _play_rounds(env, factory(env, seed), seed, announce)
+        record = kind_of(env.unwrapped).play(env, factory, seed, announce)
     return record | {"seconds": time.perf_counter() - start}
-
-
-def _play_rounds(env: Any, agent: Any, seed: int, announce: bool) -> Entry:
-    episode = acbo_agents.play(env, agent, seed=seed, announce=announce)
-    rounds = {field.name: getattr(episode, field.name).tolist() for field in fields(episode)}
-    rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may say 2.0 for 2
-    return {"rounds": rounds}
 
 
 def _seed_global_generators(seed: int) -> None:

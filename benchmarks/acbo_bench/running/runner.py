@@ -13,19 +13,11 @@ from rich.progress import BarColumn, Progress, TimeRemainingColumn
 
 from acbo_bench.running import cluster, sweep
 from acbo_bench.running.jobs import Job, PreparedGame, jobs_for, prepare_game
+from acbo_bench.running.kinds import Network
 from acbo_bench.running.local import Executor, run_locally
-from acbo_bench.running.reference import TrueRewards
-from acbo_bench.running.routing import is_self_play
-from acbo_bench.running.trials import RandomSearch
 from acbo_bench.studies import labels, store
 from acbo_bench.studies.store import Entry
 from acbo_bench.studies.study import AgentSpec, Study
-
-NETWORK_AGENTS = ("cbo-mw", "gp-mw", "mcbo", "gp-ucb")
-CITY_AGENTS = ("random", "d-gp-mw", "d-cbo-mw", "coverage-mw", "proportional", "replay")
-ROAD_AGENTS = ("cbo-mw", "gp-mw", "ots-rm", "exp3")
-TRIAL_AGENTS = ("ei-fn", "mcbo")
-REFERENCES = (AgentSpec("random"), AgentSpec(TrueRewards.name))
 
 
 @dataclass
@@ -65,9 +57,10 @@ def run_study(
     """
     if jobs is not None and scheduler is not None:
         raise ValueError("--jobs is for local runs, and a cluster has its own workers; pass one.")
-    folder, outcome = Path(out), Outcome()
+    folder = Path(out)
+    outcome = Outcome()
     games = [prepare_game(game) for game in study.games]
-    plan = partial(_plan, games, announce=study.announce, usual=_usual_agents)
+    plan = partial(_plan, games, announce=study.announce, usual=lambda kind: kind.agents)
     trials = [
         [(tried, plan([tried], study.tuning_seeds)) for tried in sweep.candidates(agent)]
         for agent in study.agents
@@ -89,7 +82,7 @@ def run_study(
             planned = plan(agents, study.seeds)
             labels.remember(folder, [{"settings": j.settings, "labels": j.labels} for j in planned])
             outcome.runs, outcome.reused = complete(planned, folder / "runs")
-            references = plan((), study.seeds, usual=_references)
+            references = plan((), study.seeds, usual=lambda kind: kind.references)
             outcome.references, _ = complete(references, folder / "references")
     return outcome
 
@@ -105,24 +98,14 @@ def _plan(
     agents: Sequence[AgentSpec],
     seeds: Sequence[int],
     announce: bool,
-    usual: Callable[[PreparedGame], Sequence[AgentSpec]],
+    usual: Callable[[Network], Sequence[str]],
 ) -> list[Job]:
     return [
         job
         for game_rank, game in enumerate(games)
-        for agent_rank, agent in enumerate(agents or usual(game))
+        for agent_rank, agent in enumerate(agents or map(AgentSpec, usual(game.kind)))
         for job in jobs_for(game, agent, seeds, announce, (game_rank, agent_rank))
     ]
-
-
-def _usual_agents(game: PreparedGame) -> list[AgentSpec]:
-    names: Sequence[str] = CITY_AGENTS if game.env.unwrapped.graph.geography else NETWORK_AGENTS
-    names = ROAD_AGENTS if is_self_play(game.env.unwrapped) else names
-    return [AgentSpec(name) for name in (TRIAL_AGENTS if game.has_ranges else names)]
-
-
-def _references(game: PreparedGame) -> Sequence[AgentSpec]:
-    return [AgentSpec(RandomSearch.name)] if game.has_ranges else REFERENCES
 
 
 def _complete(

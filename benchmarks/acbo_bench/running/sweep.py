@@ -25,14 +25,6 @@ def candidates(agent: AgentSpec) -> list[AgentSpec]:
     ]
 
 
-def _regret(run: Entry) -> float:
-    if "goal" not in run:
-        return run["rounds"]["regrets"][-1]
-    # An unknown optimum would shift every candidate's score alike.
-    shortfall = (run["goal"]["optimum"] or 0.0) - run["rounds"]["true_values"][-1]
-    return -shortfall if run["goal"]["minimize"] else shortfall
-
-
 def choose(
     trials: Sequence[tuple[AgentSpec, Sequence[Job]]], records: Sequence[Entry]
 ) -> tuple[AgentSpec | None, list[Mapping[str, Any]]]:
@@ -41,11 +33,14 @@ def choose(
     One setting serves all games. A candidate with a failed run is out. In a game with ranges, the
     last recommendation's shortfall counts as the regret.
     """
-    regrets = {store.digest(run["settings"]): _regret(run) for run in records}
+    runs = {store.digest(run["settings"]): run for run in records}
+
+    def regret(job: Job) -> float:
+        run = runs.get(store.digest(job.settings))
+        return np.inf if run is None else job.game.kind.regret(run)
+
     scores = [
-        sum(regrets.get(store.digest(job.settings), np.inf) for job in jobs)
-        / len({job.settings["seed"] for job in jobs})
-        for _, jobs in trials
+        sum(map(regret, jobs)) / len({job.settings["seed"] for job in jobs}) for _, jobs in trials
     ]
     best = trials[scores.index(min(scores))][0] if min(scores) < np.inf else None
     return best, [
