@@ -1,4 +1,4 @@
-"""What the PettingZoo fronts of all games share."""
+"""What the PettingZoo environments of all games share."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,6 +12,7 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from acbo_envs import checks, spaces
 from acbo_envs.graph import CausalGraph, Floats, whole_number
+from acbo_envs.match import Match
 
 Moves = dict[str, tuple[int, ...]]
 Seen = dict[str, tuple[Floats, dict[str, Any]]]
@@ -41,9 +42,12 @@ class SimultaneousGame(ParallelEnv):
 
     metadata = {"name": "acbo", "render_modes": checks.RENDER_MODES}  # noqa: RUF012
 
-    def __init__(self, match: Any, graphs: dict[str, CausalGraph], render_mode: str | None) -> None:
+    def __init__(
+        self, match: Match, graphs: dict[str, CausalGraph], render_mode: str | None
+    ) -> None:
         self.render_mode = checks.render_mode(render_mode)
-        self._match, self.graphs = match, graphs
+        self._match = match
+        self.graphs = graphs
         self.possible_agents: list[str] = list(graphs)
         self.agents: list[str] = []
         self.action_spaces: dict[str, Space[Any]] = {
@@ -111,7 +115,7 @@ class SimultaneousGame(ParallelEnv):
             )
         moves = {player: self.check_action(player, actions[player]) for player in players}
         seen = self._play(moves)
-        over = self._match.played >= self.horizon
+        over = (self._match.played or 0) >= self.horizon
         self.agents = [] if over else self.agents
         self._add_to_infos(seen, moves, over)
         levels = [level for move in moves.values() for level in move]
@@ -135,7 +139,7 @@ class SimultaneousGame(ParallelEnv):
         return self._state.copy()
 
     def regret(self) -> float:
-        """The learner's regret so far, or the trucks' together, as in the Gymnasium front."""
+        """The learner's regret so far, or the trucks' together, as in the Gymnasium environment."""
         return self._match.regret()
 
 

@@ -39,13 +39,13 @@ def register(env_id: str, game: Game, **options: object) -> None:
         gym.register(env_id, _TRIALS, kwargs={"game": named, **options})
 
 
-def _register(env_id: str, fronts: tuple[str, str], **options: Any) -> None:
-    gym_front, parallel_front = fronts
-    gym.register(env_id, gym_front, kwargs=options)
+def _register(env_id: str, entry_points: tuple[str, str], **options: Any) -> None:
+    single, parallel = entry_points
+    gym.register(env_id, single, kwargs=options)
     # There the adversary is a player.
     options = {name: v for name, v in options.items() if name not in ("adversary", "context")}
-    pettingzoo.register("parallel", env_id, parallel_front, kwargs=options)
-    pettingzoo.register("aec", env_id, parallel_front.split(":")[0] + ":aec_env", kwargs=options)
+    pettingzoo.register("parallel", env_id, parallel, kwargs=options)
+    pettingzoo.register("aec", env_id, parallel.split(":")[0] + ":aec_env", kwargs=options)
 
 
 for _id, _name in zip(NETWORK_IDS, PAPER_GAMES, strict=True):

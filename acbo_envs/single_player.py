@@ -1,4 +1,4 @@
-"""What the Gymnasium fronts of all games share."""
+"""What the Gymnasium environments of all games share."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks
 from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.match import Match
 
 
 class RepeatedGame(gym.Env[Any, Any]):
@@ -15,8 +16,9 @@ class RepeatedGame(gym.Env[Any, Any]):
 
     metadata = {"render_modes": checks.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
     graph: CausalGraph
-    _match: Any
-    _final_regret, _announced = True, False
+    _match: Match
+    _final_regret = True
+    _announced = False
 
     @property
     def horizon(self) -> int:
@@ -49,7 +51,8 @@ class RepeatedGame(gym.Env[Any, Any]):
         self, action: tuple[int, ...], observation: Floats, reward: float, info: dict[str, Any]
     ) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """What ``step`` returns. By the copies in ``info``, an agent can tell a wrapper's edits."""
-        info["action"], info["game_observation"] = np.array(action), observation.copy()
+        info["action"] = np.array(action)
+        info["game_observation"] = observation.copy()
         over = self._match.played == self.horizon
         if over and self._final_regret:
             info["regret"] = self._match.regret()

@@ -1,4 +1,4 @@
-"""The Gymnasium front of the mobility game."""
+"""The Gymnasium environment of the mobility game."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -1,4 +1,4 @@
-"""One episode in a city: the core under the Gymnasium and PettingZoo fronts."""
+"""One episode in a city: the core under the Gymnasium and PettingZoo environments."""
 
 from collections.abc import Sequence
 from dataclasses import replace

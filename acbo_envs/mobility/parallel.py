@@ -1,4 +1,4 @@
-"""The PettingZoo front of the mobility game."""
+"""The PettingZoo environment of the mobility game."""
 
 from copy import deepcopy
 from dataclasses import replace
@@ -24,6 +24,8 @@ class MobilityParallelEnv(SimultaneousGame):
     depots, then temperature, rain and demand. The options are those of ``MobilityEnv``;
     ``max_cycles`` is another name for ``horizon``.
     """
+
+    _match: Match
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""The opponents of the Gymnasium front. Each maps a ``Situation`` to a column of the table."""
+"""The built-in opponents. Each maps a ``Situation`` to a column of the table."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The Gymnasium front of the function networks."""
+"""The Gymnasium environment of the function networks."""
 
 from collections.abc import Iterable
 from typing import Any

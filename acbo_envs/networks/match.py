@@ -1,4 +1,4 @@
-"""One episode of a function network: the core under the Gymnasium and PettingZoo fronts."""
+"""One episode of a function network: the core under the Gymnasium and PettingZoo environments."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The PettingZoo front of the function networks."""
+"""The PettingZoo environment of the function networks."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,6 +22,8 @@ class NetworkParallelEnv(SimultaneousGame):
     ``info["adversary_action"]``. The options are those of ``NetworkEnv``, less ``adversary`` and
     ``context``; ``max_cycles`` is another name for ``horizon``.
     """
+
+    _match: Match
 
     def __init__(
         self,

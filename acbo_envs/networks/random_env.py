@@ -1,4 +1,4 @@
-"""The Gymnasium and PettingZoo fronts of the random games."""
+"""The Gymnasium and PettingZoo environments of the random games."""
 
 from functools import partial
 from typing import Any

@@ -1,4 +1,4 @@
-"""The Gymnasium front of the games with ranges, where the aim is to find the best action."""
+"""The Gymnasium environment of the games with ranges, where the aim is to find the best action."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,4 +1,5 @@
-"""Drivers who choose routes on roads; it may import the fronts, the tables and the graph."""
+"""Drivers who choose routes on roads; it may import ``graph``, ``tables`` and the modules that
+all games share."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""The Gymnasium front of the routing game."""
+"""The Gymnasium environment of the routing game."""
 
 from collections.abc import Iterable
 from copy import copy

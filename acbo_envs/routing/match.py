@@ -1,4 +1,4 @@
-"""The rounds of the routing game, shared by both fronts."""
+"""The rounds of the routing game, shared by both environments."""
 
 import math
 from typing import Any, Literal
@@ -53,7 +53,7 @@ class Match:
         horizon: int = 100,
     ) -> None:
         self.horizon = whole_number("horizon", horizon, 1)
-        self.played: Any = None  # until the first reset
+        self.played: int | None = None  # until the first reset
         noise = non_negative("noise", noise)
         states = whole_number("capacity_states", capacity_states, 1, MAX_STATES)
         self._read(network, demand, positions)
@@ -129,7 +129,8 @@ class Match:
     def reset(self, rng: np.random.Generator) -> list[Floats]:
         """Each learner's first observation."""
         self._clear()
-        self._rng, self.played = rng, 0
+        self._rng = rng
+        self.played = 0
         legs = np.zeros(len(self.traffic.links))
         values = np.concatenate([legs, legs, self._draw_context(), self.paid])
         return [values[observed] for observed, _, _ in self._entries]
@@ -144,7 +145,7 @@ class Match:
         self.loads, driven, others, costs, self.losses = traffic.flow(routes, self.open_shares)
         self.totals += self.losses
         self.paid += self.losses[routes, np.arange(len(routes))]
-        self.played += 1
+        self.played = (self.played or 0) + 1
         noise = self._noise * self._rng.standard_normal(len(costs))
         times = driven * (costs / self.scales[traffic.owners] + noise).clip(0, 1)
         rewards = np.maximum(1 - np.bincount(traffic.owners, times), 0)

@@ -1,4 +1,4 @@
-"""The PettingZoo front of the routing game."""
+"""The PettingZoo environment of the routing game."""
 
 from functools import partial
 from typing import Any
@@ -24,6 +24,8 @@ class RoutingParallelEnv(SimultaneousGame):
         routes: The players' last routes. For evaluation, not for agents.
     """
 
+    _match: Match
+
     def __init__(
         self, *, max_cycles: int | None = None, render_mode: str | None = None, **options: Any
     ) -> None:
@@ -33,7 +35,7 @@ class RoutingParallelEnv(SimultaneousGame):
 
     @classmethod
     def of(cls, match: Match) -> "RoutingParallelEnv":
-        """The front of a match that exists."""
+        """The environment for a match that exists."""
         env = cls.__new__(cls)
         env._host(match, None)
         return env

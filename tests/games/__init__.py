@@ -1,1 +1,1 @@
-"""Function networks and their fronts; they may import the agents, to play them."""
+"""Function networks and their environments; they may import the agents, to play them."""

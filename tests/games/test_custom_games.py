@@ -77,7 +77,7 @@ def registered():
         del registry["Test/Farm-v0"]
 
 
-def test_a_registered_game_has_every_front(registered):
+def test_a_registered_game_has_every_interface(registered):
     with warnings.catch_warnings(action="error"):
         check_env(gym.make(registered).unwrapped)
     parallel_api_test(pettingzoo.make("parallel", registered), num_cycles=20)

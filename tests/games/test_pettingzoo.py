@@ -27,7 +27,7 @@ def test_pettingzoo_own_tests(env_id):
 
 
 @pytest.mark.parametrize("env_id", [env_id for env_id in LISTED_IDS if "Routing" not in env_id])
-def test_the_three_fronts_give_the_same_rewards(env_id):
+def test_the_three_interfaces_give_the_same_rewards(env_id):
     options = {"horizon": 8} | ({} if "SMS" in env_id else {"noise": 0.05})
     options |= {"levels": 3} if env_id in acbo_envs.NETWORK_IDS else {}
     single = gym.make(env_id, **options)

@@ -1,5 +1,5 @@
 """Searches for where bikes should stand, in hindsight or for days to come; it may import the
-simulator and what that imports, but no match or front."""
+simulator and what that imports, but no match or environment."""
 
 from typing import TYPE_CHECKING
 
