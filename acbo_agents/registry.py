@@ -84,7 +84,7 @@ def load(
     """Read an agent that ``save`` wrote. It continues exactly as the original would.
 
     Code is never stored. Pass ``graph`` again if it has known mechanisms or a constraint function,
-    and any ``kernel``, ``model`` or ``oracle`` of your own. A ``graph`` with other bounds, levels
-    or edges gets all the saved rounds, as a log.
+    and any ``kernel``, ``model`` or ``oracle`` of your own. A ``graph`` with other bounds, levels,
+    edges or functions gets all the saved rounds, as a log.
     """
     return storage.load(path, AGENTS, graph, objects)

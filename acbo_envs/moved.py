@@ -22,20 +22,20 @@ _FIRST_PATHS = {
         "advice": "answers.advice",
         "analyst": "answers.analyst",
         "arrays": "data.arrays",
-        "beliefs": "models.beliefs",
+        "beliefs": "models.node_model",
         "bounds": "oracles.confidence oracles.schedules",
         "c_cbo_mw": "algorithms.c_cbo_mw",
         "cbo_mw": "algorithms.cbo_mw",
         "confidence": "oracles.confidence",
         "coverage_mw": "algorithms.fleet.coverage_mw",
         "d_cbo_mw": "algorithms.d_cbo_mw",
-        "doubt": "models.doubt",
+        "doubt": "models.calibration",
         "draws": "policies.draws",
         "encoding": "models.encoding",
         "files": "data.files",
         "fleet": "algorithms.fleet.trucks",
         "known": "data.known",
-        "learner": "agent data.record",
+        "learner": "agent history",
         "mcbo": "algorithms.mcbo",
         "mechanisms": "models.mechanisms",
         "model_free": "algorithms.model_free",
@@ -47,7 +47,7 @@ _FIRST_PATHS = {
         "proportional": "algorithms.fleet.proportional",
         "protocols": "data.types",
         "replay": "algorithms.fleet.replay",
-        "rounds": "data.rounds",
+        "rounds": "data.rounds data.observations",
         "scales": "models.scales",
         "schedules": "oracles.schedules",
         "search": "policies.search",
@@ -112,7 +112,15 @@ _FIRST_PATHS = {
 }
 # The same for the paths that came after those. These have no bearing on ``FORMER_NAMES``.
 _LATER_PATHS: dict[str, dict[str, str]] = {
-    "acbo_agents": {},
+    "acbo_agents": {
+        "data._record": "history",
+        "data._rounds": "data.rounds data.observations",
+        "models._beliefs": "models.node_model",
+        "models._doubt": "models.calibration",
+        "policies._listed": "policies.fixed",
+        "policies._pending": "matching",
+        "policies._unlisted": "policies.searched",
+    },
     "acbo_bench": {"running._routing": "running.kinds"},
     "acbo_envs": {
         "front": "single_player",
@@ -123,21 +131,32 @@ _LATER_PATHS: dict[str, dict[str, str]] = {
 # By today's module and old name: the new name, or "module:name" if it is in another module.
 RENAMED = {
     "acbo_agents.agent": {"Learner": "Agent"},
+    "acbo_agents.history": {"Record": "History"},
+    "acbo_agents.models.calibration": {
+        "Places": "SeenInputs",
+        "Run": "Cusum",
+        "unease": "stall_level",
+    },
+    "acbo_agents.models.node_model": {
+        "Belief": "NodeModel",
+        "CheckedBelief": "CalibratedNodeModel",
+    },
     "acbo_agents.options": {
         "non_negative": "acbo_envs.graph:non_negative",
         "flag": "acbo_envs.graph:flag",
     },
     "acbo_agents.oracles.confidence": {"Bounds": "Confidence"},
+    "acbo_agents.oracles.plausible": {"relevant_nodes": "acbo_envs.graph:CausalGraph.ancestry"},
     "acbo_bench.studies.store": {"Record": "Entry"},
 }
 # By package: the modules whose first path had an underscore.
 _FIRST_UNDERSCORED = {
     "acbo_agents.answers": "check dependence watch",
-    "acbo_agents.data": "logs record refusals",
+    "acbo_agents.data": "logs refusals",
     "acbo_agents.models": "evidence noise product solvers",
     "acbo_agents.models.fitted": "failures fitting graph node regressions support",
     "acbo_agents.oracles": "improvement",
-    "acbo_agents.policies": "axes greedy listed pending policy teams unlisted",
+    "acbo_agents.policies": "axes greedy policy teams",
     "acbo_envs": "moved",
     "acbo_envs.graph": "candidates shares values",
     "acbo_envs.mobility": "stock_map",
