@@ -9,6 +9,7 @@ import numpy as np
 
 from acbo_envs.graph import CausalGraph, Elementwise, Floats, Level, Node, joint_levels, values_of
 from acbo_envs.networks.actions import checked_codes
+from acbo_envs.networks.measurements import Measurements, Replicates
 from acbo_envs.networks.noisy_ranges import Range, noisy_ranges
 
 MAX_TABLE_VALUES = 40_000_000
@@ -62,9 +63,28 @@ class Game:
         self.rebuild: Callable[[], Game] | None = None
         self.tabulated = all(part.values for part in graph.inputs.values())
         if self.tabulated:
-            self._set_up_tables()
+            self._list_actions()
+            self.values = self._tabulate()
         else:
             self._check_for_trials()
+
+    @staticmethod
+    def from_table(graph: CausalGraph, frame: object) -> "Game":
+        """A game whose rounds are measured rows, so that replicates are its noise.
+
+        A step draws one of the rows of the two players' actions. Expected rewards and regret are on
+        those rows' means.
+
+        Args:
+            graph: Every input lists its values. Rows on other values are left out.
+            frame: A DataFrame or a dict of columns, with at most 1,000,000 rows. It has a column
+                for each input and node, though a node with a ``mechanism`` may go without, and a
+                row for each allowed combination of the inputs.
+
+        Raises:
+            ValueError: With the column, the combination or the row that is at fault.
+        """
+        return TableGame(graph, frame)
 
     def _check_for_trials(self) -> None:
         graph = self.declared
@@ -80,7 +100,7 @@ class Game:
         if self.best is not None:
             checked_codes(graph, self.best)
 
-    def _set_up_tables(self) -> None:
+    def _list_actions(self) -> None:
         graph = self.declared
         if self.noise or self.best is not None:
             raise ValueError("noise= and best= are for a game with ranges; remove them.")
@@ -95,7 +115,6 @@ class Game:
         self.row_of = {tuple(action): row for row, action in enumerate(self.actions.tolist())}
         self.column_of = {tuple(b): i for i, b in enumerate(self.adversary_actions.tolist())}
         self.ranges: dict[str, Range] = {}
-        self.values = self._tabulate()
         self.reward_tables: dict[float, Floats] = {}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Game":
@@ -175,21 +194,31 @@ class Game:
         return np.clip(centre + shock, np.minimum(low, centre), np.maximum(high, centre))
 
     def noise_scales(self, extra: float) -> Floats:
-        """Each scaled node's noise: its declared noise together with ``extra``."""
+        """The Gaussian noise that a round adds to each scaled node: its own and ``extra``."""
+        return self._scaled_noise(extra)
+
+    def _scaled_noise(self, extra: float) -> Floats:
         spans = [high - low or 1.0 for low, high in self.ranges.values()]
         return np.hypot(np.divide([n.noise or 0.0 for n in self.declared.nodes], spans), extra)
+
+    def _told_noise(self, extra: float) -> list[float | None]:
+        return self.noise_scales(extra).tolist()
+
+    def draw(self, row: int, column: int, rng: np.random.Generator) -> Floats:
+        """A round's scaled nodes, where no Gaussian noise is added."""
+        return self.values[row, column]
 
     def scaled_graph(self, noise: float) -> CausalGraph:
         """The graph as an agent sees it, with every node in [0, 1]."""
         graph, nodes = self.declared, []
-        for node, scale in zip(graph.nodes, self.noise_scales(noise), strict=True):
+        for node, scale in zip(graph.nodes, self._told_noise(noise), strict=True):
             ends = self._ends(node.name)
             parent_ends = tuple(self._ends(p) if p in self.ranges else None for p in node.parents)
             flipped = graph.minimize and graph.reward.name in (node.name, *node.parents)
             scaled = replace(
                 node,
                 bounds=(0, 1),
-                noise=float(scale),
+                noise=scale,
                 mechanism=node.mechanism and _Scaled(node.mechanism, parent_ends, ends),
                 monotone=node.monotone and not flipped,
                 scaled_from=ends,
@@ -208,6 +237,56 @@ class Game:
             scaled[node.name] = np.clip(centre + shock, 0, 1)
             known[node.name] = zero + scaled[node.name] * (one - zero)
         return [scaled[name] for name in self.ranges]
+
+
+class TableGame(Game):
+    """What ``Game.from_table`` makes. Its ``values`` are the means of its ``replicates``."""
+
+    def __init__(self, graph: CausalGraph, frame: object) -> None:
+        if ranges := [name for name, part in graph.inputs.items() if not part.values]:
+            raise ValueError(
+                f"A game from a table needs levels, and {ranges} list none. Give each the values "
+                "that were measured, as in Input(name, sorted(set(frame[name])))."
+            )
+        self.declared = graph
+        self.mechanisms = {node.name: node.mechanism for node in graph.nodes if node.mechanism}
+        self.noise = {}
+        self.noisy = []
+        self.best = None
+        self.rebuild = None
+        self.tabulated = True
+        self._list_actions()
+        self.replicates = self._scaled_rows(Measurements(graph, frame))
+        self.values = self.replicates.means().reshape(len(self.actions), -1, len(graph.nodes))
+        self.values.flags.writeable = False
+
+    def _scaled_rows(self, table: Measurements) -> Replicates:
+        known = table.inputs | table.nodes
+        for node in self.declared.causal_order:
+            if node.name not in known:
+                known[node.name] = np.broadcast_to(self._evaluate(node, known), table.cells.shape)
+            table.require_within_bounds(node, known[node.name])
+        self.ranges = {n.name: n.bounds or _range_of(n, known[n.name]) for n in self.declared.nodes}
+        scaled = [_to_unit(known[name], self._ends(name)) for name in self.ranges]
+        return Replicates(table, np.column_stack(scaled).clip(0, 1))
+
+    def noise_scales(self, extra: float) -> Floats:
+        """Zeros: declared noise describes the rows, and is not added to them."""
+        if extra:
+            raise ValueError(
+                "noise= cannot be added to a game from a table, whose noise is its replicates. "
+                "Remove it, or add noisy rows to the table."
+            )
+        return np.zeros(len(self.ranges))
+
+    def _told_noise(self, extra: float) -> list[float | None]:
+        """Undeclared noise is unknown: even a lone row was measured with some."""
+        pairs = zip(self.declared.nodes, self._scaled_noise(extra).tolist(), strict=True)
+        return [None if node.noise is None else scale for node, scale in pairs]
+
+    def draw(self, row: int, column: int, rng: np.random.Generator) -> Floats:
+        """One of the cell's rows, whole."""
+        return self.replicates.draw(row * len(self.adversary_actions) + column, rng)
 
 
 class RegisteredGame(str):

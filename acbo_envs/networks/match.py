@@ -48,7 +48,7 @@ class Match:
 
     def _sample(self, row: int, column: int) -> Floats:
         if self._noise_scales is None:
-            return self.game.values[row, column]
+            return self.game.draw(row, column, self._noise_rng)
         shocks = self._noise_scales * self._noise_rng.standard_normal(len(self._noise_scales))
         return np.array(self.game.propagate(self.game.inputs(row, column), list(shocks)))
 

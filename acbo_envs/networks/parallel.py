@@ -99,6 +99,7 @@ def _from_the_other_side(graph: CausalGraph) -> CausalGraph:
         actions=graph.adversary,
         adversary=graph.actions,
         constraint=None,
+        candidates=None,
         max_interventions=None,
         opening_rounds=0,
     )
