@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
 
@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from acbo_agents import storage
 from acbo_agents.answers.analyst import Analyst
 from acbo_agents.attributes import Attributes
+from acbo_agents.data.alignment import Alignment
 from acbo_agents.data.logs import rows_of
 from acbo_agents.data.observations import read_step, split_observation, warmup_rounds
 from acbo_agents.data.rounds import Round
@@ -33,7 +34,7 @@ from acbo_agents.policies.space import Space
 from acbo_agents.policies.team import Strategy, Team
 from acbo_agents.policies.teams import OneTeam, Teams
 from acbo_agents.policies.weights import Weights
-from acbo_envs.graph import CausalGraph, Floats, Ints, counted, non_negative, values_of
+from acbo_envs.graph import CausalGraph, Floats, Ints, counted, graph_in, non_negative, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -270,12 +271,14 @@ class Agent:
     @property
     def strategy(self) -> Strategy:
         """Probabilities of the rows of ``candidates``, or one vector per action component."""
-        return self._policy.next_team(self.rng).strategy()
+        return self._alignment.as_announced(self._policy.next_team(self.rng).strategy())
 
     @property
     def candidates(self) -> Ints:
         """The joint actions that the next one is drawn from: all, if they can be listed."""
-        return self._policy.candidates(self.rng)
+        if self._alignment.joint_actions is not None:
+            return self._alignment.joint_actions
+        return self._alignment.as_played(self._policy.candidates(self.rng))
 
     def reset(self, observation: ArrayLike | None = None, info: Info | None = None) -> None:
         """Forget everything, then learn from ``info["warmup"]`` if there is one."""
@@ -288,8 +291,9 @@ class Agent:
     def _begin_episode(
         self, observation: Any, info: Mapping[str, Any] | None, forget: bool
     ) -> None:
-        context = None if observation is None else self._context_in(observation)
-        batch = warmup_rounds(self.graph, None if info is None else info.get("warmup"))
+        alignment = self._aligned_by(info)
+        context = None if observation is None else split_observation(alignment, observation)[1]
+        batch = warmup_rounds(self.graph, alignment, None if info is None else info.get("warmup"))
         if context is not None and len(context):
             self._warn_if_context_is_lost()
         if forget and self.holds_users_rounds and self._history.size:
@@ -301,25 +305,30 @@ class Agent:
         with self._change():
             if forget:
                 self._restart()
+            self._alignment = alignment
             self.context = context
             self._history.add(batch)
             self._teach_models()
 
     def act(self, observation: ArrayLike | None = None) -> Ints:
-        """Draw an action, as level indices."""
+        """Draw an action, as level indices in the order of the game's components."""
         with self._change():
             if observation is not None:
-                self.context = self._context_in(observation)
-            return self._policy.act(self.rng)
+                self.context = split_observation(self._alignment, observation)[1]
+            return self._alignment.as_played(self._policy.act(self.rng))
 
     def observe(self, action: ArrayLike, observation: ArrayLike, reward: float, info: Info) -> None:
         """Learn from what ``env.step(action)`` returned.
 
         Raises:
-            ValueError: If it is malformed, or a wrapper has altered it.
+            ValueError: If it is malformed, a wrapper has altered it, or the game lacks
+                something that the agent's graph has.
         """
-        turn, context = read_step(self.graph, action, observation, reward, info, self._details)
+        alignment = self._aligned_by(info)
+        step = action, observation, reward, info
+        turn, context = read_step(self.graph, alignment, step, self._details)
         with self._change():
+            self._alignment = alignment
             self._play(turn)
             self.context = context
 
@@ -382,7 +391,8 @@ class Agent:
             self._show(context or {})
             space = Space.of(self.graph, among)
             if n is None and not among:
-                rows = space.minimal(np.array([values_of(parts, self.act())], dtype=float))
+                action = self._alignment.own_action(self.act())
+                rows = space.minimal(np.array([values_of(parts, action)], dtype=float))
             else:
                 rows = self._policy.draw(n or 1, space, self.rng)
             self._history.pending.extend(rows)
@@ -514,8 +524,16 @@ class Agent:
         """Those of these options that the agent has."""
         return {name: self.options[name] for name in names if name in self.options}
 
-    def _context_in(self, observation: Any) -> Floats:
-        return split_observation(self.graph, observation)[1]
+    @cached_property
+    def _alignment(self) -> Alignment:
+        """Until a game has said its names, it is taken to have the agent's graph."""
+        return Alignment(self.graph, self.graph)
+
+    def _aligned_by(self, info: Info | None) -> Alignment:
+        game = graph_in(info)
+        if game is None or self._alignment.is_with(game):
+            return self._alignment
+        return Alignment(self.graph, game)
 
     def _analyst(self) -> Analyst:
         if not self._history.taught:

@@ -11,7 +11,7 @@ from acbo_agents.agent import Agent
 from acbo_agents.data.translation import by_name
 from acbo_agents.data.types import Environment, Info
 from acbo_agents.data.wrapped import naming_wrappers
-from acbo_envs.graph import Floats, Ints, values_of
+from acbo_envs.graph import CausalGraph, Floats, Ints, values_of, with_graph
 
 
 class Player(Protocol):
@@ -54,8 +54,13 @@ def play(
     """
     with naming_wrappers(env):
         observation, info = cast(Any, env).reset(seed=seed)
-        _begin(agent, observation, info, resume)
+        _begin(agent, observation, _named(info, getattr(env.unwrapped, "graph", None)), resume)
         return _rounds(env, agent, observation, announce, after_round)
+
+
+def _named(info: Any, graph: object) -> Any:
+    """A wrapper may have put a plain dict in place of the game's. An agent keeps the names."""
+    return with_graph(info, graph) if isinstance(graph, CausalGraph) else info
 
 
 def _begin(agent: Player, observation: Any, info: Any, resume: bool) -> None:
@@ -65,11 +70,13 @@ def _begin(agent: Player, observation: Any, info: Any, resume: bool) -> None:
 
 def _translator(env: Any, agent: Player) -> Callable[[Any], Any]:
     """From an action as the agent gives it to one as the environment takes it."""
-    if isinstance(agent, Agent) and hasattr(env.unwrapped, "trial"):  # its box would round values
-        parts = agent.graph.actions
-        return lambda action: by_name(parts, values_of(parts, action))
-    if isinstance(agent, Agent) and hasattr(env.action_space, "n"):  # as under FlattenAction
-        rows = {tuple(action): row for row, action in enumerate(agent.graph.joint_actions)}
+    if not isinstance(agent, Agent):
+        return lambda action: action
+    graph = getattr(env.unwrapped, "graph", agent.graph)
+    if hasattr(env.unwrapped, "trial"):  # its box would round values
+        return lambda action: by_name(graph.actions, values_of(graph.actions, action))
+    if hasattr(env.action_space, "n"):  # as under FlattenAction
+        rows = {tuple(action): row for row, action in enumerate(graph.joint_actions)}
         return lambda action: rows[tuple(action)]
     return lambda action: action
 
@@ -117,8 +124,9 @@ def play_together(
     """
     game = cast(Any, env)
     observations, infos = game.reset(seed=seed)
+    graphs = getattr(getattr(env, "unwrapped", env), "graphs", {})
     for player, agent in agents.items():
-        _begin(agent, observations[player], infos[player], resume)
+        _begin(agent, observations[player], _named(infos[player], graphs.get(player)), resume)
     log = []
     while game.agents:
         actions: Any = {player: agent.act(observations[player]) for player, agent in agents.items()}

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from acbo_agents.agent import Agent
 from acbo_agents.answers.watch import Watch, watched
-from acbo_agents.data.observations import adversary_values
 from acbo_agents.data.rounds import Round, as_columns, past_moves
 from acbo_agents.data.translation import as_list, codes_of
 from acbo_agents.data.types import Row
@@ -105,6 +104,7 @@ class Optimist(Agent):
             actions = named
         if actions is None and not graph.enumerable:
             raise ValueError("There are too many joint actions to score them all; pass actions=.")
+        actions = self._alignment.joint_actions if actions is None else actions
         if actions is None:
             codes = np.column_stack(values_of(graph.actions, graph.joint_actions))
         else:
@@ -115,14 +115,15 @@ class Optimist(Agent):
         elif named:
             move = np.array([codes_of(graph.adversary, values) for values in named])
         else:
-            move = adversary_values(graph, adversary_action)
+            move = self._alignment.adversary_codes(adversary_action)
         ucbs = self.confidence.against(list(codes.T), move)
         return -ucbs if graph.minimize else ucbs
 
     def _codes(self, action: Any) -> Any:
         if isinstance(action, Mapping):
             return codes_of(self.graph.actions, action)
-        return values_of(self.graph.actions, self.graph.check_action(action))
+        levels = self.graph.check_action(self._alignment.own_action(action))
+        return values_of(self.graph.actions, levels)
 
     def _ucb(self, actions: Ints, adversary: Floats) -> Floats:
         return self.confidence.against(values_of(self.graph.actions, actions), adversary)

@@ -11,14 +11,14 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from acbo_envs import checks, spaces
-from acbo_envs.graph import CausalGraph, Floats, whole_number
+from acbo_envs.graph import CausalGraph, Floats, GameInfo, whole_number, with_graph
 from acbo_envs.match import Match
 
 Moves = dict[str, tuple[int, ...]]
 Seen = dict[str, tuple[Floats, dict[str, Any]]]
 
 
-class OpeningInfo(dict[str, Any]):
+class OpeningInfo(GameInfo):
     """A reset's info, whose ``items()`` leave out the warm-up samples.
 
     TorchRL makes a tensor of every item, and expects the same keys at each step.
@@ -96,7 +96,10 @@ class SimultaneousGame(ParallelEnv):
         seen = self._begin(seed)
         self.agents = self.possible_agents[:]
         self._state = np.append(seen[self.agents[0]][0], np.zeros(len(self._top_levels)))
-        return {p: seen[p][0] for p in seen}, {p: seen[p][1] for p in seen}
+        infos: dict[str, Any] = {player: OpeningInfo(seen[player][1]) for player in seen}
+        for player, info in infos.items():
+            info.graph = self.graphs[player]
+        return {p: seen[p][0] for p in seen}, infos
 
     def check_action(self, player: str, action: ArrayLike) -> tuple[int, ...]:
         """``action`` as level indices, or a ValueError that names the player."""
@@ -125,7 +128,7 @@ class SimultaneousGame(ParallelEnv):
             {p: seen[p][0].item(len(self.graphs[p].nodes) - 1) for p in players},
             dict.fromkeys(players, False),
             dict.fromkeys(players, over),
-            {p: seen[p][1] for p in players},
+            {p: with_graph(seen[p][1], self.graphs[p]) for p in players},
         )
 
     def _add_to_infos(self, seen: Seen, moves: Moves, over: bool) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from acbo_envs import checks
-from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.graph import CausalGraph, Floats, with_graph
 from acbo_envs.match import Match
 
 
@@ -56,4 +56,4 @@ class RepeatedGame(gym.Env[Any, Any]):
         over = self._match.played == self.horizon
         if over and self._final_regret:
             info["regret"] = self._match.regret()
-        return observation, reward, False, over, info
+        return observation, reward, False, over, with_graph(info, self.graph)

@@ -5,67 +5,92 @@ from typing import Any
 
 import numpy as np
 
-from acbo_agents.data.rounds import Round, numbers
+from acbo_agents.data import known
+from acbo_agents.data.alignment import Alignment
+from acbo_agents.data.rounds import Round, as_columns, measured, numbers
 from acbo_agents.data.wrapped import require_unaltered
-from acbo_envs.graph import CausalGraph, Floats, check_mixed, values_of
+from acbo_envs.graph import CausalGraph, Floats, from_unit
 
 
 def read_step(
     graph: CausalGraph,
-    action: Any,
-    observation: Any,
-    reward: Any,
-    info: Mapping[str, Any],
+    alignment: Alignment,
+    step: tuple[Any, Any, Any, Mapping[str, Any]],
     details: Callable[[Mapping[str, Any]], dict[str, Floats]],
 ) -> tuple[Round, Floats]:
-    """The round, and the context of the next."""
+    """The round, and the context of the next, from the arguments of ``observe``."""
+    action, observation, reward, info = step
     (reward,) = numbers(reward, "reward", 1)
     if graph.adversary and "adversary_action" not in info:
         raise ValueError("info has no 'adversary_action'; pass the info that step() returned.")
+    if "game_observation" in info:
+        _require_size(info["game_observation"], alignment.node_count + alignment.context_count)
     seen = info.get("terminal_observation", observation)  # Stable-Baselines3's
-    levels = graph.check_action(action)
-    nodes, context = split_observation(graph, seen)
+    levels = graph.check_action(alignment.own_action(action))
+    nodes, context = split_observation(alignment, seen)
     if "nodes" in info:  # they have no bounds, so the observation shows them only squashed
-        nodes = numbers(info["nodes"], "nodes in info", len(nodes))
+        nodes = numbers(info["nodes"], "nodes in info", alignment.node_count)[alignment.nodes]
     if "measured" in info:
-        nodes[numbers(info["measured"], "measured in info", len(nodes)) == 0] = np.nan
-    adversary = adversary_values(graph, info.get("adversary_action", ()))
-    require_unaltered(graph, levels, seen, reward, info)
-    return Round(levels, adversary, nodes, details(info)), context
+        flags = numbers(info["measured"], "measured in info", alignment.node_count)
+        nodes[flags[alignment.nodes] == 0] = np.nan
+    adversary = np.empty(0)
+    if "adversary_action" in info:
+        adversary = alignment.adversary_codes(info["adversary_action"])
+    require_unaltered(
+        graph, alignment.node_count - 1, np.ravel(action).astype(float), seen, reward, info
+    )
+    turn = Round(levels, adversary, nodes, details(info))
+    if "measured" in info:
+        _compute_known_nodes(graph, turn)
+    return turn, context
 
 
-def split_observation(graph: CausalGraph, observation: Any) -> tuple[Floats, Floats]:
+def _compute_known_nodes(graph: CausalGraph, turn: Round) -> None:
+    """As ``tell`` does. The target stays out, since a round without it has failed."""
+    for place, node in enumerate(graph.nodes[:-1]):
+        if node.mechanism and np.isnan(turn.nodes[place]):
+            columns = as_columns(graph, [turn])
+            if (measured(graph, node.parents, columns) & graph.left_alone(node, columns)).all():
+                value = known.attempt(graph, node, [columns[p] for p in node.parents]).item()
+                turn.nodes[place] = value if np.isfinite(value) else np.nan
+
+
+def _require_size(games_own: Any, size: int) -> None:
+    """All that shows of another graph, where an info has lost the game's names."""
+    if np.ndim(games_own) == 1 and len(games_own) != size:
+        raise ValueError(
+            f"The game shows {len(games_own)} values where the agent's graph has {size}, and info "
+            "does not say which are which. Pass on the very info that the game returned, or use "
+            "acbo_agents.play."
+        )
+
+
+def split_observation(alignment: Alignment, observation: Any) -> tuple[Floats, Floats]:
     """The nodes in the graph's units, and the context in [0, 1]. What wrappers add is ignored."""
     array = numbers(observation, "observation")
-    nodes = len(graph.nodes)
-    size = nodes + len(graph.context)
+    size = alignment.node_count + alignment.context_count
     if array.ndim != 1 or len(array) < size:
         raise ValueError(f"The observation must have shape ({size},), got shape {array.shape}.")
     if array[:size].min() < -1e-6 or array[:size].max() > 1 + 1e-6:
         raise ValueError(
             f"The observation must lie in [0, 1], got {array}. For your own units, use tell()."
         )
-    return graph.from_unit([node.name for node in graph.nodes], array[:nodes]), array[nodes:size]
+    context = array[alignment.node_count + alignment.context]
+    return from_unit(array[alignment.nodes], alignment.ranges), context
 
 
-def adversary_values(graph: CausalGraph, adversary_action: Any) -> Floats:
-    """From the environment's form: level indices, and plain values for continuous inputs."""
-    array = check_mixed(adversary_action, graph.adversary, "adversary's action")
-    return np.array(values_of(graph.adversary, array), dtype=float)
-
-
-def warmup_rounds(graph: CausalGraph, warmup: Mapping[str, Any] | None) -> list[Round]:
+def warmup_rounds(
+    graph: CausalGraph, alignment: Alignment, warmup: Mapping[str, Any] | None
+) -> list[Round]:
     """The samples that ``reset`` gives. Their observations have no context."""
     if not warmup:
         return []
     samples = (warmup[key] for key in ("actions", "adversary_actions", "observations"))
-    padding = np.zeros(len(graph.context))
-    return [
-        Round(
-            graph.check_action(action),
-            adversary_values(graph, adversary),
-            split_observation(graph, np.append(nodes, padding))[0],
-            {},
-        )
-        for action, adversary, nodes in zip(*samples, strict=True)
-    ]
+    padding = np.zeros(alignment.context_count)
+    rounds = []
+    for action, adversary, observation in zip(*samples, strict=True):
+        _require_size(observation, alignment.node_count)
+        levels = graph.check_action(alignment.own_action(action))
+        nodes, _ = split_observation(alignment, np.append(observation, padding))
+        rounds.append(Round(levels, alignment.adversary_codes(adversary), nodes, {}))
+    return rounds

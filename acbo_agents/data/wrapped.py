@@ -1,6 +1,6 @@
 """Notices wrappers that would mislead an agent: it needs each round as the game played it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,7 +14,8 @@ _HARMLESS = ("OrderEnforcing", "PassiveEnvChecker")
 
 def require_unaltered(
     graph: CausalGraph,
-    action: Sequence[float],
+    reward_place: int,
+    action: Any,
     observation: Any,
     reward: float,
     info: Mapping[str, Any],
@@ -23,7 +24,7 @@ def require_unaltered(
     if "game_observation" not in info:
         return
     truth = info["game_observation"]
-    earned = truth[len(graph.nodes) - 1]
+    earned = truth[reward_place]
     if "nodes" in info:
         earned = -info["nodes"][-1] if graph.minimize else info["nodes"][-1]
     if np.abs(np.asarray(observation)[: len(truth)] - truth).max() > _ROUNDING:

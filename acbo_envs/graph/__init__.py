@@ -2,6 +2,7 @@
 
 from acbo_envs.graph.elementwise import Elementwise
 from acbo_envs.graph.graph import CausalGraph, leaves
+from acbo_envs.graph.infos import GameInfo, graph_in, with_graph
 from acbo_envs.graph.levels import (
     MAX_JOINT_ACTIONS,
     check_levels,
@@ -21,6 +22,7 @@ __all__ = [
     "CausalGraph",
     "Elementwise",
     "Floats",
+    "GameInfo",
     "Geography",
     "Input",
     "Ints",
@@ -33,6 +35,7 @@ __all__ = [
     "flag",
     "from_data",
     "from_unit",
+    "graph_in",
     "joint_count",
     "joint_levels",
     "leaves",
@@ -42,5 +45,6 @@ __all__ = [
     "to_unit",
     "values_of",
     "whole_number",
+    "with_graph",
 ]
 __test__ = {"CausalGraph": CausalGraph}  # for doctest

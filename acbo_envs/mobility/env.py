@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import Floats, flag
+from acbo_envs.graph import Floats, flag, with_graph
 from acbo_envs.mobility import maps
 from acbo_envs.mobility.city import City, load_city
 from acbo_envs.mobility.match import Match
@@ -61,7 +61,7 @@ class MobilityEnv(RepeatedGame):
     ) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode. ``options`` are ignored, with a warning."""
         self._reseed(seed, options)
-        return self._match.reset(), {}
+        return self._match.reset(), with_graph({}, self.graph)
 
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Play one round. A bad action raises a ValueError and changes nothing."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, drawing, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import Floats, flag
+from acbo_envs.graph import Floats, flag, with_graph
 from acbo_envs.networks import adversaries
 from acbo_envs.networks.game import Game
 from acbo_envs.networks.match import Match
@@ -79,7 +79,8 @@ class NetworkEnv(RepeatedGame):
         warmup = self._match.reset(self.np_random)
         self._situation = adversaries.Situation(self._match, self.np_random)
         self._shown_column: int | None = None
-        return self._with_context(self._match.values.copy()), {"warmup": warmup}
+        info = with_graph({"warmup": warmup}, self.graph)
+        return self._with_context(self._match.values.copy()), info
 
     def announce(self, strategy: ArrayLike | None) -> None:
         """Show the adversary the agent's mixed strategy, for the next round only.

@@ -9,7 +9,7 @@ import numpy as np
 from acbo_envs import checks, drawing, multiplayer
 from acbo_envs.drawing import Frame
 from acbo_envs.graph import CausalGraph, Floats
-from acbo_envs.multiplayer import Moves, OpeningInfo, Seen, SimultaneousGame
+from acbo_envs.multiplayer import Moves, Seen, SimultaneousGame
 from acbo_envs.networks.game import Game
 from acbo_envs.networks.match import Match
 from acbo_envs.networks.payoffs import maximin
@@ -54,7 +54,7 @@ class NetworkParallelEnv(SimultaneousGame):
             "observations": _opposed(warmup["observations"]),
         }
         blank = self._match.values
-        seen = [(blank.copy(), OpeningInfo(warmup=samples)) for samples in (warmup, mirrored)]
+        seen = [(blank.copy(), {"warmup": samples}) for samples in (warmup, mirrored)]
         return dict(zip(self.possible_agents, seen, strict=False))
 
     def _play(self, moves: Moves) -> Seen:

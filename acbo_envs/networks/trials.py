@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, drawing, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import Floats, Input, Level, levels_of, whole_number
+from acbo_envs.graph import Floats, Input, Level, levels_of, whole_number, with_graph
 from acbo_envs.networks import published
 from acbo_envs.networks.actions import ActionBox, chance_codes, checked_codes
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
@@ -75,7 +75,7 @@ class TrialEnv(gym.Env[Any, Any]):
         checks.reset_options(options)
         super().reset(seed=seed)
         self._played, self._last = 0, {}
-        return _squashed(np.zeros(len(self.graph.nodes))), {}
+        return _squashed(np.zeros(len(self.graph.nodes))), with_graph({}, self.graph)
 
     def step(
         self, action: ArrayLike | Mapping[str, Level]
@@ -93,7 +93,13 @@ class TrialEnv(gym.Env[Any, Any]):
             "game_observation": _squashed(nodes),
         }
         reward = -nodes.item(-1) if graph.minimize else nodes.item(-1)
-        return _squashed(nodes), reward, False, self._played == self.horizon, info
+        return (
+            _squashed(nodes),
+            reward,
+            False,
+            self._played == self.horizon,
+            with_graph(info, graph),
+        )
 
     def trial(self, action: Mapping[str, Level]) -> dict[str, Any]:
         """Run one trial outside the episode's count. ``reset(seed=...)`` seeds its noise.

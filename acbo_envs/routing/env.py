@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import Floats, Ints, with_graph
 from acbo_envs.routing import picture
 from acbo_envs.routing.match import Match
 from acbo_envs.routing.parallel import RoutingParallelEnv
@@ -68,7 +68,7 @@ class RoutingEnv(RepeatedGame):
     ) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode. ``options`` are ignored, with a warning."""
         self._reseed(seed, options)
-        return self._match.reset(self.np_random)[self._seat], {}
+        return self._match.reset(self.np_random)[self._seat], with_graph({}, self.graph)
 
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Play one round. A bad action raises a ValueError and changes nothing."""
