@@ -25,7 +25,6 @@ from acbo_agents.data.rounds import Round
 from acbo_agents.data.translation import as_frame, by_name, codes_of, read_rounds
 from acbo_agents.data.types import Among, Info, Log, Row, Stored, Values
 from acbo_agents.history import MOST_ASKED, Action, Change, History
-from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_agents.options import Defaults, Graph, Grouping, Horizon, Seed, option_fields
 from acbo_agents.policies.draws import sample_of
 from acbo_agents.policies.fixed import Fixed, can_list
@@ -540,7 +539,7 @@ class Agent:
             raise ValueError("The agent has no rounds yet; feed or tell it some first.")
         if self._analysis is None:
             models = self._chosen("kernel", "model")
-            self._analysis = Analyst(FittedGraph(self.graph, self._history.columns(), **models))
+            self._analysis = Analyst(self.graph, self._history.columns(), **models)
         return self._analysis
 
     def _show(self, context: Row) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from acbo_agents.agent import Agent
 from acbo_agents.answers.watch import Watch, watched
+from acbo_agents.data.hidden import Coverage
 from acbo_agents.data.rounds import Round, as_columns, past_moves
 from acbo_agents.data.translation import as_list, codes_of
 from acbo_agents.data.types import Row
@@ -20,6 +21,7 @@ from acbo_agents.options import (
     OracleChoice,
     with_options,
 )
+from acbo_agents.oracles import views
 from acbo_agents.oracles.confidence import Confidence
 from acbo_agents.policies.draws import sample_of
 from acbo_agents.policies.mixing import Scoring, draw_mixed, weighed_candidates
@@ -58,14 +60,31 @@ class Optimist(Agent):
         self.confidence = confidence
 
     def _start(self) -> None:
-        options = self._chosen("beta", "oracle", "kernel", "model", "calibrate")
-        self.confidence = Confidence(self.view(self.graph), **options)
+        self._view = self.view(self.graph)
+        self._coverage = Coverage(self._view)
+        self._start_models(self._view)
         self._watch = Watch()
 
+    def _start_models(self, graph: CausalGraph) -> None:
+        options = self._chosen("beta", "oracle", "kernel", "model", "calibrate")
+        self._modelled = graph
+        self.confidence = Confidence(graph, **options)
+
+    def _bridge_hidden_nodes(self) -> None:
+        """Where that changes the graph, new models are taught the earlier rounds."""
+        graph = views.without_hidden(self._view, self._coverage.is_hidden)
+        if graph.names != self._modelled.names:
+            self._start_models(graph)
+            for batch in self.history:
+                self.confidence.learn(as_columns(self.graph, batch), own=batch[-1].own)
+
     def _learn(self, batch: Sequence[Round]) -> None:
+        columns = as_columns(self.graph, batch)
+        if self._coverage.add(columns):
+            self._bridge_hidden_nodes()
         scales = self.confidence.mechanisms.scales
         before = dict(scales.ranges)
-        self.confidence.learn(as_columns(self.graph, batch), own=batch[-1].own)
+        self.confidence.learn(columns, own=batch[-1].own)
         # Optimism over ranges that turn out far too wide must not outweigh all that follows.
         if (share := scales.shrinkage_since(before)) < 1:
             for team in self._policy.teams:

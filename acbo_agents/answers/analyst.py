@@ -20,9 +20,10 @@ from acbo_agents.models.failures import Failures
 from acbo_agents.models.fitted.failures import UNLIKELY, failures_in
 from acbo_agents.models.fitted.forward import Estimate, estimates
 from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.oracles import views
 from acbo_agents.policies import moves as adversary_moves
 from acbo_agents.policies.space import Space
-from acbo_envs.graph import Floats, Input
+from acbo_envs.graph import CausalGraph, Floats, Input
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,16 +32,28 @@ _UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
 class Analyst:
-    """Asks a model of the whole graph, whichever part of it the agent itself looks at."""
+    """Asks a model of the whole graph, whichever part of it the agent itself looks at.
 
-    def __init__(self, model: FittedGraph) -> None:
-        self._graph = model.graph
-        self._model = model
-        self._past = past_moves(model.graph, model.columns)
+    Nodes that are never measured are bridged. ``options`` are those of ``FittedGraph``.
+    """
+
+    def __init__(self, graph: CausalGraph, columns: Mapping[str, Floats], **options: Any) -> None:
+        self._graph = graph
+        self._fit = partial(FittedGraph, columns=columns, **options)
+        self._model = self._fit(views.as_measured(graph, columns))
+        self._hidden = [node.name for node in graph.nodes if node.name not in self._model.nodes]
+        self._past = past_moves(graph, columns)
+
+    @cached_property
+    def _unbridged(self) -> FittedGraph:
+        return self._fit(self._graph)
+
+    def _model_with(self, names: Iterable[str]) -> FittedGraph:
+        return self._model if set(names).isdisjoint(self._hidden) else self._unbridged
 
     @cached_property
     def report(self) -> Report:
-        return check(self._model)
+        return check(self._model, self._hidden)
 
     def recommend(self, against: str, space: Space, context: Mapping[str, Any]) -> Recommendation:
         graph = self._graph
@@ -51,7 +64,7 @@ class Analyst:
         if blamed := self._model.untaught().get(graph.reward.name):
             raise ValueError(
                 f"No round has both {blamed!r} and its parents, so nothing is known of the "
-                "target. Feed such rounds, or leave a node that is never measured out of the graph."
+                "target. Feed such rounds."
             )
         shown = self._shown(context)
         advise: Callable[[FittedGraph, Space], Recommendation]
@@ -72,7 +85,7 @@ class Analyst:
                 stacklevel=3,
             )
             best = advise(self._model, replace(space, wanted=self._works))
-        bearing = {node.name for node in graph.ancestry()}
+        bearing = {node.name for node in self._model.graph.ancestry()}
         for finding in self.report.findings:
             if finding.node in bearing:
                 warnings.warn(f"This bears on the recommendation. {finding.message}", stacklevel=3)
@@ -103,18 +116,19 @@ class Analyst:
         held = {name: value for name, value in given.items() if not math.isnan(value)}
         moves = adversary_moves.given(graph.adversary, self._past, self._shown(values))
         inputs = all_pairs(codes_of(graph.actions, values)[None], moves.rows)
-        taught = [name for name in given if name not in self._model.untaught(list(held))]
-        found = estimates(self._model, inputs, moves.shares, held, taught, moves.sampling)
+        model = self._model_with(held)
+        taught = [name for name in model.nodes if name not in model.untaught(list(held))]
+        found = estimates(model, inputs, moves.shares, held, taught, moves.sampling)
         for name in taught:
-            for finding in outliers(self._model, self._model.nodes[name]):
+            for finding in outliers(model, model.nodes[name]):
                 warnings.warn(finding.message, stacklevel=3)
-        self._warn_if_cut({name: found[name] for name in found if name not in held})
+        self._warn_if_cut(model, {name: found[name] for name in found if name not in held})
         return {name: found.get(name, _UNKNOWN) for name in given}
 
-    def _warn_if_cut(self, found: Mapping[str, Estimate]) -> None:
-        parents = {parent for node in self._graph.nodes for parent in node.parents}
+    def _warn_if_cut(self, model: FittedGraph, found: Mapping[str, Estimate]) -> None:
+        parents = {parent for node in model.graph.nodes for parent in node.parents}
         for name in parents & set(found):
-            support = self._model.nodes[name].support
+            support = model.nodes[name].support
             low, high = found[name].interval
             if high < support.low or low > support.high:
                 warnings.warn(
@@ -128,7 +142,8 @@ class Analyst:
         from acbo_agents.answers.pictures import mechanism_figure  # imports Matplotlib
 
         _require_known([name], [node.name for node in self._graph.nodes], "the graph's nodes")
-        return mechanism_figure(self._graph, self._model.nodes[name])
+        model = self._model_with([name])
+        return mechanism_figure(model.graph, model.nodes[name])
 
     def _shown(self, values: Mapping[str, Any]) -> dict[str, float]:
         parts = self._graph.adversary

@@ -1,7 +1,7 @@
 """Checks a fitted graph against the rounds that it was fitted to."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
@@ -86,7 +86,8 @@ class Report:
         return "\n".join([*[table, ""] * bool(self._learned), *(wrapped or ["No findings."])])
 
 
-def check(model: FittedGraph) -> Report:
+def check(model: FittedGraph, bridged: Sequence[str] = ()) -> Report:
+    """``bridged`` names the hidden nodes that the model's graph goes without."""
     suspects = _suspects(model.graph)
     level = FALSE_ALARM / sum(map(len, suspects.values()))
     findings: list[Finding] = []
@@ -98,6 +99,7 @@ def check(model: FittedGraph) -> Report:
             elif len(fitted.rows) >= FEWEST_ROWS:
                 cause = _unexplained(model, fitted, suspects[name], level)
                 findings += [cause] if cause else _poor_fit(model, fitted, level)
+    findings += map(_bridged, bridged)
     return Report(findings, [f for f in model.nodes.values() if not f.node.mechanism])
 
 
@@ -134,8 +136,18 @@ def _never_measured(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]
             "never-measured",
             name,
             f"No round has both {name!r} and its parents, so nothing is learned of it or through "
-            "it. Measure it, or leave it out of the graph and give its children its parents.",
+            "it. Measure them together.",
         )
+
+
+def _bridged(name: str) -> Finding:
+    return Finding(
+        "never-measured",
+        name,
+        f"No round has both {name!r} and its parents, so nothing is learned of it, and its "
+        "children are learned from its parents instead. Measure it to gain from that part of the "
+        "graph.",
+    )
 
 
 def _suspects(graph: CausalGraph) -> dict[str, list[str]]:

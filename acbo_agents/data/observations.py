@@ -30,9 +30,6 @@ def read_step(
     nodes, context = split_observation(alignment, seen)
     if "nodes" in info:  # they have no bounds, so the observation shows them only squashed
         nodes = numbers(info["nodes"], "nodes in info", alignment.node_count)[alignment.nodes]
-    if "measured" in info:
-        flags = numbers(info["measured"], "measured in info", alignment.node_count)
-        nodes[flags[alignment.nodes] == 0] = np.nan
     adversary = np.empty(0)
     if "adversary_action" in info:
         adversary = alignment.adversary_codes(info["adversary_action"])
@@ -41,12 +38,14 @@ def read_step(
     )
     turn = Round(levels, adversary, nodes, details(info))
     if "measured" in info:
-        _compute_known_nodes(graph, turn)
+        _keep_to_measured(graph, alignment, turn, info["measured"])
     return turn, context
 
 
-def _compute_known_nodes(graph: CausalGraph, turn: Round) -> None:
-    """As ``tell`` does. The target stays out, since a round without it has failed."""
+def _keep_to_measured(graph: CausalGraph, alignment: Alignment, turn: Round, flags: Any) -> None:
+    """A known node is computed, as in ``tell``; but a round without the target has failed."""
+    flags = numbers(flags, "measured in info", alignment.node_count)
+    turn.nodes[flags[alignment.nodes] == 0] = np.nan
     for place, node in enumerate(graph.nodes[:-1]):
         if node.mechanism and np.isnan(turn.nodes[place]):
             columns = as_columns(graph, [turn])
@@ -93,4 +92,6 @@ def warmup_rounds(
         levels = graph.check_action(alignment.own_action(action))
         nodes, _ = split_observation(alignment, np.append(observation, padding))
         rounds.append(Round(levels, alignment.adversary_codes(adversary), nodes, {}))
+        if "measured" in warmup:
+            _keep_to_measured(graph, alignment, rounds[-1], warmup["measured"])
     return rounds

@@ -88,9 +88,8 @@ def _check_names(graph: CausalGraph, rows: Sequence[tuple[Any, Row]]) -> None:
         raise ValueError(f"All nodes are missing; give what was measured of {learned}.")
     if unmeasured := [name for name in learned if name in absent and name not in graph.setters]:
         warnings.warn(
-            f"{unmeasured} are not given, so neither they nor their children learn from this. "
-            "Give None to say that a node was not measured; if it never is, leave it out of the "
-            "graph.",
+            f"{unmeasured} are not given, so they count as not measured. Give None to say so "
+            "yourself. The children of a node that is never measured are learned from its parents.",
             stacklevel=4,
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from acbo_envs.graph import CausalGraph
 
-_ROUNDING = 1e-3  # that of float16
+ROUNDING = 1e-3  # that of float16
 _HARMLESS = ("OrderEnforcing", "PassiveEnvChecker")
 
 
@@ -27,9 +27,9 @@ def require_unaltered(
     earned = truth[reward_place]
     if "nodes" in info:
         earned = -info["nodes"][-1] if graph.minimize else info["nodes"][-1]
-    if np.abs(np.asarray(observation)[: len(truth)] - truth).max() > _ROUNDING:
+    if np.abs(np.asarray(observation)[: len(truth)] - truth).max() > ROUNDING:
         altered = "observation"
-    elif abs(reward - earned) > _ROUNDING * max(1, abs(earned)):
+    elif abs(reward - earned) > ROUNDING * max(1, abs(earned)):
         altered = "reward"
     elif not np.array_equal(action, np.ravel(info["action"]).astype(float), equal_nan=True):
         if "nodes" in info:

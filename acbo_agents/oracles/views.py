@@ -1,10 +1,11 @@
 """The graphs that agents model in place of the one they are given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from acbo_envs.graph import CausalGraph, Input
+from acbo_agents.data.hidden import Coverage
+from acbo_envs.graph import CausalGraph, Floats, Input, Node
 
 
 def without_structure(graph: CausalGraph) -> CausalGraph:
@@ -50,6 +51,46 @@ def without_adversary(graph: CausalGraph) -> CausalGraph:
         for node in graph.nodes
     ]
     return graph.changed(nodes=nodes, adversary=(), context=())
+
+
+def without_hidden(graph: CausalGraph, is_hidden: Callable[[Node], bool]) -> CausalGraph:
+    """The latent projection (Verma and Pearl 1990): a hidden node's children get its parents.
+
+    Args:
+        is_hidden: Asked of each node in causal order, once its own hidden parents are bridged.
+    """
+    nodes: dict[str, Node] = {}
+    hidden: dict[str, Node] = {}
+    for declared in graph.causal_order:
+        node = _past_hidden_parents(graph, declared, hidden)
+        (hidden if is_hidden(node) else nodes)[node.name] = node
+    if not hidden:
+        return graph
+    return _with_nodes(graph, [nodes[node.name] for node in graph.nodes if node.name in nodes])
+
+
+def as_measured(graph: CausalGraph, columns: Mapping[str, Floats]) -> CausalGraph:
+    """The graph less the nodes that are hidden in these rounds."""
+    coverage = Coverage(graph)
+    coverage.add(columns)
+    return without_hidden(graph, coverage.is_hidden)
+
+
+def _past_hidden_parents(graph: CausalGraph, node: Node, hidden: Mapping[str, Node]) -> Node:
+    """It is learned, and a hidden parent's noise adds to its own by an unknown amount."""
+    gone = [hidden[parent] for parent in node.parents if parent in hidden]
+    if not gone:
+        return node
+    parents = [parent for parent in node.parents if parent not in hidden]
+    parents += [name for parent in gone for name in parent.parents]
+    parents += [graph.setters[parent.name].name for parent in gone if parent.name in graph.setters]
+    return replace(
+        node,
+        parents=list(dict.fromkeys(parents)),
+        noise=node.noise if all(parent.noise == 0 for parent in gone) else None,
+        mechanism=None,
+        monotone=False,
+    )
 
 
 def maximising(graph: CausalGraph) -> CausalGraph:

@@ -69,7 +69,7 @@ def test_only_the_node_that_is_never_measured_is_blamed():
     assert [(finding.kind, finding.node) for finding in report.findings] == [
         ("never-measured", "m")
     ]
-    assert report.nodes.rows.tolist() == [0, 0] and "never-measured" in str(report)
+    assert report.nodes.rows.to_dict() == {"y": len(LOG)} and "never-measured" in str(report)
 
 
 @pytest.mark.parametrize(
