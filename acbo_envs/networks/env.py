@@ -1,6 +1,6 @@
 """The Gymnasium environment of the function networks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,9 @@ class NetworkEnv(RepeatedGame):
             function from a ``Situation`` to an action.
         noise: Standard deviation of Gaussian noise on each scaled node.
         context: Show the adversary's action before the agent acts.
+
+    Attributes:
+        made_with: Arguments that make the same game again. Not for agents.
     """
 
     _match: Match
@@ -60,12 +63,20 @@ class NetworkEnv(RepeatedGame):
         checks.known_options(unknown, NetworkEnv)
         self.render_mode = checks.render_mode(render_mode)
         self._match = Match(game, levels, variant, horizon, noise)
+        adversary = list(adversary) if isinstance(adversary, Iterator) else adversary
         self._adversary = adversaries.resolve(adversary, self._match.game)
         if flag("context", context) and self._adversary is adversaries.best_response:
             raise ValueError(
                 "context=True shows the adversary's action first, so the adversary cannot answer "
                 "the strategy. Pass adversary='random', 'drift', a sequence or a function."
             )
+        self.made_with = {
+            "game": self._match.game,
+            "horizon": horizon,
+            "adversary": adversary,
+            "noise": noise,
+            "context": context,
+        }
         graph = self._match.graph
         self.graph = graph.changed(context=[b.name for b in graph.adversary] if context else ())
         self.action_space = spaces.action_space(self.graph)

@@ -41,6 +41,7 @@ class TrialEnv(gym.Env[Any, Any]):
 
     Attributes:
         graph: What an agent may know: the game's graph, less its nodes' bounds and noise.
+        made_with: Arguments that make the same game again. Not for agents.
     """
 
     metadata = {"render_modes": checks.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
@@ -62,6 +63,7 @@ class TrialEnv(gym.Env[Any, Any]):
         )
         usual = 2 * (len(declared.actions) + 1) + 50
         self.horizon = whole_number("horizon", usual if horizon is None else horizon, 1)
+        self.made_with = {"game": self._game, "horizon": horizon}
         self._box = ActionBox(self.graph)
         self.action_space = Box(-1.0, 1.0, (self._box.size,), np.float32)
         self.observation_space = spaces.observation_space(self.graph)

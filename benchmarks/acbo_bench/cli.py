@@ -63,7 +63,7 @@ def bench(
         Argument(help=f"A TOML file, or one of {', '.join(SHIPPED)}.", show_default=False),
     ] = None,
     env: Annotated[
-        list[str] | None, _flag(_WHAT, "A game's id; repeatable.", "the paper's eight")
+        list[str] | None, _flag(_WHAT, "An id or module:factory; repeatable.", "the paper's eight")
     ] = None,
     agent: Annotated[
         list[str] | None, _flag(_WHAT, "A name or module:factory; repeatable.", "the usual")

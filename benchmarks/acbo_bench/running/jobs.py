@@ -19,7 +19,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import acbo_agents
-from acbo_bench.running import objects, plugins
+from acbo_bench.running import factories, objects, plugins
 from acbo_bench.running import sources as user_sources
 from acbo_bench.running.kinds import Network, kind_of
 from acbo_bench.running.reference import TrueRewards
@@ -82,18 +82,27 @@ class Job:
 def prepare_game(spec: GameSpec) -> PreparedGame:
     module_name, _, env_id = spec.id.rpartition(":")
     plugin = plugins.load(module_name) if module_name else None
+    factory = None
+    env: Any
+    if plugin and factories.is_factory(plugin.module, env_id):
+        factory, plugin = plugins.load_factory(spec.id)
     needed = dict(plugin.sources) if plugin else {}
     try:
         with user_sources.importing(needed):
-            env = gym.make(env_id, **spec.options)
+            if factory:
+                env, given = factories.environment(factory, spec)
+            else:
+                env = gym.make(env_id, **spec.options)
+                given = env.spec.kwargs if env.spec else {}
     except gym.error.Error as error:
         raise ValueError(f"Unknown game {spec.id!r}: {error} `acbo list` shows the ids.") from None
     except TypeError as error:
         raise TypeError(f"{env_id}: {str(error).partition(' was raised from')[0]}") from None
     game: Any = env.unwrapped
-    if not hasattr(game, "graph") or env.spec is None:
+    if not hasattr(game, "graph"):
         raise ValueError(f"{spec.id} is not an ACBO game. `acbo list` shows the ids.")
-    options = option_defaults(*getattr(game, "option_takers", [type(game)])) | env.spec.kwargs
+    game_id = spec.id if factory else env.spec.id
+    options = option_defaults(*getattr(game, "option_takers", [type(game)])) | given
     for name in ("game", "render_mode", "final_regret"):
         options.pop(name, None)
     # Files count by their content, so that moving one changes nothing and editing one does.
@@ -102,17 +111,17 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
         for name in FILE_OPTIONS
         if not isinstance(options.get(name), int | None)
     }
-    if isinstance(own := env.spec.kwargs.get("game"), Game | RegisteredGame):
+    if isinstance(own := given.get("game"), Game | RegisteredGame):
         hashes, modules = _identify_game(own, game)
         data |= hashes
         needed |= modules
-    elif own is not None and (name := f"ACBO/{own}-v0") != env.spec.id:
+    elif own is not None and (name := f"ACBO/{own}-v0") != game_id:
         data["game"] = name
-    if plugin and plugin.sources:
+    if plugin and (plugin.sources or factory):
         data["source"] = plugin.checksum
     described, modules = plugins.describe(options)
-    settings = {"id": env.spec.id, "options": described, "data": data}
-    label = kind_of(game).label(game, spec.label or env.spec.id)
+    settings = {"id": game_id, "options": described, "data": data}
+    label = kind_of(game).label(game, spec.label or game_id)
     return PreparedGame(label, env, settings, {**needed, **modules})
 
 
@@ -123,6 +132,9 @@ def _identify_game(own: Any, env: Any) -> tuple[dict[str, str], Sources]:
         tables = np.append(env.reward_table(), own.values).round(12)
         hashes = {"graph": store.digest(to_data(env.graph))}
         hashes["rewards"] = hashlib.sha256(tables.tobytes()).hexdigest()
+        if replicates := getattr(own, "replicates", None):  # other rows may have the same means
+            rows = np.append(replicates.counts, replicates.rows)
+            hashes["rows"] = hashlib.sha256(rows.tobytes()).hexdigest()
     else:  # no table shows its noise or its constraint
         hashes = {"graph": store.digest(to_data(own.declared))}
         parts += [*own.noise, *own.noise.values(), own.declared.constraint, own.best]

@@ -1,4 +1,4 @@
-"""The user's own modules, for ``module:factory`` agents and ``module:Id`` games."""
+"""The user's own modules, for ``module:factory`` agents and games, and ``module:Id`` games."""
 
 import hashlib
 import importlib

@@ -13,7 +13,7 @@ MAX_INSTANCES = 2_000
 
 @dataclass(frozen=True)
 class GameSpec:
-    """An environment id, the options for ``gym.make``, and a name for tables and plots."""
+    """An environment id or ``"module:factory"``, its options, and a name for tables and plots."""
 
     id: str
     options: Mapping[str, Any] = field(default_factory=dict)
