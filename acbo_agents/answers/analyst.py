@@ -40,13 +40,13 @@ class Analyst:
     def __init__(self, graph: CausalGraph, columns: Mapping[str, Floats], **options: Any) -> None:
         self._graph = graph
         self._fit = partial(FittedGraph, columns=columns, **options)
-        self._model = self._fit(views.as_measured(graph, columns))
+        self._model = self._fit(graph=views.as_measured(graph, columns))
         self._hidden = [node.name for node in graph.nodes if node.name not in self._model.nodes]
         self._past = past_moves(graph, columns)
 
     @cached_property
     def _unbridged(self) -> FittedGraph:
-        return self._fit(self._graph)
+        return self._fit(graph=self._graph)
 
     def _model_with(self, names: Iterable[str]) -> FittedGraph:
         return self._model if set(names).isdisjoint(self._hidden) else self._unbridged

@@ -21,7 +21,7 @@ class GameInfo(dict[str, Any]):
 
     __copy__ = copy
 
-    def __or__(self, other: Any) -> "GameInfo":
+    def __or__(self, other: Any) -> Any:
         return self._with_items({**self, **other})
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "GameInfo":
