@@ -1,7 +1,7 @@
 """What a wrong graph costs cbo-mw: its regret at round 100, beside that of gp-mw.
 
 The edge that is missing or reversed is X0 → X1, and the added one runs from the last action to X1.
-A reversed edge also cuts X0 off from the reward.
+With the edge reversed, X1 gets X0's inputs. Otherwise it would be the missing edge again.
 """
 
 from dataclasses import replace
@@ -45,11 +45,12 @@ def with_parents(graph: CausalGraph, **parents: list[str]) -> CausalGraph:
 def wrong_graphs(graph: CausalGraph) -> dict[str, CausalGraph]:
     x0, x1 = graph.nodes[:2]
     others = [parent for parent in x1.parents if parent != "X0"]
+    inherited = list(dict.fromkeys([*x0.parents, *others]))
     return {
         "true": graph,
         "edge missing": with_parents(graph, X1=others),
         "edge added": with_parents(graph, X1=[*x1.parents, graph.actions[-1].name]),
-        "edge reversed": with_parents(graph, X1=others, X0=[*x0.parents, "X1"]),
+        "edge reversed": with_parents(graph, X1=inherited, X0=[*x0.parents, "X1"]),
     }
 
 
