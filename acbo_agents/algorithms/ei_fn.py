@@ -13,6 +13,7 @@ from acbo_agents.options import (
     ModelChoice,
     with_options,
 )
+from acbo_agents.oracles import views
 from acbo_agents.oracles.confidence import Confidence
 from acbo_agents.oracles.improvement import ExpectedImprovement
 from acbo_agents.policies import moves as adversary_moves
@@ -56,8 +57,10 @@ class EIFN(Agent):
             earlier = self._model_of(refit) if refit < size else None
             columns = as_columns(self.graph, self._history.rounds()[:size])
             options = self._chosen("kernel", "model")
+            graph = views.as_measured(self.graph, columns)
+            alike = earlier if earlier and earlier.graph.names == graph.names else None
             # Here a reading far from all others may be the very find that is looked for.
-            model = FittedGraph(self.graph, columns, **options, screen=False, earlier=earlier)
+            model = FittedGraph(graph, columns, **options, screen=False, earlier=alike)
             self._models = {refit: earlier or model, size: model}
         return self._models[size]
 

@@ -127,3 +127,12 @@ def test_loading_and_a_rollback_give_the_same_agent(tmp_path, monkeypatch):
         loaded = acbo_agents.load(tmp_path / "agent.json")
         assert (loaded.ucb() == agent.ucb()).all() and loaded.ask() == agent.ask()
         agent.tell(row)
+
+
+def test_ei_fn_searches_through_the_bridge():
+    log = LOG.assign(m=None).query("a != 2 or c != 2")
+    agent = fed(pd.concat([log, log[:5]]), name="ei-fn")
+    for row in LOG[:3].to_dict("records"):
+        assert agent._acquisition() is not None and agent.ask() == {"a": 2, "c": 2}
+        agent.cancel({"a": 2, "c": 2})
+        agent.tell(row)
