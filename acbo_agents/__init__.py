@@ -23,6 +23,7 @@ from acbo_agents.models import Model
 from acbo_agents.models.fitted.forward import Estimate
 from acbo_agents.optimist import Optimist
 from acbo_agents.options import with_options
+from acbo_agents.oracles.ellipsoid import EllipsoidOracle
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.oracles.schedules import Lemma1
@@ -43,6 +44,7 @@ __all__ = [
     "OTSRM",
     "Agent",
     "CoverageMW",
+    "EllipsoidOracle",
     "Episode",
     "Estimate",
     "Exp3",

@@ -29,9 +29,9 @@ Beta = Annotated[
 ]
 RateBonus = Annotated[float, "Each depot's rate is raised by so many standard errors."]
 OracleChoice = Annotated[
-    Literal["auto", "interval", "neural"] | Oracle,
-    'What pushes the bounds through the graph: ``"auto"``, ``"interval"``, ``"neural"``, an '
-    "``IntervalOracle`` or a ``NeuralOracle``.",
+    Literal["auto", "interval", "ellipsoid", "neural"] | Oracle,
+    'What pushes the bounds through the graph: ``"auto"``, ``"interval"``, ``"ellipsoid"``, '
+    '``"neural"``, or an ``IntervalOracle``, ``EllipsoidOracle`` or ``NeuralOracle``.',
 ]
 KernelChoice = Annotated[
     Literal["product", "matern"] | ScikitLearnKernel,

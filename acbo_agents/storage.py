@@ -22,6 +22,7 @@ from acbo_agents.data.fingerprints import agree, fingerprint
 from acbo_agents.data.refusals import is_our_refusal
 from acbo_agents.data.rounds import Round
 from acbo_agents.data.translation import as_row, codes_of, read_rounds
+from acbo_agents.oracles.ellipsoid import EllipsoidOracle
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.oracles.schedules import Lemma1
@@ -39,7 +40,9 @@ FORMAT_VERSION = 5
 # Version 1 had no such options, and behaved like this.
 _VERSION_1_RULE = {"calibrate": False, "log_weight": "full"}
 _FORMAT = "acbo-agent"
-_SETTINGS: dict[str, Any] = {kind.__name__: kind for kind in (Lemma1, IntervalOracle, NeuralOracle)}
+_SETTINGS: dict[str, Any] = {
+    kind.__name__: kind for kind in (Lemma1, IntervalOracle, EllipsoidOracle, NeuralOracle)
+}
 
 
 def save(agent: Any, path: str | os.PathLike[str]) -> None:

@@ -1,28 +1,25 @@
-"""Corrections to a model's band: by its past errors, and at inputs that it has not seen.
+"""Checks on a model in play: doubt about the inputs that it has not seen, and a test for drift.
 
 A fitted model can be sure and wrong, and an optimist never tries what its model rules out. The
 constants were chosen on the tuning instances of the random games.
 """
 
 import math
-from collections import deque
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from acbo_agents.data.arrays import distinct_rows, hashed_sample
+from acbo_agents.models.samples import cells_of
 from acbo_envs.graph import Floats
 
 PATIENCE = 50  # rounds that teach nothing, before play counts as stalled
 DOUBLING = 25  # and more of them, until the stall level is 1
-WIDENING = 0.15  # of every band, for each level
-REACH = 0.2  # of a band at an unseen input, for each later level
-REACH_FROM = 0.7  # wider bands get their turn first
+REACH = 0.2  # of a band at an unseen input, for each level
+REACH_FROM = 0.7  # the level up to which it has none
 FEW_SEEN = 20  # a fit to so few inputs rests on little, and is cheap to check
 MANY_COLUMNS = 4  # from so many, a fit needs more
 FEW_SEEN_IN_MANY_COLUMNS = 48
-COVERED = 0.75  # the share of a typical error that σ is made to cover; more explores too much
-NARROWEST = 0.5  # the least factor on σ, so that a lucky streak cannot end all exploring
 NEAR = 0.05  # the distance on the unit cube within which inputs count as the same
 FAR = 0.3  # and from which one is wholly unknown
 LEVELS_APART = FAR / 2  # an untried level is half unknown, however closely the levels lie
@@ -47,22 +44,6 @@ def reach(stall: float, seen: int, columns: int) -> float:
     return REACH * max(0, stall - REACH_FROM) * (few / max(seen, 1)) ** 1.5
 
 
-class Recalibration:
-    """How a model's latest predictions turned out, in units of its own standard deviation."""
-
-    def __init__(self) -> None:
-        self._squares: deque[float] = deque(maxlen=20)
-
-    def add(self, errors: Floats, deviations: Floats) -> None:
-        self._squares.extend(np.minimum(errors / (deviations + 0.005), 5) ** 2)
-
-    @property
-    def correction(self) -> float:
-        """The factor on σ: the errors' root mean square, beside three imagined ones."""
-        squares = COVERED**2 * sum(self._squares) + 3
-        return max(NARROWEST, math.sqrt(squares / (len(self._squares) + 3)))
-
-
 class Cusum:
     """Page's (1954) cumulative sums of errors in standard deviations, one for either side."""
 
@@ -84,18 +65,21 @@ class SeenInputs:
 
     Args:
         levels: For each input column, its sorted levels on the unit interval, or None.
+        noisy: Count the cells that the inputs lie in, since noise alone makes many nearby ones.
     """
 
-    def __init__(self, levels: list[Floats | None]) -> None:
+    def __init__(self, levels: list[Floats | None], noisy: bool) -> None:
         self._spreads = {
             column: (own, np.maximum(np.diff(own, prepend=own[0]), LEVELS_APART).cumsum())
             for column, own in enumerate(levels)
             if own is not None and len(own) > 1
         }
         self._points = np.empty((0, len(levels)))
+        self._noisy = noisy
+        self._count = 0
 
     def __len__(self) -> int:
-        return len(self._points)
+        return self._count
 
     def add(self, inputs: Floats) -> np.ndarray:
         """Whether each row is new."""
@@ -108,6 +92,8 @@ class SeenInputs:
             if np.square(self._points - point).sum(axis=1).min(initial=math.inf) > NEAR**2:
                 self._points = np.vstack([self._points, point])
                 new[row] = True
+        if new.any():
+            self._count = len(set(cells_of(self._points)) if self._noisy else self._points)
         return new
 
     def novelty(self, inputs: Floats) -> Floats:

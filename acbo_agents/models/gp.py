@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from acbo_agents.data.arrays import hashed_sample
 from acbo_agents.models.kernels import Kernel
 from acbo_agents.models.posterior import PRIOR_STD, Posterior
+from acbo_agents.models.samples import cells_of, stratified_sample
 from acbo_agents.models.solvers import Exact, Sparse, inducing_points, solve
 from acbo_envs.graph import Floats
 
@@ -13,7 +15,7 @@ GROWTH = 1.15  # of the data between refits, whose summed cost is then a few tim
 ITERATIONS = 10  # of L-BFGS, from a recent fit
 FRESH_ITERATIONS = 60  # after a large batch
 MAX_INPUTS = 1000  # that a prediction is made from
-MAX_NOISY_INPUTS = 400  # under noise, fine detail matters less
+MAX_NOISY_INPUTS = 160  # under noise, fine detail matters less
 MAX_FITTED_INPUTS = 160  # a fit's cost is cubic in them
 
 
@@ -22,7 +24,8 @@ class GaussianProcess(Posterior):
 
     Args:
         kernel, width, noise: As for ``Posterior``.
-        careful: Fit from several starts after a large batch.
+        careful: Fit from several starts after a large batch, and let no crowd of nearby inputs
+            drown the others. Under noise, a favourite action makes such a crowd.
     """
 
     def __init__(
@@ -55,12 +58,18 @@ class GaussianProcess(Posterior):
 
         A few steps suffice while the data grows slowly. ``afresh`` is for when it has not.
         """
+        inputs = self.samples.inputs
         means = self.samples.means
+        crowded = self._careful and self.noise != 0
+        if crowded:
+            cells = cells_of(inputs)
+            means = np.bincount(cells, means) / np.bincount(cells)
         self.offset = float(means.mean())
         # One imagined sample keeps the scale above zero: equal targets are no proof of a constant.
         squares = np.square(means - self.offset).sum() + PRIOR_STD**2
         self.scale = math.sqrt(squares / len(means))
-        evidence = self.evidence(MAX_FITTED_INPUTS)
+        sample = stratified_sample if crowded else hashed_sample
+        evidence = self.evidence(sample(inputs, MAX_FITTED_INPUTS))
         starts = evidence.starts_from(self.parameters) if afresh else [self.parameters]
         self.parameters = evidence.maximise(starts, FRESH_ITERATIONS if afresh else ITERATIONS)[0]
 

@@ -10,6 +10,7 @@ from acbo_agents.data import known
 from acbo_agents.data.arrays import one_thread
 from acbo_agents.data.rounds import shown_in
 from acbo_agents.models import GaussianProcess, ModelFactory, calibration
+from acbo_agents.models.backlog import Backlog
 from acbo_agents.models.building import check_model_options, node_parts
 from acbo_agents.models.encoding import is_label
 from acbo_agents.models.node_model import CalibratedNodeModel, NodeModel
@@ -25,7 +26,7 @@ class Mechanisms:
     """A model for each of ``nodes`` whose mechanism is unknown.
 
     With ``calibrate``, variables are scaled by their working ranges, models are checked, and
-    noise that the graph does not declare is measured. ``narrow`` is as for ``CalibratedNodeModel``.
+    noise that the graph does not declare is measured.
 
     Attributes:
         shapes: The noise of the nodes where that is clearly not one Gaussian.
@@ -38,12 +39,10 @@ class Mechanisms:
         kernel: Any,
         model: ModelFactory | None,
         calibrate: bool,
-        narrow: bool = False,
     ) -> None:
         check_model_options(kernel, model)
         self.graph = graph
         self._calibrate = calibrate
-        self._narrow = narrow
         # A model of the user's may count on its inputs being scaled by the declared bounds.
         self.scales = Scales(graph, zoom=calibrate and model is None)
         self._nodes = {node.name: node for node in nodes}
@@ -61,6 +60,7 @@ class Mechanisms:
         self._residuals = {n.name: np.zeros(2) for n in nodes if n.mechanism and n.noise is None}
         self._noise: dict[str, float] = {}
         self.shapes: dict[str, Noise] = {}
+        self._backlog = Backlog(list(graph.inputs))
         self._rounds = 0
         self._reshape_at = 2.0 * SMALLEST_POOL
         self._idle_rounds = 0
@@ -71,13 +71,16 @@ class Mechanisms:
 
     def learn(self, values: Mapping[str, Floats], own: bool = False) -> bool:
         """Add rounds, given as one array per variable. Returns whether any band changed."""
+        values, own_rounds = self._backlog.add(values, own) if self._calibrate else (values, 0)
+        if not values:
+            return False
         before = self._state()
         rescaled = self.scales.widen(values)
         news = False
         with one_thread():
             for node in self._learned:
                 news |= self._teach(node, values, rescaled)
-        self._idle_rounds += own and not news
+        self._idle_rounds += max(own_rounds - news, 0)
         self._rounds += len(values[self.graph.reward.name])
         if (self._calibrate and self._measure_noise(values) | self._shape_noise()) or rescaled:
             self._working = None
@@ -95,6 +98,9 @@ class Mechanisms:
             samples = np.concatenate(self._samples[node.name])
         if not len(samples):
             return False
+        model = self.node_models[node.name].model
+        if self._calibrate and node.noise is None and isinstance(model, GaussianProcess):
+            model.noisy_inputs = any(map(self.is_noisy, self._nodes.keys() & node.parents))
         scaled = encoding(samples[:, :-1]), self.scales.to_unit([node.name], samples[:, -1:])
         return self.node_models[node.name].learn(np.concatenate(scaled, axis=1), self._stall)
 
@@ -227,4 +233,4 @@ class Mechanisms:
             model = GaussianProcess(kernel, width, noise=noise, careful=self._calibrate)
         if not self._calibrate:
             return NodeModel(model, noise)
-        return CalibratedNodeModel(model, noise, encoding.levels(), self._narrow)
+        return CalibratedNodeModel(model, noise, encoding.levels())

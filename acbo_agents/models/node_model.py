@@ -59,22 +59,17 @@ class NodeModel:
 
 
 class CalibratedNodeModel(NodeModel):
-    """A model whose predictions are checked against what comes, and whose band is calibrated.
+    """A model whose predictions are checked against what comes, and doubted where it is blind.
 
     Samples that it predicted well wait, and are learned in batches. That keeps long runs cheap.
 
     Args:
         levels: As for ``SeenInputs``.
-        narrow: Whether a band may also shrink, where the model has been needlessly unsure.
     """
 
-    def __init__(
-        self, model: Model, noise: float | None, levels: list[Floats | None], narrow: bool
-    ) -> None:
+    def __init__(self, model: Model, noise: float | None, levels: list[Floats | None]) -> None:
         super().__init__(model, noise)
-        self._narrow = narrow
-        self._recalibration = calibration.Recalibration()
-        self._seen = calibration.SeenInputs(levels)
+        self._seen = calibration.SeenInputs(levels, noisy=noise != 0)
         self._waiting: list[Floats] = []
         self._latest = np.empty((0, len(levels) + 1))
         self._learned = 0
@@ -105,16 +100,12 @@ class CalibratedNodeModel(NodeModel):
         errors = np.abs(residuals)
         expected = np.hypot(std, self.noise)
         self.cusum.add((residuals / (expected + NOTICEABLE / SURPRISE))[~unseen])
-        checked = unseen | (self._declared_noise == 0)
-        self._recalibration.add(errors[checked], expected[checked])
         surprised = (errors > SURPRISE * expected + NOTICEABLE).any()
         if surprised and isinstance(self.model, GaussianProcess):
             self.model.refit_next()  # a kernel that was sure and wrong may rule out the best action
         return np.maximum(std, errors - SURPRISE * self.noise).max()
 
     def band(self, inputs: Floats, beta: float, stall: float) -> tuple[Floats, Floats]:
-        correction = max(self._recalibration.correction, 0 if self._narrow and not stall else 1)
-        beta *= correction * (1 + calibration.WIDENING * stall)
         mean, std = self.model.predict(inputs)
         width = beta * std
         if not stall:

@@ -2,9 +2,27 @@
 
 import numpy as np
 
+from acbo_agents.data.arrays import distinct_rows
 from acbo_envs.graph import Floats, Ints
 
+CELL = 0.15  # the side of a cell of the unit cube, within which inputs tell much the same
 _DIGITS = 9
+
+
+def cells_of(points: Floats) -> Ints:
+    """The number of each point's cell, counted from 0 in their order."""
+    return distinct_rows(np.floor(points / CELL))[1]
+
+
+def stratified_sample(points: Floats, count: int) -> Ints:
+    """Indices of at most ``count`` points: the first of each cell, then the second, and so on."""
+    if len(points) <= count:
+        return np.arange(len(points))
+    cells = cells_of(points)
+    order = cells.argsort(kind="stable")
+    ranks = np.empty(len(points), dtype=np.int64)
+    ranks[order] = np.arange(len(points)) - cells[order].searchsorted(cells[order])
+    return ranks.argsort(kind="stable")[:count]
 
 
 class Samples:

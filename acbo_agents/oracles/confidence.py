@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -13,12 +13,20 @@ from acbo_agents.models import Model, ModelFactory
 from acbo_agents.models.failures import Failures
 from acbo_agents.models.mechanisms import Mechanisms
 from acbo_agents.oracles import views
+from acbo_agents.oracles.direct import direct_bound, direct_model
+from acbo_agents.oracles.ellipsoid import EllipsoidOracle
 from acbo_agents.oracles.interval import IntervalOracle, is_exact
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.oracles.plausible import Oracle, Plausible, noisy_nodes
 from acbo_agents.oracles.schedules import Lemma1
 from acbo_envs.graph import CausalGraph, Floats, flag, non_negative
 
+ORACLES: dict[str, Callable[[], Oracle]] = {
+    "interval": IntervalOracle,
+    "ellipsoid": EllipsoidOracle,
+    "neural": NeuralOracle,
+}
+NOISE_FREE_SHARE = 0.8  # of σ that a band takes, in a graph without noise
 MAX_AUTO_NEURAL_BATCH = 256
 _MAX_REMEMBERED = 2**21
 
@@ -31,8 +39,7 @@ class Confidence:
     Args:
         graph: The graph to model.
         beta: The width of μ ± βσ: a number, ``"theory"`` or a ``Lemma1``.
-        oracle: ``"interval"``, ``"neural"``, an oracle object, or ``"auto"``, which means
-            intervals. Without ``calibrate`` it is neural for small batches on inexact graphs.
+        oracle: ``"interval"``, ``"ellipsoid"``, ``"neural"``, an oracle object, or ``"auto"``.
         kernel: ``"product"``, ``"matern"`` or a scikit-learn kernel.
         model: A function from a ``Node`` to a ``Model``, in place of the GPs.
         calibrate: Check the models against the data (see ``Mechanisms``). False takes them, and
@@ -56,9 +63,14 @@ class Confidence:
         self._oracle = _checked_oracle(oracle)
         self._exact = is_exact(graph)
         self._calibrate = flag("calibrate", calibrate)
+        self.mechanisms = Mechanisms(graph, graph.ancestry(), kernel, model, calibrate)
+        self._noise_free = all(node.noise == 0 for node in graph.ancestry())
         # Lemma 1's band, or that of a user's model, may be meant as a guarantee.
-        narrow = model is None and not isinstance(self._beta, Lemma1)
-        self.mechanisms = Mechanisms(graph, graph.ancestry(), kernel, model, calibrate, narrow)
+        if calibrate and self._noise_free and model is None and isinstance(self._beta, float):
+            self._beta *= NOISE_FREE_SHARE
+        self._direct = None
+        if calibrate and model is None and self._takes_errors_as_independent:
+            self._direct = direct_model(graph, kernel)
         # Once play settles, most rounds change no model and repeat a question.
         self._answers: dict[tuple[str, bytes], Floats] = {}
         self._failures = Failures(graph, _SuccessBound)
@@ -84,6 +96,8 @@ class Confidence:
         if self._negates:
             values = {**values, self.graph.reward.name: -values[self.graph.reward.name]}
         changed = self.mechanisms.learn(values, own)
+        if self._direct:
+            changed |= self._direct.learn(values, own)
         self._failures.learn(values, own)
         if changed or self._failures.any:
             self._answers.clear()
@@ -103,6 +117,8 @@ class Confidence:
             plausible = self._plausible()
             with one_thread():
                 bound = _checked_bound(self._oracle_for(inputs)(plausible, inputs), inputs)
+                if self._direct and isinstance(self._beta, float):
+                    bound = np.minimum(bound, direct_bound(self._direct, self._beta, inputs))
             bound = np.minimum(bound, self._most_reward(plausible))  # Algorithm 1's min(1, ·)
             self._remember(question, self._less_failures(bound, inputs))
         return self._answers[question].copy()
@@ -175,17 +191,24 @@ class Confidence:
         model: Any = self.models[name]
         return self._beta(model.information_gain(), len(self.models))
 
+    @property
+    def _takes_errors_as_independent(self) -> bool:
+        """Unless the graph has no noise, or the paper's guarantee is asked for."""
+        if self._oracle == "auto":
+            return self._calibrate and not self._noise_free and isinstance(self._beta, float)
+        return self._oracle == "ellipsoid" or isinstance(self._oracle, EllipsoidOracle)
+
     def _oracle_for(self, inputs: Mapping[str, Floats]) -> Oracle:
         if callable(self._oracle):
             return self._oracle
-        if self._oracle == "neural":
-            return NeuralOracle()
+        name = self._automatic_oracle(inputs) if self._oracle == "auto" else self._oracle
+        return ORACLES[name]()
+
+    def _automatic_oracle(self, inputs: Mapping[str, Floats]) -> str:
         if self._calibrate:
-            return IntervalOracle()
+            return "ellipsoid" if self._takes_errors_as_independent else "interval"
         batch = NeuralOracle().batch_size(self.graph, len(next(iter(inputs.values()))))
-        if self._oracle == "auto" and not self._exact and batch <= MAX_AUTO_NEURAL_BATCH:
-            return NeuralOracle()
-        return IntervalOracle()
+        return "interval" if self._exact or batch > MAX_AUTO_NEURAL_BATCH else "neural"
 
 
 class _SuccessBound(Confidence):
@@ -217,7 +240,7 @@ def _checked_beta(beta: Any) -> float | Lemma1:
 
 
 def _checked_oracle(oracle: Any) -> Oracle | str:
-    names = ["auto", "interval", "neural"]
+    names = ["auto", *ORACLES]
     if not callable(oracle) and oracle not in names:
         raise ValueError(f"oracle must be one of {names} or an oracle, got {oracle!r}.")
     return oracle

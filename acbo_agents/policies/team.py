@@ -49,6 +49,8 @@ class Team:
             each = (joint_levels([graph.levels[i] for i in group]) for group in self.groups)
             self.choices = [graph.joint_actions] if len(self.groups) == 1 else list(each)
         self.weights = [new_weights(len(choices)) for choices in self.choices]
+        for weights in self.weights:
+            weights.groups = len(self.groups)
 
     def strategy(self) -> Strategy:
         """Over joint actions for one group or under a constraint; else per component."""

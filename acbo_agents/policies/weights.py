@@ -9,11 +9,11 @@ import numpy as np
 from acbo_agents.data.rounds import numbers
 from acbo_envs.graph import Floats, flag, non_negative, whole_number
 
-# "steady": its share of AdaHedge's rate, and about how many rounds a settled past counts as.
-STEADY_RATE = 0.7
-SETTLED_ROUNDS = 50
+STEADY_RATE = 0.5  # of AdaHedge's
+SHARE = 0.1  # over the rounds so far: the probability that fixed share spreads evenly each round
+FEW_GROUPS = 5  # that can answer the same rewards at the full rate
 _STEEPEST = 1e9  # stands for an infinite τ, and leaves ties to chance
-_STATE = ("gap", "rounds", "checked_gap", "anchor", "greedy")
+_STATE = ("gap", "rounds", "anchor", "greedy")
 
 
 class Weights:
@@ -23,9 +23,13 @@ class Weights:
         size: How many options there are.
         tau: A number; ``"theory"`` for √(8 log(size) / horizon); ``"adaptive"`` for AdaHedge
             (de Rooij et al. 2014), which sets τ = log(size) / (summed mixability gaps); or
-            ``"steady"``, which is a slower AdaHedge that speeds up while the weights stand still.
+            ``"steady"``, a slower AdaHedge with fixed share (Herbster and Warmuth 1998).
         horizon: The number of rounds, which only ``"theory"`` needs.
         recency: After t rounds, round s counts (s / (t + 1)) ** recency. The paper's rule is 0.
+
+    Attributes:
+        groups: How many sets of weights answer the same rewards at once. They would all rush to
+            the same gap, so past a few the steady rate falls as one over their number.
     """
 
     def __init__(
@@ -38,9 +42,9 @@ class Weights:
         self._fixed_tau = _fixed_tau(tau, size, horizon)
         self._recency = non_negative("recency", recency)
         self._steady = tau == "steady"
-        self._rate = STEADY_RATE if self._steady else 1.0
+        self.groups = 1
         self.totals = np.zeros(size)
-        self.gap = self.checked_gap = 0.0
+        self.gap = 0.0
         self.rounds = 0
         self.greedy = False
         self.anchor = (self.totals, self.gap, self.rounds)
@@ -51,7 +55,8 @@ class Weights:
             return math.inf
         if self._fixed_tau is not None:
             return self._fixed_tau
-        return self._rate * math.log(len(self.totals)) / self.gap if self.gap > 1e-100 else math.inf
+        rate = STEADY_RATE * min(1, FEW_GROUPS / self.groups) if self._steady else 1.0
+        return rate * math.log(len(self.totals)) / self.gap if self.gap > 1e-100 else math.inf
 
     @property
     def _adapts(self) -> bool:
@@ -76,8 +81,15 @@ class Weights:
         fade = (self.rounds / (self.rounds + 1)) ** self._recency
         self.totals = totals * fade
         self.gap = self.gap * fade
-        if self._steady and self.rounds > SETTLED_ROUNDS and _is_checkpoint(self.rounds):
-            self._loosen_if_settled()
+        if self._steady and 0 < self.tau < math.inf:
+            self._share()
+
+    def _share(self) -> None:
+        """An option that was underrated for long would otherwise need longer still to catch up."""
+        share = SHARE / (self.rounds + 1)
+        probabilities, level = _soft_maximum(self.totals, self.tau)
+        mixed = (1 - share) * probabilities + share / len(probabilities)
+        self.totals = level + np.log(mixed) / self.tau
 
     def loosen(self, share: float) -> None:
         """Shrink the past to ``share`` and raise an adaptive rate to match: no chance moves."""
@@ -85,12 +97,6 @@ class Weights:
             self.totals = self.totals * share
             self.gap = self.gap * share
             self.anchor = (self.anchor[0] * share, self.anchor[1] * share, self.anchor[2])
-
-    def _loosen_if_settled(self) -> None:
-        """An action that was underrated for long would otherwise need longer still to catch up."""
-        if self.gap < 1.05 * self.checked_gap:
-            self.loosen(SETTLED_ROUNDS / (SETTLED_ROUNDS + self.rounds / 5))
-        self.checked_gap = self.gap
 
     def as_data(self) -> dict[str, Any]:
         return {"totals": self.totals.copy()} | {name: getattr(self, name) for name in _STATE}
@@ -106,7 +112,6 @@ class Weights:
         state = data["totals"], data["gap"], data["rounds"]
         self.totals, self.gap, self.rounds = checked(*state)
         self.anchor = checked(*data.get("anchor", state))
-        self.checked_gap = float(data.get("checked_gap", 0.0))
         self.greedy = flag("The saved weights' greedy", data.get("greedy", self.greedy))
 
     def settle(self, most_rounds: float) -> None:
@@ -143,11 +148,6 @@ class RegretMatching(Weights):
     def update(self, rewards: Floats) -> None:
         self.totals = self.totals + rewards - self.probabilities @ rewards
         self.rounds += 1
-
-
-def _is_checkpoint(rounds: int) -> bool:
-    """Three times each time the rounds double."""
-    return int(3 * math.log2(rounds)) > int(3 * math.log2(rounds - 1))
 
 
 def _soft_maximum(totals: Floats, tau: float) -> tuple[Floats, float]:

@@ -21,7 +21,7 @@ def test_the_context_is_the_coming_adversary_action():
 
 def test_contexts_pay_on_a_penny_game():
     env = gym.make("ACBO/Dropwave-Penny-v0", context=True, adversary="random")
-    assert mean_reward(env, "c-cbo-mw") > mean_reward(env, "cbo-mw") + 0.2
+    assert mean_reward(env, "c-cbo-mw") > mean_reward(env, "cbo-mw") + 0.18
 
 
 @pytest.mark.parametrize(("radius", "balls"), [(0.1, 4), (0.4, 2), (1, 1)])

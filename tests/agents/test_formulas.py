@@ -107,17 +107,26 @@ def test_a_settled_log_counts_as_so_many_rounds():
     assert added > 0 and weights.gap == pytest.approx(before + added / 4)
 
 
-@pytest.mark.parametrize(
-    ("rewards", "loosened"),
-    [([[1, 0]], [64, 81, 102, 128]), ([[1, 0], [0, 1], [0, 1], [1, 0]], [])],
-)
-def test_steady_weights_loosen_thrice_a_doubling_and_only_while_they_stand_still(rewards, loosened):
-    weights, shrunk = Weights(2, tau="steady"), []
-    for count in range(1, 140):
-        before = weights.totals.sum()
-        weights.update(np.array(rewards[count % len(rewards)], dtype=float))
-        shrunk += [count] if weights.totals.sum() < before else []
-    assert shrunk == loosened
+@pytest.mark.parametrize(("groups", "rate"), [(1, 0.5), (5, 0.5), (50, 0.05)])
+def test_steady_weights_are_fixed_share_at_a_share_of_adahedges_rate(groups, rate):
+    weights, chances, gap = Weights(3, tau="steady"), np.full(3, 1 / 3), 0
+    weights.groups, tau = groups, math.inf
+    for count, rewards in enumerate(np.random.default_rng(0).random((30, 3)), 1):
+        weights.update(rewards)
+        mixed = rewards.max() if count == 1 else math.log(chances @ np.exp(tau * rewards)) / tau
+        gap += mixed - chances @ rewards
+        before, tau = tau, rate * math.log(3) / gap
+        chances = chances ** (tau / before) * np.exp(tau * rewards)
+        share = 0.1 / (count + 1)
+        chances = (1 - share) * chances / chances.sum() + share / 3
+        np.testing.assert_allclose(weights.probabilities, chances)
+
+
+@pytest.mark.parametrize("name", ["d-cbo-mw", "d-gp-mw"])
+def test_the_steady_rate_falls_with_the_number_of_trucks(name):
+    weights = acbo_agents.make(name, gym.make("ACBO/SMS-v0", trucks=20)).team.weights[0]
+    weights.gap = math.log(len(weights.totals))
+    assert weights.tau == pytest.approx(0.5 / 4)
 
 
 def test_the_stackelberg_game_follows_its_equations():

@@ -164,7 +164,7 @@ def test_noisy_rounds_rarely_need_new_bounds():
 )
 def test_a_much_revised_model_needs_a_greater_surprise(revisions, error, at_once):
     model = GaussianProcess(kernels.Product([[0]]), 1, noise=0.01)
-    belief, x = CalibratedNodeModel(model, 0.01, [None], narrow=True), np.linspace(0, 1, 50)
+    belief, x = CalibratedNodeModel(model, 0.01, [None]), np.linspace(0, 1, 50)
     belief.learn(np.c_[x, x / 2], stall=0)
     belief.revision = revisions
     belief.learn(np.array([[0.5, 0.25 + error]]), stall=0)
@@ -174,7 +174,7 @@ def test_a_much_revised_model_needs_a_greater_surprise(revisions, error, at_once
 @pytest.mark.parametrize(("error", "refitted"), [(0.01, False), (0.4, True)])
 def test_a_surprise_has_the_kernel_fitted_again(error, refitted):
     model = GaussianProcess(kernels.Product([[0]]), 1, noise=0)
-    belief, x = CalibratedNodeModel(model, 0, [None], narrow=True), np.linspace(0, 1, 20)
+    belief, x = CalibratedNodeModel(model, 0, [None]), np.linspace(0, 1, 20)
     belief.learn(np.c_[x, x / 2], stall=0)
     before = model.theta.copy()
     belief.learn(np.array([[0.5, 0.25 + error]]), stall=0)

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from acbo_agents.data.arrays import hashed_sample
 from acbo_agents.models import Model
 from acbo_agents.models.evidence import Evidence
 from acbo_agents.models.kernels import Kernel
@@ -101,7 +102,8 @@ class Ensemble:
 
     def _evidence(self) -> Evidence:
         """It is not kept, for it is large and holds closures that cannot be pickled."""
-        return self._gp.evidence(MOST_FITTED, self._damping)
+        chosen = hashed_sample(self._gp.samples.inputs, MOST_FITTED)
+        return self._gp.evidence(chosen, self._damping)
 
     def _fit(self, start: Floats | None) -> float:
         gp = self._gp
