@@ -1,6 +1,6 @@
 """Regret on tuning instances with each of cbo-mw's heuristics switched off in turn.
 
-Usage: python -m regret.ablations [HEURISTIC ...]
+Usage: python -m regret.ablations [HEURISTIC ...] [SUITE ...]
 
 A cell is the paired difference from the defaults, with its standard error.
 """
@@ -9,6 +9,7 @@ import contextlib
 import sys
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import count, islice
 from typing import Any
@@ -19,22 +20,26 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import acbo_agents
-from acbo_envs import NETWORK_IDS
-from recommendations import tables
+from acbo_envs import NETWORK_IDS, Game, NetworkEnv
+from acbo_envs.networks.random_games import random_game
 from shared.custom_games import is_noisy
 from shared.measure import mean_and_error
+from shared.table_games import TUNING, methane, wheat
 
-TUNING = 1000
 MODELS = "acbo_agents.models"
 POLICIES = "acbo_agents.policies"
+CONFIDENCE = "acbo_agents.oracles.confidence"
 # What to replace, and with what.
 HEURISTICS: dict[str, tuple[str, Any]] = {
     "rate below AdaHedge's": (f"{POLICIES}.weights.STEADY_RATE", 1.0),
-    "discount once settled": (f"{POLICIES}.weights.SETTLED_ROUNDS", 10**9),
-    "recalibration": (f"{MODELS}.calibration.Recalibration.correction", 1.0),
+    "fixed share": (f"{POLICIES}.weights.Weights._share", lambda _: None),
+    "the ellipsoid": (f"{CONFIDENCE}.Confidence._takes_errors_as_independent", False),
+    "the direct model": (f"{CONFIDENCE}.direct_model", lambda *_: None),
+    "narrower bands without noise": (f"{CONFIDENCE}.NOISE_FREE_SHARE", 1.0),
+    "cells": (f"{MODELS}.samples.CELL", 1e-9),
+    "copied rows": (f"{MODELS}.posterior.Posterior.counts", property(lambda gp: gp.samples.counts)),
+    "repeats in batches": (f"{MODELS}.backlog.LAG", 0.0),
     "refit on surprise": (f"{MODELS}.gp.GaussianProcess.refit_next", lambda _: None),
-    "narrowing": (f"{MODELS}.calibration.NARROWEST", 1.0),
-    "widening": (f"{MODELS}.calibration.WIDENING", 0.0),
     "unseen inputs": (f"{MODELS}.calibration.reach", lambda *_: 0.0),
     "untried levels": (f"{MODELS}.encoding.Encoding.has_untried", False),
     "rarer updates": (f"{MODELS}.node_model.EAGER_REVISIONS", 10**9),
@@ -44,7 +49,10 @@ HEURISTICS: dict[str, tuple[str, Any]] = {
 
 
 def regret(env_id: str, seed: int, **options: Any) -> float:
-    env = gym.make(f"acbo_envs:{env_id}", **options)
+    return final_regret(gym.make(f"acbo_envs:{env_id}", **options), seed)
+
+
+def final_regret(env: Any, seed: int) -> float:
     return acbo_agents.play(env, acbo_agents.make("cbo-mw", env, seed=seed), seed=seed).regrets[-1]
 
 
@@ -57,23 +65,30 @@ def random_games(noisy: bool, games: int, horizon: int) -> list[Callable[[], flo
     return [partial(regret, "ACBO/Random-v0", k, instance=k, horizon=horizon) for k in instances]
 
 
-def on_table(name: str, seed: int) -> float:
-    """The summed shortfall of all trials from the best row, in shares of the outcome's range."""
-    frame = tables.averaged(name)
-    rows = np.random.default_rng(seed).choice(len(frame), tables.FIRST, replace=False).tolist()
-    tables.ours("cbo-mw", frame, tables.SIGNS[name], rows, seed)
-    values = tables.SIGNS[name] * frame.iloc[:, -1].to_numpy()
-    return float((values.max() - values[rows]).sum() / np.ptp(values))
+def on_table(table: Callable[[int], Any], seed: int) -> float:
+    return final_regret(table(seed), seed)
+
+
+def without_order(instance: int) -> float:
+    """A random game whose agent is told that the levels of its actions have no order."""
+    game = random_game(instance)
+    actions = [replace(part, ordered=False) for part in game.declared.actions]
+    unordered = Game(game.declared.changed(actions=actions), game.mechanisms)
+    return final_regret(NetworkEnv(unordered, horizon=300), instance)
 
 
 def suites() -> dict[str, list[Callable[[], float]]]:
-    seeds = range(TUNING, TUNING + 10)
+    def seeds(count: int) -> range:
+        return range(TUNING, TUNING + count)
+
     return {
-        "eight games": [partial(eight_games, seed) for seed in seeds],
-        "random": random_games(False, 48, 1000),
-        "noisy": random_games(True, 12, 500),
-        "tables": [partial(on_table, t, seed) for t in ("barrel", "amination") for seed in seeds],
-        "routing": [partial(regret, "ACBO/Routing-v0", k, instance=k) for k in seeds],
+        "eight games": [partial(eight_games, seed) for seed in seeds(40)],
+        "random": random_games(False, 250, 1500),
+        "noisy": random_games(True, 48, 1000),
+        "unordered": [partial(without_order, instance) for instance in seeds(300)],
+        "methane": [partial(on_table, methane, seed) for seed in seeds(80)],
+        "wheat": [partial(on_table, wheat, seed) for seed in seeds(100)],
+        "routing": [partial(regret, "ACBO/Routing-v0", k, instance=k) for k in seeds(10)],
     }
 
 
@@ -83,19 +98,20 @@ def without(heuristic: str | None, run: Callable[[], float]) -> float:
         return run()
 
 
-def measure(heuristic: str | None) -> list[Any]:
-    return [
-        np.array(Parallel(-1)(delayed(without)(heuristic, run) for run in runs))
-        for runs in suites().values()
-    ]
+def measure(heuristic: str | None, suite: str) -> Any:
+    return np.array(Parallel(-1)(delayed(without)(heuristic, run) for run in suites()[suite]))
 
 
-def main(*heuristics: str) -> None:
-    print("without", *suites(), sep=" | ")
-    base = measure(None)
-    print("nothing", *(mean_and_error(regrets, 2) for regrets in base), sep=" | ", flush=True)
-    for heuristic in heuristics or HEURISTICS:
-        changes = (now - then for now, then in zip(measure(heuristic), base, strict=True))
+def main(*names: str) -> None:
+    if unknown := set(names) - {*HEURISTICS, *suites()}:
+        sys.exit(f"Unknown: {sorted(unknown)}. Choose from {[*HEURISTICS, *suites()]}.")
+    base = {
+        suite: measure(None, suite) for suite in [n for n in names if n in suites()] or suites()
+    }
+    print("without", *base, sep=" | ")
+    print("nothing", *(mean_and_error(row, 2) for row in base.values()), sep=" | ", flush=True)
+    for heuristic in [name for name in names if name in HEURISTICS] or HEURISTICS:
+        changes = (measure(heuristic, suite) - regrets for suite, regrets in base.items())
         print(heuristic, *(mean_and_error(change, 2) for change in changes), sep=" | ", flush=True)
 
 

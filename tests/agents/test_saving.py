@@ -73,6 +73,21 @@ def test_an_agent_of_version_3_opens():
     assert [agent.ask() for _ in expected] == expected
 
 
+def test_an_agent_of_version_5_opens_and_knows_its_functions():
+    def loaded(factor):
+        graph = CausalGraph(
+            actions=[Input("a", [0, 1, 2]), Input("b", [0, 1, 2])],
+            nodes=[Node("x", ["a", "b"]), Node("y", ["x"], mechanism=lambda x: factor * x)],
+            constraint=lambda a, b: a <= b,
+        )
+        return load(STORED / "version-5" / "cbo-mw.json", graph)
+
+    expected = json.loads((STORED / "version-5" / "expected.json").read_text())
+    assert loaded(2).pending == expected["pending"] and len(loaded(2).to_dataframe()) == 8
+    assert loaded(2).strategy == pytest.approx(expected["strategy"])
+    assert loaded(-2).strategy != pytest.approx(expected["strategy"], abs=0.1)
+
+
 class Keeper(Agent):
     name = "keeper"
     defaults: ClassVar = {"costs": {"a": 1.0}}
