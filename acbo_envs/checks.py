@@ -34,12 +34,15 @@ def option_defaults(*takers: Callable[..., Any]) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
 
 
-def known_options(options: Iterable[str], *takers: Callable[..., Any]) -> None:
-    """Refuse any option that none of ``takers`` has."""
-    names = option_defaults(*takers)
+def known_options(
+    options: Iterable[str], *takers: Callable[..., Any], unlisted: Collection[str] = ()
+) -> None:
+    """Refuse any option that none of ``takers`` has. The ``unlisted`` pass, but are not offered."""
+    names = [name for name in option_defaults(*takers) if name not in unlisted]
     for option in options:
         try:
-            one_of("option", option, names)
+            if option not in unlisted:
+                one_of("option", option, names)
         except ValueError as error:
             raise TypeError(str(error)) from None
 

@@ -25,6 +25,21 @@ class RepeatedGame(gym.Env[Any, Any]):
         """The number of rounds in an episode."""
         return self._match.horizon
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """What the game draws from. Setting it takes effect at once, even within an episode."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, rng: np.random.Generator) -> None:
+        if rng is not self._np_random and self._match.played is not None:
+            self._draw_from(rng)
+        self._np_random = rng
+        self._np_random_seed = -1  # Gymnasium's mark for an unknown seed
+
+    def _draw_from(self, rng: np.random.Generator) -> None:
+        """Hand a new generator to whatever has kept the old one since ``reset``."""
+
     def announce(self, strategy: ArrayLike | None) -> None:
         """Show the agent's mixed strategy for the next round. Here no adversary answers it."""
         checks.require_running(self._match.played, self.horizon)

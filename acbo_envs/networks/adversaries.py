@@ -1,5 +1,7 @@
-"""The built-in opponents. Each maps a ``Situation`` to a column of the table."""
+"""The opponents, ours and the user's. Each maps a ``Situation`` to a column of the table."""
 
+import inspect
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +17,31 @@ from acbo_envs.networks.match import Match
 
 RANDOM_SHARE = 0.2
 DRIFT_CHANCE = 0.1
+SWITCH_EVERY = 20
+
+
+class _GrowingArray:
+    """Shows a list that only grows as a read-only array, and converts each entry once.
+
+    With ``rows``, the entries are row numbers, and the array holds those rows.
+    """
+
+    def __init__(self, entries: list[Any], rows: Ints | None = None) -> None:
+        self._entries = entries
+        self._rows = rows
+        self._buffer: Any = np.empty(0) if rows is None else rows[:0].copy()
+        self._filled = 0
+
+    def view(self) -> Any:
+        count = len(self._entries)
+        if count > len(self._buffer):
+            self._buffer = np.resize(self._buffer, (2 * count, *self._buffer.shape[1:]))
+        new = self._entries[self._filled :]
+        self._buffer[self._filled : count] = new if self._rows is None else self._rows[new]
+        self._filled = count
+        view = self._buffer[:count]
+        view.flags.writeable = False
+        return view
 
 
 @dataclass
@@ -27,6 +54,12 @@ class Situation:
 
     def __post_init__(self) -> None:
         self._summed_rewards = np.zeros(self.match.table.shape[1])
+        game = self.match.game
+        self._actions = game.adversary_actions.view()
+        self._actions.flags.writeable = False  # every environment of this game shares them
+        self._agent_actions = _GrowingArray(self.match.rows, game.actions)
+        self._adversary_actions = _GrowingArray(self.match.columns, game.adversary_actions)
+        self._rewards = _GrowingArray(self.match.rewards)
 
     def record(self, row: int) -> None:
         """Note the agent's action once the round is over. The environment calls this."""
@@ -41,7 +74,22 @@ class Situation:
     @property
     def actions(self) -> Ints:
         """The adversary's joint actions, one a row, in the order of ``expected_rewards``."""
-        return self.match.game.adversary_actions
+        return self._actions
+
+    @property
+    def agent_actions(self) -> Ints:
+        """What the agent has played, as level indices with a row per round. Read-only."""
+        return self._agent_actions.view()
+
+    @property
+    def adversary_actions(self) -> Ints:
+        """What the adversary has played, in the same form."""
+        return self._adversary_actions.view()
+
+    @property
+    def rewards(self) -> Floats:
+        """The agent's reward in each round so far, with its noise. Read-only."""
+        return self._rewards.view()
 
     @property
     def strategy(self) -> Floats:
@@ -62,14 +110,17 @@ class Situation:
 
 
 Adversary = Callable[[Situation], int]
-Choice = str | Iterable[ArrayLike] | Callable[[Situation], ArrayLike]
+Choice = str | Iterable[ArrayLike] | Callable[[Situation], ArrayLike] | type
 
 
 def best_response(situation: Situation) -> int:
     draw = situation.rng.random()
     if draw < RANDOM_SHARE:
         return int(draw / RANDOM_SHARE * len(situation.actions))
-    rewards = situation.expected_rewards
+    return _lowest(situation.expected_rewards)
+
+
+def _lowest(rewards: Floats) -> int:
     # Symmetric games tie exactly; the first of the tied wins, whatever the rounding.
     return int((rewards <= rewards[rewards.argmin()] + 1e-12).argmax())
 
@@ -88,35 +139,127 @@ def drift(situation: Situation) -> int:
     return game.column_of[tuple(np.clip(moved, 0, np.subtract(game.adversary_levels, 1)))]
 
 
-NAMED: dict[str, Adversary] = {"best-response": best_response, "random": uniform, "drift": drift}
+def _answer_the_past(situation: Situation) -> int:
+    """The best response to the agent's past actions, whatever it announces."""
+    if not situation.round:
+        return uniform(situation)
+    return _lowest(situation._summed_rewards / situation.round)
 
 
-def resolve(adversary: Any, game: Game) -> Adversary:
-    """From a name, a sequence of actions that is repeated as needed, or the user's function."""
+def switching(situation: Situation) -> int:
+    rules = (_answer_the_past, drift, uniform)
+    return rules[situation.round // SWITCH_EVERY % len(rules)](situation)
+
+
+class NoRegret:
+    """AdaHedge (de Rooij et al. 2014), whose losses are the agent's expected rewards."""
+
+    def __init__(self, columns: int) -> None:
+        self._losses = np.zeros(columns)
+        self._gap = 1e-9  # at 0 the rate is infinite, and rounding would break ties
+        self._rounds = 0
+
+    def __call__(self, situation: Situation) -> int:
+        for row in situation.match.rows[self._rounds :]:
+            self._learn(situation.match.table[row])
+        summed = self._mix()[0].cumsum()
+        return int(summed.searchsorted(situation.rng.random() * summed[-1], side="right"))
+
+    def _learn(self, losses: Floats) -> None:
+        weights, before = self._mix()
+        self._losses += losses
+        _, after = self._mix()
+        self._gap += max(float(weights @ losses) - (after - before), 0)
+        self._rounds += 1
+
+    def _mix(self) -> tuple[Floats, float]:
+        """The weights and the summed mix loss, at the present rate."""
+        rate = math.log(max(len(self._losses), 2)) / self._gap
+        least = self._losses.min()
+        weights = np.exp(rate * (least - self._losses))
+        total = weights.sum()
+        return weights / total, least - math.log(total / len(weights)) / rate
+
+
+class _Own:
+    """The user's function, object or class, for one episode. Its errors name it."""
+
+    def __init__(self, given: Any, game: Game) -> None:
+        self._name = name_of(given)
+        self._game = game
+        try:
+            self._choose = given() if isinstance(given, type) else given
+            if callable(reset := getattr(self._choose, "reset", None)):
+                reset()
+        except Exception as error:
+            error.add_note(f"The adversary {self._name} failed as the episode began.")
+            raise
+
+    def __call__(self, situation: Situation) -> int:
+        state = situation.rng.bit_generator.state
+        try:
+            return _column(self._choose(situation), self._game)
+        except Exception as error:
+            situation.rng.bit_generator.state = state
+            error.add_note(f"The adversary {self._name} failed in round {situation.round + 1}.")
+            raise
+
+
+NAMED: dict[str, Callable[[Game], Adversary]] = {
+    "best-response": lambda game: best_response,
+    "random": lambda game: uniform,
+    "drift": lambda game: drift,
+    "no-regret": lambda game: NoRegret(len(game.adversary_actions)),
+    "switching": lambda game: switching,
+}
+
+
+def name_of(own: Any) -> str:
+    """What errors and tables call an adversary of the user's."""
+    if isinstance(own, partial):
+        return name_of(own.func)
+    return getattr(own, "__name__", type(own).__name__)
+
+
+def resolve(adversary: Any, game: Game) -> Callable[[], Adversary]:
+    """What makes each episode's adversary, from a name, a list of actions or the user's code."""
     if isinstance(adversary, str):
-        return NAMED[checks.one_of("adversary", adversary, NAMED)]
+        return partial(_named, checks.one_of("adversary", adversary, NAMED), game)
+    if isinstance(adversary, type):
+        _check_class(adversary)
     if callable(adversary):
-        return partial(_ask_user, adversary)
+        return partial(_Own, adversary, game)
     if not np.iterable(adversary) or not (columns := [_column(b, game) for b in adversary]):
         raise ValueError(
-            f"adversary must be one of {list(NAMED)}, a non-empty sequence of actions or a "
-            f"function, got {adversary!r}."
+            f"adversary must be one of {list(NAMED)}, a non-empty sequence of actions, a "
+            f"function or a class, got {adversary!r}."
         )
-    return partial(_replay, columns)
+    return partial(_replaying, columns)
+
+
+def _named(name: str, game: Game) -> Adversary:
+    return NAMED[name](game)
+
+
+def _check_class(own: type) -> None:
+    if not any("__call__" in vars(base) for base in own.__mro__):
+        raise TypeError(f"The adversary {own.__name__} needs a method __call__(self, situation).")
+    try:
+        inspect.signature(own).bind()
+    except TypeError as error:
+        raise TypeError(
+            f"The adversary {own.__name__} is made without arguments: {error}. Give it defaults, "
+            "or pass an instance."
+        ) from None
 
 
 def _column(action: Any, game: Game) -> int:
     return game.column_of[check_levels(action, game.adversary_levels, "adversary's action")]
 
 
+def _replaying(columns: list[int]) -> Adversary:
+    return partial(_replay, columns)
+
+
 def _replay(columns: list[int], situation: Situation) -> int:
     return columns[situation.round % len(columns)]
-
-
-def _ask_user(function: Callable[[Situation], Any], situation: Situation) -> int:
-    state = situation.rng.bit_generator.state
-    try:
-        return _column(function(situation), situation.match.game)
-    except Exception:
-        situation.rng.bit_generator.state = state
-        raise

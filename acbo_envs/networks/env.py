@@ -11,7 +11,7 @@ from acbo_envs.drawing import Frame
 from acbo_envs.graph import Floats, flag, with_graph
 from acbo_envs.networks import adversaries
 from acbo_envs.networks.game import Game
-from acbo_envs.networks.match import Match
+from acbo_envs.networks.match import Match, fixed_options
 from acbo_envs.networks.payoffs import maximin
 from acbo_envs.single_player import RepeatedGame
 
@@ -36,8 +36,10 @@ class NetworkEnv(RepeatedGame):
         levels: Levels per action component of a built-in game; 4 unless given.
         horizon: Rounds per episode.
         variant: ``"paper"``, or ``"released"`` for the games of the authors' released code.
-        adversary: ``"best-response"``, ``"random"``, ``"drift"``, a sequence of actions, or a
-            function from a ``Situation`` to an action.
+        adversary: ``"best-response"``, ``"random"``, ``"drift"``, ``"no-regret"``,
+            ``"switching"``, a sequence of actions, or your own: a function or an object from a
+            ``Situation`` to an action, or a class of such objects, which is made anew for each
+            episode. If it has a ``reset()``, the environment's calls it.
         noise: Standard deviation of Gaussian noise on each scaled node.
         context: Show the adversary's action before the agent acts.
 
@@ -60,15 +62,15 @@ class NetworkEnv(RepeatedGame):
         render_mode: str | None = None,
         **unknown: object,
     ) -> None:
-        checks.known_options(unknown, NetworkEnv)
+        checks.known_options(unknown, NetworkEnv, unlisted=fixed_options(game))
         self.render_mode = checks.render_mode(render_mode)
         self._match = Match(game, levels, variant, horizon, noise)
         adversary = list(adversary) if isinstance(adversary, Iterator) else adversary
-        self._adversary = adversaries.resolve(adversary, self._match.game)
-        if flag("context", context) and self._adversary is adversaries.best_response:
+        self._new_adversary = adversaries.resolve(adversary, self._match.game)
+        if flag("context", context) and isinstance(adversary, str) and adversary == "best-response":
             raise ValueError(
                 "context=True shows the adversary's action first, so the adversary cannot answer "
-                "the strategy. Pass adversary='random', 'drift', a sequence or a function."
+                "the strategy. Pass adversary='random', or any other."
             )
         self.made_with = {
             "game": self._match.game,
@@ -87,11 +89,16 @@ class NetworkEnv(RepeatedGame):
     ) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode. ``options`` are ignored, with a warning."""
         self._reseed(seed, options)
+        self._adversary = self._new_adversary()
         warmup = self._match.reset(self.np_random)
         self._situation = adversaries.Situation(self._match, self.np_random)
         self._shown_column: int | None = None
         info = with_graph({"warmup": warmup}, self.graph)
         return self._with_context(self._match.values.copy()), info
+
+    def _draw_from(self, rng: np.random.Generator) -> None:
+        self._situation.rng = rng
+        self._match.draw_from(rng)
 
     def announce(self, strategy: ArrayLike | None) -> None:
         """Show the adversary the agent's mixed strategy, for the next round only.

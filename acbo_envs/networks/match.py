@@ -1,5 +1,7 @@
 """One episode of a function network: the core under the Gymnasium and PettingZoo environments."""
 
+from copy import deepcopy
+
 import numpy as np
 
 from acbo_envs import checks
@@ -7,6 +9,8 @@ from acbo_envs.graph import Floats, Level, non_negative, whole_number
 from acbo_envs.networks import catalogue
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
 from acbo_envs.networks.payoffs import expected_rewards
+
+SET_BY_A_GAME = ("levels", "variant")
 
 
 class Match:
@@ -28,6 +32,7 @@ class Match:
     def _clear(self) -> None:
         self.rows: list[int] = []
         self.columns: list[int] = []
+        self.rewards: list[float] = []
         self.values = np.zeros(len(self.graph.nodes))
         self._earned = 0.0
         self._column_counts = np.zeros(self.table.shape[1])
@@ -46,6 +51,10 @@ class Match:
             "observations": np.array(list(map(self._sample, rows, columns))),
         }
 
+    def draw_from(self, rng: np.random.Generator) -> None:
+        """Seed the rest of the episode's noise from ``rng``, which stays as it is."""
+        self._noise_rng = np.random.default_rng(deepcopy(rng).integers(2**63))
+
     def _sample(self, row: int, column: int) -> Floats:
         if self._noise_scales is None:
             return self.game.draw(row, column, self._noise_rng)
@@ -56,6 +65,7 @@ class Match:
         self.values = self._sample(row, column)
         self.rows.append(row)
         self.columns.append(column)
+        self.rewards.append(self.values.item(-1))
         self._column_counts[column] += 1
         self._earned += self.table.item(row, column)
         self.played = len(self.rows)
@@ -75,6 +85,11 @@ class Match:
         return float((self.table[:, columns] @ self._column_counts[columns]).max() - self._earned)
 
 
+def fixed_options(game: object) -> tuple[str, ...]:
+    """The options that this game leaves no choice in."""
+    return () if isinstance(game, str) and game in catalogue.GAMES else SET_BY_A_GAME
+
+
 def _resolve(game: str | Game, levels: int | None, variant: str) -> Game:
     checks.one_of("variant", variant, catalogue.VARIANTS)
     if type(game) is str:
@@ -89,5 +104,8 @@ def _resolve(game: str | Game, levels: int | None, variant: str) -> Game:
     if not game.tabulated:
         raise ValueError("This game has ranges, so play it in TrialEnv, or list levels instead.")
     if levels is not None or variant != "paper":
-        raise ValueError("levels and variant are for the built-in games; a Game sets its own.")
+        raise ValueError(
+            "levels and variant are for the built-in games; a Game sets its own, and so does a "
+            "random game."
+        )
     return game

@@ -11,7 +11,7 @@ from acbo_envs.drawing import Frame
 from acbo_envs.graph import CausalGraph, Floats
 from acbo_envs.multiplayer import Moves, Seen, SimultaneousGame
 from acbo_envs.networks.game import Game
-from acbo_envs.networks.match import Match
+from acbo_envs.networks.match import Match, fixed_options
 from acbo_envs.networks.payoffs import maximin
 
 
@@ -37,7 +37,7 @@ class NetworkParallelEnv(SimultaneousGame):
         render_mode: str | None = None,
         **unknown: object,
     ) -> None:
-        checks.known_options(unknown, NetworkParallelEnv)
+        checks.known_options(unknown, NetworkParallelEnv, unlisted=fixed_options(game))
         match = Match(game, levels, variant, horizon if max_cycles is None else max_cycles, noise)
         graphs = {"learner": match.graph}
         if match.graph.adversary:

@@ -70,6 +70,9 @@ class RoutingEnv(RepeatedGame):
         self._reseed(seed, options)
         return self._match.reset(self.np_random)[self._seat], with_graph({}, self.graph)
 
+    def _draw_from(self, rng: np.random.Generator) -> None:
+        self._match.rng = rng
+
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Play one round. A bad action raises a ValueError and changes nothing."""
         checks.require_running(self._match.played, self.horizon)

@@ -129,14 +129,14 @@ class Match:
     def reset(self, rng: np.random.Generator) -> list[Floats]:
         """Each learner's first observation."""
         self._clear()
-        self._rng = rng
+        self.rng = rng
         self.played = 0
         legs = np.zeros(len(self.traffic.links))
         values = np.concatenate([legs, legs, self._draw_context(), self.paid])
         return [values[observed] for observed, _, _ in self._entries]
 
     def _draw_context(self) -> Floats:
-        self._upcoming = self._states[self._rng.integers(len(self._states))]
+        self._upcoming = self._states[self.rng.integers(len(self._states))]
         return (self._upcoming[self.traffic.links] - LEAST_OPEN) / (1 - LEAST_OPEN)
 
     def play(self, routes: Ints) -> list[tuple[Floats, dict[str, Any]]]:
@@ -146,7 +146,7 @@ class Match:
         self.totals += self.losses
         self.paid += self.losses[routes, np.arange(len(routes))]
         self.played = (self.played or 0) + 1
-        noise = self._noise * self._rng.standard_normal(len(costs))
+        noise = self._noise * self.rng.standard_normal(len(costs))
         times = driven * (costs / self.scales[traffic.owners] + noise).clip(0, 1)
         rewards = np.maximum(1 - np.bincount(traffic.owners, times), 0)
         loads = self.loads[traffic.links] - traffic.least
