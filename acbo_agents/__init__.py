@@ -26,6 +26,7 @@ from acbo_agents.options import with_options
 from acbo_agents.oracles.ellipsoid import EllipsoidOracle
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
+from acbo_agents.oracles.plausible import Plausible
 from acbo_agents.oracles.schedules import Lemma1
 from acbo_agents.registry import AGENTS, load, make
 from acbo_envs.moved import old_modules_of
@@ -54,6 +55,7 @@ __all__ = [
     "Model",
     "NeuralOracle",
     "Optimist",
+    "Plausible",
     "Player",
     "Proportional",
     "Random",

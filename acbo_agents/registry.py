@@ -41,7 +41,9 @@ _CLASSES: list[type[Agent]] = [
 AGENTS = {agent.name: agent for agent in _CLASSES}
 
 
-def agent_class(name: str) -> type[Agent]:
+def agent_class(name: str | type[Agent]) -> type[Agent]:
+    if isinstance(name, type) and issubclass(name, Agent):
+        return name
     if name not in AGENTS:
         close = difflib.get_close_matches(str(name).lower(), AGENTS, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
@@ -50,17 +52,24 @@ def agent_class(name: str) -> type[Agent]:
 
 
 def make(
-    name: str,
+    name: str | type[Agent],
     env: Environment | CausalGraph,
     *,
     seed: int | None = None,
     player: str | None = None,
+    graph: CausalGraph | Callable[[CausalGraph], CausalGraph] | None = None,
     **options: object,
 ) -> Agent:
     """Build an agent for an environment, or for a bare ``CausalGraph``.
 
-    Of the environment, only the graph and the horizon are read. A PettingZoo environment also
-    needs ``player``, the seat to take. ``options`` are those of the agent's class.
+    Of the environment, only the graph and the horizon are read.
+
+    Args:
+        name: One of ``AGENTS``, or a subclass of ``Agent``.
+        player: The seat to take, in a PettingZoo environment.
+        graph: What the agent is given in place of the game's graph, or a function from the game's
+            graph to that. The two are matched by name.
+        **options: Those of the agent's class.
 
     Raises:
         ValueError: For an unknown name or a bad value.
@@ -68,14 +77,26 @@ def make(
     """
     build: Callable[..., Agent] = agent_class(name)
     if isinstance(env, CausalGraph) and player is None:
-        return build(env, seed=seed, **options)
+        return build(_chosen_graph(graph, env), seed=seed, **options)
     game: Any = getattr(env, "unwrapped", None)
     if not hasattr(game, "graph") and not hasattr(game, "graphs"):
         raise TypeError(f"Expected an ACBO environment or a CausalGraph, got {env!r}.")
     seats = game.graphs if hasattr(game, "graphs") else {None: game.graph}
     if player not in seats:
         raise ValueError(f"player must be one of {list(seats)} here, got {player!r}.")
-    return build(seats[player], seed=seed, **({"horizon": game.horizon} | options))
+    options = {"horizon": game.horizon} | options
+    return build(_chosen_graph(graph, seats[player]), seed=seed, **options)
+
+
+def _chosen_graph(choice: object, games: CausalGraph) -> CausalGraph:
+    if choice is None:
+        return games
+    graph = choice(games) if callable(choice) else choice
+    if not isinstance(graph, CausalGraph):
+        raise TypeError(
+            f"graph must be a CausalGraph, or a function that returns one, but it gave {graph!r}."
+        )
+    return graph
 
 
 def load(
