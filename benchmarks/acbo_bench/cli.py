@@ -66,14 +66,17 @@ def bench(
         list[str] | None, _flag(_WHAT, "An id or module:factory; repeatable.", "the paper's eight")
     ] = None,
     agent: Annotated[
-        list[str] | None, _flag(_WHAT, "A name or module:factory; repeatable.", "the usual")
+        list[str] | None, _flag(_WHAT, "A name or module:Name; repeatable.", "the usual")
     ] = None,
     seeds: Annotated[int | None, _flag(_WHAT, "Seeds 0 to N - 1.", "10", min=1)] = None,
     instances: Annotated[
         int | None, _flag(_WHAT, "Instances 0 to N - 1 of the random or the routing game.", min=1)
     ] = None,
     horizon: Annotated[int | None, _flag(_WHAT, "Rounds per run.", min=1)] = None,
-    adversary: Annotated[str | None, _flag(_OPPONENT, "best-response, random or drift.")] = None,
+    adversary: Annotated[
+        str | None,
+        _flag(_OPPONENT, "best-response, random, drift, no-regret, switching or module:Name."),
+    ] = None,
     announce: Annotated[
         bool | None, _flag(_OPPONENT, "Show it the strategies.", "announce")
     ] = None,

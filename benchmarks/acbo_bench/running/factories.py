@@ -7,6 +7,7 @@ from typing import Any
 
 import gymnasium as gym
 
+from acbo_bench.running import plugins
 from acbo_bench.studies.study import GameSpec
 from acbo_envs import Game, NetworkEnv, TrialEnv
 
@@ -26,7 +27,8 @@ def environment(factory: Callable[..., Any], spec: GameSpec) -> tuple[Any, dict[
     takes_all = any(part.kind is part.VAR_KEYWORD for part in parameters.values())
     taken = {name: v for name, v in spec.options.items() if takes_all or name in parameters}
     rest = {name: v for name, v in spec.options.items() if name not in taken}
-    env = factory(**taken)
+    with plugins.blaming(spec.id):
+        env = factory(**taken)
     if isinstance(env, Game):
         env = (NetworkEnv if env.tabulated else TrialEnv)(env, **rest)
     elif not isinstance(env, gym.Env):

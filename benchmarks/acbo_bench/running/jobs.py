@@ -6,8 +6,8 @@ import random
 import sys
 import time
 import traceback
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from importlib.metadata import version
 from typing import Any
@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 import acbo_agents
 from acbo_bench.running import factories, objects, plugins
 from acbo_bench.running import sources as user_sources
-from acbo_bench.running.kinds import Network, kind_of
+from acbo_bench.running.kinds import Factory, Network, kind_of
 from acbo_bench.running.reference import TrueRewards
 from acbo_bench.running.sources import Sources
 from acbo_bench.running.trials import RandomSearch
@@ -30,6 +30,7 @@ from acbo_bench.studies.store import Entry
 from acbo_bench.studies.study import FILE_OPTIONS, AgentSpec, GameSpec
 from acbo_envs.checks import option_defaults
 from acbo_envs.graph import to_data
+from acbo_envs.networks.adversaries import name_of
 from acbo_envs.networks.game import Game, RegisteredGame
 from acbo_envs.tables.sources import files_of
 
@@ -40,12 +41,14 @@ class PreparedGame:
 
     Attributes:
         sources: The user's modules that it needs.
+        opponent: The adversary's name, if it is the user's own.
     """
 
     label: str
     env: Any
     settings: dict[str, Any]
     sources: Sources
+    opponent: str | None = None
 
     @property
     def kind(self) -> Network:
@@ -80,6 +83,22 @@ class Job:
 
 
 def prepare_game(spec: GameSpec) -> PreparedGame:
+    reference = spec.options.get("adversary")
+    if not (isinstance(reference, str) and ":" in reference):
+        return _prepare(spec)
+    adversary, plugin = plugins.load_factory(reference, "situation")
+    game = _prepare(replace(spec, options={**spec.options, "adversary": adversary}))
+    settings = game.settings | {"data": game.settings["data"] | {"adversary": plugin.checksum}}
+    game = replace(game, settings=settings, sources={**game.sources, **plugin.sources})
+    if game.opponent != name_of(adversary):  # a game's factory has put another in its place
+        return game
+    # As for an agent, its name and its files identify it, whatever state it has in memory.
+    options = settings["options"] | {"adversary": reference}
+    name = reference.partition(":")[2]
+    return replace(game, settings=settings | {"options": options}, opponent=name)
+
+
+def _prepare(spec: GameSpec) -> PreparedGame:
     module_name, _, env_id = spec.id.rpartition(":")
     plugin = plugins.load(module_name) if module_name else None
     factory = None
@@ -98,6 +117,10 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
         raise ValueError(f"Unknown game {spec.id!r}: {error} `acbo list` shows the ids.") from None
     except TypeError as error:
         raise TypeError(f"{env_id}: {str(error).partition(' was raised from')[0]}") from None
+    except Exception as error:
+        if plugin and not factory:  # an id that the user's module has registered
+            raise plugins.failure(spec.id, error) from error
+        raise
     game: Any = env.unwrapped
     if not hasattr(game, "graph"):
         raise ValueError(f"{spec.id} is not an ACBO game. `acbo list` shows the ids.")
@@ -122,7 +145,9 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
     described, modules = plugins.describe(options)
     settings = {"id": game_id, "options": described, "data": data}
     label = kind_of(game).label(game, spec.label or game_id)
-    return PreparedGame(label, env, settings, {**needed, **modules})
+    adversary = options.get("adversary")
+    opponent = name_of(adversary) if callable(adversary) else None
+    return PreparedGame(label, env, settings, {**needed, **modules}, opponent)
 
 
 def _identify_game(own: Any, env: Any) -> tuple[dict[str, str], Sources]:
@@ -156,27 +181,22 @@ def jobs_for(
     game: PreparedGame, agent: AgentSpec, seeds: Any, announce: bool, rank: tuple[int, int]
 ) -> list[Job]:
     """One job per seed. Mistakes in the agent's name or parameters surface here, before any run."""
-    factory: Callable[..., Any]
+    factory: Factory
     params = dict(agent.params)
     plugin = None
     if agent.name in (TrueRewards.name, RandomSearch.name):
         reference = factory = game.kind.yardstick
         if agent.name != reference.name:
             raise ValueError(f"{agent.name} cannot play {game.label}. Use {reference.name}.")
-    elif ":" in agent.name:
-        function, plugin = plugins.load_factory(agent.name)
-        try:
-            inspect.signature(function).bind(game.env, 0, **params)
-        except TypeError as error:
-            raise TypeError(
-                f"{agent.name} must take (env, seed) and its params: {error}."
-            ) from None
-        factory = partial(function, **params)
+    elif ":" not in agent.name:
+        factory, params = _through_make(agent.name, agent, game)
     else:
-        if "seed" in params:
-            raise ValueError(f"The study sets the seeds; remove seed from {agent.name}'s params.")
-        params = acbo_agents.make(agent.name, game.env, seed=0, **params).options | params
-        factory = partial(_our_agent, agent.name, params)
+        own, plugin = plugins.load_factory(agent.name)
+        if _is_built_from_a_graph(own):
+            with plugins.blaming(agent.name), user_sources.importing(plugin.sources):
+                factory, params = _through_make(own, agent, game)
+        else:
+            factory = _as_factory(own, agent, game)
     described, modules = plugins.describe(params)
     settings = {
         "game": game.settings,
@@ -185,6 +205,8 @@ def jobs_for(
         "version": version("acbo"),
     }
     labels = {"game": game.label, "agent": agent.label or agent.name, "rank": list(rank)}
+    if game.opponent:
+        labels["opponent"] = game.opponent
     pickled = objects.pickled(factory, modules)
     needed = {**game.sources, **modules, **(plugin.sources if plugin else {})}
     return [
@@ -193,7 +215,37 @@ def jobs_for(
     ]
 
 
-def _our_agent(name: str, params: Mapping[str, Any], env: Any, seed: int) -> Any:
+def _is_built_from_a_graph(own: Any) -> bool:
+    """Whether it is a subclass of our agents, and has not made itself a factory of (env, seed)."""
+    if not (isinstance(own, type) and issubclass(own, acbo_agents.Agent)):
+        return False
+    parameters = inspect.signature(own).parameters.values()
+    positional = [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
+    return len(positional) < 2 or positional[0] == "graph"
+
+
+def _through_make(
+    name: str | type[acbo_agents.Agent], agent: AgentSpec, game: PreparedGame
+) -> tuple[Factory, dict[str, Any]]:
+    """The factory, and all the agent's options, so that a changed default is another run."""
+    params = dict(agent.params)
+    if "seed" in params:
+        raise ValueError(f"The study sets the seeds; remove seed from {agent.name}'s params.")
+    options = acbo_agents.make(name, game.env, seed=0, **params).options
+    return partial(_our_agent, name, params), options | params
+
+
+def _as_factory(function: Factory, agent: AgentSpec, game: PreparedGame) -> Factory:
+    try:
+        inspect.signature(function).bind(game.env, 0, **agent.params)
+    except TypeError as error:
+        raise TypeError(f"{agent.name} must take (env, seed) and its params: {error}.") from None
+    return partial(function, **agent.params)
+
+
+def _our_agent(
+    name: str | type[acbo_agents.Agent], params: Mapping[str, Any], env: Any, seed: int
+) -> Any:
     return acbo_agents.make(name, env, seed=seed, **params)
 
 

@@ -3,8 +3,10 @@
 Pickle stores an importable function by its name, which says nothing of what it does.
 """
 
+import dataclasses
 import dis
 import hashlib
+import io
 import sys
 from collections.abc import Iterator
 from functools import cached_property
@@ -36,13 +38,27 @@ def pickled(value: Any, needed: Sources) -> bytes:
     try:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps(value)
+        return _dumps(value)
     except Exception:  # such as a lock among a module's globals; the worker imports it instead
         pass
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
-    return cloudpickle.dumps(value)
+    return _dumps(value)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # A copy of it would pass for a default, in the fields of a class that travels by value.
+        if value is dataclasses.MISSING:
+            return getattr, (dataclasses, "MISSING")
+        return super().reducer_override(value)
+
+
+def _dumps(value: Any) -> bytes:
+    file = io.BytesIO()
+    _Pickler(file).dump(value)
+    return file.getvalue()
 
 
 def _digest(value: Any, modules: set[str], met: dict[int, tuple[str, Any]]) -> str:

@@ -1,16 +1,19 @@
-"""The user's own modules, for ``module:factory`` agents and games, and ``module:Id`` games."""
+"""The user's own modules, for agents, opponents and games named as ``module:Name``."""
 
 import hashlib
 import importlib
 import json
 import sys
-from collections.abc import Mapping
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from acbo_agents.data.refusals import is_our_refusal
 from acbo_bench.running import objects
 from acbo_bench.running import sources as user_sources
 from acbo_bench.running.sources import Sources
@@ -31,9 +34,9 @@ def load(name: str) -> Plugin:
     try:
         with user_sources.importing(found := user_sources.read([name])):
             module = importlib.import_module(name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(
-            f"Cannot import {name!r} ({type(error).__name__}: {error}). Name a working module "
+            f"Cannot import {name!r} ({_cause(error)}). Name a working module "
             "that is installed or in the current folder, without '.py'."
         ) from error
     file = getattr(module, "__file__", None)
@@ -42,12 +45,38 @@ def load(name: str) -> Plugin:
     return Plugin(module, found, checksum)
 
 
-def load_factory(reference: str) -> tuple[Any, Plugin]:
+@contextmanager
+def blaming(reference: str) -> Iterator[None]:
+    """Name the plug-in in any error, which would otherwise pass for a fault of ours."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise failure(reference, error) from error
+
+
+def failure(reference: str, error: BaseException) -> Exception:
+    kind = TypeError if isinstance(error, TypeError) else ValueError
+    return kind(f"{reference} failed: {error if is_our_refusal(error) else _cause(error)}")
+
+
+def _cause(error: BaseException) -> str:
+    """The error, and the last line of the user's that it came through."""
+    places = [
+        f", in line {line} of {Path(frame.f_code.co_filename).name}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if user_sources.is_users(frame.f_globals.get("__name__", ""), frame.f_code.co_filename)
+    ]
+    return f"{type(error).__name__}: {error}{places[-1] if places else ''}"
+
+
+def load_factory(reference: str, parameters: str = "env, seed") -> tuple[Any, Plugin]:
+    """The function or class of that name. ``parameters`` are what it should take, as a hint."""
     module_name, _, attribute = reference.partition(":")
     plugin = load(module_name)
     if not callable(factory := getattr(plugin.module, attribute, None)):
         raise ValueError(
-            f"{module_name} has no function {attribute!r}; define {attribute}(env, seed)."
+            f"{module_name} has no function or class {attribute!r}; "
+            f"define {attribute}({parameters})."
         )
     if module_name in plugin.sources:
         return factory, plugin

@@ -1,5 +1,5 @@
-"""What games and agents are called in tables. A run's file is never rewritten, so a corrected label
-is kept beside it."""
+"""What games, agents and opponents are called in tables. A run's file is never rewritten, so a
+corrected label is kept beside it."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -14,8 +14,9 @@ def remember(folder: Path, runs: Iterable[Entry]) -> None:
     notes: dict[str, Entry] = {}
     for run in runs:
         for part, subject in _subjects(run["settings"]).items():
-            note = {"settings": subject, "label": run["labels"][part]}
-            notes.setdefault(store.digest(subject), note)
+            if part in run["labels"]:  # only an opponent of the user's has one
+                note = {"settings": subject, "label": run["labels"][part]}
+                notes.setdefault(store.digest(subject), note)
     for note in notes.values():
         if store.find(folder / "labels", note["settings"]) != note:
             store.write(folder / "labels", note)
@@ -34,4 +35,8 @@ def latest(folder: Path, runs: Sequence[Entry]) -> list[Entry]:
 
 def _subjects(settings: Mapping[str, Any]) -> dict[str, Any]:
     game = {"game": settings["game"]}
-    return {"game": game, "agent": game | {name: settings[name] for name in ("agent", "announce")}}
+    return {
+        "game": game,
+        "agent": game | {name: settings[name] for name in ("agent", "announce")},
+        "opponent": {"opponent in": settings["game"]},
+    }

@@ -13,7 +13,10 @@ MAX_INSTANCES = 2_000
 
 @dataclass(frozen=True)
 class GameSpec:
-    """An environment id or ``"module:factory"``, its options, and a name for tables and plots."""
+    """An environment id or ``"module:factory"``, its options, and a name for tables and plots.
+
+    The option ``adversary`` may also be ``"module:Name"``, for a function or a class of your own.
+    """
 
     id: str
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -28,8 +31,9 @@ class GameSpec:
 
 @dataclass(frozen=True)
 class AgentSpec:
-    """One of our agents or ``"module:factory"``, its parameters, and a name for tables and plots.
+    """One of our agents or ``"module:Name"``, its parameters, and a name for tables and plots.
 
+    ``Name`` is a subclass of ``Agent``, or is called as ``Name(env, seed, **params)``.
     ``sweep`` maps parameters to the values to try on the study's tuning seeds.
     """
 

@@ -18,6 +18,7 @@ _STUDY: Kinds = {
     "seeds": (int, list),
     "tuning_seeds": (int, list),
     "horizon": (int,),
+    "adversary": (str,),
     "announce": (bool,),
     "games": (list,),
     "agents": (list,),
@@ -60,7 +61,9 @@ def _study(data: dict[str, Any], folder: Path) -> Study:
     if isinstance(version := data.get("format_version"), int) and version > FORMAT_VERSION:
         raise ValueError(f"format_version {version} is newer than this release. Upgrade acbo.")
     _check(data, _STUDY, "games", "the study")
-    shared = {"horizon": whole_number("horizon", data["horizon"], 1)} if "horizon" in data else {}
+    shared: dict[str, Any] = {name: data[name] for name in ("horizon", "adversary") if name in data}
+    if "horizon" in shared:
+        whole_number("horizon", shared["horizon"], 1)
     games = [
         spec
         for game in _entries(data, "games", _GAME, "id")
