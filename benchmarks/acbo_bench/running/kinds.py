@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import acbo_agents
+from acbo_bench.running.measures import RoadMeter, meter_for
 from acbo_bench.running.reference import TrueRewards
 from acbo_bench.running.trials import RandomSearch, play_trials
 from acbo_bench.studies.store import Entry
@@ -40,10 +41,12 @@ class Network:
         return {}
 
     def play(self, env: Any, factory: Factory, seed: int, announce: bool) -> Entry:
-        episode = acbo_agents.play(env, factory(env, seed), seed=seed, announce=announce)
+        meter = meter_for(env.unwrapped)
+        agent = factory(env, seed)
+        episode = acbo_agents.play(env, agent, seed=seed, announce=announce, after_round=meter.note)
         rounds = {field.name: getattr(episode, field.name).tolist() for field in fields(episode)}
         rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may say 2.0 for 2
-        return {"rounds": rounds}
+        return {"rounds": rounds | meter.rounds}
 
     def regret(self, run: Entry) -> float:
         """What a sweep minimises."""
@@ -104,8 +107,10 @@ class Routing(Network):
         seeds = np.random.SeedSequence(seed).generate_state(len(seats)).tolist()
         agents = {name: factory(seats[name], own) for name, own in zip(seats, seeds, strict=True)}
         rounds: Entry = {"actions": [], "regrets": [], "raw_regrets": [], "congestion": []}
+        meter = RoadMeter(env.unwrapped, together=True)
 
         def note(infos: object) -> None:
+            meter.note(infos)
             rounds["actions"].append(drivers.routes)
             rounds["regrets"].append(drivers.regret())
             rounds["raw_regrets"].append(drivers.raw_regret())
@@ -116,7 +121,7 @@ class Routing(Network):
         rounds["adversary_actions"] = [[]] * len(rounds["actions"])
         rounds["announced"] = [False] * len(rounds["actions"])
         links = {name: values for name, values in drivers.links().items() if name != "ends"}
-        return {"rounds": rounds, "links": links}
+        return {"rounds": rounds | meter.rounds, "links": links}
 
 
 def kind_of(game: Any) -> Network:

@@ -9,7 +9,7 @@ from typing import Any
 
 from acbo_agents.data.files import write_atomically
 
-FORMAT_VERSION = 2  # it added the runs of games with ranges
+FORMAT_VERSION = 3  # 2 added games with ranges; 3, exploitability and dynamic regret
 Entry = dict[str, Any]  # what one file holds: a run, a game's description or a label
 
 

@@ -1,0 +1,88 @@
+"""Exploitability and dynamic regret, round by round, in the games where they are exact.
+
+They read the game's own record of what was played, since a wrapper may change what the agent sees.
+"""
+
+import hashlib
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from acbo_envs.graph import Floats
+from acbo_envs.networks.env import NetworkEnv
+from acbo_envs.networks.payoffs import maximin
+from acbo_envs.routing.env import RoutingEnv
+
+_VALUES: dict[tuple[tuple[int, ...], bytes], float] = {}
+
+
+class Meter:
+    """Measures nothing, for a game that has neither measure.
+
+    Attributes:
+        rounds: The entries for a stored run's ``rounds``.
+    """
+
+    def __init__(self) -> None:
+        self.rounds: dict[str, list[float]] = defaultdict(list)
+
+    def note(self, info: object) -> None:
+        """Call this after each round."""
+
+
+class TableMeter(Meter):
+    """Both measures of a tabulated game, on expected rewards."""
+
+    def __init__(self, game: NetworkEnv) -> None:
+        super().__init__()
+        self._match = game._match
+        table = self._match.table
+        # An agent that sees the move first plays no single mixed strategy that could be exploited.
+        self._value = None if game.graph.context else _value_of(table)
+        self._best = table.max(axis=0)
+        self._summed = np.zeros(table.shape[1])
+        self._lost = 0.0
+        self._seen = 0
+
+    def note(self, info: object) -> None:
+        match = self._match
+        for row, column in zip(match.rows[self._seen :], match.columns[self._seen :], strict=True):
+            self._summed += match.table[row]
+            self._lost += self._best.item(column) - match.table.item(row, column)
+        self._seen = len(match.rows)
+        self.rounds["dynamic_regrets"].append(self._lost)
+        if self._value is not None:
+            guaranteed = self._summed.min().item() / self._seen
+            self.rounds["exploitabilities"].append(max(self._value - guaranteed, 0.0))
+
+
+class RoadMeter(Meter):
+    """Dynamic regret in the routing game: that of its one seat, or the mean over all learners."""
+
+    def __init__(self, game: RoutingEnv, together: bool = False) -> None:
+        super().__init__()
+        self._match = game._match
+        self._seats = slice(None) if together else game._seat
+        self._least = np.zeros(len(self._match.drivers))
+
+    def note(self, info: object) -> None:
+        match = self._match
+        self._least += match.losses.min(axis=0)
+        lost = (match.paid - self._least) / match.scales
+        self.rounds["dynamic_regrets"].append(float(lost[self._seats].mean()))
+
+
+def meter_for(game: Any) -> Meter:
+    """For one agent in an unwrapped environment."""
+    if isinstance(game, NetworkEnv):
+        return TableMeter(game)
+    return RoadMeter(game) if isinstance(game, RoutingEnv) else Meter()
+
+
+def _value_of(table: Floats) -> float:
+    """Each run gets its own copy of the game, so a worker knows a solved one by its content."""
+    key = table.shape, hashlib.sha256(table.tobytes()).digest()
+    if key not in _VALUES:
+        _VALUES[key] = maximin(table)
+    return _VALUES[key]
