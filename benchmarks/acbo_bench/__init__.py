@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from acbo_bench.studies.study import AgentSpec, GameSpec, Study
 
 if TYPE_CHECKING:
+    from acbo_bench.reports.regret_figures import plot_regret
     from acbo_bench.reports.tables import load_results
     from acbo_bench.running.runner import Outcome, run_study
     from acbo_bench.studies.study_file import read_study
@@ -28,6 +29,7 @@ __all__ = [
     "load_city",
     "load_results",
     "plan_fleet",
+    "plot_regret",
     "read_study",
     "run_study",
 ]
@@ -41,6 +43,7 @@ _HOMES = {
     "load_city": "acbo_envs.mobility.city",
     "load_results": "acbo_bench.reports.tables",
     "plan_fleet": "acbo_envs.mobility.planning",
+    "plot_regret": "acbo_bench.reports.regret_figures",
     "read_study": "acbo_bench.studies.study_file",
     "run_study": "acbo_bench.running.runner",
 }

@@ -9,9 +9,10 @@ import sys
 from dataclasses import replace
 
 from acbo_bench import AgentSpec, load_results, read_study, run_study
-from acbo_bench.reports.overview import LOSING, final_figures
+from acbo_bench.reports.overview import final_figures
 from shared.custom_games import is_noisy
 
+LOSING = 0.02  # regret a round in the second half: at this horizon, stricter than `converged`
 UNCHECKED = AgentSpec(
     "cbo-mw", {"calibrate": False, "tau": "adaptive", "oracle": "interval"}, "unchecked"
 )
@@ -32,7 +33,8 @@ def summarise(folder: str) -> None:
             median=("regret", "median"),
             worst=("regret", "max"),
             reward=("reward", "mean"),
-            still_losing=("late_loss", lambda loss: (loss > LOSING).sum()),
+            still_losing=("converged", lambda converged: (~converged).sum()),
+            late_loss_over_limit=("late_loss", lambda loss: (loss > LOSING).sum()),
         )
         print(table.round(3).to_string())
 

@@ -32,6 +32,10 @@ def test_bench_reports_what_the_library_plays(acbo, tmp_path):
     assert f"{row.reward_mean:.3f} ± {row.reward_sem:.3f}" in printed
     assert len(pd.read_csv(tmp_path / "results" / "rounds.csv")) == 4 * 3 * 8
     assert imread(tmp_path / "results" / "regret.png").std() > 0
+    assert f"{row.exploitability_mean:.3f} ± {row.exploitability_sem:.3f}" in printed
+    assert f"{row.dynamic_regret_mean:.1f} ± {row.dynamic_regret_sem:.1f}" in printed
+    assert (tmp_path / "results" / "regret.pdf").read_bytes().startswith(b"%PDF")
+    assert f"{row.regret_mean:.1f} $" in (tmp_path / "results" / "regret.tex").read_text()
 
 
 @pytest.mark.parametrize(

@@ -123,7 +123,7 @@ def test_edited_and_newer_files_are_not_trusted(tmp_path):
     path.write_text(json.dumps(envelope))
     with pytest.warns(UserWarning, match="damaged"):
         assert path.stem not in set(load_results(tmp_path).run)
-    path.write_text(json.dumps(envelope | {"format_version": 3}))
+    path.write_text(json.dumps(envelope | {"format_version": store.FORMAT_VERSION + 1}))
     with pytest.raises(ValueError, match="Upgrade acbo"):
         store.find(path.parent, envelope["record"]["settings"])
 

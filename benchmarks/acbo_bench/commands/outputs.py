@@ -8,7 +8,15 @@ from rich.console import Console
 
 from acbo_agents.data.files import write_atomically
 from acbo_bench.commands.terminal import print_table
-from acbo_bench.reports import overview, plots, recommendations, tables
+from acbo_bench.reports import (
+    measures,
+    overview,
+    paper_tables,
+    plots,
+    recommendations,
+    regret_figures,
+    tables,
+)
 from acbo_bench.reports.kinds import KINDS, Played, kind_of
 from acbo_bench.reports.text import as_csv, file_stem, plus_minus
 from acbo_bench.running.runner import Outcome
@@ -41,7 +49,7 @@ def _show_recommendations(runs: list[Entry], references: list[Entry], console: C
     return {
         "recommendations.csv": as_csv(summary),
         "trials.csv": as_csv(trials),
-        "recommendations.png": plots.png(recommendations.figure(summary)),
+        **plots.files("recommendations", recommendations.figure(summary)),
     }
 
 
@@ -55,7 +63,7 @@ def _show_regret(outcome: Outcome, console: Console) -> Files:
     shown_games = overview.games_to_show(rounds)
     if many := len(shown_games) < rounds["env"].nunique():
         console.print(f"\n{overview.hardest_note(rounds)} summary.csv has all.")
-    _print_summary(summary[summary["env"].isin(shown_games)], console)
+    _print_summary(summary[summary["env"].isin(shown_games)], console, brief=many)
     files: Files = {"overview.csv": as_csv(overall)}
     games = tables.games_by_name(outcome.runs, outcome.games)
     more = []
@@ -76,13 +84,12 @@ def _show_regret(outcome: Outcome, console: Console) -> Files:
     return files | {
         "summary.csv": as_csv(summary.merge(pd.concat(more), how="left") if more else summary),
         "rounds.csv": as_csv(rounds),
-        "regret.png": plots.png(
-            (plots.across_games if many else plots.regret_grid)(rounds, references)
-        ),
+        **plots.files("regret", regret_figures.study_figure(rounds, references), dpi=200),
+        **paper_tables.files(rounds),
     }
 
 
-def _print_summary(summary: pd.DataFrame, console: Console) -> None:
+def _print_summary(summary: pd.DataFrame, console: Console, brief: bool) -> None:
     rows = list(summary.itertuples())
     text = {
         "game": summary["env"].mask(summary["env"].duplicated(), ""),
@@ -91,6 +98,9 @@ def _print_summary(summary: pd.DataFrame, console: Console) -> None:
         "regret": [plus_minus(row.regret_mean, row.regret_sem, 1) for row in rows],
         "reward": [plus_minus(row.reward_mean, row.reward_sem, 3) for row in rows],
     }
+    for measure in [] if brief else measures.known(summary, "{}_mean"):
+        figures = summary[[f"{measure.column}_mean", f"{measure.column}_sem"]].to_numpy()
+        text[measure.heading] = [plus_minus(mean, error, measure.digits) for mean, error in figures]
     if mixed := (summary.groupby("env")["opponent"].nunique() > 1).any():
         text["opponent"] = summary["opponent"]
     print_table(pd.DataFrame(text), "Mean ± standard error over seeds", console)

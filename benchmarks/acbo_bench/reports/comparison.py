@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from acbo_bench.reports import measures
 from acbo_bench.reports.tables import per_run
 
 
 def confidence_interval(values: pd.Series, digits: int) -> str:
     """The mean with Student's 95% interval."""
+    if values.isna().any():
+        return measures.MISSING
     mean = f"{values.mean():.{digits}f}"
     if len(values) < 2:
         return mean
@@ -25,6 +28,7 @@ def chance_to_beat(regrets: pd.Series, rivals: pd.Series) -> float:
 def comparison_table(rounds: pd.DataFrame) -> pd.DataFrame:
     """Text cells, a row per game and agent. Agents with different opponents are not compared."""
     rows = []
+    known = measures.known(rounds)
     for game, runs in per_run(rounds).groupby("env", sort=False):
         by_agent = dict(list(runs.groupby("agent", sort=False)))
         for agent, own in by_agent.items():
@@ -32,6 +36,7 @@ def comparison_table(rounds: pd.DataFrame) -> pd.DataFrame:
             row = {"game": game, "agent": agent, "opponent": opponent, "seeds": str(len(own))}
             row["regret"] = confidence_interval(own["regret"], 1)
             row["mean reward"] = confidence_interval(own["reward"], 3)
+            row |= {m.heading: confidence_interval(own[m.column], m.digits) for m in known}
             for rival, theirs in by_agent.items():
                 comparable = rival != agent and theirs["opponent"].iloc[0] == opponent
                 chance = chance_to_beat(own["regret"], theirs["regret"])

@@ -118,8 +118,8 @@ class City(Network):
         over_time = city_outputs.trips_figure(rounds, city, list(rounds["agent"].unique()))
         files: dict[str, str | bytes] = {
             "recommended-depots.csv": as_csv(depots, for_excel=True),
-            "map.png": plots.png(city_outputs.allocation_figure(rounds, city, best)),
-            "trips.png": plots.png(over_time),
+            **plots.files("map", city_outputs.allocation_figure(rounds, city, best)),
+            **plots.files("trips", over_time),
         }
         table = city_outputs.trips_as_text(rounds, played.references, city)
         return Details(table, notes, files=files, summary=city_outputs.trips_table(rounds, city))
@@ -157,8 +157,9 @@ class Routing(Network):
         from acbo_bench.reports import plots
 
         page = self.for_page(played, [])
-        curves, loads = map(plots.png, page.maps.values())
-        return Details(page.table, files={"routing.png": curves, "network.png": loads})
+        curves, loads = page.maps.values()
+        files = plots.files("routing", curves) | plots.files("network", loads)
+        return Details(page.table, files=files)
 
 
 NETWORK = Network()

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from acbo_bench.reports import measures
+from acbo_bench.reports.tables import per_run
 from acbo_envs.graph import Floats
 
-LOSING = 0.02
 MOST_GAMES_SHOWN, HARDEST_SHOWN = 12, 6
 NOTE = (
-    f"A run has not converged if its regret grew by over {LOSING} a round in its second half. "
-    "Brackets are 95% intervals, from resampling the seeds, or the instances of a family. Compare "
-    "only agents that played the same games against the same opponents."
+    "A run of T rounds has not converged if its second half added more regret than half the root "
+    "of T, which is about what a no-regret learner may add. A smaller steady loss shows only in "
+    "longer runs. Brackets are 95% intervals, from resampling the seeds, or the instances of a "
+    "family. Compare only agents that played the same games against the same opponents."
 )
 _RESAMPLES = 2000
 _STATISTICS: dict[str, tuple[str, Callable[..., Any], int]] = {
@@ -23,17 +25,26 @@ _STATISTICS: dict[str, tuple[str, Callable[..., Any], int]] = {
 }
 
 
+def allowed_late_regret(rounds: Any) -> Any:
+    """What a no-regret learner may add in the second half of so many rounds.
+
+    With rewards in [0, 1] and N actions, Hedge's regret is at most sqrt(T ln N), which grows by
+    0.29 sqrt(T ln N) from T/2 to T. That is sqrt(T)/2 at N = 18. N enters only by the root of its
+    logarithm, so one figure serves all games, also those whose actions cannot be counted.
+    """
+    return np.sqrt(rounds) / 2
+
+
 def final_figures(rounds: pd.DataFrame) -> pd.DataFrame:
-    """Each run's final regret, mean reward, and regret per round in its second half."""
+    """``per_run``, with ``late_loss``, the second half's regret per round, and ``converged``."""
     keys = ["env", "agent", "opponent", "seed"]
-    grouped = rounds.groupby(keys, sort=False)
-    length = grouped["round"].transform("max")
-    runs = grouped.agg(
-        regret=("regret", "last"), reward=("reward", "mean"), rounds=("round", "max")
-    )
-    halfway = rounds[rounds["round"] == length // 2].set_index(keys)["regret"]
+    lengths = rounds.groupby(keys, sort=False)["round"]
+    runs = per_run(rounds).set_index(keys).assign(rounds=lengths.max())
+    halfway = rounds[rounds["round"] == lengths.transform("max") // 2].set_index(keys)["regret"]
     late = runs["regret"] - halfway.reindex(runs.index).fillna(0)
-    return runs.assign(late_loss=late / (runs["rounds"] - runs["rounds"] // 2)).reset_index()
+    runs["late_loss"] = late / (runs["rounds"] - runs["rounds"] // 2)
+    runs["converged"] = late <= allowed_late_regret(runs["rounds"])
+    return runs.reset_index()
 
 
 def overview_table(rounds: pd.DataFrame) -> pd.DataFrame:
@@ -45,12 +56,17 @@ def overview_table(rounds: pd.DataFrame) -> pd.DataFrame:
         for name, (column, statistic, _) in _STATISTICS.items():
             values = runs[column].to_numpy()
             row |= _with_interval(name, statistic(values), _interval(values, statistic, resamples))
-        losing = int((runs["late_loss"] > LOSING).sum())
+        losing = int((~runs["converged"]).sum())
         shares = _wilson(losing, len(runs))
         row |= _with_interval("still losing", losing, np.multiply(shares, len(runs)))
         worst = runs.loc[runs["regret"].idxmax()]
         row |= {"worst_regret": worst["regret"], "worst_game": worst["env"]}
-        rows.append(row | {"opponent": ", ".join(runs["opponent"].unique())})
+        row["opponent"] = ", ".join(runs["opponent"].unique())
+        for column in measures.COLUMNS:  # NaN unless all of the agent's runs have it
+            values = runs[column].to_numpy()
+            interval = _interval(values, np.mean, resamples if np.isfinite(values).all() else None)
+            row |= _with_interval(f"mean {column}", values.mean(), interval)
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
@@ -82,15 +98,19 @@ def as_text(overview: pd.DataFrame) -> pd.DataFrame:
     def cells(name: str, digits: int) -> list[str]:
         key = name.replace(" ", "_")
         return [
-            f"{value:.{digits}f}"
+            (measures.MISSING if pd.isna(value) else f"{value:.{digits}f}")
             + ("" if pd.isna(low) else f" [{low:.{digits}f}, {high:.{digits}f}]")
             for value, low, high in overview[[key, f"{key}_low", f"{key}_high"]].to_numpy()
         ]
 
     text = overview[["agent", "games", "runs"]].astype(str)
-    text["mean regret"], text["median regret"] = cells("mean regret", 1), cells("median regret", 1)
+    text["mean regret"] = cells("mean regret", 1)
+    text["mean reward"] = cells("mean reward", 3)
+    text["median regret"] = cells("median regret", 1)
     text["worst regret"] = overview["worst_regret"].map("{:.1f}".format)
-    text["mean reward"], text["not converged"] = cells("mean reward", 3), cells("still losing", 0)
+    text["not converged"] = cells("still losing", 0)
+    for measure in measures.known(overview, "mean_{}"):
+        text[measure.heading] = cells(f"mean {measure.column}", measure.digits)
     if overview["opponent"].nunique() > 1:
         text["opponent"] = overview["opponent"]
     return text.drop(columns="games") if overview["games"].nunique() == 1 else text

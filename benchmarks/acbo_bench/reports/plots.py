@@ -3,15 +3,25 @@
 import io
 import math
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
+LABELS = {
+    "regret": "regret",
+    "mean_reward": "mean reward so far",
+    "exploitability": "exploitability",
+    "dynamic_regret": "dynamic regret",
+}
+PANELS_ACROSS = 4  # that many fill a page's width
 _DASHES = ["-", "-.", (0, (6, 1))]
 _REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
     "random": {"color": "#777777", "linestyle": ":", "label": "random play"},
@@ -23,6 +33,20 @@ def png(figure: Figure, dpi: int = 110) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi)
     return buffer.getvalue()
+
+
+def pdf(figure: Figure) -> bytes:
+    """With TrueType fonts, which publishers ask for, and no date, so that it is reproducible."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
+    return buffer.getvalue()
+
+
+def files(stem: str, figure: Figure, dpi: int = 110) -> dict[str, str | bytes]:
+    picture = png(figure, dpi)
+    figure.set_layout_engine("none")  # the layout is found, and finding it is half of the work
+    return {f"{stem}.png": picture, f"{stem}.pdf": pdf(figure)}
 
 
 def single(draw: Callable[[Axes], object], inches: tuple[float, float] = (5.2, 3.6)) -> Figure:
@@ -53,12 +77,17 @@ def draw_curves(
     axes.grid(alpha=0.2)
 
 
-def add_legend(figure: Figure, columns: int) -> None:
+def add_legend(figure: Figure, columns: int, size: int = 9) -> None:
     lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
     lines = {name: line for name, line in lines.items() if not name.startswith("_child")}
     names = [textwrap.fill(name, 40) for name in lines]
     legend = figure.legend(
-        lines.values(), names, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        lines.values(),
+        names,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=size,
     )
     for text in legend.get_texts():
         text.set_parse_math(False)
@@ -73,20 +102,61 @@ def curves_figure(
     return figure
 
 
-def regret_grid(rounds: pd.DataFrame, references: pd.DataFrame) -> Figure:
-    games, agents = rounds["env"].unique(), list(rounds["agent"].unique())
-    columns = min(len(games), 4)
-    rows = math.ceil(len(games) / columns)
-    figure = Figure(figsize=(max(3.2 * columns, 6), 2.7 * rows + 0.9), layout="constrained")
+def with_mean_reward(rounds: pd.DataFrame) -> pd.DataFrame:
+    if rounds.empty:
+        return rounds
+    rewards = rounds.groupby("run")["reward"]
+    if (rewards.cumcount().to_numpy() + 1 != rounds["round"].to_numpy()).any():
+        raise ValueError("The mean reward so far needs each run's rounds from the first, in order.")
+    return rounds.assign(mean_reward=rewards.cumsum() / rounds["round"])
+
+
+def regret_grid(
+    rounds: pd.DataFrame, references: pd.DataFrame, measures: Sequence[str] = ("regret",)
+) -> Figure:
+    """A panel per game and measure, at the size at which it would be printed."""
+    games = rounds["env"].unique()
+    agents = list(rounds["agent"].unique())
+    columns = min(len(games), PANELS_ACROSS)
+    rows = math.ceil(len(games) / columns) * len(measures)
+    width = min(3.4 * columns, 7)
+    entries = [*agents, *(_REFERENCE_LOOKS[name]["label"] for name in references["agent"].unique())]
+    per_line = _legend_columns(entries, width)
+    legend_height = 0.2 * math.ceil(len(entries) / per_line)
+    figure = Figure(figsize=(width, 1.75 * rows + 0.2 + legend_height), layout="constrained")
     for index, game in enumerate(games):
-        axes = figure.add_subplot(rows, columns, index + 1)
+        row, column = divmod(index, columns)
         own = rounds[rounds["env"] == game]
-        draw_curves(axes, own, references[references["env"] == game], "regret", agents)
-        mixed = "\n(opponents differ: see the table)" if own["opponent"].nunique() > 1 else ""
-        axes.set_title(textwrap.fill(game, 34) + mixed, fontsize=10, parse_math=False)
-        axes.set_ylabel("regret" if index % columns == 0 else "")
-    add_legend(figure, columns=max(3, 2 * columns))
+        for below, measure in enumerate(measures):
+            place = (row * len(measures) + below) * columns + column
+            axes = figure.add_subplot(rows, columns, place + 1)
+            draw_curves(axes, own, references[references["env"] == game], measure, agents)
+            axes.set_ylabel("" if column else LABELS[measure])
+            _for_print(axes)
+            if not below:
+                title = textwrap.fill(game.removeprefix("ACBO/"), int(13 * width / columns))
+                mixed = "\n(opponents differ)" if own["opponent"].nunique() > 1 else ""
+                axes.set_title(title + mixed, fontsize=8, parse_math=False)
+    add_legend(figure, columns=per_line, size=8)
     return figure
+
+
+def _legend_columns(names: Sequence[str], inches: float) -> int:
+    """The most that fit in 8-point text. A legend is filled column by column."""
+    widths = np.array([0.55 + 0.065 * min(len(name), 40) for name in names])
+    for count in range(len(names), 1, -1):
+        if sum(column.max() for column in np.array_split(widths, count)) <= inches:
+            return count
+    return 1
+
+
+def _for_print(axes: Axes) -> None:
+    axes.tick_params(labelsize=7)
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set_fontsize(8)
+    for line in axes.lines:
+        line.set_linewidth(0.7 * line.get_linewidth())
 
 
 def across_games(rounds: pd.DataFrame, references: pd.DataFrame) -> Figure:

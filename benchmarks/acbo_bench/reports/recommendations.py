@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from acbo_bench.reports import plots, tables
+from acbo_bench.reports import measures, plots, tables
 from acbo_bench.reports.kinds import kind_of
 from acbo_bench.studies.store import Entry
 
@@ -34,7 +34,7 @@ def trials_table(runs: Sequence[Entry], references: Sequence[Entry]) -> pd.DataF
     names = tables.game_names(runs)
     goals = {names[tables.game_key(run)]: run["goal"] for run in runs}
     table = pd.DataFrame.from_dict(goals, orient="index").astype({"optimum": float})
-    return rounds.drop(columns=["opponent", "regret"]).join(table, on="env")
+    return rounds.drop(columns=["opponent", "regret", *measures.COLUMNS]).join(table, on="env")
 
 
 def summary_table(trials: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from acbo_agents.data.files import write_atomically
-from acbo_bench.reports import overview, plots, recommendations, tables
+from acbo_bench.reports import overview, paper_tables, plots, recommendations, tables
 from acbo_bench.reports.comparison import comparison_table
 from acbo_bench.reports.kinds import Details, Played, kind_of
 from acbo_bench.reports.text import as_latex, as_markdown
@@ -20,14 +20,17 @@ from acbo_bench.studies.store import Entry
 
 
 def write_report(folder: Path) -> list[Path]:
-    """Write report.html, table.md and table.tex for every run in ``folder``."""
+    """Write report.html, table.md and the LaTeX tables for every run in ``folder``."""
     runs = tables.stored_runs(folder)
     references = store.read_all(folder / "references")
     by_regret, by_value = recommendations.split(runs)
     parts: dict[str, Any] = {}
     texts: list[pd.DataFrame] = []
+    for_paper: dict[str, str] = {}
     if by_regret:
-        parts |= _regret_parts(by_regret, references, store.read_all(folder / "games"))
+        rounds = tables.rounds_table(by_regret)
+        for_paper = paper_tables.files(rounds)
+        parts |= _regret_parts(rounds, by_regret, references, store.read_all(folder / "games"))
         texts += [parts["overview"], parts["every_game"]]
     if by_value:
         parts |= _recommendation_parts(by_value, references)
@@ -40,6 +43,7 @@ def write_report(folder: Path) -> list[Path]:
         "report.html": page,
         "table.md": "\n".join(map(as_markdown, texts)),
         "table.tex": "\n".join(map(as_latex, texts)),
+        **for_paper,
     }
     for name, content in files.items():
         write_atomically(folder / name, content)
@@ -56,9 +60,11 @@ def _recommendation_parts(runs: Sequence[Entry], references: Sequence[Entry]) ->
 
 
 def _regret_parts(
-    runs: Sequence[Entry], reference_runs: Sequence[Entry], descriptions: Sequence[Entry]
+    rounds: pd.DataFrame,
+    runs: Sequence[Entry],
+    reference_runs: Sequence[Entry],
+    descriptions: Sequence[Entry],
 ) -> dict[str, Any]:
-    rounds = tables.rounds_table(runs)
     references = tables.reference_table(runs, reference_runs)
     games = tables.games_by_name(runs, descriptions)
     table = comparison_table(rounds)
@@ -92,12 +98,15 @@ def _own_table(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _section(name: str, played: Played, agents: list[str]) -> dict[str, Any]:
-    own = _with_mean_reward(played.rounds)
-    scale = _with_mean_reward(played.references)
-    figures = {
-        label: plots.curves_figure(own, scale, column, label, agents)
-        for column, label in (("regret", "regret"), ("mean_reward", "mean reward so far"))
-    }
+    own = plots.with_mean_reward(played.rounds)
+    scale = plots.with_mean_reward(played.references)
+    figures = {}
+    for column, label in plots.LABELS.items():
+        if own[column].notna().all():
+            # Reference runs may have been stored without a measure that the agents' have.
+            whole = column in scale and scale[column].notna().all()
+            lines = scale if whole else scale.iloc[:0]
+            figures[label] = plots.curves_figure(own, lines, column, label, agents)
     details = kind_of(played.game).for_page(played, agents) if played.game else Details()
     return {
         "name": name,
@@ -107,12 +116,6 @@ def _section(name: str, played: Played, agents: list[str]) -> dict[str, Any]:
         "maps": _embedded(details.maps),
         "settings": _settings(played.runs, played.rounds),
     }
-
-
-def _with_mean_reward(rounds: pd.DataFrame) -> pd.DataFrame:
-    if rounds.empty:
-        return rounds
-    return rounds.assign(mean_reward=rounds.groupby("run")["reward"].cumsum() / rounds["round"])
 
 
 def _embedded(figures: dict[str, Figure]) -> dict[str, str]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from acbo_bench.reports import measures
 from acbo_bench.reports.kinds import kind_of
 from acbo_bench.studies import labels, store
 from acbo_bench.studies.store import Entry
@@ -26,6 +27,11 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     (so far), and run, which names the file that holds the run's full settings. A game with ranges
     has no regret, and at its checkpoints has true_value, that of the recommended action. The
     routing game also has raw_regret and congestion.
+
+    Two more are on expected rewards, and NaN where a game has none or a run did not store them:
+    exploitability, the game's value less what the mean of the agent's actions so far earns against
+    its best answer; and dynamic_regret, the sum so far of the best reward against each round's
+    move, less the agent's.
     """
     return rounds_table(stored_runs(Path(folder)))
 
@@ -39,6 +45,7 @@ def stored_runs(folder: Path) -> list[Entry]:
 def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
     games = game_names(runs)
     agents = _agent_names(runs)
+    opponents = _opponent_names(runs)
     tables = []
 
     def position(run: Entry) -> tuple[Any, ...]:
@@ -52,7 +59,7 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
         columns = {
             "env": games[game_key(run)],
             "agent": agents[_agent_key(run)],
-            "opponent": kind.opponent(run),
+            "opponent": opponents.get(game_key(run)) or kind.opponent(run),
             "seed": settings["seed"],
             "round": np.arange(1, len(rounds["rewards"]) + 1),
             "action": [tuple(np.array(a, dtype=object).flat) for a in rounds["actions"]],
@@ -61,7 +68,8 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
             "regret": rounds.get("regrets", np.nan),
             "run": store.digest(settings),
         }
-        tables.append(pd.DataFrame(columns | kind.columns(rounds)))
+        measured = {m.column: rounds.get(m.stored_as, np.nan) for m in measures.MEASURES}
+        tables.append(pd.DataFrame(columns | kind.columns(rounds) | measured))
     table = pd.concat(tables, ignore_index=True)
     # An agent that announces in some runs only must not be averaged over both opponents.
     mixed = table.groupby(["env", "agent"])["opponent"].transform("nunique") > 1
@@ -70,25 +78,31 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
 
 
 def per_run(rounds: pd.DataFrame) -> pd.DataFrame:
-    """Each run's final regret and mean reward."""
-    grouped = rounds.groupby(["env", "agent", "opponent", "seed"], sort=False)
-    return grouped.agg(regret=("regret", "last"), reward=("reward", "mean")).reset_index()
+    """Each run's mean reward, and its final regret, exploitability and dynamic regret."""
+    keys = ["env", "agent", "opponent", "seed"]
+    figures = {"regret": "last", "reward": "mean"} | dict.fromkeys(measures.COLUMNS, "last")
+    grouped = rounds.reindex(columns=[*keys, *figures]).groupby(keys, sort=False)
+    return grouped.agg(figures).reset_index()
 
 
 def summary_table(rounds: pd.DataFrame) -> pd.DataFrame:
-    """Means and standard errors over seeds. With one seed the errors are empty."""
-    summary = (
-        per_run(rounds)
-        .groupby(["env", "agent"], sort=False)
-        .agg(
-            seeds=("seed", "size"),
-            regret_mean=("regret", "mean"),
-            regret_sem=("regret", "sem"),
-            reward_mean=("reward", "mean"),
-            reward_sem=("reward", "sem"),
-            opponent=("opponent", "first"),
-        )
+    """Means and standard errors over seeds. With one seed the errors are empty.
+
+    So is a measure that any of the seeds lacks, since it would pass for the mean of them all.
+    """
+    grouped = per_run(rounds).groupby(["env", "agent"], sort=False)
+    summary = grouped.agg(
+        seeds=("seed", "size"),
+        regret_mean=("regret", "mean"),
+        regret_sem=("regret", "sem"),
+        reward_mean=("reward", "mean"),
+        reward_sem=("reward", "sem"),
+        opponent=("opponent", "first"),
     )
+    for column in measures.COLUMNS:
+        complete = grouped[column].count() == summary["seeds"]
+        summary[f"{column}_mean"] = grouped[column].mean().where(complete)
+        summary[f"{column}_sem"] = grouped[column].sem().where(complete)
     return summary.reset_index()
 
 
@@ -103,12 +117,26 @@ def game_key(run: Entry) -> str:
 
 
 def game_names(runs: Sequence[Entry]) -> dict[str, str]:
+    opponents = _opponent_names(runs)
+
     def facts(run: Entry) -> dict[str, Any]:
         game = run["settings"]["game"]
         hashes = {name: store.digest(value)[:6] for name, value in game["data"].items()}
-        return {"id": game["id"]} | game["options"] | hashes
+        named = {"adversary": name} if (name := opponents.get(game_key(run))) else {}
+        return {"id": game["id"]} | game["options"] | named | hashes
 
     return _distinct_names(runs, "game", game_key, facts)
+
+
+def _opponent_names(runs: Sequence[Entry]) -> dict[str, str]:
+    """Users' own opponents, by game. Only those that share a name get a piece of their hash."""
+    named = [run for run in runs if run["labels"].get("opponent")]
+
+    def identity(run: Entry) -> str:
+        return store.digest(run["settings"]["game"]["options"].get("adversary"))
+
+    names = _distinct_names(named, "opponent", identity, lambda run: {"source": identity(run)[:6]})
+    return {game_key(run): names[identity(run)] for run in named}
 
 
 def _agent_key(run: Entry) -> str:

@@ -6,10 +6,13 @@ from collections.abc import Iterable
 import pandas as pd
 
 from acbo_bench.reports import latex
+from acbo_bench.reports.measures import MISSING
 from acbo_bench.studies.store import digest
 
 
 def plus_minus(mean: float, error: float, digits: int) -> str:
+    if pd.isna(mean):
+        return MISSING
     return f"{mean:.{digits}f}" + ("" if pd.isna(error) else f" ± {error:.{digits}f}")
 
 
@@ -47,13 +50,21 @@ def as_markdown(table: pd.DataFrame) -> str:
 
 def as_latex(table: pd.DataFrame) -> str:
     """A plain ``tabular`` that needs no package."""
+    head = [latex_cell(heading) for heading in table.columns]
+    body = [[latex_cell(cell) for cell in row] for row in table.to_numpy()]
+    return tabular("l" * len(head), [head], body)
 
-    def line(cells: Iterable[str]) -> str:
-        return " & ".join(latex.escape(_one_line(cell)) for cell in cells) + r" \\"
 
-    begin = rf"\begin{{tabular}}{{{'l' * len(table.columns)}}}"
-    body = [line(table.columns), r"\hline", *map(line, table.to_numpy())]
-    return "\n".join([begin, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+def latex_cell(text: str) -> str:
+    return latex.escape(_one_line(text))
+
+
+def tabular(alignment: str, *blocks: Iterable[Iterable[str]]) -> str:
+    """Blocks of rows between rules. The cells are LaTeX already."""
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline"]
+    for block in blocks:
+        lines += [*(" & ".join(row) + r" \\" for row in block), r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}", ""])
 
 
 def _one_line(text: str) -> str:

@@ -1,0 +1,29 @@
+"""The measures that only some games have, and how tables show them."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+
+class Measure(NamedTuple):
+    column: str
+    stored_as: str
+    digits: int
+
+    @property
+    def heading(self) -> str:
+        return self.column.replace("_", " ")
+
+
+MEASURES = (
+    Measure("exploitability", "exploitabilities", 3),
+    Measure("dynamic_regret", "dynamic_regrets", 1),
+)
+COLUMNS = [measure.column for measure in MEASURES]
+MISSING = "–"
+
+
+def known(table: pd.DataFrame, pattern: str = "{}") -> list[Measure]:
+    """Those of which ``table`` has any value, in the column that ``pattern`` names."""
+    filled = table.dropna(axis="columns", how="all")
+    return [measure for measure in MEASURES if pattern.format(measure.column) in filled]

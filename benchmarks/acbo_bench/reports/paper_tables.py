@@ -1,0 +1,55 @@
+"""LaTeX tables of games by agents, to put in a paper as they are. They need no package."""
+
+import pandas as pd
+
+from acbo_bench.reports.tables import per_run
+from acbo_bench.reports.text import latex_cell, plus_minus, tabular
+
+_MIXED = r"$^\dagger$"
+
+
+def files(rounds: pd.DataFrame) -> dict[str, str]:
+    runs = per_run(rounds)
+    return {
+        "regret.tex": _table(runs, "regret", digits=1, more_is_better=False),
+        "reward.tex": _table(runs, "reward", digits=3, more_is_better=True),
+    }
+
+
+def _table(runs: pd.DataFrame, column: str, digits: int, more_is_better: bool) -> str:
+    agents = list(runs["agent"].unique())
+
+    def row(name: str, figures: pd.DataFrame, mixed: bool) -> list[str]:
+        figures = figures.reindex(agents)
+        shown = figures["mean"].map(lambda mean: round(mean, digits))  # a tie to the eye is a tie
+        best = shown.max() if more_is_better else shown.min()
+        ranked = not mixed and shown.count() > 1
+        cells = [latex_cell(name) + _MIXED * mixed]
+        for (mean, error), bold in zip(figures.to_numpy(), shown == best, strict=True):
+            text = latex_cell(plus_minus(mean, error, digits).replace("-", "−"))
+            cells.append(rf"\textbf{{{text}}}" if bold and ranked else text)
+        return cells
+
+    games = runs.groupby("env", sort=False)
+    mixed = games["opponent"].nunique() > 1
+    body = [
+        row(name, own.groupby("agent")[column].agg(["mean", "sem"]), bool(mixed[name]))
+        for name, own in games
+    ]
+    head = [latex_cell(name) for name in ("game", *agents)]
+    total = row("sum", _sums(runs, column), bool(mixed.any()))
+    table = tabular("l" + "r" * len(agents), [head], body, [total])
+    notes = f"% {column.capitalize()}: mean and standard error over seeds. The best is bold.\n"
+    if mixed.any():
+        table += f"\n{_MIXED}These agents met different opponents, and are not ranked.\n"
+    return notes + table
+
+
+def _sums(runs: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Of the agents that played every game. Games share seeds, so errors are of each seed's sum."""
+    sums = {}
+    for agent, own in runs.groupby("agent"):
+        by_seed = own.pivot(index="seed", columns="env", values=column)
+        if by_seed.shape[1] == runs["env"].nunique():
+            sums[agent] = by_seed.mean().sum(), by_seed.sum(axis=1, skipna=False).sem(skipna=False)
+    return pd.DataFrame.from_dict(sums, orient="index", columns=["mean", "sem"], dtype=float)
