@@ -27,6 +27,7 @@ from acbo_agents.oracles.ellipsoid import EllipsoidOracle
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.oracles.schedules import Lemma1
+from acbo_agents.paper import PAPER
 from acbo_agents.registry import AGENTS, load, make
 from acbo_envs.moved import old_modules_of
 
@@ -42,6 +43,7 @@ __all__ = [
     "GPUCB",
     "MCBO",
     "OTSRM",
+    "PAPER",
     "Agent",
     "CoverageMW",
     "EllipsoidOracle",

@@ -25,7 +25,7 @@ from acbo_agents.data.rounds import Round
 from acbo_agents.data.translation import as_frame, by_name, codes_of, read_rounds
 from acbo_agents.data.types import Among, Info, Log, Row, Stored, Values
 from acbo_agents.history import MOST_ASKED, Action, Change, History
-from acbo_agents.options import Defaults, Graph, Grouping, Horizon, Seed, option_fields
+from acbo_agents.options import Defaults, Graph, Grouping, Horizon, IfTaken, Seed, option_fields
 from acbo_agents.policies.draws import sample_of
 from acbo_agents.policies.fixed import Fixed, can_list
 from acbo_agents.policies.policy import Policy
@@ -93,6 +93,11 @@ class Agent:
         for label, value, least in (("seed", seed, 0), ("horizon", horizon, 1)):
             if value is not None and not (isinstance(value, Integral) and value >= least):
                 raise ValueError(f"{label} must be a whole number from {least}, got {value!r}.")
+        options = {
+            name: value
+            for name, value in options.items()
+            if name in self.defaults or not isinstance(value, IfTaken)
+        }
         if unknown := sorted(set(options) - set(self.defaults)):
             known = ["seed", "horizon", *self.defaults]
             raise TypeError(f"Unknown options {unknown} for {self.name}. Choose from {known}.")

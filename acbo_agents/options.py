@@ -20,6 +20,10 @@ class ScikitLearnKernel(Protocol):
         """A copy with other parameters."""
 
 
+class IfTaken:
+    """Marks a value that an agent without such an option skips, where it would refuse any other."""
+
+
 Graph = Annotated[CausalGraph, "What is known about the game."]
 Seed = Annotated[int | None, "Seeds the agent's own random stream, which no environment shares."]
 Horizon = Annotated[int | None, "The number of rounds, for the settings that depend on it."]
