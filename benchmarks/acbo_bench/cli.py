@@ -11,7 +11,6 @@ from typer import Argument, Option
 
 from acbo_bench.commands import catalogue, city_options
 from acbo_bench.commands.terminal import console
-from acbo_bench.studies.study import SHIPPED
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _WHAT, _OPPONENT, _WHERE = "What to run", "The opponent", "Where to run it"
@@ -45,7 +44,7 @@ def list_all() -> None:
     sections = {
         "Games": catalogue.GAMES,
         "Agents": [f"{name:<13} {summary}" for name, summary in catalogue.AGENTS.items()],
-        "Studies": list(SHIPPED),
+        "Studies": catalogue.STUDIES,
     }
     for title, lines in sections.items():
         console().print(title, style="bold")
@@ -60,7 +59,9 @@ def _flag(panel: str, help: str, default: str | bool = True, **limits: Any) -> A
 def bench(
     study_file: Annotated[
         str | None,
-        Argument(help=f"A TOML file, or one of {', '.join(SHIPPED)}.", show_default=False),
+        Argument(
+            help=f"A TOML file, or one of {', '.join(catalogue.STUDIES)}.", show_default=False
+        ),
     ] = None,
     env: Annotated[
         list[str] | None, _flag(_WHAT, "An id or module:factory; repeatable.", "the paper's eight")
@@ -118,7 +119,8 @@ def bench(
         announce=study.announce if announce is None else announce,
     ).with_options(horizon=horizon, adversary=adversary, **options, **roads)
     study = study.with_instances(instances) if instances else study
-    raise typer.Exit(run(study, out, jobs=jobs, scheduler=scheduler, worker_timeout=worker_timeout))
+    where = {"jobs": jobs, "scheduler": scheduler, "worker_timeout": worker_timeout}
+    raise typer.Exit(run(study, out, study_file, **where))
 
 
 @app.command()

@@ -19,7 +19,7 @@ def test_a_wheel_runs_outside_the_checkout(tmp_path):
     shutil.rmtree(source)
     program = f"""
 import acbo_bench.cli as cli
-assert cli.__file__.startswith({str(site)!r}) and len(cli.SHIPPED) == 5
+assert cli.__file__.startswith({str(site)!r}) and len(cli.catalogue.STUDIES) == 6
 bench = "bench --env ACBO/Alpine-Penny-v0 --seeds 1 --horizon 3 --jobs 1"
 cli.app(bench.split(), standalone_mode=False)
 cli.app(["report"])

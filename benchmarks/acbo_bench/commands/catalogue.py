@@ -1,5 +1,8 @@
 """What ``acbo list`` shows. The registries take a second to import; a test keeps this in step."""
 
+from acbo_bench.studies.study import SHIPPED
+
+STUDIES = sorted([*SHIPPED, "paper"])
 GAMES = [
     *(
         f"ACBO/{function}-{adversary}-v0"
