@@ -28,6 +28,7 @@ from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.oracles.plausible import Plausible
 from acbo_agents.oracles.schedules import Lemma1
+from acbo_agents.paper import PAPER
 from acbo_agents.registry import AGENTS, load, make
 from acbo_envs.moved import old_modules_of
 
@@ -43,6 +44,7 @@ __all__ = [
     "GPUCB",
     "MCBO",
     "OTSRM",
+    "PAPER",
     "Agent",
     "CoverageMW",
     "EllipsoidOracle",
