@@ -39,7 +39,8 @@ nav:
       - Your own problem: problems.md
       - A table of candidates: candidates.md
       - Your own city: cities.md
-      - Your own agent or model: your-own.md
+      - Benchmark your agent: benchmark-your-agent.md
+      - Your own agent, opponent or model: your-own.md
       - Run benchmarks: benchmarks.md
   - Look up:
       - Games: games.md

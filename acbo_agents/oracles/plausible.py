@@ -34,6 +34,7 @@ class Plausible:
     shapes: Mapping[str, Noise] = field(default_factory=dict)
 
     def limits_of(self, node: Node) -> tuple[float, float]:
+        """Where a node's values are cut."""
         return self.limits.get(node.name) or self.graph.ranges[node.name]
 
     def band(self, node: Node, parents: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ import gymnasium as gym
 import pytest
 
 import acbo_agents
-from acbo_bench import AgentSpec, GameSpec, Study, read_study, run_study
+from acbo_bench import AgentSpec, GameSpec, Study, load_results, read_study, run_study
 from acbo_bench.studies import labels, store
 
 GAME = "ACBO/Alpine-Penny-v0"
@@ -30,6 +30,11 @@ class Idle(Random):
 
 class OwnFactory(Random):
     def __init__(self, env, seed): super().__init__(env.unwrapped.graph, seed=seed)
+
+class Silent:
+    def __init__(self, env, seed): self.action = 0 * env.action_space.nvec
+    def act(self, observation): return self.action
+    def observe(self, *outcome): pass
 
 class Broken(Random):
     def _start(self): 1 / 0
@@ -59,6 +64,14 @@ def test_the_command_takes_an_opponent_and_a_subclass_into_its_workers(acbo, tmp
     runs = store.read_all(tmp_path / "results" / "runs")
     assert [run["rounds"]["adversary_actions"] for run in runs] == [[[1], [2]]] * 2
     assert {run["labels"]["opponent"] for run in runs} == {"Grudge"}
+
+
+def test_an_opponent_that_hears_only_some_agents_counts_as_two():
+    bench(adversary="mine:kind")
+    assert set(load_results("out").opponent) == {"kind"}
+    bench("mine:Silent", adversary="mine:kind")
+    met = load_results("out").groupby("agent").opponent.first()
+    assert met.to_dict() == {"random": "kind, told the strategy", "mine:Silent": "kind"}
 
 
 def test_an_edit_to_an_opponent_makes_new_runs(tmp_path):

@@ -1,8 +1,10 @@
-"""Runs the code in the README, the docs and the docstrings."""
+"""Runs the code in the README, the docs and the docstrings, and one page's from a wheel."""
 
 import doctest
 import importlib
+import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +15,8 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-# .ci/run does these for real, and test_packaging.py installs a wheel.
+FROM_A_WHEEL = ROOT / "docs" / "benchmark-your-agent.md"
+# .ci/run does these for real.
 SETUP = ("python3 -m venv", ". .venv/bin/activate", "pip install", "pytest")
 PRELUDE = """
 import contextlib, shlex, sys, types
@@ -50,15 +53,23 @@ def lay_out_a_city(folder):
     pd.Series([3] * 20, name="bikes").to_csv(folder / "stock.csv", index_label="station_id")
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
-)
-def test_every_code_block_runs(page, tmp_path):
-    lay_out_a_city(tmp_path)
+def install_a_wheel(folder):
+    source = folder / "source"
+    site = folder / "site"
+    ignored = shutil.ignore_patterns(".*", "build", "results", "*.egg-info")
+    shutil.copytree(ROOT, source, ignore=ignored)
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--quiet"]
+    command = [sys.executable, "-m", "pip", "install", *offline, "--target", site, source]
+    subprocess.run(command, check=True)
+    shutil.rmtree(source)
+    return site
+
+
+def run_blocks(page, folder, environment=None):
     program = [PRELUDE]
     for language, file, code in blocks(page):
         if file:
-            (tmp_path / file).write_text(code, "utf-8")
+            (folder / file).write_text(code, "utf-8")
             assert re.search(rf"acbo bench .*{Path(file).stem}", page.read_text("utf-8"))
         elif language == "sh":
             commands = [command.strip() for command in re.split(r"&&|\n", code.strip())]
@@ -67,7 +78,43 @@ def test_every_code_block_runs(page, tmp_path):
         else:
             assert language == "python"
             program.append(code)
-    subprocess.run([sys.executable, "-c", "\n".join(program)], cwd=tmp_path, check=True)
+    command = [sys.executable, "-c", "\n".join(program)]
+    subprocess.run(command, cwd=folder, env=environment, check=True)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page) and page != FROM_A_WHEEL],
+    ids=lambda page: page.name,
+)
+def test_every_code_block_runs(page, tmp_path):
+    lay_out_a_city(tmp_path)
+    run_blocks(page, tmp_path)
+
+
+def test_a_researcher_gets_a_figure_and_a_table_from_a_wheel(tmp_path):
+    site = install_a_wheel(tmp_path)
+    assert len(list(site.glob("acbo_*/py.typed"))) == 3
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    run_blocks(FROM_A_WHEEL, tmp_path, environment)
+    table = (tmp_path / "comparison" / "regret.tex").read_text("utf-8")
+    assert "AverageHedge" in table and "cbo-mw" in table
+    assert (tmp_path / "comparison" / "regret.pdf").read_bytes().startswith(b"%PDF")
+    assert set(pd.read_csv(tmp_path / "comparison" / "summary.csv").opponent) == {"Grudge"}
+    program = f"""
+import acbo_bench.cli as cli
+assert cli.__file__.startswith({str(site)!r}) and len(cli.catalogue.STUDIES) == 6
+cli.app(["report", "quick"])
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)
+    assert (tmp_path / "quick" / "report.html").exists() and (site / "bin" / "acbo").exists()
+
+
+def test_a_researcher_needs_no_private_name():
+    code = "\n".join(code for language, _, code in blocks(FROM_A_WHEEL) if language == "python")
+    assert not re.search(r"\._[a-z]|acbo_\w+\.\w+ import", code)
+    for package, names in re.findall(r"from (acbo_\w+) import (.*)", code):
+        assert set(names.split(", ")) <= set(importlib.import_module(package).__all__)
 
 
 def test_the_readmes_commands_install_alike():
@@ -89,7 +136,8 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            plain = [re.sub(r"[^\w -]", "", heading.lower()) for heading in headings]
+            assert anchor in [heading.replace(" ", "-") for heading in plain]
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,15 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
     games = game_names(runs)
     agents = _agent_names(runs)
     opponents = _opponent_names(runs)
+    silent = {game_key(run) for run in runs if not _announces(run)}
     tables = []
+
+    def opponent(run: Entry) -> str:
+        if not (name := opponents.get(game_key(run))):
+            return kind_of(run).opponent(run)
+        # A user's opponent may read announcements, and is then not the one that the silent met.
+        differs = _announces(run) and game_key(run) in silent
+        return f"{name}, told the strategy" if differs else name
 
     def position(run: Entry) -> tuple[Any, ...]:
         game, agent = run["labels"]["rank"]
@@ -59,7 +67,7 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
         columns = {
             "env": games[game_key(run)],
             "agent": agents[_agent_key(run)],
-            "opponent": opponents.get(game_key(run)) or kind.opponent(run),
+            "opponent": opponent(run),
             "seed": settings["seed"],
             "round": np.arange(1, len(rounds["rewards"]) + 1),
             "action": [tuple(np.array(a, dtype=object).flat) for a in rounds["actions"]],
@@ -128,6 +136,10 @@ def game_names(runs: Sequence[Entry]) -> dict[str, str]:
     return _distinct_names(runs, "game", game_key, facts)
 
 
+def _announces(run: Entry) -> bool:
+    return any(run["rounds"]["announced"])
+
+
 def _opponent_names(runs: Sequence[Entry]) -> dict[str, str]:
     """Users' own opponents, by game. Only those that share a name get a piece of their hash."""
     named = [run for run in runs if run["labels"].get("opponent")]
@@ -185,7 +197,7 @@ def reference_table(runs: Sequence[Entry], references: Sequence[Entry]) -> pd.Da
     Where a game was played with and without announcements, the announced references are shown.
     """
     games = game_names(runs)
-    announced = {game_key(run) for run in runs if any(run["rounds"]["announced"])}
+    announced = {game_key(run) for run in runs if _announces(run)}
     tables = [pd.DataFrame(columns=["env", "agent", "opponent", "seed", "round"])]
     for key, name in games.items():
         own = [run for run in references if game_key(run) == key]
