@@ -206,7 +206,9 @@ class Confidence:
 
     def _automatic_oracle(self, inputs: Mapping[str, Floats]) -> str:
         if self._calibrate:
-            return "ellipsoid" if self._takes_errors_as_independent else "interval"
+            # Models without a sample share one guess, the middle of the range, so they err alike.
+            sampled = all(model.revision for model in self.mechanisms.node_models.values())
+            return "ellipsoid" if sampled and self._takes_errors_as_independent else "interval"
         batch = NeuralOracle().batch_size(self.graph, len(next(iter(inputs.values()))))
         return "interval" if self._exact or batch > MAX_AUTO_NEURAL_BATCH else "neural"
 

@@ -1,51 +1,50 @@
-"""The random-networks study, beside cbo-mw without its checks, split by noise.
+"""Regret and processor time over 1,500 rounds, on the first random games with and without noise.
 
-Usage: python -m regret.held_out FOLDER [JOBS]
-
-The unchecked agent needs minutes for each noisy game, so it plays only the others.
+Usage: python -m regret.held_out [NOISE_FREE_GAMES NOISY_GAMES]
 """
 
 import sys
-from dataclasses import replace
+import time
+import warnings
+from itertools import count, islice
 
-from acbo_bench import AgentSpec, load_results, read_study, run_study
-from acbo_bench.reports.overview import final_figures
+import gymnasium as gym
+import numpy as np
+from joblib import Parallel, delayed
+
+import acbo_agents
 from shared.custom_games import is_noisy
+from shared.measure import mean_and_error
 
-LOSING = 0.02  # regret a round in the second half: at this horizon, stricter than `converged`
-UNCHECKED = AgentSpec(
-    "cbo-mw", {"calibrate": False, "tau": "adaptive", "oracle": "interval"}, "unchecked"
-)
-
-
-def summarise(folder: str) -> None:
-    rounds = load_results(folder)
-    early = rounds[rounds["round"] == 100].set_index(["env", "agent"])["regret"].rename("early")
-    runs = final_figures(rounds).join(early, on=["env", "agent"])
-    instances = runs["env"].str.extract(r"instance=(\d+)")[0].astype(int)
-    runs["noisy"] = instances.map({k: is_noisy(k) for k in instances.unique()})
-    for keys in (["agent"], ["noisy", "agent"]):
-        table = runs.groupby(keys).agg(
-            games=("regret", "size"),
-            at_100=("early", "mean"),
-            mean=("regret", "mean"),
-            error=("regret", "sem"),
-            median=("regret", "median"),
-            worst=("regret", "max"),
-            reward=("reward", "mean"),
-            still_losing=("converged", lambda converged: (~converged).sum()),
-            late_loss_over_limit=("late_loss", lambda loss: (loss > LOSING).sum()),
-        )
-        print(table.round(3).to_string())
+ROUNDS = 1500
+LOSING = 0.02  # regret a round in the second half
 
 
-def main(folder: str, jobs: int | None = None) -> None:
-    study = read_study("random-networks")
-    run_study(study, folder, jobs=jobs)
-    games = [game for game in study.games if not is_noisy(game.options["instance"])]
-    run_study(replace(study, games=games, agents=[UNCHECKED]), folder, jobs=jobs)
-    summarise(folder)
+def play(name: str, instance: int) -> tuple[float, float, float, float]:
+    """The regret at round 100, halfway and at the end, and the seconds."""
+    warnings.simplefilter("ignore")
+    env = gym.make("acbo_envs:ACBO/Random-v0", instance=instance, horizon=ROUNDS)
+    start = time.process_time()
+    episode = acbo_agents.play(env, acbo_agents.make(name, env, seed=instance), seed=instance)
+    regrets = episode.regrets
+    return regrets[99], regrets[ROUNDS // 2 - 1], regrets[-1], time.process_time() - start
+
+
+def row(name: str, instances: list[int]) -> list[str]:
+    runs = Parallel(-1)(delayed(play)(name, instance) for instance in instances)
+    early, halfway, final, seconds = np.transpose(runs)
+    losing = np.sum(final - halfway > LOSING * ROUNDS / 2)
+    spread = [f"{f(values):.1f}" for values in (final, seconds) for f in (np.median, np.max)]
+    return [name, f"{early.mean():.1f}", mean_and_error(final), *spread, str(losing)]
+
+
+def main(noise_free_games: int = 168, noisy_games: int = 100) -> None:
+    print("games | agent | at round 100 | mean | median | worst | median s | most s | still losing")
+    for noisy, games in ((False, noise_free_games), (True, noisy_games)):
+        instances = list(islice((k for k in count() if is_noisy(k) == noisy), games))
+        for name in ("cbo-mw", "gp-mw"):
+            print("noisy" if noisy else "noise-free", *row(name, instances), sep=" | ", flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], *map(int, sys.argv[2:]))
+    main(*map(int, sys.argv[1:]))

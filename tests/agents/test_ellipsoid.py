@@ -120,3 +120,16 @@ def test_with_one_learned_node_it_is_the_interval_oracle():
     for agent in agents:
         agent.reset(*env.reset(seed=0))
     np.testing.assert_allclose(*(agent.ucb([1]) for agent in agents))
+
+
+def test_a_route_of_links_that_nobody_drove_is_worth_a_try():
+    """At their centres the three links use up the reward, and none gains anything alone."""
+    links = [Node(name, ["route"], bounds=(0, 1), noise=0.01) for name in ("old", "a", "b", "c")]
+
+    def left(route, old, *new):
+        return np.maximum(1 - np.where(route == 0, old, sum(new)), 0)
+
+    parents = ["route", *(link.name for link in links)]
+    reward = Node("left", parents, bounds=(0, 1), noise=0, mechanism=left, monotone=True)
+    agent = CBOMW(CausalGraph(actions=[Input("route", [0, 1])], nodes=[*links, reward]), seed=0)
+    assert agent.confidence.ucb({"route": np.array([1.0])}) > 0.9

@@ -37,10 +37,11 @@ def toy_graph():
 
 
 def tries_the_optimum(game, seed, name="cbo-mw"):
-    env = NetworkEnv(game, horizon=1000)
-    best, agent = game.actions[env.reward_table().argmax()], acbo_agents.make(name, env, seed=seed)
+    env = NetworkEnv(game, horizon=1500)
+    best = game.actions[env.reward_table().argmax()]
+    agent = acbo_agents.make(name, env, seed=seed)
     agent.reset(*env.reset(seed=seed))
-    for _ in range(1000):
+    for _ in range(env.horizon):
         if ((action := agent.act()) == best).all():
             return True
         observation, reward, *_, info = env.step(action)

@@ -128,7 +128,7 @@ def test_a_flag_that_would_do_nothing_is_refused(games, agents, cause):
 def acbo(tmp_path, monkeypatch):
     """In this process and without rendering, which would take most of the time."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(plots, "png", lambda figure: b"")
+    monkeypatch.setattr(plots, "files", lambda stem, figure, dpi=0: {f"{stem}.png": b""})
 
     def run(*arguments):
         result = CliRunner().invoke(cli.app, list(map(str, arguments)), catch_exceptions=False)

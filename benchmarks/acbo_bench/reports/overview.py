@@ -36,13 +36,12 @@ def allowed_late_regret(rounds: Any) -> Any:
 
 
 def final_figures(rounds: pd.DataFrame) -> pd.DataFrame:
-    """``per_run``, with ``late_loss``, the second half's regret per round, and ``converged``."""
+    """``per_run``, with ``converged``."""
     keys = ["env", "agent", "opponent", "seed"]
     lengths = rounds.groupby(keys, sort=False)["round"]
     runs = per_run(rounds).set_index(keys).assign(rounds=lengths.max())
     halfway = rounds[rounds["round"] == lengths.transform("max") // 2].set_index(keys)["regret"]
     late = runs["regret"] - halfway.reindex(runs.index).fillna(0)
-    runs["late_loss"] = late / (runs["rounds"] - runs["rounds"] // 2)
     runs["converged"] = late <= allowed_late_regret(runs["rounds"])
     return runs.reset_index()
 
