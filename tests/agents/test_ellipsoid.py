@@ -111,7 +111,10 @@ def test_it_keeps_away_from_failed_trials():
 def test_which_oracle_is_chosen(noise, options, chosen, monkeypatch):
     monkeypatch.setattr(chosen, "__call__", lambda *question: np.full(3, 0.123))
     graph = replace(CHAIN, nodes=[replace(node, noise=noise) for node in CHAIN.nodes])
-    assert CBOMW(graph, **options).ucb().tolist() == [0.123] * 3
+    agent = CBOMW(graph, **options)
+    names = [*graph.inputs, *(node.name for node in graph.nodes)]
+    agent.confidence.learn({name: np.array([0.0, 0.5]) for name in names})
+    assert agent.ucb().tolist() == [0.123] * 3
 
 
 def test_with_one_learned_node_it_is_the_interval_oracle():
