@@ -20,7 +20,10 @@ from acbo_bench.studies.store import Entry
 
 
 def write_report(folder: Path) -> list[Path]:
-    """Write report.html, table.md and the LaTeX tables for every run in ``folder``."""
+    """Write report.html, table.md and table.tex for every run in ``folder``, and return those.
+
+    Games with regret also get regret.tex and reward.tex.
+    """
     runs = tables.stored_runs(folder)
     references = store.read_all(folder / "references")
     by_regret, by_value = recommendations.split(runs)
@@ -43,9 +46,8 @@ def write_report(folder: Path) -> list[Path]:
         "report.html": page,
         "table.md": "\n".join(map(as_markdown, texts)),
         "table.tex": "\n".join(map(as_latex, texts)),
-        **for_paper,
     }
-    for name, content in files.items():
+    for name, content in (files | for_paper).items():
         write_atomically(folder / name, content)
     return [folder / name for name in files]
 
