@@ -98,6 +98,9 @@ class Mechanisms:
             samples = np.concatenate(self._samples[node.name])
         if not len(samples):
             return False
+        model = self.node_models[node.name].model
+        if self._calibrate and node.noise is None and isinstance(model, GaussianProcess):
+            model.noisy_inputs = any(map(self.is_noisy, self._nodes.keys() & node.parents))
         scaled = encoding(samples[:, :-1]), self.scales.to_unit([node.name], samples[:, -1:])
         return self.node_models[node.name].learn(np.concatenate(scaled, axis=1), self._stall)
 

@@ -27,6 +27,7 @@ class Posterior:
         parameters: Logarithmic: the kernel's, and then the noise's variance if it is learned.
         offset, scale: Targets are modelled as ``offset + scale * f``.
         relative: The noise's variance at each distinct input, as a multiple of its usual one.
+        noisy_inputs: Whether any input is a noisy node.
         solver: What predictions are made from; without one, they are the prior's.
     """
 
@@ -40,6 +41,7 @@ class Posterior:
         self.samples = Samples(width)
         self.relative: Floats | float = 1.0
         self.solver: Solver | None = None
+        self.noisy_inputs = False
 
     @property
     def theta(self) -> Floats:
@@ -57,13 +59,23 @@ class Posterior:
             return math.exp(self.parameters[-1])
         return (self.noise / self.scale) ** 2
 
+    @property
+    def counts(self) -> Floats:
+        """How many independent readings each distinct input has.
+
+        A noisy parent seldom takes the same value twice. If it does, and no target has ever
+        differed in a repeat, then rows have come again whole, and say nothing of the noise.
+        """
+        copies = self.noisy_inputs and np.allclose(self.samples.scatters, 0, atol=JITTER**2)
+        return np.ones(len(self.samples)) if copies else self.samples.counts
+
     def standardised(self, targets: Floats) -> Floats:
         return (targets - self.offset) / self.scale
 
     def data(self) -> tuple[Floats, Floats, Floats]:
         """For a solver: the distinct inputs, their mean targets, and the noise of those."""
         samples = self.samples
-        nugget = self.noise_variance * self.relative / samples.counts + JITTER
+        nugget = self.noise_variance * self.relative / self.counts + JITTER
         return samples.inputs, self.standardised(samples.means), nugget
 
     def evidence(self, chosen: Ints, damping: Floats | None = None) -> Evidence:
@@ -78,9 +90,9 @@ class Posterior:
             self.kernel,
             samples.inputs[chosen],
             self.standardised(samples.means[chosen]),
-            (samples.counts / relative)[chosen],
+            (self.counts / relative)[chosen],
             (samples.scatters / relative)[chosen].sum() / self.scale**2,
-            (samples.counts[chosen] - 1).sum(),
+            (self.counts[chosen] - 1).sum(),
             None if self.noise is None or damping is not None else self.noise_variance,
         )
 

@@ -37,6 +37,7 @@ HEURISTICS: dict[str, tuple[str, Any]] = {
     "the direct model": (f"{CONFIDENCE}.direct_model", lambda *_: None),
     "narrower bands without noise": (f"{CONFIDENCE}.NOISE_FREE_SHARE", 1.0),
     "cells": (f"{MODELS}.samples.CELL", 1e-9),
+    "copied rows": (f"{MODELS}.posterior.Posterior.counts", property(lambda gp: gp.samples.counts)),
     "repeats in batches": (f"{MODELS}.backlog.LAG", 0.0),
     "refit on surprise": (f"{MODELS}.gp.GaussianProcess.refit_next", lambda _: None),
     "unseen inputs": (f"{MODELS}.calibration.reach", lambda *_: 0.0),
