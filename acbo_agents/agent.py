@@ -19,10 +19,9 @@ from acbo_agents import storage
 from acbo_agents.answers.analyst import Analyst
 from acbo_agents.attributes import Attributes
 from acbo_agents.data.alignment import Alignment
-from acbo_agents.data.logs import rows_of
 from acbo_agents.data.observations import read_step, split_observation, warmup_rounds
 from acbo_agents.data.rounds import Round
-from acbo_agents.data.translation import as_frame, by_name, codes_of, read_rounds
+from acbo_agents.data.translation import as_frame, by_name, codes_of, read_log, read_rounds
 from acbo_agents.data.types import Among, Info, Log, Row, Stored, Values
 from acbo_agents.history import MOST_ASKED, Action, Change, History
 from acbo_agents.options import Defaults, Graph, Grouping, Horizon, IfTaken, Seed, option_fields
@@ -33,7 +32,16 @@ from acbo_agents.policies.space import Space
 from acbo_agents.policies.team import Strategy, Team
 from acbo_agents.policies.teams import OneTeam, Teams
 from acbo_agents.policies.weights import Weights
-from acbo_envs.graph import CausalGraph, Floats, Ints, counted, graph_in, non_negative, values_of
+from acbo_envs.graph import (
+    CausalGraph,
+    Floats,
+    Ints,
+    counted,
+    flag,
+    graph_in,
+    non_negative,
+    values_of,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,16 +118,20 @@ class Agent:
         self._log_weight = (
             None if weight == "full" else non_negative("log_weight", weight, "'full' or ")
         )
+        self._untrained: tuple[Stored, ...] = ()
         self._restart()
         self._look_ahead()
 
     def _restart(self, sample: Ints | None = None) -> None:
+        self.holds_users_rounds = False
+        self._history = History(self.graph, sample=sample)
+        self._start_learning()
+
+    def _start_learning(self) -> None:
         # Keyed by the seat, so that neither the environment nor an opponent with the same seed
         # draws the same numbers.
         seat = zlib.crc32(" ".join(action.name for action in self.graph.actions).encode())
         self.rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(seat,)))
-        self.holds_users_rounds = False
-        self._history = History(self.graph, sample=sample)
         self._policy = self._new_policy()
         self._first_rng_state = self.rng.bit_generator.state
         self._analysis: Analyst | None = None
@@ -143,6 +155,9 @@ class Agent:
 
     def _teach_models(self) -> None:
         history = self._history
+        # Not before now, since a subclass may set its state up after our constructor.
+        if self._has_own_state and not self._untrained:
+            self._untrained = (deepcopy(self.weights_as_data()),)
         for batch in history.batches[history.taught :]:
             self._learn(batch)
             if self._policy.keeps_weights:
@@ -338,7 +353,7 @@ class Agent:
 
     # Without one.
 
-    def feed(self, past_rounds: Log) -> None:
+    def feed(self, past_rounds: Log, *, replace: bool = False) -> None:
         """Learn from a log. If that raises an error, nothing has changed.
 
         The models see all the rounds first, and then the weights go through them in order.
@@ -346,13 +361,26 @@ class Agent:
 
         Args:
             past_rounds: Rows as for ``tell``, a DataFrame, or a dict of columns.
+            replace: Make the log the whole history, as for a sheet that was corrected or has
+                grown. Pending trials stay pending, unless it newly reports them.
 
         Raises:
             ValueError: With the row and the column that cannot be used.
         """
-        batch = read_rounds(self.graph, rows_of(past_rounds), self._details)
+        flag("replace", replace)
+        batch = read_log(self.graph, past_rounds, self._details)
+        if not replace and (copies := self._history.copies_in(batch)):
+            warnings.warn(
+                f"{copies:,} of these {len(batch):,} rows repeat rounds that the agent has, and "
+                "count again. If the sheet is your whole log, use feed(sheet, replace=True), which "
+                "also undoes this. Otherwise feed only the new rows.",
+                stacklevel=2,
+            )
         with self._change():
-            self._play_log(batch)
+            if replace:
+                self._replace_log(batch)
+            else:
+                self._play_log(batch)
             self.holds_users_rounds = True
 
     @overload
@@ -421,7 +449,7 @@ class Agent:
         Args:
             values: By name, every action and adversary input, and the nodes. A node that was not
                 measured is None or NaN. One that is known, or was set, may be left out. A trial
-                without a value of the target has failed.
+                whose target is None has failed, also if the target is known.
         """
         if not hasattr(values, "keys"):
             raise TypeError("tell takes one round as values by name; for several, use feed().")
@@ -486,18 +514,28 @@ class Agent:
         with self._change():
             self._play_log(batch)
 
-    def _play_log(self, batch: Sequence[Round]) -> None:
+    def _replace_log(self, batch: Sequence[Round]) -> None:
+        """Learn as a new agent would. The random stream goes on, or ``ask`` would repeat itself."""
+        rng_state = self.rng.bit_generator.state
+        replaced = self._history.clear()
+        self._start_learning()
+        for weights in self._untrained:
+            self.restore_weights(deepcopy(weights))
+        self._play_log(batch, replaced)
+        self.rng.bit_generator.state = rng_state
+
+    def _play_log(self, batch: Sequence[Round], replaced: Sequence[Round] = ()) -> None:
         self._history.add(batch)
         self._teach_models()
         for turn in filter(self._moves_weights, self._worth_weighing(batch)):
             self._update(turn)
         self._settle(self._log_weight)
-        self._history.count_as_played(batch)
+        self._history.count_as_played(batch, replaced)
 
     def _change(self) -> Change:
         """A block that leaves the agent as it was if anything is raised in it."""
         weights = self.weights_as_data()
-        if type(self).weights_as_data is not Agent.weights_as_data:
+        if self._has_own_state:
             weights = deepcopy(weights)
         undo = partial(self._undo, Attributes(self), weights, self.rng.bit_generator.state)
         return Change(self._history, self._look_ahead, undo)
@@ -513,6 +551,10 @@ class Agent:
         self._look_ahead()
         self.restore_weights(weights)
         attributes.restore_plain_data()
+
+    @property
+    def _has_own_state(self) -> bool:
+        return type(self).weights_as_data is not Agent.weights_as_data
 
     @property
     def _can_list(self) -> bool:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from acbo_agents.data.copies import FEWEST_COPIES, count_copies
 from acbo_agents.data.rounds import Round, actions_in, as_columns
-from acbo_agents.matching import answered
+from acbo_agents.matching import answered, newly_answered
 from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of, values_of
 
 MOST_ASKED = 1000
@@ -53,18 +54,50 @@ class History:
             self.batches.append(batch)
             self.size += len(batch)
 
-    def count_as_played(self, batch: Sequence[Round]) -> None:
-        """The trials that these rounds answer are pending no more."""
+    def clear(self) -> list[Round]:
+        """Forget the rounds, and return them. What is known of the coming ones stays."""
+        rounds = self.rounds()
+        self.batches = []
+        self.taught = 0
+        self.size = 0
+        self.played = 0
+        return rounds
+
+    def copies_in(self, sheet: Sequence[Round]) -> int:
+        """How many rows seem to be fed again. One that was asked for is new, whatever it shows."""
+        if len(sheet) < FEWEST_COPIES:
+            return 0
+        unasked = len(sheet) - len(self._answered_by(self._actions_in(sheet)))
+        return count_copies(self.graph, self.batches, sheet) if unasked >= FEWEST_COPIES else 0
+
+    def count_as_played(self, batch: Sequence[Round], replaced: Sequence[Round] = ()) -> None:
+        """The trials that these rounds answer are pending no more.
+
+        Args:
+            replaced: Rounds that the batch may hold once more, and that answer nothing anew.
+        """
         self.played += len(batch)
-        if batch and self.pending:
-            self.withdraw(self._actions_in(batch))
+        if not (batch and self.pending):
+            return
+        told = self._actions_in(batch)
+        if replaced:
+            before = self._actions_in(replaced)
+            self._drop(newly_answered(self.graph, np.array(self.pending), before, told))
+        else:
+            self.withdraw(told)
 
     def withdraw(self, actions: Floats) -> int:
         """Remove the pending trial that each row is, if any. Returns how many were."""
-        found = answered(self.graph, np.array(self.pending), actions) if self.pending else []
-        for place in sorted(found, reverse=True):
-            del self.pending[place]
+        found = self._answered_by(actions)
+        self._drop(found)
         return len(found)
+
+    def _answered_by(self, actions: Floats) -> list[int]:
+        return answered(self.graph, np.array(self.pending), actions) if self.pending else []
+
+    def _drop(self, places: list[int]) -> None:
+        for place in sorted(places, reverse=True):
+            del self.pending[place]
 
     def note_drawn(self, rows: Floats) -> None:
         self.drawn.extend(map(tuple, levels_of(self.graph.actions, rows).tolist()))
@@ -94,7 +127,7 @@ class Change:
 
     Args:
         finish: The block's last step.
-        undo: Restores all that follows from the history, given whether rounds were taken back.
+        undo: Restores all that follows from the history, given whether its rounds had changed.
     """
 
     def __init__(
@@ -103,6 +136,7 @@ class Change:
         self._history = history
         self._finish = finish
         self._undo = undo
+        self._batches = history.batches
         self._batch_count = len(history.batches)
         waiting = {"drawn": history.drawn.copy(), "pending": history.pending.copy()}
         self._before = vars(history) | waiting
@@ -121,11 +155,12 @@ class Change:
                 self._roll_back()
 
     def _roll_back(self) -> None:
-        rounds_came = len(self._history.batches) > self._batch_count
+        batches = self._batches
+        rounds_changed = self._history.batches is not batches or len(batches) > self._batch_count
         while True:
             # To stop halfway would lose rounds, and the earlier ones have given their warnings.
             with suppress(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
-                del self._history.batches[self._batch_count :]
+                del batches[self._batch_count :]
                 vars(self._history).update(self._before)
-                self._undo(rounds_came)
+                self._undo(rounds_changed)
                 return

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from acbo_agents.data.copies import row_numbers
 from acbo_agents.models.encoding import embed
-from acbo_envs.graph import CausalGraph, Floats, levels_of
+from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of
 
 ROUNDED = 0.05  # how far on the unit cube a trial may lie from what was asked
+NEIGHBOURS = 20  # how many of a long sheet's rows may compete for each pending trial
 
 
 def answered(graph: CausalGraph, asked: Floats, told: Floats) -> list[int]:
@@ -29,6 +31,36 @@ def answered(graph: CausalGraph, asked: Floats, told: Floats) -> list[int]:
         if len(found) == len(asked):
             break
     return found
+
+
+def newly_answered(graph: CausalGraph, asked: Floats, before: Floats, told: Floats) -> list[int]:
+    """``answered``, where ``told`` may report the trials ``before`` once more, rounded or not."""
+    old, new = np.split(row_numbers(np.vstack([before, told])), [len(before)])
+    count = NEIGHBOURS + len(asked)
+    before = _nearest(graph, before[_beyond(old, new)], asked, 2 * count)
+    told = _nearest(graph, told[_beyond(new, old)], asked, count)
+    found = answered(graph, np.vstack([before, asked]), told) if len(told) else []
+    return [place - len(before) for place in found if place >= len(before)]
+
+
+def _beyond(numbers: Ints, others: Ints) -> Ints:
+    """The places in ``numbers`` that are left when each of ``others`` has cancelled one equal."""
+    order = np.argsort(numbers, kind="stable")
+    ordered = numbers[order]
+    earlier_equals = np.arange(len(numbers)) - ordered.searchsorted(ordered)
+    counts = np.bincount(others, minlength=numbers.max(initial=0) + 1)
+    return np.sort(order[earlier_equals >= counts[ordered]])
+
+
+def _nearest(graph: CausalGraph, rows: Floats, others: Floats, count: int) -> Floats:
+    """So many rows for each of ``others``. Matching all would take quadratic time."""
+    if len(rows) <= count:
+        return rows
+    points = embed(graph.actions, rows)
+    kept = np.zeros(len(rows), dtype=bool)
+    for centre in embed(graph.actions, others):
+        kept[_gaps(points, centre).argpartition(count)[:count]] = True
+    return rows[kept]
 
 
 def _table_has_nearer(graph: CausalGraph, point: Floats, gap: float) -> bool:

@@ -1,3 +1,6 @@
+import json
+from typing import ClassVar
+
 import gymnasium as gym
 import numpy as np
 
@@ -8,6 +11,7 @@ from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
 ALL_IDS = [env_id for env_id in gym.registry if env_id.startswith("ACBO/")]
 LISTED_IDS = [env_id for env_id in ALL_IDS if env_id not in acbo_envs.PROBLEM_IDS]  # no ranges
 NETWORK_IDS = acbo_envs.NETWORK_IDS
+GENERAL = sorted(set(acbo_agents.AGENTS) - {"coverage-mw", "proportional", "replay", "stackel-ucb"})
 
 
 def run(env, name, seed=0, **options):
@@ -75,3 +79,37 @@ def optimise(agent, trial, rounds):
         action = agent.ask()
         agent.tell(action | trial(**action))
     return agent.recommend()
+
+
+def state_of(agent, path):
+    agent.save(path)
+    return json.loads(path.read_text()), agent.strategy.tolist(), agent.holds_users_rounds
+
+
+class Keeper(acbo_agents.Agent):
+    """Keeps state in each way that a subclass can, and is interrupted by a target of 13."""
+
+    name = "keeper"
+    defaults: ClassVar = {"costs": {"a": 1.0}}
+    updates = 0
+
+    def _start(self):
+        self.saved = {"values": []}
+        self.unsaved = []
+        self.earlier = []
+
+    def _learn(self, batch):
+        self.earlier.append(len(self.history))
+
+    def _update(self, turn):
+        self.updates += 1
+        self.saved["values"].append(turn.nodes[-1])
+        self.unsaved.append(turn.nodes[-1])
+        if turn.nodes[-1] == 13:
+            raise KeyboardInterrupt
+
+    def weights_as_data(self):
+        return self.saved
+
+    def restore_weights(self, data):
+        self.saved = data

@@ -35,4 +35,8 @@ def agree(saved: dict[str, Any], present: dict[str, Any]) -> bool:
     now = np.array(present["mechanisms"])
     if saved["allowed"] != present["allowed"] or then.shape != now.shape:
         return False
-    return bool(np.allclose(then, now, rtol=1e-6, atol=1e-12))
+    # The step to the nearest other value is a yardstick in any units, and under any offset.
+    distinct, place = np.unique(now, return_inverse=True)
+    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+    steps = np.nan_to_num(np.minimum(gaps[:-1], gaps[1:]), posinf=0)[place]
+    return bool((np.abs(then - now) <= 1e-6 * steps + 1e-12 * np.abs(now)).all())

@@ -85,6 +85,7 @@ def _needs_no_missing_parent(
             values = np.where(np.isnan(values), np.array(graph.ranges[name])[:, None], values)
         parents.append(values)
     low, high = known.attempt(graph, node, parents)
-    close = np.abs(low - columns[node.name][usable]) <= ROUNDING * np.maximum(1, np.abs(low))
+    size = np.ptp(node.bounds) if node.bounds else np.abs(low)
+    close = np.abs(low - columns[node.name][usable]) <= ROUNDING * size
     usable[usable] = (low == high) & close
     return usable

@@ -1,19 +1,27 @@
 """A log in any form, as labelled rows."""
 
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Container, Iterable, Mapping, Sized
 from itertools import islice
 from typing import Any
+
+from acbo_envs.graph import matched_by_index
 
 Row = Mapping[str, Any]
 MOST_ROWS = 1_000_000
 
 
-def rows_of(log: Any) -> list[tuple[Any, Row]]:
-    """Each row with its label, from rows, a DataFrame, a record array or a dict of columns."""
+def rows_of(log: Any, variables: Container[str] = ()) -> list[tuple[Any, Row]]:
+    """Each row with its label, from rows, a DataFrame, a record array or a dict of columns.
+
+    Args:
+        variables: Names that a DataFrame may have in its index, and not as a column.
+    """
     _refuse_too_many(log)
     if hasattr(log, "iloc") and hasattr(log, "columns"):
         if repeated := list(log.columns[log.columns.duplicated()]):
             raise ValueError(f"The log has the columns {repeated} twice. Keep one of each.")
+        indexed = [name for name in log.index.names if name in variables and name not in log]
+        log = log.assign(**{name: log.index.get_level_values(name) for name in indexed})
         return list(zip(log.index, log.to_dict("records"), strict=True))
     if names := getattr(getattr(log, "dtype", None), "names", None):
         log = {name: log[name] for name in names}
@@ -30,6 +38,11 @@ def rows_of(log: Any) -> list[tuple[Any, Row]]:
     return labelled
 
 
+def where(label: Any) -> str:
+    """How a message about a row begins."""
+    return "" if label is None else f"Row {label}: "
+
+
 def _refuse_too_many(rows: Any) -> None:
     if isinstance(rows, Sized) and len(rows) > MOST_ROWS:
         raise ValueError(f"A log may have {MOST_ROWS:,} rows. Feed a random sample of this one.")
@@ -40,26 +53,10 @@ def _rows_of_columns(log: Mapping[str, Any]) -> list[tuple[Any, Row]]:
         raise ValueError(f"{single} hold one value and not a column. For one round, use tell().")
     for column in log.values():
         _refuse_too_many(column)
-    columns = {name: list(c.values() if isinstance(c, Mapping) else c) for name, c in log.items()}
-    lengths = {name: len(column) for name, column in columns.items()}
+    given = {name: c if isinstance(c, Sized) else list(c) for name, c in log.items()}
+    lengths = {name: len(column) for name, column in given.items()}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"The log's columns must be equally long, but have lengths {lengths}.")
-    indexes = {name: list(c.keys()) for name, c in log.items() if hasattr(c, "keys")}
-    labels = next(iter(indexes.values()), list(range(max(lengths.values(), default=0))))
-    for name, index in indexes.items():
-        if index != labels:
-            columns[name] = _aligned(name, columns[name], index, labels, len(indexes) == len(log))
+    labels, columns = matched_by_index(given)
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     return list(zip(labels, rows, strict=True))
-
-
-def _aligned(
-    name: str, column: list[Any], index: list[Any], labels: list[Any], all_indexed: bool
-) -> list[Any]:
-    by_label = dict(zip(index, column, strict=True))
-    if not all_indexed or len(by_label) < len(index) or by_label.keys() != set(labels):
-        raise ValueError(
-            f"The index of {name!r} differs from that of the other columns, and their rows cannot "
-            "be matched. Give every column the same labels, once each, or pass one DataFrame."
-        )
-    return [by_label[label] for label in labels]

@@ -1,25 +1,46 @@
 """Between a user's values, by name, and the rounds and actions that a learner works with."""
 
-import difflib
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 from itertools import compress
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from acbo_agents.data import known
-from acbo_agents.data.logs import Row
+from acbo_agents.data.headings import check_headings
+from acbo_agents.data.logs import Row, rows_of, where
 from acbo_agents.data.rounds import DROPPED, Round, measured
-from acbo_envs.graph import CausalGraph, Floats, Input, Level, levels_of, values_of
+from acbo_envs.graph import (
+    CausalGraph,
+    Floats,
+    Input,
+    Level,
+    Node,
+    is_stored_form,
+    levels_of,
+    listed_code,
+    values_of,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Details = Callable[[Row], Mapping[str, Floats]]
-_FLOAT_32 = 1e-6  # a little over its relative rounding error
+_LEVELS_SHOWN = 20
+_PANDAS_BLANKS = ("NAType", "NaTType")
+
+
+def read_log(graph: CausalGraph, log: Any, details: Details) -> list[Round]:
+    """Checked rounds from a log in any form."""
+    rows = rows_of(log, graph.names)
+    # Where every input can be None, an empty row is a trial that failed.
+    if not all(part.optional for part in graph.inputs.values()):
+        rows = [(label, row) for label, row in rows if not _is_empty(row)]
+    return read_rounds(graph, rows, details)
 
 
 def read_rounds(
@@ -33,7 +54,7 @@ def read_rounds(
     if not rows:
         return []
     if not stored:
-        _check_names(graph, rows)
+        check_headings(graph, rows)
     table = []
     extras = []
     coders = {
@@ -45,9 +66,9 @@ def read_rounds(
             table.append(inputs + [number_of(n.name, row.get(n.name)) for n in graph.nodes])
             extras.append(details(row))
         except ValueError as error:
-            raise ValueError(f"{_where(label)}{error}") from None
+            raise ValueError(f"{where(label)}{error}") from None
     columns = dict(zip(graph.names, np.array(table).T, strict=True))
-    _complete(graph, columns, [label for label, _ in rows])
+    _complete(graph, columns, rows)
     codes = np.column_stack(list(columns.values()))
     actions, adversary, nodes = np.split(codes, [len(graph.actions), len(graph.inputs)], axis=1)
     levels = levels_of(graph.actions, np.where(actions == DROPPED, np.nan, actions)).tolist()
@@ -64,34 +85,8 @@ def read_rounds(
     ]
 
 
-def _where(label: Any) -> str:
-    return "" if label is None else f"Row {label}: "
-
-
-def _check_names(graph: CausalGraph, rows: Sequence[tuple[Any, Row]]) -> None:
-    """A column may be left out on purpose, so one that is misspelt must not pass for that."""
-    first_with = {frozenset(row.keys()): label for label, row in reversed(rows)}
-    for keys, label in first_with.items():
-        others = {str(name).strip().casefold(): name for name in keys - set(graph.names)}
-        for name in (name for name in graph.names if name not in keys):
-            if close := difflib.get_close_matches(str(name).casefold(), others, 1, cutoff=0.8):
-                raise ValueError(
-                    f"{_where(label)}{name!r} is missing, and there is {others[close[0]]!r}. "
-                    f"Rename that, or give {name!r} as None where it was not measured."
-                )
-    given = frozenset().union(*first_with)
-    absent = [name for name in graph.names if name not in given]
-    if required := [n for n in absent if n in graph.inputs and not graph.inputs[n].optional]:
-        raise ValueError(f"The values of {required} are missing; every input must be given.")
-    learned = [node.name for node in graph.nodes if node.mechanism is None]
-    if given.isdisjoint(node.name for node in graph.nodes) and learned:
-        raise ValueError(f"All nodes are missing; give what was measured of {learned}.")
-    if unmeasured := [name for name in learned if name in absent and name not in graph.setters]:
-        warnings.warn(
-            f"{unmeasured} are not given, so they count as not measured. Give None to say so "
-            "yourself. The children of a node that is never measured are learned from its parents.",
-            stacklevel=4,
-        )
+def _is_empty(row: Row) -> bool:
+    return all(map(_is_blank, dict(row).values()))
 
 
 def _is_blank(value: Any) -> bool:
@@ -99,7 +94,7 @@ def _is_blank(value: Any) -> bool:
         return not value.strip()
     if isinstance(value, float | np.floating):
         return math.isnan(value)
-    return value is None or value is np.ma.masked or type(value).__name__ == "NAType"  # pandas.NA
+    return value is None or value is np.ma.masked or type(value).__name__ in _PANDAS_BLANKS
 
 
 def number_of(name: str, value: Any) -> float:
@@ -135,11 +130,9 @@ def _logged_code(part: Input, stored: bool, value: Any) -> float:
 def code_of(part: Input, value: Any) -> float:
     """The code of any value that the input can have had, between its levels or beyond them."""
     if part.labelled and not _is_blank(value):
-        spellings = [value, value.strip() if isinstance(value, str) else str(value)]
-        level = next((i for i, v in enumerate(part.values) if v in spellings), None)
-        if level is None:
+        if (code := listed_code(part, value)) is None:
             raise _not_a_level(part, value)
-        return float(level)
+        return code
     number = number_of(part.name, value)
     if math.isnan(number):
         if not part.optional:
@@ -150,42 +143,70 @@ def code_of(part: Input, value: Any) -> float:
         return number
     if part.log and number <= 0:
         raise ValueError(f"{part.name!r} is log-scaled, so it must be above 0; got {number:g}.")
-    if part.values:
-        nearest = part.codes.item(part.nearest_level(number))
-        steps = np.diff(np.unique(part.codes[~np.isnan(part.codes)]))
-        if abs(number - nearest) <= _FLOAT_32 * max(abs(nearest), min(steps, default=0)):
-            return nearest
+    exact = int(value) if isinstance(value, Integral) else number  # a float may not hold a long id
+    if part.values and (code := listed_code(part, exact)) is not None:
+        return code
     if not part.ordered:
         raise _not_a_level(part, value)
     return number
 
 
 def _not_a_level(part: Input, value: Any) -> ValueError:
-    return ValueError(f"{part.name!r} is {value!r}; its values are {list(part.values)}.")
+    rest = len(part.values) - _LEVELS_SHOWN
+    levels = f"{list(part.values[:_LEVELS_SHOWN])}{f' and {rest:,} more' if rest > 0 else ''}"
+    return ValueError(
+        f"{part.name!r} is {value!r}; its values are {levels}. Correct it, or declare it as one."
+    )
 
 
-def _complete(graph: CausalGraph, columns: dict[str, Floats], labels: Sequence[Any]) -> None:
+def _complete(
+    graph: CausalGraph, columns: dict[str, Floats], rows: Sequence[tuple[Any, Row]]
+) -> None:
     """Fill in the nodes that were set, and those that a known mechanism gives."""
+    labels = [label for label, _ in rows]
     for node in graph.causal_order:
         given = columns[node.name]
         if node.name in graph.setters:
             forced = np.nan_to_num(graph.set_values(node, columns), nan=np.nan, posinf=np.nan)
-            differs = np.abs(given - forced) > 1e-4 * (1e-6 + np.abs(forced))
-            if differs.any():
-                first = int(differs.argmax())
+            for first in np.flatnonzero(_differs(graph, node, given, forced))[:1]:
                 warnings.warn(
-                    f"{_where(labels[first])}{node.name!r} was set to {forced[first]:g} but is "
-                    f"given as {given[first]:g}. The value that it was set to counts.",
+                    f"{where(labels[first])}{node.name!r} was set to {forced[first]:.12g} but is "
+                    f"given as {given[first]:.12g}. The value that it was set to counts.",
                     stacklevel=4,
                 )
             columns[node.name] = given = np.where(np.isnan(forced), given, forced)
         if node.mechanism is not None:
-            (rows,) = np.nonzero(np.isnan(given) & measured(graph, node.parents, columns))
-            parents = [columns[parent][rows] for parent in node.parents]
-            given[rows] = known.attempt(graph, node, parents) if len(rows) else []
-            for row in rows[~np.isfinite(given[rows])]:
+            wanted = np.isnan(given) & measured(graph, node.parents, columns)
+            if node is graph.reward and wanted.any():
+                wanted &= ~_failed(node.name, given, rows)
+            (places,) = np.nonzero(wanted)
+            parents = [columns[parent][places] for parent in node.parents]
+            given[places] = known.attempt(graph, node, parents) if len(places) else []
+            for row in places[~np.isfinite(given[places])]:
                 problem = known.failure(graph, node, [columns[p][row] for p in node.parents])
-                raise ValueError(f"{_where(labels[row])}{problem} Correct the row or the function.")
+                raise ValueError(f"{where(labels[row])}{problem} Correct the row or the function.")
+
+
+def _failed(target: str, given: Floats, rows: Sequence[tuple[Any, Row]]) -> Any:
+    """Which rows have the target and leave it blank, so that its formula must not fill it in."""
+    blank = np.isnan(given) & [target in row for _, row in rows]
+    if len(rows) == 1 or not blank.all():
+        return blank
+    warnings.warn(
+        f"{target!r} is blank in every row, so it is computed. To say so yourself, leave the "
+        "column out. If all these trials failed, tell() each.",
+        stacklevel=6,
+    )
+    return np.zeros_like(blank)
+
+
+def _differs(graph: CausalGraph, node: Node, given: Floats, forced: Floats) -> Any:
+    """Where a node is not what it was set to: in the fourth digit of that, or of their range."""
+    setter = graph.setters[node.name]
+    ends = graph.set_values(node, {setter.name: np.array(setter.range)})
+    span = np.ptp(ends) if setter.values or setter.bounds else 0.0
+    slack = 1e-4 * np.minimum(span, np.abs(forced) + 1e-6 * span)
+    return (np.abs(given - forced) > slack) & ~is_stored_form(given, forced)
 
 
 def _off_levels(graph: CausalGraph, columns: Mapping[str, Floats]) -> Any:

@@ -1,5 +1,6 @@
 """All that an agent may know of a game, and its stored form; it imports nothing else of ours."""
 
+from acbo_envs.graph.columns import matched_by_index
 from acbo_envs.graph.elementwise import Elementwise
 from acbo_envs.graph.graph import CausalGraph, leaves
 from acbo_envs.graph.infos import GameInfo, graph_in, with_graph
@@ -14,6 +15,7 @@ from acbo_envs.graph.levels import (
 )
 from acbo_envs.graph.parts import Floats, Geography, Input, Ints, Level, Node
 from acbo_envs.graph.shares import apportion
+from acbo_envs.graph.spellings import is_stored_form, listed_code
 from acbo_envs.graph.stored import from_data, to_data
 from acbo_envs.graph.values import counted, flag, from_unit, non_negative, to_unit, whole_number
 
@@ -36,10 +38,13 @@ __all__ = [
     "from_data",
     "from_unit",
     "graph_in",
+    "is_stored_form",
     "joint_count",
     "joint_levels",
     "leaves",
     "levels_of",
+    "listed_code",
+    "matched_by_index",
     "non_negative",
     "to_data",
     "to_unit",

@@ -1,15 +1,17 @@
 """A table of the only joint actions that can be tried."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from acbo_envs.graph.columns import matched_by_index
 from acbo_envs.graph.levels import MAX_JOINT_ACTIONS
 from acbo_envs.graph.parts import Floats, Input, Level
+from acbo_envs.graph.spellings import listed_code
 
 
 class Candidates:
@@ -17,9 +19,11 @@ class Candidates:
 
     def __init__(self, table: Any, actions: Sequence[Input]) -> None:
         self.actions = tuple(actions)
-        self.columns = {part.name: _column(table, part.name) for part in actions}
-        if len(lengths := {len(column) for column in self.columns.values()}) > 1 or 0 in lengths:
+        given = {part.name: _column(table, part.name) for part in actions}
+        if len(lengths := {len(column) for column in given.values()}) > 1 or 0 in lengths:
             raise ValueError("candidates needs at least one row, and columns of equal length.")
+        _, columns = matched_by_index(given)
+        self.columns = {name: list(map(_plain, column)) for name, column in columns.items()}
         codes = np.column_stack([_codes(part, self.columns[part.name]) for part in actions])
         self._keys, first = np.unique(_keys(codes), return_index=True)
         self.codes = codes[np.sort(first)]
@@ -45,7 +49,7 @@ class Candidates:
         return hash(self.codes.shape)
 
 
-def _column(table: Any, name: str) -> list[Level]:
+def _column(table: Any, name: str) -> Any:
     try:
         column = [row[name] for row in table] if isinstance(table, list | tuple) else table[name]
         size = len(column)
@@ -58,9 +62,7 @@ def _column(table: Any, name: str) -> list[Level]:
         raise ValueError(
             f"candidates may have {MAX_JOINT_ACTIONS:,} rows, got {size:,}. Pass fewer."
         )
-    if hasattr(column, "to_pylist") or isinstance(column, Mapping):
-        column = column.values() if isinstance(column, Mapping) else column.to_pylist()
-    return list(map(_plain, column))
+    return column
 
 
 def _plain(value: Any) -> Any:
@@ -74,7 +76,7 @@ def _codes(part: Input, column: list[Level]) -> Floats:
     known |= {None: math.nan} if part.optional else {}
     for row, value in enumerate(column):
         if value not in known:
-            if (code := _number_code(part, value)) is None:
+            if (code := _code(part, value)) is None:
                 allowed = list(part.values) or f"within {part.bounds}"
                 raise ValueError(
                     f"Row {row} of candidates has {value!r} as {part.name!r}, whose values are "
@@ -84,14 +86,12 @@ def _codes(part: Input, column: list[Level]) -> Floats:
     return np.array([known[value] for value in column], dtype=float)
 
 
-def _number_code(part: Input, value: Any) -> float | None:
-    """A float32 of a level is that level."""
-    if not isinstance(value, Real) or part.labelled:
+def _code(part: Input, value: Any) -> float | None:
+    if value is None or not (part.labelled or isinstance(value, Real)):
         return None
-    number = float(value)
     if part.values:
-        nearest = part.codes.item(part.nearest_level(number))
-        return nearest if math.isclose(number, nearest, rel_tol=1e-6) else None
+        return listed_code(part, value)
+    number = float(value)
     inside = part.range[0] <= number <= part.range[1]
     return number if inside and (number.is_integer() or not part.integer) else None
 

@@ -1,7 +1,7 @@
 """Lets a plain function of numbers be called on arrays."""
 
-import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,13 +52,18 @@ class Elementwise:
             return False
         if result.shape != arrays[0].shape or not all(map(np.array_equal, copies, arguments)):
             return False
-        return all(
-            self._matches(result.item(probe), [array.item(probe) for array in arrays])
-            for probe in np.linspace(0, result.size - 1, min(result.size, _PROBES)).astype(int)
-        )
+        probes = np.linspace(0, result.size - 1, min(result.size, _PROBES)).astype(int)
+        pairs = []
+        for probe in probes:
+            # A function that raises these was written for arrays alone.
+            with suppress(ArithmeticError, AttributeError, TypeError):
+                single = float(self.function(*(array.item(probe) for array in arrays)))
+                pairs.append((result.item(probe), single))
+        return _alike(*np.reshape(pairs, (-1, 2)).T)
 
-    def _matches(self, result: float, numbers: list[float]) -> bool:
-        try:
-            return math.isclose(result, self.function(*numbers), rel_tol=1e-9, abs_tol=1e-12)
-        except (ArithmeticError, AttributeError, TypeError):  # it was written for arrays alone
-            return True
+
+def _alike(values: NDArray[np.float64], exact: NDArray[np.float64]) -> bool:
+    """Judged by their spread, so that neither small units nor an offset hide a difference."""
+    finite = exact[np.isfinite(exact)]
+    spread = np.ptp(finite) if len(finite) else 0.0
+    return bool(np.allclose(values, exact, rtol=1e-14, atol=1e-9 * spread))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from acbo_envs.graph.candidates import Candidates
-from acbo_envs.graph.elementwise import Elementwise
+from acbo_envs.graph.constraints import on_actions
 from acbo_envs.graph.levels import (
     MAX_JOINT_ACTIONS,
     check_levels,
@@ -40,7 +40,8 @@ class CausalGraph:
         context: Names of the adversary's inputs that are shown before the agent acts.
         max_interventions: At most this many action components may intervene at once. One that can
             be None rests there, and any other at level 0 or at its lower bound.
-        constraint: A function of all action values, true where the joint action is allowed.
+        constraint: A function that is true where the joint action is allowed. Its arguments are
+            named after the actions that it needs; with other names, it gets all of them in order.
         candidates: The only joint actions that can be tried: a DataFrame, a dict of columns or a
             list of rows, with a column for each action. At most 200,000 rows.
         opening_rounds: How many first rounds the learners play at random.
@@ -78,7 +79,8 @@ class CausalGraph:
         object.__setattr__(self, "nodes", tuple(ordered))
         self._check_setters()
         if self.constraint is not None:
-            object.__setattr__(self, "constraint", Elementwise.of(self.constraint, "constraint"))
+            actions = [action.name for action in self.actions]
+            object.__setattr__(self, "constraint", on_actions(self.constraint, actions, self.names))
         if self.candidates is not None:
             object.__setattr__(self, "candidates", Candidates.of(self.candidates, self.actions))
 

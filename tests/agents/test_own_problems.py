@@ -17,9 +17,7 @@ from acbo_agents.oracles.plausible import Plausible
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node, ObserveAdversary
 from acbo_envs.graph import joint_count, joint_levels
 from acbo_envs.networks.parallel import NetworkParallelEnv
-from helpers import LAB, lab_trial, optimise, run
-
-GENERAL = sorted(set(acbo_agents.AGENTS) - {"coverage-mw", "proportional", "replay", "stackel-ucb"})
+from helpers import GENERAL, LAB, lab_trial, optimise, run
 
 
 @pytest.mark.parametrize("name", GENERAL)

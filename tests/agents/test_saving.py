@@ -4,14 +4,14 @@ import json
 import stat
 from collections import deque
 from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 import pytest
 
 import acbo_agents
-from acbo_agents import CBOMW, Agent, Exp3, load
+from acbo_agents import CBOMW, Exp3, load
 from acbo_envs import CausalGraph, Input, Node
+from helpers import Keeper
 
 STORED = Path(__file__).parents[1] / "stored"
 COIN = CausalGraph(actions=[Input("a", [0, 1])], nodes=[Node("y", ["a"])])
@@ -88,29 +88,10 @@ def test_an_agent_of_version_5_opens_and_knows_its_functions():
     assert loaded(-2).strategy != pytest.approx(expected["strategy"], abs=0.1)
 
 
-class Keeper(Agent):
-    name = "keeper"
-    defaults: ClassVar = {"costs": {"a": 1.0}}
-
-    def _start(self):
-        self.kept = []
-
-    def _update(self, turn):
-        self.kept.append(turn.nodes[-1])
-        if turn.nodes[-1] == 13:
-            raise KeyboardInterrupt
-
-    def weights_as_data(self):
-        return self.kept
-
-    def restore_weights(self, data):
-        self.kept = data
-
-
 @pytest.mark.parametrize("state", [deque([3.0]), {1, 2}, {1: "a"}, [object()], np.array([print])])
 def test_state_that_json_cannot_hold_is_refused_and_the_old_file_stays(path, state):
     (agent := Keeper(COIN)).save(path)
-    before, agent.kept = path.read_text(), state
+    before, agent.saved = path.read_text(), state
     with pytest.raises(TypeError, match="weights_as_data"):
         agent.save(path)
     assert path.read_text() == before
@@ -143,7 +124,7 @@ def test_ctrl_c_in_the_middle_of_a_log_changes_nothing(graph):
     candidates = agent.candidates
     with pytest.raises(KeyboardInterrupt):
         agent.feed({name: [0, 1, 0], "y": [4, 13, 5]})
-    assert agent.kept == agent.to_dataframe().y.tolist() == [1, 2, 3]
+    assert agent.saved["values"] == agent.to_dataframe().y.tolist() == [1, 2, 3]
     np.testing.assert_array_equal(agent.candidates, candidates)
 
 

@@ -1,7 +1,6 @@
 """A call happens whole or not at all, reading changes nothing, and what is saved is what loads."""
 
 import copy
-import json
 import pickle
 import sys
 import warnings
@@ -13,14 +12,14 @@ import numpy as np
 import pytest
 
 import acbo_agents
-from acbo_agents import CBOMW, EIFN, MCBO, Agent, Exp3, Optimist, load
+from acbo_agents import CBOMW, EIFN, MCBO, Exp3, Optimist, load
 from acbo_envs import CausalGraph, Input, Node
+from helpers import GENERAL, Keeper, state_of
 
 COIN = CausalGraph(actions=[Input("x", [0, 1])], nodes=[Node("y", ["x"])])
 LINE = CausalGraph(actions=[Input("x", bounds=(0, 1))], nodes=[Node("y", ["x"], bounds=(0, 1))])
 TABLE = replace(LINE, candidates={"x": np.linspace(0, 1, 28)})
 THIRDS = replace(LINE, actions=[Input("x", np.linspace(0, 1, 4))])
-GENERAL = sorted(set(acbo_agents.AGENTS) - {"coverage-mw", "proportional", "replay", "stackel-ucb"})
 
 
 def played(agent, rounds):
@@ -33,11 +32,6 @@ def played(agent, rounds):
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "agent.json"
-
-
-def state_of(agent, path):
-    agent.save(path)
-    return json.loads(path.read_text()), agent.strategy.tolist(), agent.holds_users_rounds
 
 
 def interrupt_at(line, call):
@@ -69,6 +63,7 @@ CALLS = {
     "cancel": lambda agent: agent.cancel(agent.pending[0]),
     "tell": lambda agent: agent.tell(agent.pending[0] | {"y": 0.5}),
     "feed": lambda agent: agent.feed([agent.pending[0] | {"y": 0.5}, {"x": 0, "y": 0}]),
+    "replace": lambda agent: agent.feed([agent.pending[0] | {"y": 0.5}] * 3, replace=True),
     "observe": lambda agent: agent.observe([1], [0.5], 0.5, {}),
     "reset": lambda agent: agent.reset(),
 }
@@ -102,35 +97,11 @@ def test_a_warning_that_is_raised_keeps_no_round_and_is_given_again(path):
         agent.tell({"x": 0, "y": 0})
 
 
-class Keeper(Agent):
-    name = "keeper"
-    updates = 0
-
-    def _start(self):
-        self.saved, self.unsaved, self.earlier = {"values": []}, [], []
-
-    def _learn(self, batch):
-        self.earlier.append(len(self.history))
-
-    def _update(self, turn):
-        self.updates += 1
-        self.saved["values"].append(turn.nodes[-1])
-        self.unsaved.append(turn.nodes[-1])
-        if turn.nodes[-1] == 13:
-            raise RuntimeError
-
-    def weights_as_data(self):
-        return self.saved
-
-    def restore_weights(self, data):
-        self.saved = data
-
-
 @pytest.mark.parametrize("how", ["tell", "feed"])
 def test_an_error_undoes_a_subclasss_own_state(how):
     agent, row = Keeper(COIN), {"x": 0, "y": 13}
     agent.tell({"x": 0, "y": 1})
-    with pytest.raises(RuntimeError):
+    with pytest.raises(KeyboardInterrupt):
         agent.tell(row) if how == "tell" else agent.feed([row])
     agent.tell({"x": 0, "y": 2})
     assert (agent.updates, agent.saved["values"], agent.unsaved) == (2, [1, 2], [1, 2])

@@ -1,0 +1,85 @@
+"""Tells rows that are fed again from rounds that turned out the same."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import betainc
+
+from acbo_agents.data.arrays import distinct_rows
+from acbo_agents.data.rounds import Round, as_columns
+from acbo_envs.graph import CausalGraph, Floats, Ints
+
+FEWEST_COPIES = 3
+CHANCE = 1e-3  # what is less likely than this is no coincidence
+CORRECTED = 0.1  # the share of a sheet's rows that may have been edited in between
+_BITS = 40  # of a mantissa: a file may not keep the last few
+
+
+def row_numbers(rows: Floats) -> Ints:
+    """A number for each row, which it shares with its copies."""
+    mantissas, exponents = np.frexp(rows)
+    return distinct_rows(np.ldexp(np.round(np.ldexp(mantissas, _BITS)), exponents - _BITS))[1]
+
+
+def count_copies(
+    graph: CausalGraph, earlier: Sequence[Sequence[Round]], sheet: Sequence[Round]
+) -> int:
+    """How many of the sheet's rows the earlier batches hold; 0 if chance can explain that."""
+    rounds = [turn for batch in earlier for turn in batch]
+    size = len(rounds)
+    if size < FEWEST_COPIES or all(node.noise == 0 for node in graph.nodes):
+        return 0
+    table = np.column_stack(list(as_columns(graph, [*rounds, *sheet]).values()))
+    rows = row_numbers(table)
+    inputs = row_numbers(table[:, : len(graph.inputs)])
+    outcomes = row_numbers(table[:, len(graph.inputs) :])
+    old, new = np.split(rows, [size])
+    sheets = [old, *np.split(old, np.cumsum([len(batch) for batch in earlier[:-1]], dtype=int))]
+    sheets = [each for each in sheets if len(each) >= FEWEST_COPIES]
+    tie = _chance_of_a_tie(outcomes[size:])
+    in_order = min(_chance_of_lining_up(each, new, tie) for each in sheets) * len(sheets)
+    revisited = old[np.isin(inputs[:size], inputs[size:])]
+    in_any_order = _chance_of_recurring(old, new) if _nearly_all_in(revisited, new) else 1.0
+    return int(np.isin(new, old).sum()) if min(in_order, in_any_order) < CHANCE else 0
+
+
+def _chance_of_lining_up(old: Ints, new: Ints, tie: float) -> float:
+    """That the new sheet begins or ends with the old one. Only outcomes are left to chance."""
+    size = len(old)
+    if size > len(new):
+        return 1.0
+    same = max((old == new[:size]).sum(), (old == new[-size:]).sum())
+    if same < max(FEWEST_COPIES, size - max(1, CORRECTED * size)):
+        return 1.0
+    return _binomial_tail(same, size, tie)
+
+
+def _chance_of_recurring(old: Ints, new: Ints) -> float:
+    """That of the rows that come more than once, so many come just once in the new sheet.
+
+    Rounds that repeat by chance do so within a sheet as often as from one sheet to another.
+    """
+    totals = np.bincount(np.append(old, new))
+    in_new = np.bincount(new, minlength=len(totals))[totals > 1]
+    totals = totals[totals > 1]
+    share = len(new) / (len(old) + len(new))
+    chances = totals * share * (1 - share) ** (totals - 1)
+    once = int((in_new == 1).sum())
+    return _binomial_tail(once, len(totals), chances.mean()) if once >= FEWEST_COPIES else 1.0
+
+
+def _binomial_tail(successes: int, trials: int, chance: float) -> float:
+    """The chance of so many or more."""
+    return float(betainc(successes, trials - successes + 1, chance))
+
+
+def _nearly_all_in(rows: Ints, others: Ints) -> bool:
+    return len(rows) > 0 and np.isin(rows, others).mean() >= 1 - CORRECTED
+
+
+def _chance_of_a_tie(numbers: Ints) -> float:
+    """Between two of them. A quarter of a tie keeps a few from proving that there never is one."""
+    counts = np.bincount(numbers)
+    ties = (counts * (counts - 1)).sum() / 2
+    return float((ties + 0.25) / (math.comb(len(numbers), 2) + 0.25))

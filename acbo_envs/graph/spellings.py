@@ -1,0 +1,59 @@
+"""Which of an input's levels a value in a user's table stands for."""
+
+from contextlib import suppress
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from acbo_envs.graph.parts import Input
+
+_SEVEN_DIGITS = 1e-6  # a little over the relative rounding error of a float32
+_FIFTEEN_DIGITS = 1e-14  # and of a spreadsheet
+_SHARE_OF_A_STEP = 1e-3
+
+
+def listed_code(part: Input, value: Any) -> float | None:
+    """The code of the level that a value is, however it was stored; None if it is no level.
+
+    For an input without strings, the value must be a number.
+    """
+    if part.labelled:
+        places = (part.values.index(s) for s in _spellings(value) if s in part.values)
+        return next(map(float, places), None)
+    if value in part.values:
+        return float(value)
+    if not part.ordered and float(value).is_integer():  # an id, however near to another
+        return None
+    level = part.codes.item(part.nearest_level(value))
+    same = is_stored_form(value, level) or abs(value - level) <= _slack(part, level)
+    return level if same else None
+
+
+def is_stored_form(number: Any, exact: Any) -> Any:
+    """Whether ``number`` is what a float32 or a spreadsheet makes of ``exact``."""
+    with np.errstate(over="ignore"):
+        single = np.asarray(exact).astype(np.float32).astype(float)
+    return (number == single) | (np.abs(number - exact) <= _FIFTEEN_DIGITS * np.abs(exact))
+
+
+def _slack(part: Input, level: float) -> float:
+    """How far rounding may have moved a level. Far from 0, seven digits would span whole steps."""
+    steps = np.abs(part.codes - level)
+    if not (part.ordered and (steps > 0).any()):
+        return 0.0
+    step = steps[steps > 0].min()
+    size = level if part.log else max(abs(level), step)
+    return min(_SEVEN_DIGITS * size, _SHARE_OF_A_STEP * step)
+
+
+def _spellings(value: Any) -> list[Any]:
+    """One cell of text makes text of a column's numbers, and one blank makes floats of its ids."""
+    text = str(value).strip()
+    if isinstance(value, Real):
+        return [value, text, text.removesuffix(".0")]
+    if not isinstance(value, str):
+        return [text]
+    with suppress(ValueError):
+        return [value, text, int(text) if text.isdigit() else float(text)]
+    return [value, text]
