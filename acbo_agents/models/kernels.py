@@ -40,6 +40,7 @@ SHARES = [Prior(mean, 1.5, -10.0, 8.0) for mean in (0.0, -1.0, -1.5)]  # u, v an
 # Most members of a family, or levels of an unordered input, have not been tried, and must not be
 # written off as irrelevant.
 FAMILY_SHARE = Prior(2.0, 0.5, -10.0, 8.0)
+TREND_REACH = 2.0  # how many of its ranges beyond the data a damped trend adds up to
 
 
 class Kernel(Protocol):
@@ -112,6 +113,8 @@ class Product:
             a group with a column per level.
         places: For some of those, a number per level. Levels with close ones share their detail.
         detail: The prior of the lengthscales, but for labels and families.
+        seen: The rows that it is fitted to. Polynomials run away, so beyond those a number's
+            curvature is held and its trend is damped (Gardner and McKenzie 1985).
     """
 
     def __init__(
@@ -120,19 +123,26 @@ class Product:
         labels: Sequence[int] = (),
         places: Mapping[int, Floats] | None = None,
         detail: Prior = DETAIL_LENGTHSCALE,
+        seen: Floats | None = None,
     ) -> None:
         self.groups = groups
         self._places = places or {}
         kinds = [_kind(columns, labels, self._places) for columns in groups]
-        # A label with places has its column twice: the second is replaced by the place.
-        own = [[*g, *g] if g[0] in self._places else g for g in groups]
+        plain = [kind == product.NUMBER for kind in kinds]
+        damped = [alone and seen is not None for alone in plain]
+        # These have their column twice. The second becomes a label's place, or a held number.
+        pairs = zip(groups, damped, strict=True)
+        own = [[*g, *g] if twice or g[0] in self._places else g for g, twice in pairs]
         self._columns = np.concatenate(own)
         ends = np.cumsum(list(map(len, own)))
         self._layout = np.column_stack([kinds, np.r_[0, ends[:-1]], ends])
         self._placed = {
             end - 1: g[0] for end, g in zip(ends, groups, strict=True) if g[0] in self._places
         }
-        plain = [kind == product.NUMBER for kind in kinds]
+        self._held = ends[damped] - 1
+        if seen is not None:
+            numbers = seen[:, self._columns[self._held]]
+            self._span = numbers.min(axis=0), numbers.max(axis=0)
         shares = [prior if alone else FAMILY_SHARE for prior in SHARES for alone in plain]
         lengths = [detail if alone else DETAIL_LENGTHSCALE for alone in plain]
         self.priors: Sequence[Prior] = [AMPLITUDE, INTERACTION, *lengths, *shares]
@@ -142,6 +152,11 @@ class Product:
         arranged = x.take(self._columns, axis=1).astype(float, order="C", copy=False)
         for column, label in self._placed.items():
             arranged[:, column] = self._places[label][arranged[:, column].astype(int)]
+        if len(self._held):
+            inside = arranged[:, self._held].clip(*self._span)
+            beyond = arranged[:, self._held] - inside
+            arranged[:, self._held - 1] = inside + TREND_REACH * np.tanh(beyond / TREND_REACH)
+            arranged[:, self._held] = inside
         return arranged
 
     def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:

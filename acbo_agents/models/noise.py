@@ -52,8 +52,12 @@ class Noise:
         self.std = measured if std is None else std
         stretch = self.std / measured if measured and self.std else 1.0
         residuals = residuals * (stretch if self.std else 0.0)
-        self._levels = {column: _frequent(features[:, column]) for column in labels}
+        self._levels = {column: frequent_levels(features[:, column]) for column in labels}
         self._tree = None
+        # The tree rounds to single precision, so it must not meet units or offsets.
+        numbers = np.nan_to_num(np.delete(features, list(labels), axis=1))
+        self._centre = np.median(numbers, axis=0)
+        self._spread = np.abs(numbers - self._centre).mean(axis=0) + 1e-300
         if len(residuals) >= 2 * SMALLEST_POOL and features.size and measured:
             self._tree = _grown(self._dummies(features), residuals)
         self._leaves = np.unique(self._leaves_at(features))
@@ -106,7 +110,9 @@ class Noise:
 
     def _dummies(self, features: Floats) -> Any:
         dummies = [features[:, [column]] == levels for column, levels in self._levels.items()]
-        plain = np.nan_to_num(np.delete(features, list(self._levels), axis=1), nan=-1e30)
+        numbers = np.delete(features, list(self._levels), axis=1) - self._centre
+        with np.errstate(over="ignore"):
+            plain = np.nan_to_num(numbers / self._spread, nan=-1e30)
         return np.hstack([plain.clip(-1e30, 1e30), *dummies], dtype="f4")
 
 
@@ -133,7 +139,7 @@ def sliced(atoms: Floats, count: int) -> Floats:
     return atoms @ np.eye(count).repeat(ATOMS, axis=0).reshape(ATOMS, count, count).sum(1) / ATOMS
 
 
-def _frequent(codes: Floats) -> Floats:
+def frequent_levels(codes: Floats) -> Floats:
     levels, counts = np.unique(codes, return_counts=True)
     order = np.argsort(-counts, kind="stable")[:MOST_LABELS]
     return levels[order[counts[order] >= SMALLEST_POOL]]

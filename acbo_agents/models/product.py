@@ -65,10 +65,10 @@ def _features(x: Floats, group: Ints) -> tuple[Floats, Ints]:
         if kind == NUMBER:
             # Values beyond the unit interval are few, and are drawn together to share detail.
             inside = min(max(value, 0.0), 1.0)
-            centred = 2 * value - 1
             features[i, 0] = inside + _TAIL * math.asinh((value - inside) / _TAIL)
-            features[i, 1] = centred
-            features[i, 2] = 1.5 * centred**2 - 0.5  # the next Legendre polynomial
+            # Legendre polynomials. The second may have a column of its own.
+            features[i, 1] = 2 * value - 1
+            features[i, 2] = 1.5 * (2 * x[row, stop - 1] - 1) ** 2 - 0.5
         elif kind == FAMILY:  # it holds amounts: they add up, with falling returns
             total = 0.0
             for column in range(start, stop):

@@ -15,6 +15,7 @@ MARGIN = 0.5
 TAIL = 0.1  # the share of distinct values on either side of a variable's core
 FURTHEST = 20  # how many spans of the core beyond it values are still told apart
 _ROUNDING = 1e-6
+_TINY = 1e-300  # stands for 0 under a logarithm
 _ANYTHING = (-math.inf, math.inf)
 
 
@@ -82,13 +83,18 @@ class Scales:
         logged, low, span = self._affine[key]
         if logged:
             values = values.copy()
-            values[:, logged] = np.log(values[:, logged])
+            values[:, logged] = np.log(np.maximum(values[:, logged], _TINY))
         unit = (values - low) / span
         return unit if self._furthest is None else unit.clip(-self._furthest, 1 + self._furthest)
 
     def set_range(self, name: str, ends: Range) -> None:
         self.ranges[name] = ends
         self._affine.clear()
+
+    def take_logs(self, name: str, column: Floats) -> None:
+        """From now on a node with these positive values is scaled by their logarithms."""
+        self._logged.add(name)
+        self.set_range(name, _core(np.log(column[column > 0]), (0.0, 1.0)))
 
     def as_reward(self, name: str, values: Floats) -> Floats:
         """From 0 to 1 over the declared bounds while they hold, or else the working range."""
@@ -159,9 +165,13 @@ def core_range(graph: CausalGraph, name: str, column: Floats) -> Range:
         return setter.bounds
     if any(node.family for node in graph.nodes if node.name == name):
         return graph.ranges[name]
-    values = np.unique(warp(column[np.isfinite(column)]))
+    return _core(warp(column[np.isfinite(column)]), graph.ranges[name])
+
+
+def _core(values: Floats, declared: Range) -> Range:
+    values = np.unique(values)
     if len(values) < 2:  # one value says nothing of the scale
-        low, high = graph.ranges[name]
+        low, high = declared
         centre = values.sum()
         reach = max(abs(centre), high - low)
         return centre - reach / 2, centre + reach / 2

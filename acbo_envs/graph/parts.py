@@ -136,6 +136,10 @@ class Node:
         monotone: Whether the known mechanism never falls as any parent node rises, or never rises.
         family: Nodes of one family are the same kind of quantity, such as bikes at each depot.
             A child's model gives them one lengthscale.
+        log: Whether it is positive, and best thought of in ratios. Its logarithm is modelled, and
+            answers are in its own units.
+        at_most, at_least: Limits that a trial should keep this outcome within. Unlike ``bounds``,
+            they are a wish, and not a fact.
         scaled_from: In an environment's graph, the values that 0 and 1 stand for.
     """
 
@@ -147,6 +151,9 @@ class Node:
     mechanism: Callable[..., Any] | None = None
     monotone: bool = False
     family: str | None = None
+    log: bool = False
+    at_most: float | None = None
+    at_least: float | None = None
     scaled_from: tuple[float, float] | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -159,6 +166,38 @@ class Node:
         object.__setattr__(self, "bounds", _checked_bounds(self.bounds, self.name))
         if self.mechanism is not None:
             object.__setattr__(self, "mechanism", Elementwise.of(self.mechanism, self.name))
+        for side in ("at_least", "at_most"):
+            if (limit := getattr(self, side)) is not None:
+                object.__setattr__(self, side, _finite([limit], f"{side}= of {self.name!r}")[0])
+        if problem := self._contradiction():
+            raise ValueError(f"Node {self.name!r} {problem}.")
+
+    def _contradiction(self) -> str | None:
+        low, high = self.limits
+        least, most = self.bounds or (-math.inf, math.inf)
+        if low > high:
+            return f"cannot be at least {low:g} and at most {high:g}; swap the two"
+        if low > most or high < least or (self.log and high <= 0):
+            return "can never keep its limit, by its bounds= or log=; correct one of them"
+        if not isinstance(self.log, bool | np.bool_):
+            return f"needs True or False as log=, got {self.log!r}"
+        if self.log and self.bounds and least < 0:
+            return f"has log=True, so its bounds cannot be below 0; got {least:g}"
+        if self.log and self.noise:
+            return "has log=True, so its noise is not additive; leave noise= out to have it learned"
+        return None
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """``at_least`` and ``at_most``, infinite where there is none."""
+        low = -math.inf if self.at_least is None else self.at_least
+        high = math.inf if self.at_most is None else self.at_most
+        return low, high
+
+    @property
+    def limited(self) -> bool:
+        """Whether it has a limit."""
+        return self.at_least is not None or self.at_most is not None
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ _USUAL = {
     "ordered": True,
     "sets": None,
     "optional": False,
+    "at_most": None,
+    "at_least": None,
     "scaled_from": None,
     "minimize": False,
     "bikes_per_truck": None,

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from acbo_agents.models.fitted.noise_scale import EVEN, NoiseScale, fit_scale
 from acbo_agents.models.fitted.regressions import MOST_FITTED, Ensemble, Regression
 from acbo_agents.models.kernels import Kernel
 from acbo_agents.models.noise import SMALLEST_POOL, SURPRISE, Noise
@@ -33,16 +34,30 @@ class Fit:
 
     Attributes:
         sign: 0 if the values are modelled as they are; else the logarithm of sign × value is.
+        scale: How the noise's size changes. ``noise`` is what is left once that is divided out.
+        sizes: That size in each row.
         mean, std: For each row had it been left out; ``std`` includes the noise.
         doubt: The median variance of ``mean``.
     """
 
     regression: Regression
     noise: Noise
+    scale: NoiseScale
+    sizes: Floats
     mean: Floats
     std: Floats
     doubt: float
     sign: int = 0
+
+    @property
+    def is_even(self) -> bool:
+        """Whether the noise is the same everywhere."""
+        return len(self.noise.variances) == 1 and self.scale.is_even
+
+    @property
+    def relative(self) -> Floats:
+        """The noise's variance in each row, as a multiple of its usual one."""
+        return self.noise.relative() * self.sizes**2
 
 
 def fit_gps(
@@ -52,29 +67,30 @@ def fit_gps(
     declared: float | None,
     labels: Sequence[int],
     screen: bool,
+    log: bool = False,
 ) -> tuple[Fit, NDArray[np.bool_]]:
     """The fit, and which rows it is made from: with ``screen``, those that are not wild.
 
-    A pilot fit with even noise gives residuals. Their pools then weigh the rows of the final fit,
+    A pilot fit with even noise gives residuals. Their sizes then weigh the rows of the final fit,
     as in the most likely heteroscedastic GP (Kersting et al. 2007).
     """
     kept = np.ones(len(values), dtype=bool)
     for remaining in reversed(range(SCREENINGS)):
         x = inputs[kept]
         y = values[kept]
-        gps, sign = _pilot(kernel, x, y, declared)
+        gps, sign = _pilot(kernel, x, y, declared, log)
         y = np.log(sign * y) if sign else y
         fit = with_noise(gps, x, y, declared, labels, sign, gps.copies > 1)
         if not (screen and remaining and len(wild := wild_rows(fit, y))):
             break
         kept[np.flatnonzero(kept)[wild]] = False
-    if len(fit.noise.variances) == 1 and gps.distinct <= PILOT_BASIS:
+    if fit.is_even and gps.distinct <= PILOT_BASIS:
         return fit, kept
     # Hyperparameters come from a sample of many rows, and that may miss the noise's tails.
     noise = fit.noise.std if declared is None and gps.distinct > MOST_FITTED else declared
     most = max(LARGE_BASIS, int(np.sqrt(WORK / gps.distinct)))
     most = SMALL_BASIS if fit.doubt < LITTLE * fit.noise.std**2 else most
-    relative = fit.noise.relative()
+    relative = fit.relative
     errors = (y - fit.mean) / np.sqrt(relative)
     gps = Ensemble(kernel, x, y, noise, most, relative, errors, gps.parameters)
     return with_noise(gps, x, y, declared, labels, sign, gps.copies > 1), kept
@@ -97,21 +113,21 @@ def refreshed(
     y = np.log(sign * values) if sign else values
     again = partial(Ensemble, kernel, inputs, y, declared, MOST_FITTED, members=gps.members)
     fit = with_noise(gps := again(), inputs, y, declared, labels, sign, gps.copies > 1)
-    if len(fit.noise.variances) == 1:
+    if fit.is_even:
         return fit
-    return with_noise(
-        again(fit.noise.relative()), inputs, y, declared, labels, sign, gps.copies > 1
-    )
+    return with_noise(again(fit.relative), inputs, y, declared, labels, sign, gps.copies > 1)
 
 
 def _pilot(
-    kernel: Kernel, inputs: Floats, values: Floats, declared: float | None
+    kernel: Kernel, inputs: Floats, values: Floats, declared: float | None, log: bool
 ) -> tuple[Ensemble, int]:
     """Of the values, or of their logarithm if that is more probable (Snelson et al. 2004).
 
     Many rows show a mean without that assumption.
     """
     fitted = partial(Ensemble, kernel, inputs, noise=declared, most=PILOT_BASIS)
+    if log:
+        return fitted(np.log(values)), 1
     plain = fitted(values)
     sign = int(np.sign(values[0]))
     sizes = sign * values
@@ -135,17 +151,23 @@ def with_noise(
 ) -> Fit:
     """A regression, with the noise that its held-out errors show."""
     mean, doubt, noise = regression.held_out()
+    std = np.sqrt(doubt + noise)
     usual = float(np.median(doubt)) if len(doubt) else 0.0
     if declared == 0 or np.count_nonzero(values - mean) < SMALLEST_POOL:
         shape = Noise.gaussian(declared or np.sqrt(noise.sum() / max(len(noise), 1)), len(values))
-        return Fit(regression, shape, mean, np.sqrt(doubt + noise), usual, sign)
-    level = mean.copy()
-    if repeated is not None and repeated.any():  # there, a held-out mean betrays the row's value
+        return Fit(regression, shape, EVEN, np.ones(len(values)), mean, std, usual, sign)
+    # A flat fit's held-out means dip where a value is high. A draw within their doubt hides that.
+    level = mean + np.sqrt(doubt) * np.random.default_rng(0).standard_normal(len(mean))
+    if repeated is not None and repeated.any():  # there, the dip is too deep to hide
         distinct, place = np.unique(inputs[repeated], axis=0, return_inverse=True)
         level[repeated] = regression.predict(distinct)[0][place.ravel()]
     residuals = (values - mean) * np.sqrt(noise / (doubt + noise))  # less the mean's own error
-    shape = Noise(np.column_stack([inputs, level]), residuals, labels, declared)
-    return Fit(regression, shape, mean, np.sqrt(doubt + noise), usual, sign)
+    features = np.column_stack([inputs, level])
+    # Under a logarithm the noise already grows with the mean, and only its pools can differ.
+    scale = EVEN if sign else fit_scale(features, residuals, labels)
+    sizes = np.exp(scale.at(features)[0])
+    shape = Noise(features, residuals / sizes, labels, declared)
+    return Fit(regression, shape, scale, sizes, mean, std, usual, sign)
 
 
 def wild_rows(fit: Fit, values: Floats) -> Ints:
@@ -154,9 +176,9 @@ def wild_rows(fit: Fit, values: Floats) -> Ints:
         return np.empty(0, dtype=np.int64)
     errors = np.abs(values - fit.mean)
     scores = errors / fit.std
-    local = scores.copy()
+    local = scores / fit.sizes
     for pool in np.unique(fit.noise.pool):
-        local[fit.noise.pool == pool] /= np.quantile(scores[fit.noise.pool == pool], 0.9) or 1.0
+        local[fit.noise.pool == pool] /= np.quantile(local[fit.noise.pool == pool], 0.9) or 1.0
     # A slip among steady rows shows only beside those. A gross one bends their fit, and shows in
     # the plain errors, or in the values themselves.
     apart = np.union1d(_apart(errors), _apart(local))

@@ -74,7 +74,9 @@ def estimates(
         given = _columns(model, few.rows[None])
         centre, values = _run(model, nodes, given, {}, few.chances, held)
         errors = {
-            fitted.node.name: fitted.error_draws([values[p] for p in fitted.node.parents], rng)
+            fitted.node.name: fitted.error_draws(
+                [values[p] for p in fitted.node.parents], rng, False
+            )
             for fitted in nodes
             if not fitted.node.mechanism
         }

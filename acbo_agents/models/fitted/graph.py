@@ -1,6 +1,7 @@
 """All nodes of a graph, fitted to all rounds."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from acbo_agents.data import known
 from acbo_agents.data.arrays import mid_ranks, one_thread
 from acbo_agents.data.rounds import shown_in
 from acbo_agents.models import ModelFactory, kernels
-from acbo_agents.models.building import node_parts
+from acbo_agents.models.building import NodeParts, node_parts
 from acbo_agents.models.encoding import Encoding
 from acbo_agents.models.fitted.fitting import Fit, fit_gps, refreshed, wild_rows, with_noise
 from acbo_agents.models.fitted.node import FittedNode
@@ -66,6 +67,8 @@ class FittedGraph:
                 self.nodes[node.name] = fitted = self._fitted(node)
                 self.columns[node.name][fitted.wild] = np.nan
                 self._scale_by_core(node.name)
+                if not model and (node.log or fitted.fit.sign > 0):
+                    self._scales.take_logs(node.name, self.columns[node.name])
 
     def _scale_by_core(self, name: str) -> None:
         if not self._model:
@@ -99,9 +102,29 @@ class FittedGraph:
         # A formula is believed beyond the values that it has shown.
         shown = values[:0] if node.mechanism and not noisy else values
         support = Support.of(shown, self._declared.limits(node.name), noisy)
-        return FittedNode(
+        fitted = FittedNode(
             node, encode, fit, support, rows[kept], parents[kept], values, rows[~kept], noisy
         )
+        middle = (support.levels or ())[1:-1]
+        return replace(fitted, classes=[self._class_of(fitted, level) for level in middle])
+
+    def _class_of(self, fitted: FittedNode, level: float) -> FittedNode:
+        """The chance that a node takes one level: distribution regression (Foresi and Peracchi)."""
+        node = Node(fitted.node.name, fitted.node.parents)
+        taken = 1.0 * (fitted.values == level)
+        encoding, kernel, _ = self._parts(node, fitted.parents, taken, None)
+        inputs = encoding(fitted.parents)
+        fit, _ = fit_gps(kernel, inputs, taken, None, encoding.labels, screen=False)
+        return replace(fitted, node=node, encode=encoding, fit=fit, values=taken)
+
+    def _parts(
+        self, node: Node, parents: Floats, values: Floats, model: ModelFactory | None
+    ) -> NodeParts:
+        parts = node_parts(self.graph, node, self._scales, self._kernel, model)
+        if not isinstance(parts.kernel, kernels.Product) or model:
+            return parts
+        finer = _finer_product(self.graph, parts.encoding, parts.encoding(parents), values)
+        return parts._replace(kernel=finer)
 
     def _fit(
         self, node: Node, parents: Floats, values: Floats
@@ -114,27 +137,31 @@ class FittedGraph:
             return np.asarray, *self._screened(partial(Formula, mean), node, parents, values)
         if not len(values):
             return np.asarray, with_noise(Guess(ends), parents, values, 0, []), everything
-        encoding, kernel, new_model = node_parts(
-            self.graph, node, self._scales, self._kernel, self._model
-        )
+        encoding, kernel, new_model = self._parts(node, parents, values, self._model)
         inputs = encoding(parents)
         if new_model:
+            values = np.log(values) if node.log else values
+            ends = (values.min() - 1, values.max() + 1) if node.log else ends
             regression = partial(UsersModel, new_model, ends=ends)
-            return encoding, *self._screened(regression, node, inputs, values)
-        if isinstance(kernel, kernels.Product):
-            kernel = _finer_product(self.graph, encoding, inputs, values)
+            fit, kept = self._screened(regression, node, inputs, values, sign=int(node.log))
+            return encoding, fit, kept
         data = kernel, inputs, values, node.noise, encoding.labels
         if (old := self._earlier.get(node.name)) and (fit := refreshed(old.fit, *data)):
             return encoding, fit, everything
-        return encoding, *fit_gps(*data, self._screen)
+        return encoding, *fit_gps(*data, self._screen, node.log)
 
     def _screened(
-        self, new_regression: Callable[..., Any], node: Node, inputs: Floats, values: Floats
+        self,
+        new_regression: Callable[..., Any],
+        node: Node,
+        inputs: Floats,
+        values: Floats,
+        sign: int = 0,
     ) -> tuple[Fit, Any]:
         def fit_to(rows: Any) -> Fit:
             x = inputs[rows]
             y = values[rows]
-            return with_noise(new_regression(x, y, node.noise), x, y, node.noise, [])
+            return with_noise(new_regression(x, y, node.noise), x, y, node.noise, [], sign)
 
         fit = fit_to(kept := np.ones(len(values), dtype=bool))
         kept[wild_rows(fit, values)] = not self._screen
@@ -149,7 +176,8 @@ def _finer_product(
     for column in encoding.labels:
         levels = len(graph.inputs[encoding.names[column]].values)
         places[column] = _places(inputs[:, column], levels, values)
-    return kernels.Product(encoding.groups, encoding.labels, places, kernels.FINE_LENGTHSCALE)
+    detail = kernels.FINE_LENGTHSCALE
+    return kernels.Product(encoding.groups, encoding.labels, places, detail, seen=inputs)
 
 
 def _places(codes: Floats, levels: int, values: Floats) -> Floats:

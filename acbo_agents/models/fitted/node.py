@@ -1,5 +1,6 @@
 """One node of a fitted graph: what it is expected to be, and what its children then see."""
 
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 from acbo_agents.data.arrays import distinct_rows
 from acbo_agents.models.fitted.fitting import Fit
 from acbo_agents.models.fitted.support import Support
-from acbo_agents.models.noise import sliced
+from acbo_agents.models.noise import gaussian_atoms, sliced
 from acbo_envs.graph import Floats, Ints, Node
 
 WORLDS = 64
@@ -33,6 +34,15 @@ class Outcome(NamedTuple):
     value: Floats
 
 
+class _Moments(NamedTuple):
+    """On the scale of the fit: the mean, the doubt about it, and the noise's size and pool."""
+
+    mean: Floats
+    std: Floats
+    size: Floats
+    pool: Ints
+
+
 @dataclass(frozen=True)
 class FittedNode:
     """A node with all that the rounds say of it.
@@ -42,6 +52,8 @@ class FittedNode:
         rows: The rounds that it is fitted to, in the order of ``parents``, ``values`` and ``fit``.
         wild: The rounds whose readings were left out.
         noisy: Whether its noise is worth averaging over.
+        classes: If it has a few levels, whether it takes each but the lowest and the highest. The
+            chances of those two then follow from its mean.
     """
 
     node: Node
@@ -53,6 +65,7 @@ class FittedNode:
     values: Floats
     wild: Ints
     noisy: bool
+    classes: Sequence["FittedNode"] = ()
 
     @property
     def scatters(self) -> bool:
@@ -68,14 +81,25 @@ class FittedNode:
     def held_out(self) -> Floats:
         """The expected value in each round, from the other rounds."""
         fit = self.fit
-        mean = fit.mean + self._offsets[fit.noise.pool]
+        mean = fit.mean + fit.sizes * self._offsets[fit.noise.pool]
         return self._expected(mean, self._atoms(1)[1][0, fit.noise.pool])
 
     @cached_property
     def errors(self) -> Floats:
         """The held-out errors, in the standard deviations that the fit gave them."""
-        values = np.log(self.fit.sign * self.values) if self.fit.sign else self.values
-        return (self.fit.sign or 1) * (values - self.fit.mean) / self.fit.std
+        return (
+            (self.fit.sign or 1) * (self._on_fits_scale(self.values) - self.fit.mean) / self.fit.std
+        )
+
+    def _on_fits_scale(self, values: Floats) -> Floats:
+        return np.log(np.maximum(self.fit.sign * values, 1e-300)) if self.fit.sign else values
+
+    def errors_of(self, parents: Floats, values: Floats) -> Floats:
+        """The same for other rounds, less the sign."""
+        mean, std, size, pool = self._moments(list(parents.T[:, None, :, None]), 1)
+        spread = np.hypot(std, size * np.sqrt(self.fit.noise.variances[pool]))
+        errors = np.abs(self._on_fits_scale(values) - mean.ravel())
+        return errors / (spread.ravel() + 1e-300)
 
     def run(
         self, parents: Sequence[Floats], errors: Floats, chances: Floats | None = None
@@ -87,37 +111,63 @@ class FittedNode:
             chances: From 0 to 1, what the noise is; None to leave it out.
         """
         worlds = len(errors)
-        mean, std, pool = self._moments(parents, worlds)
+        mean, std, size, pool = self._moments(parents, worlds)
         atoms, smear = self._atoms(worlds)
         world = np.arange(worlds)[:, None, None]
         expected = self._expected(mean + std * errors, smear[world, pool])
-        scale = np.abs(expected) if self.fit.sign else np.ones((1, 1, 1))
+        unit = np.abs(expected) if self.fit.sign else np.ones((1, 1, 1))
+        scale = unit * size
         variance = scale**2 * atoms.var(axis=2)[world, pool]
         if chances is None:
             value = expected.clip(self.support.low, self.support.high)
+        elif self.support.levels:
+            shares = [
+                level.run(parents, self._normals(worlds, i)).expected
+                for i, level in enumerate(self.classes, 1)
+            ]
+            value = self.support.classified(expected, shares, chances)
         else:
             atoms = sliced(atoms, chances.size)
             arrays = np.broadcast_arrays(expected, scale, world * atoms.shape[1] + pool, chances)
             flat = atoms.reshape(-1, atoms.shape[2])
             value = self.support.scattered(flat, *map(np.ravel, arrays)).reshape(arrays[0].shape)
-        return Outcome(expected, std * scale, variance, value)
+        return Outcome(expected, std * unit, variance, value)
 
-    def error_draws(self, parents: Sequence[Floats], rng: np.random.Generator) -> Floats:
-        """``errors`` for ``WORLDS`` worlds, in mirrored pairs. They are alike at nearby parents."""
+    def error_draws(
+        self, parents: Sequence[Floats], rng: np.random.Generator, joint: bool
+    ) -> Floats:
+        """``errors`` for ``WORLDS`` worlds, in mirrored pairs. They are alike at nearby parents.
+
+        Args:
+            joint: Whether that must also hold from one action to another, which takes longer.
+        """
         rows, shape = _as_rows(parents)
-        first, position = distinct_rows(rows[0])
-        covariance = self.fit.regression.covariance(self.encode(rows[0][first]))
-        variances, directions = np.linalg.eigh(covariance)
-        root = (directions * np.sqrt(variances.clip(1e-12 * abs(variances[-1]) + 1e-300)))[:, ::-1]
+        blocks = rows.reshape(1 if joint else shape[1], -1 if parents else 1, len(parents))
+        # A single standardised error is the same draw whatever the parents are.
+        blocks = blocks[:1] if blocks.shape[1] == 1 else blocks
         # Orthogonal weights, so that few draws have the variance of the main directions exactly.
         pairs = WORLDS // 2
-        blocks = -(-len(root) // pairs)
-        weights = np.hstack([*np.linalg.qr(rng.standard_normal((blocks, pairs, pairs)))[0]])
-        half = weights[:, : len(root)] @ root.T
-        half /= np.sqrt(np.mean(half**2, axis=0))
-        return np.stack([half, -half], axis=1)[..., position].reshape(WORLDS, *shape[1:])
+        count = -(-blocks.shape[1] // pairs)
+        weights = np.hstack([*np.linalg.qr(rng.standard_normal((count, pairs, pairs)))[0]])
+        half = np.stack([self._correlated(block, weights) for block in blocks], axis=1)
+        return np.stack([half, -half], axis=1).reshape(WORLDS, -1, shape[2])
 
-    def _moments(self, parents: Sequence[Floats], worlds: int) -> tuple[Floats, Floats, Ints]:
+    def _correlated(self, rows: Floats, weights: Floats) -> Floats:
+        first, position = distinct_rows(rows)
+        covariance = self.fit.regression.covariance(self.encode(rows[first]))
+        variances, directions = np.linalg.eigh(covariance)
+        root = (directions * np.sqrt(variances.clip(1e-12 * abs(variances[-1]) + 1e-300)))[:, ::-1]
+        half = weights[:, : len(root)] @ root.T
+        return (half / np.sqrt(np.mean(half**2, axis=0)))[:, position]
+
+    def _normals(self, worlds: int, key: int) -> Floats:
+        """An even standard normal draw for each world, for the errors that are not the mean's."""
+        if worlds == 1:
+            return np.zeros((1, 1, 1))
+        rng = np.random.default_rng([zlib.crc32(self.node.name.encode()), key])
+        return rng.permutation(gaussian_atoms(worlds))[:, None, None]
+
+    def _moments(self, parents: Sequence[Floats], worlds: int) -> _Moments:
         """The members share out the worlds, and each is asked once per distinct row."""
         regression = self.fit.regression
         rows, shape = _as_rows(parents)
@@ -130,12 +180,19 @@ class FittedNode:
                 first, position = distinct_rows(own)
                 inputs = self.encode(own[first])
             mean, std = regression.predict(inputs, member)
-            pool = self.fit.noise.pools_at(np.column_stack([inputs, mean]))
-            mean = mean + self._offsets[pool]
-            answers.append(np.array([mean, std, pool])[:, position].reshape(3, -1, *shape[1:]))
+            features = np.column_stack([inputs, mean])
+            pool = self.fit.noise.pools_at(features)
+            log_size, unsure = self.fit.scale.at(features)
+            mean = mean + np.exp(log_size) * self._offsets[pool]
+            answer = np.array([mean, std, log_size, unsure, pool])
+            answers.append(answer[:, position].reshape(len(answer), -1, *shape[1:]))
         joined = np.concatenate(answers, axis=1)
-        mean, std, pool = joined.repeat(worlds // joined.shape[1] if members > 1 else 1, axis=1)
-        return mean, std, pool.astype(np.int64)
+        joined = joined.repeat(worlds // joined.shape[1], axis=1) if members > 1 else joined
+        mean, std, log_size, unsure, pool = joined
+        size = np.ones((1, 1, 1))
+        if not self.fit.scale.is_even:
+            size = np.exp(log_size + unsure * self._normals(worlds, 0))
+        return _Moments(mean, std, size, pool.astype(np.int64))
 
     def _atoms(self, worlds: int) -> tuple[Floats, Floats]:
         """The noise for each world and pool, and what it adds to the mean under a logarithm."""

@@ -1,6 +1,7 @@
 """The values that a node can take, by its bounds and by what it has been."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from acbo_envs.graph import Floats, Ints
 
 ENOUGH = 20  # values, before they say what is impossible
+MOST_CLASSES = 6  # distinct values that are taken for all there are, given ENOUGH for every two
 PILE = 0.02  # the share of values at an end that shows it to be a limit
 
 
@@ -16,13 +18,13 @@ class Support:
     """Limits, and perhaps a lattice.
 
     Attributes:
-        levels: The only values, if there are two.
+        levels: The only values, if there are few, in rising order.
         whole: Whether they are all whole numbers.
     """
 
     low: float = -math.inf
     high: float = math.inf
-    levels: tuple[float, float] | None = None
+    levels: tuple[float, ...] | None = None
     whole: bool = False
 
     @classmethod
@@ -33,10 +35,40 @@ class Support:
             return cls(low, high)
         low = low if math.isfinite(low) else _floor(values, noisy)
         high = high if math.isfinite(high) else -_floor(-values, noisy)
-        ends = float(values.min()), float(values.max())
-        if np.isin(values, ends).all() and (noisy or ends == (0, 1)):
-            return cls(*ends, levels=ends)
+        levels = tuple(np.unique(values)[: MOST_CLASSES + 1].tolist())
+        few = len(levels) <= min(MOST_CLASSES, 2 * len(values) / ENOUGH)
+        if few and (noisy or levels == (0, 1)):
+            return cls(levels[0], levels[-1], levels)
         return cls(low, high, whole=bool(noisy and (values == values.round()).all()))
+
+    def classified(self, means: Floats, shares: Sequence[Floats], chances: Floats) -> Floats:
+        """One of the ``levels`` for each mean, so that evenly spread ``chances`` keep that mean.
+
+        Args:
+            shares: The chances of the levels in the middle. They shrink if the mean demands it.
+        """
+        levels = np.array(self.levels)
+        places = (levels[1:-1] - self.low) / (self.high - self.low)
+        mean = ((means - self.low) / (self.high - self.low)).clip(0, 1)
+        shares = [share.clip(0, 1) for share in shares]
+        upward = sum(place * share for place, share in zip(places, shares, strict=True))
+        downward = sum(shares) - upward
+        room = np.minimum(mean / (upward + 1e-12), (1 - mean) / (downward + 1e-12)).clip(max=1)
+        below = 1 - mean - room * downward
+        level = 1 * (chances > below)
+        for share in shares:
+            below = below + room * share
+            level = level + (chances > below)
+        return levels[level]
+
+    def between(self, limit: float, upper: bool) -> float:
+        """The same limit, moved halfway to the first value beyond it that the node can take."""
+        sign = 1 if upper else -1
+        if self.levels:
+            levels = sign * np.array(self.levels)
+            inside = levels[levels <= sign * limit].max(initial=-np.inf)
+            return sign * (inside + levels[levels > sign * limit].min(initial=np.inf)) / 2
+        return sign * (np.floor(sign * limit) + 0.5) if self.whole else limit
 
     def scattered(
         self, atoms: Floats, means: Floats, scales: Floats, which: Ints, chances: Floats
@@ -49,10 +81,6 @@ class Support:
             which: The row of ``atoms`` for each mean.
         """
         means = means.clip(self.low, self.high)
-        if self.levels:
-            return np.where(
-                self.high - chances * (self.high - self.low) < means, self.high, self.low
-            )
         atom, between = np.divmod(chances * atoms.shape[1], 1)
         least, most, values = (means + scales * atoms[which, i] for i in (0, -1, atom.astype(int)))
         if (cut := (least < self.low) | (most > self.high)).any():
