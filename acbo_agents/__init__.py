@@ -17,6 +17,7 @@ from acbo_agents.algorithms.ots_rm import OTSRM
 from acbo_agents.algorithms.stackel_ucb import StackelUCB
 from acbo_agents.answers.advice import Recommendation
 from acbo_agents.answers.check import Finding, Report
+from acbo_agents.answers.limits import Trial
 from acbo_agents.data.rounds import Round
 from acbo_agents.episode import Episode, Player, play, play_together
 from acbo_agents.models import Model
@@ -66,6 +67,7 @@ __all__ = [
     "Report",
     "Round",
     "StackelUCB",
+    "Trial",
     "__version__",
     "load",
     "make",

@@ -5,7 +5,7 @@ import os
 import warnings
 import zlib
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
@@ -17,18 +17,19 @@ from numpy.typing import ArrayLike
 
 from acbo_agents import storage
 from acbo_agents.answers.analyst import Analyst
+from acbo_agents.answers.limits import Limits, Trial
 from acbo_agents.attributes import Attributes
 from acbo_agents.data.alignment import Alignment
 from acbo_agents.data.observations import read_step, split_observation, warmup_rounds
 from acbo_agents.data.rounds import Round
 from acbo_agents.data.translation import as_frame, by_name, codes_of, read_log, read_rounds
-from acbo_agents.data.types import Among, Info, Log, Row, Stored, Values
-from acbo_agents.history import MOST_ASKED, Action, Change, History
+from acbo_agents.data.types import Among, Info, Log, Row, Stored, Table, Values
+from acbo_agents.history import FEWEST_RESULTS, MOST_ASKED, Action, Change, History
 from acbo_agents.options import Defaults, Graph, Grouping, Horizon, IfTaken, Seed, option_fields
 from acbo_agents.policies.draws import sample_of
 from acbo_agents.policies.fixed import Fixed, can_list
 from acbo_agents.policies.policy import Policy
-from acbo_agents.policies.space import Space
+from acbo_agents.policies.space import NoActionLeft, Space
 from acbo_agents.policies.team import Strategy, Team
 from acbo_agents.policies.teams import OneTeam, Teams
 from acbo_agents.policies.weights import Weights
@@ -77,6 +78,7 @@ class Agent:
     defaults: ClassVar[Any] = Defaults()
     uses_context: ClassVar[bool] = False
     _opening_rounds: ClassVar[float] = 0
+    _weighs_limits: ClassVar[bool] = False  # in its policy, and so also in ``act``
 
     def __init__(
         self,
@@ -331,6 +333,12 @@ class Agent:
 
     def act(self, observation: ArrayLike | None = None) -> Ints:
         """Draw an action, as level indices in the order of the game's components."""
+        if self.graph.limited and not self._weighs_limits:
+            warnings.warn(
+                f"act() ignores the limits on {[node.name for node in self.graph.limited]}, since "
+                "it keeps to the announced strategy. Use ask(), or the agent ei-fn.",
+                stacklevel=2,
+            )
         with self._change():
             if observation is not None:
                 self.context = split_observation(self._alignment, observation)[1]
@@ -368,12 +376,13 @@ class Agent:
             ValueError: With the row and the column that cannot be used.
         """
         flag("replace", replace)
-        batch = read_log(self.graph, past_rounds, self._details)
-        if not replace and (copies := self._history.copies_in(batch)):
+        sheet = read_log(self.graph, past_rounds, self._details)
+        batch = sheet if replace else self._history.new_in(sheet)
+        if copies := len(sheet) - len(batch):
             warnings.warn(
-                f"{copies:,} of these {len(batch):,} rows repeat rounds that the agent has, and "
-                "count again. If the sheet is your whole log, use feed(sheet, replace=True), which "
-                "also undoes this. Otherwise feed only the new rows.",
+                f"{copies:,} of these {len(sheet):,} rows repeat rounds that the agent has, and do "
+                "not count again. If the sheet is your whole log, use feed(sheet, replace=True), "
+                "which also takes in corrections. If they are new trials, tell() each.",
                 stacklevel=2,
             )
         with self._change():
@@ -410,6 +419,9 @@ class Agent:
     ) -> Values | list[Values]:
         """Draw the next action to try, as values by name.
 
+        Where outcomes have limits, an action is weighed by its chance of keeping them, and comes as
+        a ``Trial``: a dict that also has that ``chance``.
+
         Args:
             context: The values of the inputs that are shown beforehand.
             n: Return a list of so many distinct actions, for parallel trials.
@@ -422,14 +434,42 @@ class Agent:
         with self._change():
             self._show(context or {})
             space = Space.of(self.graph, among)
-            if n is None and not among:
+            if self.graph.limited:
+                rows, chances = self._draw_within_limits(n or 1, space)
+            elif n is None and not among:
                 action = self._alignment.own_action(self.act())
                 rows = space.minimal(np.array([values_of(parts, action)], dtype=float))
             else:
                 rows = self._policy.draw(n or 1, space, self.rng)
             self._history.pending.extend(rows)
             named = [by_name(parts, row) for row in rows]
+            if self.graph.limited:
+                named = list(map(Trial, named, chances))
             return named[0] if n is None else named
+
+    def _draw_within_limits(self, count: int, space: Space) -> tuple[Floats, list[float]]:
+        """Rows of codes, and the chance that each keeps the limits."""
+        limits = self._limits()
+        if limits is None:
+            return self._policy.draw(count, space, self.rng), [math.nan] * count
+        admitted = space
+        if not self._weighs_limits:
+            admitted = space.narrowed(limits.to_try(count, space, self.rng).admits)
+        try:
+            rows = self._policy.draw(count, admitted, self.rng)
+        except NoActionLeft:  # among a policy's own few candidates
+            rows = self._policy.draw(count, space, self.rng)
+        return rows, limits.chance(rows).tolist()
+
+    def _limits(self) -> Limits | None:
+        """None while too little is known."""
+        if self._history.size < FEWEST_RESULTS:
+            return None
+        analyst = self._analyst()
+        if unknown := analyst.unknown_limit():
+            warnings.warn(f"{unknown} Until one has, trials are chosen blindly.", stacklevel=4)
+            return None
+        return analyst.limits(self._history.shown)
 
     @property
     def pending(self) -> list[Values]:
@@ -477,17 +517,36 @@ class Agent:
         """
         return self._analyst().recommend(against, Space.of(self.graph, among), context or {})
 
-    def predict(self, values: Row) -> dict[str, "Estimate"]:
+    @overload
+    def predict(self, values: Row) -> dict[str, "Estimate"]: ...
+
+    @overload
+    def predict(self, values: Table | Sequence[Row]) -> "pd.DataFrame": ...
+
+    def predict(self, values: Any) -> Any:
         """Every node's expected value under these inputs, by name.
 
         An adversary's input that is left out is averaged over the past values that came with the
         given ones. A node that is given is held there for its children.
-        """
-        return self._analyst().predict(values)
 
-    def check(self) -> "Report":
-        """How well each node predicts held-out rounds, and where the rounds belie the graph."""
-        return self._analyst().report
+        Args:
+            values: One row, or a DataFrame or a list of at most 100,000. For many, the answer is a
+                DataFrame with the same index, and the columns ``(node, "mean")``, ``"std"``,
+                ``"noise"``, and the interval's ``"low"`` and ``"high"``.
+        """
+        if hasattr(values, "keys") and not hasattr(values, "columns"):
+            return self._analyst().predict(values)
+        return self._analyst().predict_table(values)
+
+    def check(self, groups: str | Iterable[object] | None = None) -> "Report":
+        """How well held-out rounds are predicted, and where the rounds belie the graph.
+
+        Args:
+            groups: Rounds that are held out together, such as the plots of one site: a label for
+                each, or the names of the variables that they share. Unless given, those that agree
+                in all the adversary's continuous inputs.
+        """
+        return self._analyst().check(groups)
 
     def plot(self, node: str | None = None) -> "Figure":
         """A node's learned mechanism, with its 95% band and the data; by default the target's."""

@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from acbo_agents.data.copies import FEWEST_COPIES, count_copies
-from acbo_agents.data.rounds import Round, actions_in, as_columns
+from acbo_agents.data.copies import FEWEST_COPIES, without_copies
+from acbo_agents.data.rounds import Round, actions_in, as_columns, require_positive
 from acbo_agents.matching import answered, newly_answered
 from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of, values_of
 
 MOST_ASKED = 1000
+FEWEST_RESULTS = 5  # that a fitted model may choose a trial by
 Action = tuple[int, ...]
 
 
@@ -49,7 +50,18 @@ class History:
     def columns(self) -> dict[str, Floats]:
         return as_columns(self.graph, self.rounds())
 
+    @property
+    def shown(self) -> dict[str, float]:
+        """The codes of the context, by name; empty if none has been shown."""
+        names = self.graph.context
+        if self.context is None:
+            return {}
+        return dict(zip(names, self.graph.from_unit(names, self.context), strict=True))
+
     def add(self, batch: Sequence[Round]) -> None:
+        if any(node.log for node in self.graph.nodes):
+            for turn in batch:
+                require_positive(self.graph.nodes, turn.nodes)
         if batch:
             self.batches.append(batch)
             self.size += len(batch)
@@ -63,12 +75,12 @@ class History:
         self.played = 0
         return rounds
 
-    def copies_in(self, sheet: Sequence[Round]) -> int:
-        """How many rows seem to be fed again. One that was asked for is new, whatever it shows."""
-        if len(sheet) < FEWEST_COPIES:
-            return 0
-        unasked = len(sheet) - len(self._answered_by(self._actions_in(sheet)))
-        return count_copies(self.graph, self.batches, sheet) if unasked >= FEWEST_COPIES else 0
+    def new_in(self, sheet: Sequence[Round]) -> Sequence[Round]:
+        """Less the rows that are fed again. One that was asked for is new, whatever it shows."""
+        unasked = len(sheet) - len(self._answered_by(self._actions_in(sheet))) if sheet else 0
+        if unasked < FEWEST_COPIES:
+            return sheet
+        return without_copies(self.graph, self.batches, sheet)
 
     def count_as_played(self, batch: Sequence[Round], replaced: Sequence[Round] = ()) -> None:
         """The trials that these rounds answer are pending no more.

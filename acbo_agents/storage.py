@@ -36,7 +36,7 @@ from acbo_envs.graph import (
     whole_number,
 )
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 # Version 1 had no such options, and behaved like this.
 _VERSION_1_RULE = {"calibrate": False, "log_weight": "full"}
 _FORMAT = "acbo-agent"

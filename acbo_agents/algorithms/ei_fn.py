@@ -7,6 +7,7 @@ import numpy as np
 
 from acbo_agents.agent import Agent
 from acbo_agents.data.rounds import as_columns, past_moves
+from acbo_agents.history import FEWEST_RESULTS
 from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_agents.options import (
     KernelChoice,
@@ -20,7 +21,6 @@ from acbo_agents.policies import moves as adversary_moves
 from acbo_agents.policies.greedy import draw_best, team_on_best
 from acbo_agents.policies.searched import Searched
 
-FEWEST_RESULTS = 5
 # Hyperparameters are refitted when the rounds have grown by this factor.
 GROWTH = 1.1
 
@@ -30,12 +30,13 @@ class EIFN(Agent):
     """Expected improvement for function networks (Astudillo and Frazier 2021), made to stand noise.
 
     It tries the action whose expected target is likeliest to beat that of the best action so far,
-    and by most. It keeps away from pending trials and from where trials fail. An adversary is
-    taken for chance.
+    and by most. It keeps away from pending trials, from where trials fail, and from where they
+    break a limit. An adversary is taken for chance.
     """
 
     name = "ei-fn"
     uses_context = True
+    _weighs_limits = True
 
     kernel: KernelChoice = "product"
     model: ModelChoice = None
@@ -64,19 +65,18 @@ class EIFN(Agent):
             self._models = {refit: earlier or model, size: model}
         return self._models[size]
 
-    def _acquisition(self) -> ExpectedImprovement | None:
+    def _acquisition(self, ahead: int = 0) -> ExpectedImprovement | None:
+        """For the trial that comes so many after the pending ones."""
         graph = self.graph
         size = self._history.size
         results = sum(math.isfinite(turn.nodes[-1]) for turn in self._history.rounds())
         if results < max(FEWEST_RESULTS, len(graph.actions) + 1, graph.opening_rounds):
             return None
         model = self._model_of(size)
-        if graph.reward.name in model.untaught():
+        taught = model.nodes.keys() - model.untaught()
+        if not taught.issuperset(node.name for node in (graph.reward, *graph.limited)):
             return None
-        shown = {}
-        if self.context is not None:
-            shown = dict(
-                zip(graph.context, graph.from_unit(graph.context, self.context), strict=True)
-            )
-        moves = adversary_moves.given(graph.adversary, past_moves(graph, model.columns), shown)
-        return ExpectedImprovement(model, moves.rows, moves.shares)
+        past = past_moves(graph, model.columns)
+        moves = adversary_moves.given(graph.adversary, past, self._history.shown)
+        trial = size + len(self._history.pending) + ahead
+        return ExpectedImprovement(model, moves.rows, moves.shares, trial)

@@ -1,34 +1,35 @@
 """Answers a user's questions about the rounds so far, by name and in the user's units."""
 
-import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acbo_agents.answers import advice
-from acbo_agents.answers.advice import Recommendation
-from acbo_agents.answers.check import Report, check, outliers
-from acbo_agents.data.arrays import all_pairs
+from acbo_agents.answers import advice, predictions
+from acbo_agents.answers.advice import Advice, Recommendation
+from acbo_agents.answers.check import Finding, Report, findings_in, outliers
+from acbo_agents.answers.extrapolation import beyond_the_rounds
+from acbo_agents.answers.limits import SAFE, Limits
+from acbo_agents.answers.validation import Validation, given_groups, natural_groups
+from acbo_agents.data.logs import rows_of
 from acbo_agents.data.rounds import past_moves
-from acbo_agents.data.translation import code_of, codes_of, number_of
+from acbo_agents.data.translation import code_of
+from acbo_agents.data.types import Row
 from acbo_agents.models.failures import Failures
 from acbo_agents.models.fitted.failures import UNLIKELY, failures_in
-from acbo_agents.models.fitted.forward import Estimate, estimates
+from acbo_agents.models.fitted.forward import THINNING, Estimate
 from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_agents.oracles import views
 from acbo_agents.policies import moves as adversary_moves
 from acbo_agents.policies.space import Space
-from acbo_envs.graph import CausalGraph, Floats, Input
+from acbo_envs.graph import CausalGraph, Floats
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
-
-_UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
 class Analyst:
@@ -39,6 +40,7 @@ class Analyst:
 
     def __init__(self, graph: CausalGraph, columns: Mapping[str, Floats], **options: Any) -> None:
         self._graph = graph
+        self._columns = columns
         self._fit = partial(FittedGraph, columns=columns, **options)
         self._model = self._fit(graph=views.as_measured(graph, columns))
         self._hidden = [node.name for node in graph.nodes if node.name not in self._model.nodes]
@@ -52,8 +54,34 @@ class Analyst:
         return self._model if set(names).isdisjoint(self._hidden) else self._unbridged
 
     @cached_property
-    def report(self) -> Report:
-        return check(self._model, self._hidden)
+    def _findings(self) -> list[Finding]:
+        return findings_in(self._model, self._hidden)
+
+    @cached_property
+    def _validation(self) -> Validation:
+        return Validation(self._model, self._fit, natural_groups(self._graph, self._columns))
+
+    def check(self, groups: Any) -> Report:
+        if groups is None:
+            return Report(self._findings, self._validation)
+        validation = Validation(self._model, self._fit, given_groups(groups, self._columns))
+        return Report(self._findings, validation)
+
+    def limits(self, shown: Mapping[str, float]) -> Limits:
+        """Against the adversary's past moves, given the codes of some of its inputs."""
+        moves = adversary_moves.given(self._graph.adversary, self._past, shown)
+        return Limits(self._model, [moves])
+
+    def unknown_limit(self) -> str | None:
+        """A sentence on a node with a limit that nothing is known of, if there is one."""
+        untaught = self._model.untaught() | {name: name for name in self._hidden}
+        for node in self._graph.limited:
+            if node.name in untaught:
+                return (
+                    f"No round has both {untaught[node.name]!r} and its parents, so nothing is "
+                    f"known of whether {node.name!r} keeps its limit."
+                )
+        return None
 
     def recommend(self, against: str, space: Space, context: Mapping[str, Any]) -> Recommendation:
         graph = self._graph
@@ -66,31 +94,47 @@ class Analyst:
                 f"No round has both {blamed!r} and its parents, so nothing is known of the "
                 "target. Feed such rounds."
             )
-        shown = self._shown(context)
-        advise: Callable[[FittedGraph, Space], Recommendation]
+        if unknown := self.unknown_limit():
+            raise ValueError(f"{unknown} Feed such rounds, or take the limit off.")
+        shown = {p.name: code_of(p, context[p.name]) for p in adversary if p.name in context}
+        advise: Callable[[FittedGraph, Space], Advice]
         if against == "past":
-            advise = partial(
-                advice.against_past, past=adversary_moves.given(adversary, self._past, shown)
-            )
+            past = adversary_moves.given(adversary, self._past, shown)
+            advise = partial(advice.against_past, past=past)
         else:
             worst_first = partial(adversary_moves.worst_first, adversary, self._past, shown)
             advise = partial(advice.against_worst, worst_first=worst_first)
         best = advise(self._model, space)
-        chosen = np.array([codes_of(graph.actions, action) for action, _ in best.strategy])
-        if not self._works(chosen).all():
-            warnings.warn(
-                f"{best.action} looks best, but trials like it gave no value of "
+        if not self._works(best.actions).all():
+            _warn(
+                f"{best.recommendation.action} looks best, but trials like it gave no value of "
                 f"{graph.reward.name!r}, so it is passed over. If they did not fail and were just "
-                "not measured, try it.",
-                stacklevel=3,
+                "not measured, try it."
             )
-            best = advise(self._model, replace(space, wanted=self._works))
-        bearing = {node.name for node in self._model.graph.ancestry()}
-        for finding in self.report.findings:
+            best = advise(self._model, space.narrowed(self._works))
+        for caveat in self._caveats(best):
+            _warn(caveat)
+        return best.recommendation
+
+    def _caveats(self, best: Advice) -> Iterable[str]:
+        graph = self._model.graph
+        judged = [node.name for node in (graph.reward, *graph.limited)]
+        bearing = {node.name for node in graph.ancestry(judged)}
+        for finding in self._findings:
             if finding.node in bearing:
-                warnings.warn(f"This bears on the recommendation. {finding.message}", stacklevel=3)
-        self._warn_if_untried(best.action)
-        return best
+                yield f"This bears on the recommendation. {finding.message}"
+        codes = dict(zip(graph.inputs, [*best.actions.T, *best.moves.T], strict=True))
+        if beyond := beyond_the_rounds(self._model, codes):
+            yield (
+                f"The recommendation lies {beyond}. Its estimate is an extrapolation. Try it "
+                "before you deploy it, or narrow among=."
+            )
+        if (chance := best.recommendation.chance) < SAFE**2:
+            yield (
+                f"The recommendation keeps the limits on {[node.name for node in graph.limited]} "
+                f"with a chance of only {chance:.0%}, and no action is much safer. Gather more "
+                "rounds, or loosen a limit."
+            )
 
     @cached_property
     def _failures(self) -> Failures:
@@ -99,44 +143,41 @@ class Analyst:
     def _works(self, actions: Floats) -> NDArray[np.bool_]:
         return self._failures.chance(actions) > UNLIKELY
 
-    def _warn_if_untried(self, action: Mapping[str, Any]) -> None:
-        parts = self._graph.actions
-        columns = self._model.columns
-        if beyond := [p.name for p in parts if _is_beyond(p, action[p.name], columns[p.name])]:
-            warnings.warn(
-                f"The recommendation lies beyond all values of {beyond} that were tried, so its "
-                "estimate is an extrapolation. Try it before you deploy it, or narrow among=.",
-                stacklevel=4,
-            )
+    def predict(self, values: Row) -> dict[str, Estimate]:
+        _require_known(values.keys(), self._graph.names, "the graph's variables")
+        found, caveats = self._answers([(None, values)], thinning=1)
+        for caveat in caveats:
+            _warn(caveat)
+        return {name: Estimate(*table[0].tolist()) for name, table in found.items()}
 
-    def predict(self, values: Mapping[str, Any]) -> dict[str, Estimate]:
-        graph = self._graph
-        _require_known(values.keys(), graph.names, "the graph's variables")
-        given = {node.name: number_of(node.name, values.get(node.name)) for node in graph.nodes}
-        held = {name: value for name, value in given.items() if not math.isnan(value)}
-        moves = adversary_moves.given(graph.adversary, self._past, self._shown(values))
-        inputs = all_pairs(codes_of(graph.actions, values)[None], moves.rows)
-        model = self._model_with(held)
-        taught = [name for name in model.nodes if name not in model.untaught(list(held))]
-        found = estimates(model, inputs, moves.shares, held, taught, moves.sampling)
-        for name in taught:
-            for finding in outliers(model, model.nodes[name]):
-                warnings.warn(finding.message, stacklevel=3)
-        self._warn_if_cut(model, {name: found[name] for name in found if name not in held})
-        return {name: found.get(name, _UNKNOWN) for name in given}
+    def predict_table(self, table: Any) -> "pd.DataFrame":
+        rows = rows_of(table, self._graph.names)
+        names = {name: None for _, row in rows for name in row}
+        _require_known(names, self._graph.names, "the graph's variables")
+        found, caveats = self._answers(rows, THINNING)
+        for caveat in caveats:
+            _warn(caveat)
+        return predictions.as_table(found, table.index if hasattr(table, "iloc") else None)
 
-    def _warn_if_cut(self, model: FittedGraph, found: Mapping[str, Estimate]) -> None:
-        parents = {parent for node in model.graph.nodes for parent in node.parents}
-        for name in parents & set(found):
-            support = model.nodes[name].support
-            low, high = found[name].interval
-            if high < support.low or low > support.high:
-                warnings.warn(
-                    f"{name!r} is put at {found[name].mean:.3g}, but its children see it within "
-                    f"({support.low:g}, {support.high:g}), where its bounds or its values so far "
-                    "lie. If it can go further, declare wider bounds= for it.",
-                    stacklevel=4,
+    def _answers(
+        self, rows: Sequence[tuple[Any, Row]], thinning: int
+    ) -> tuple[dict[str, Floats], list[str]]:
+        """Each node's table of estimates, NaN where nothing is known, and what to warn of."""
+        found = {node.name: np.full((len(rows), 3), np.nan) for node in self._graph.nodes}
+        caveats = []
+        for questions in predictions.read_questions(self._graph, rows):
+            model = self._model_with(questions.codes)
+            tables = predictions.answers(model, self._past, questions, thinning)
+            for name, table in tables.items():
+                found[name][questions.places] = table
+                caveats += [finding.message for finding in outliers(model, model.nodes[name])]
+                caveats += [] if name in questions.codes else _cut_off(model, name, table)
+            if beyond := beyond_the_rounds(model, questions.codes):
+                caveats.append(
+                    f"This lies {beyond}. The answer is an extrapolation, which levels off. Do not "
+                    "rely on it without rounds from there."
                 )
+        return found, list(dict.fromkeys(caveats))
 
     def plot(self, name: str) -> "Figure":
         from acbo_agents.answers.pictures import mechanism_figure  # imports Matplotlib
@@ -145,22 +186,22 @@ class Analyst:
         model = self._model_with([name])
         return mechanism_figure(model.graph, model.nodes[name])
 
-    def _shown(self, values: Mapping[str, Any]) -> dict[str, float]:
-        parts = self._graph.adversary
-        return {p.name: code_of(p, values[p.name]) for p in parts if p.name in values}
+
+def _cut_off(model: FittedGraph, name: str, table: Floats) -> list[str]:
+    support = model.nodes[name].support
+    mean, std, _ = table.T
+    beyond = mean[(mean + 1.96 * std < support.low) | (mean - 1.96 * std > support.high)]
+    if not (len(beyond) and any(name in node.parents for node in model.graph.nodes)):
+        return []
+    return [
+        f"{name!r} is put at {beyond[0]:.3g}, but its children see it within "
+        f"({support.low:g}, {support.high:g}), where its bounds or its values so far "
+        "lie. If it can go further, declare wider bounds= for it."
+    ]
 
 
-def _is_beyond(part: Input, value: Any, tried: Floats) -> bool:
-    """An untried label, or a number over a tenth of its range away from the span of the tried."""
-    code = code_of(part, value)
-    tried = tried[np.isfinite(tried)]
-    if np.isnan(code):
-        return False
-    if not part.ordered or not len(tried):
-        return code not in tried
-    ends = np.array([*part.range, tried.min(), tried.max(), code])
-    low, high, least, most, place = np.log(ends) if part.log else ends
-    return bool(max(least - place, place - most) > 0.1 * (high - low))
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=4)  # at the user's call of the agent
 
 
 def _require_known(given: Iterable[str], names: list[str], what: str) -> None:

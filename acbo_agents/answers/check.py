@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import bdtr, chdtrc
 
 from acbo_agents.answers.dependence import Dependence, change_point, features_of, normal_scores
+from acbo_agents.answers.validation import HeldOut, Validation
 from acbo_agents.data.arrays import distinct_rows, one_thread
 from acbo_agents.data.rounds import measured
 from acbo_agents.models.encoding import is_label
@@ -26,6 +27,7 @@ MOST_TESTED_ROWS = 10_000  # more are thinned evenly
 WORTH_NOTING = 0.002  # the share of a node's variance that a fault must account for
 LEAST_COVERAGE = 0.85
 LUCK = 8  # rows × the share explained that a fit to pure noise seldom passes
+CLEAR = 2.0  # standard errors
 _TIME = ""  # stands among the variables' names
 
 
@@ -56,7 +58,17 @@ class Report:
     """
 
     findings: list[Finding]
-    _learned: list[FittedNode] = field(compare=False)
+    _validation: Validation = field(compare=False)
+
+    @property
+    def error_with_graph(self) -> float:
+        """The root mean square error of the target in held-out rounds, from their inputs alone."""
+        return self._validation.errors[0]
+
+    @property
+    def error_without_graph(self) -> float:
+        """The same for one model from all the inputs straight to the target."""
+        return self._validation.errors[1]
 
     @property
     def nodes(self) -> "pd.DataFrame":
@@ -64,7 +76,7 @@ class Report:
         share of its variance ``explained``, and the ``coverage`` of a round's 95% interval."""
         import pandas as pd
 
-        rows = {fitted.node.name: _figures(fitted) for fitted in self._learned}
+        rows = {node.name: _figures(node) for node in self._validation.nodes}
         columns = ["rows", "error", "explained", "coverage"]
         return pd.DataFrame(rows.values(), list(rows), columns).rename_axis("node")
 
@@ -72,21 +84,36 @@ class Report:
         """Held-out predictions against measurements, with a panel per learned node."""
         from acbo_agents.answers.pictures import held_out_figure  # imports Matplotlib
 
-        return held_out_figure(self._learned)
+        return held_out_figure(self._validation.nodes)
 
     def __repr__(self) -> str:
+        nodes = self.nodes
         formats = {"error": "{:.3g}", "explained": "{:.0%}", "coverage": "{:.0%}"}
-        table = self.nodes.reset_index().to_string(
+        table = nodes.reset_index().to_string(
             index=False, na_rep="-", formatters={n: text.format for n, text in formats.items()}
         )
         lines = [f"{finding.kind}: {finding.message}" for finding in self.findings]
-        if few := [f.node.name for f in self._learned if 0 < len(f.rows) < FEWEST_ROWS]:
+        if few := [name for name, rows in nodes["rows"].items() if 0 < rows < FEWEST_ROWS]:
             lines.append(f"{few} cannot be checked with under {FEWEST_ROWS} rows.")
+        lines = [*self._verdict(), *(lines or ["No findings."])]
         wrapped = [textwrap.fill(line, 80, subsequent_indent="  ") for line in lines]
-        return "\n".join([*[table, ""] * bool(self._learned), *(wrapped or ["No findings."])])
+        return "\n".join([*[table, ""] * bool(len(nodes)), *wrapped])
+
+    def _verdict(self) -> Iterator[str]:
+        validation = self._validation
+        if validation.is_grouped:
+            yield f"Rows are held out in {validation.groups.max() + 1:,} groups."
+        if len(validation.model.nodes) > 1 and not np.isnan(self.error_with_graph):
+            lead = validation.lead
+            verdict = "helps" if lead > 0 else "hurts"
+            yield (
+                f"The graph {verdict if abs(lead) > CLEAR else 'makes no clear difference'}: from "
+                f"the inputs alone, {validation.model.graph.reward.name!r} has an error of "
+                f"{self.error_with_graph:.3g} with it, and {self.error_without_graph:.3g} without."
+            )
 
 
-def check(model: FittedGraph, bridged: Sequence[str] = ()) -> Report:
+def findings_in(model: FittedGraph, bridged: Sequence[str] = ()) -> list[Finding]:
     """``bridged`` names the hidden nodes that the model's graph goes without."""
     suspects = _suspects(model.graph)
     level = FALSE_ALARM / sum(map(len, suspects.values()))
@@ -99,18 +126,16 @@ def check(model: FittedGraph, bridged: Sequence[str] = ()) -> Report:
             elif len(fitted.rows) >= FEWEST_ROWS:
                 cause = _unexplained(model, fitted, suspects[name], level)
                 findings += [cause] if cause else _poor_fit(model, fitted, level)
-    findings += map(_bridged, bridged)
-    return Report(findings, [f for f in model.nodes.values() if not f.node.mechanism])
+    return [*findings, *map(_bridged, bridged)]
 
 
-def _figures(fitted: FittedNode) -> tuple[int, float, float, float]:
-    if not len(fitted.rows):
+def _figures(node: HeldOut) -> tuple[int, float, float, float]:
+    if not len(node.values):
         return 0, np.nan, np.nan, np.nan
-    squares = np.mean((fitted.values - fitted.held_out) ** 2)
-    variance = fitted.values.var()
-    explained = 1 - squares / variance if np.ptp(fitted.values) else np.nan
-    coverage = np.mean(np.abs(fitted.errors) <= 1.96)
-    return len(fitted.rows), float(np.sqrt(squares)), float(explained), float(coverage)
+    squares = np.mean((node.values - node.predicted) ** 2)
+    explained = 1 - squares / node.values.var() if np.ptp(node.values) else np.nan
+    coverage = np.mean(np.abs(node.errors) <= 1.96)
+    return len(node.values), float(np.sqrt(squares)), float(explained), float(coverage)
 
 
 def outliers(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]:
@@ -219,7 +244,7 @@ def _drift(name: str, row: int) -> Finding:
 
 def _poor_fit(model: FittedGraph, fitted: FittedNode, level: float) -> Iterator[Finding]:
     node = fitted.node
-    rows, error, explained, coverage = _figures(fitted)
+    rows, error, explained, coverage = _figures(HeldOut.by_row(fitted))
     if explained > 1 - WORTH_NOTING:
         return
     overconfident = bdtr(round(coverage * rows), rows, LEAST_COVERAGE) < level

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from acbo_agents.answers.validation import HeldOut
 from acbo_agents.models.fitted.node import WORLDS, FittedNode
 from acbo_agents.models.noise import gaussian_atoms
 from acbo_envs.graph import CausalGraph, Floats, Input
@@ -20,17 +21,17 @@ _BAND = 1.96
 _MOST_DOTS = 3000
 
 
-def held_out_figure(nodes: Sequence[FittedNode]) -> Figure:
+def held_out_figure(nodes: Sequence[HeldOut]) -> Figure:
     """A panel per node, in which a good fit lies along the diagonal."""
-    if not (nodes := [fitted for fitted in nodes if len(fitted.rows)][:MOST_PANELS]):
+    if not (nodes := [node for node in nodes if len(node.values)][:MOST_PANELS]):
         raise ValueError("No learned node has been measured yet; feed or tell some rounds.")
     figure = _panels(len(nodes), share_y=False)
-    for axes, fitted in zip(figure.axes, nodes, strict=True):
-        some = _some(len(fitted.rows))
-        _draw_data(axes, fitted.held_out[some], fitted.values[some], "a round")
-        middle = float(np.median(fitted.values))
+    for axes, node in zip(figure.axes, nodes, strict=True):
+        some = _some(len(node.values))
+        _draw_data(axes, node.predicted[some], node.values[some], "a round")
+        middle = float(np.median(node.values))
         axes.axline((middle, middle), slope=1, color=_LINE, label="a perfect prediction")
-        axes.set_title(fitted.node.name, parse_math=False)
+        axes.set_title(node.name, parse_math=False)
         axes.set(xlabel="predicted without that round", ylabel="measured")
     figure.suptitle("Held-out predictions")
     return _with_legend(figure)

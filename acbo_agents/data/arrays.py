@@ -73,7 +73,11 @@ def hashed_sample(rows: Floats, count: int) -> Ints:
     """Indices of at most ``count`` rows, as if at random, but whatever order they come in."""
     if len(rows) <= count:
         return np.arange(len(rows))
-    return np.argsort(np.sin(row_keys(rows) * 1e4) * 1e4 % 1, kind="stable")[:count]
+    return hashed_order(rows)[:count]
+
+
+def hashed_order(rows: Floats) -> Ints:
+    return np.argsort(np.sin(row_keys(rows) * 1e4) * 1e4 % 1, kind="stable")
 
 
 @cache

@@ -22,14 +22,14 @@ def row_numbers(rows: Floats) -> Ints:
     return distinct_rows(np.ldexp(np.round(np.ldexp(mantissas, _BITS)), exponents - _BITS))[1]
 
 
-def count_copies(
+def without_copies(
     graph: CausalGraph, earlier: Sequence[Sequence[Round]], sheet: Sequence[Round]
-) -> int:
-    """How many of the sheet's rows the earlier batches hold; 0 if chance can explain that."""
+) -> Sequence[Round]:
+    """The sheet less the rows that the earlier batches hold, unless chance can explain those."""
     rounds = [turn for batch in earlier for turn in batch]
     size = len(rounds)
     if size < FEWEST_COPIES or all(node.noise == 0 for node in graph.nodes):
-        return 0
+        return sheet
     table = np.column_stack(list(as_columns(graph, [*rounds, *sheet]).values()))
     rows = row_numbers(table)
     inputs = row_numbers(table[:, : len(graph.inputs)])
@@ -41,7 +41,15 @@ def count_copies(
     in_order = min(_chance_of_lining_up(each, new, tie) for each in sheets) * len(sheets)
     revisited = old[np.isin(inputs[:size], inputs[size:])]
     in_any_order = _chance_of_recurring(old, new) if _nearly_all_in(revisited, new) else 1.0
-    return int(np.isin(new, old).sum()) if min(in_order, in_any_order) < CHANCE else 0
+    if min(in_order, in_any_order) >= CHANCE:
+        return sheet
+    unmatched = np.bincount(old, minlength=rows.max() + 1)
+    fresh = []
+    for turn, number in zip(sheet, new, strict=True):
+        unmatched[number] -= 1
+        if unmatched[number] < 0:
+            fresh.append(turn)
+    return fresh
 
 
 def _chance_of_lining_up(old: Ints, new: Ints, tie: float) -> float:

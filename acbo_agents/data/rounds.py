@@ -54,9 +54,12 @@ def actions_in(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
 
 
 def best_first(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
-    """The same in order of how well the target turned out."""
+    """The same in order of how well the target turned out. Rounds that broke a limit come last."""
     outcome = columns[graph.reward.name]
-    order = np.argsort(outcome if graph.minimize else -outcome, kind="stable")
+    broken = np.zeros(len(outcome), dtype=bool)
+    for node in graph.limited:
+        broken |= (columns[node.name] < node.limits[0]) | (columns[node.name] > node.limits[1])
+    order = np.lexsort([outcome if graph.minimize else -outcome, broken])
     return actions_in(graph, {name: column[order] for name, column in columns.items()})
 
 
@@ -95,6 +98,16 @@ def with_success(
     values = {part.name: columns[part.name] for part in actions}
     outcomes = CausalGraph(actions=actions, nodes=[Node(SUCCESS, list(values), bounds=(0, 1))])
     return outcomes, values | {SUCCESS: 1.0 * ~np.isnan(columns[graph.reward.name])}
+
+
+def require_positive(nodes: Sequence[Node], values: Any) -> None:
+    """Of one round's values, those of the nodes with ``log=True``."""
+    for node, value in zip(nodes, values, strict=True):
+        if node.log and value <= 0:
+            raise ValueError(
+                f"{node.name!r} has log=True, so it must be above 0; got {value:g}. Correct the "
+                "value, or take log=True off."
+            )
 
 
 def numbers(values: Any, what: str, length: int | None = None) -> Floats:

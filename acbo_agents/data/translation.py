@@ -13,7 +13,7 @@ import numpy as np
 from acbo_agents.data import known
 from acbo_agents.data.headings import check_headings
 from acbo_agents.data.logs import Row, rows_of, where
-from acbo_agents.data.rounds import DROPPED, Round, measured
+from acbo_agents.data.rounds import DROPPED, Round, measured, require_positive
 from acbo_envs.graph import (
     CausalGraph,
     Floats,
@@ -63,7 +63,9 @@ def read_rounds(
     for label, row in rows:
         try:
             inputs = [coder(row.get(name)) for name, coder in coders.items()]
-            table.append(inputs + [number_of(n.name, row.get(n.name)) for n in graph.nodes])
+            outcomes = [number_of(node.name, row.get(node.name)) for node in graph.nodes]
+            require_positive(graph.nodes, outcomes)
+            table.append(inputs + outcomes)
             extras.append(details(row))
         except ValueError as error:
             raise ValueError(f"{where(label)}{error}") from None
@@ -86,10 +88,10 @@ def read_rounds(
 
 
 def _is_empty(row: Row) -> bool:
-    return all(map(_is_blank, dict(row).values()))
+    return all(map(is_blank, dict(row).values()))
 
 
-def _is_blank(value: Any) -> bool:
+def is_blank(value: Any) -> bool:
     if isinstance(value, str):
         return not value.strip()
     if isinstance(value, float | np.floating):
@@ -101,7 +103,7 @@ def number_of(name: str, value: Any) -> float:
     """NaN if the value is blank."""
     if type(value) is float and math.isfinite(value):
         return value
-    if _is_blank(value):
+    if is_blank(value):
         return math.nan
     try:
         number = np.array(value, dtype=float).item()
@@ -129,7 +131,7 @@ def _logged_code(part: Input, stored: bool, value: Any) -> float:
 
 def code_of(part: Input, value: Any) -> float:
     """The code of any value that the input can have had, between its levels or beyond them."""
-    if part.labelled and not _is_blank(value):
+    if part.labelled and not is_blank(value):
         if (code := listed_code(part, value)) is None:
             raise _not_a_level(part, value)
         return code

@@ -1,6 +1,7 @@
 """Inputs of every kind as columns on the unit cube, where distance means difference."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from acbo_agents.models.scales import Scales
 from acbo_envs.graph import CausalGraph, Floats, Input, Node, to_unit
 
 FEW_LEVELS = 12
+MOST_AXES = 32  # that ``embed`` gives to one unordered input
 
 
 def is_plain(part: Input) -> bool:
@@ -34,11 +36,21 @@ def embed(inputs: Sequence[Input], rows: Floats) -> Floats:
     """Rows of codes as points. An input with no declared range is scaled by that of the rows."""
     columns = [np.zeros(len(rows))]
     for part, codes in zip(inputs, rows.T, strict=True):
+        if not part.ordered and len(part.values) > MOST_AXES:
+            columns += list(_directions(len(part.values))[part.nearest_level(codes)].T)
+            continue
         declared = part.values or part.bounds or np.isnan(codes).all()
         ends = part.range if declared else (np.nanmin(codes), np.nanmax(codes))
         warp = np.log if part.log else np.asarray
         columns += columns_of(part, codes, to_unit(warp(codes), warp(ends)))
     return np.column_stack(columns)
+
+
+@cache
+def _directions(count: int) -> Floats:
+    """Random unit vectors lie about as far apart as axes do (Johnson and Lindenstrauss 1984)."""
+    vectors = np.random.default_rng(0).standard_normal((count, MOST_AXES))
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
 class Encoding:

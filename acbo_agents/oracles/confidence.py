@@ -56,8 +56,8 @@ class Confidence:
         model: ModelFactory | None = None,
         calibrate: bool = True,
     ) -> None:
-        self._negates = graph.minimize
-        graph = views.maximising(graph)
+        self._declared = graph
+        graph = views.maximising(views.in_logs(graph))
         self.graph = graph
         self._beta = _checked_beta(beta)
         self._oracle = _checked_oracle(oracle)
@@ -93,7 +93,8 @@ class Confidence:
 
     def learn(self, values: Mapping[str, Floats], *, own: bool = True) -> None:
         """Add rounds, given as one array per variable. ``own`` is as in ``Round``."""
-        if self._negates:
+        values = views.with_logs(self._declared, values)
+        if self._declared.minimize:
             values = {**values, self.graph.reward.name: -values[self.graph.reward.name]}
         changed = self.mechanisms.learn(values, own)
         if self._direct:
@@ -162,10 +163,15 @@ class Confidence:
         plausible = self._plausible()
         values = dict(inputs)
         count = len(next(iter(inputs.values())))
-        for node in self.graph.nodes:
+        *others, reward = self.graph.nodes
+        width = np.zeros(count)
+        for node in others:
             parents = np.reshape([values[name] for name in node.parents], (-1, count)).T
             values[node.name], width = plausible.band(node, parents)
-        return np.array([values[self.graph.reward.name], width])
+        parents = np.reshape([values[name] for name in reward.parents], (-1, count)).T
+        centre, own_width = plausible.band(reward, parents)
+        # A reward that is learned in logs has the width of its logarithm as a share of itself.
+        return np.array([centre, np.abs(centre) * width if reward.mechanism else own_width])
 
     def _most_reward(self, plausible: Plausible) -> float:
         top = self.mechanisms.scales.limits(self.graph.reward.name)[1]

@@ -8,7 +8,15 @@ from scipy.special import erfcx, logsumexp
 from acbo_agents.data.arrays import among_rows, distinct_rows
 from acbo_agents.data.rounds import actions_in, best_first
 from acbo_agents.models.fitted.failures import UNLIKELY, failures_in
-from acbo_agents.models.fitted.forward import target_by_world, total_std, work_per_particle
+from acbo_agents.models.fitted.feasibility import log_feasibility
+from acbo_agents.models.fitted.forward import (
+    BLUR,
+    THINNING,
+    estimates,
+    target_by_world,
+    total_std,
+    work_per_particle,
+)
 from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_envs.graph import Floats
 
@@ -18,10 +26,9 @@ MOST_INCUMBENTS = 100  # the best trials, among which the model looks for the be
 FEWEST_TRIED = 300  # actions that a search scores
 MOST_TRIED = 1500
 WORK = 2e7  # about the kernel entries that a search takes
-# Few worlds leave gaps between them, so each is blurred by this share of their spread.
-BLUR = 0.05
 # In turn, what an improvement must exceed, in standard deviations of the results. Without any, a
-# small sure gain wins every time, and the search stays on its first hill.
+# small sure gain wins every time, and the search stays on its first hill. A list has no endless
+# small gains, and gets none.
 MARGINS = (0.0, 0.5)
 _FURTHEST = 1e4  # standard deviations; no score is below minus half its square
 _LAST = 1e9
@@ -31,14 +38,16 @@ class ExpectedImprovement:
     """The logarithm of how far an action's expected target may beat the best tried action's.
 
     Under noise it is augmented EI (Huang et al. 2006), which discounts a trial that would be lost
-    in that noise. It is weighed by the chance that the trial succeeds (Gelbart et al. 2014).
-    Trials cycle through margins, as in Jones (2001).
+    in that noise. It is weighed by the chances that the trial succeeds and that it keeps the
+    limits. Until a tried action does, only those chances count (Gelbart et al. 2014). Trials cycle
+    through margins, as in Jones (2001).
 
     Args:
         moves, shares: The adversary's, which are averaged over.
+        trial: How many trials came before this one, finished or not.
     """
 
-    def __init__(self, model: FittedGraph, moves: Floats, shares: Floats) -> None:
+    def __init__(self, model: FittedGraph, moves: Floats, shares: Floats, trial: int) -> None:
         graph = model.graph
         self._model = model
         self._moves = moves
@@ -57,22 +66,31 @@ class ExpectedImprovement:
         self._tried = tried[distinct_rows(tried)[0]]
         leading = best_first(graph, model.given)
         leading = leading[among_rows(leading, self._tried)][:MOST_INCUMBENTS]
-        self._best = self._by_world(leading)[0].mean(axis=0).max()
-        if not graph.enumerable:  # a list has no endless small gains
-            self._best += MARGINS[len(results) % len(MARGINS)] * target.values.std()
-        self._noise = target.fit.noise.std * (abs(self._best) if target.fit.sign else 1)
+        feasible = log_feasibility(model, leading, moves, shares) > math.log(UNLIKELY)
+        self._has_incumbent = feasible.any()
+        means = np.where(feasible, self._by_world(leading)[0].mean(axis=0), -np.inf)
+        self._best = means.max() if self._has_incumbent else 0.0
+        margin = 0.0 if graph.enumerable else MARGINS[trial % len(MARGINS)]
+        self._best += margin * target.values.std()
+        self._noise = _noise_at(model, leading[means.argmax()], moves[shares.argmax()])
         self._may_repeat = len(moves) > 1 or _is_known_to_be_noisy(model)
 
     def __call__(self, actions: Floats) -> Floats:
+        chance = self._failures.chance(actions)
+        score = np.log(np.maximum(chance, 1e-12))
+        score += log_feasibility(self._model, actions, self._moves, self._shares).clip(-_LAST / 4)
+        if self._has_incumbent:
+            score += self._log_improvement(actions)
+        pointless = among_rows(actions, self._tried) & (not self._may_repeat)
+        return score - _LAST * (pointless + 2.0 * (chance <= UNLIKELY))
+
+    def _log_improvement(self, actions: Floats) -> Floats:
         mean, doubt = self._by_world(actions)
         unknown = total_std(mean, doubt)
         doubt = np.hypot(doubt, BLUR * mean.std(axis=0)) + 1e-12 * (abs(self._best) or 1)
         gain = logsumexp(np.log(doubt) + log_excess((mean - self._best) / doubt), axis=0)
         heard = 1 - self._noise / (np.hypot(unknown, self._noise) + 1e-300)
-        chance = self._failures.chance(actions)
-        score = gain + np.log(np.maximum(heard, 1e-12) * np.maximum(chance, 1e-12))
-        pointless = among_rows(actions, self._tried) & (not self._may_repeat)
-        return score - _LAST * (pointless + 2.0 * (chance <= UNLIKELY))
+        return gain + np.log(np.maximum(heard, 1e-12))
 
     def _by_world(self, actions: Floats) -> tuple[Floats, Floats]:
         mean, doubt = target_by_world(
@@ -87,6 +105,13 @@ def log_excess(z: Floats) -> Floats:
     below = np.log1p(-size * math.sqrt(math.pi / 2) * erfcx(size / math.sqrt(2)))
     below -= (size**2 + math.log(2 * math.pi)) / 2
     return np.where(z > 0, np.log(np.abs(z) + np.exp(below)), below)
+
+
+def _noise_at(model: FittedGraph, action: Floats, move: Floats) -> float:
+    """How far the target scatters, by its own noise and that of its ancestors."""
+    name = model.graph.reward.name
+    found = estimates(model, action[None], move[None], np.ones(1), {}, [name], thinning=THINNING)
+    return found[name].item(2)
 
 
 def _is_known_to_be_noisy(model: FittedGraph) -> bool:

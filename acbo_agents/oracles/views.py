@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from acbo_agents.data.hidden import Coverage
 from acbo_envs.graph import CausalGraph, Floats, Input, Node
 
@@ -91,6 +93,47 @@ def _past_hidden_parents(graph: CausalGraph, node: Node, hidden: Mapping[str, No
         mechanism=None,
         monotone=False,
     )
+
+
+def in_logs(graph: CausalGraph) -> CausalGraph:
+    """A learned node with ``log=True`` becomes the known exponential of a learned logarithm.
+
+    Its learned children see that logarithm, unless the node can be set. Limits are taken off, since
+    the bounds are on the target alone.
+    """
+    if not any(node.log or node.limited for node in graph.nodes):
+        return graph
+    logged = [node.name for node in graph.nodes if node.log and not node.mechanism]
+    seen_as = {name: log_name(name) for name in logged if name not in graph.setters}
+    nodes = []
+    for declared in graph.nodes:
+        node = replace(declared, log=False, at_most=None, at_least=None)
+        if not node.mechanism:
+            node = replace(node, parents=[seen_as.get(name, name) for name in node.parents])
+        if node.name in logged:
+            bounds = tuple(np.log(node.bounds)) if node.bounds and node.bounds[0] > 0 else None
+            nodes.append(Node(log_name(node.name), node.parents, bounds=bounds, noise=node.noise))
+            node = replace(
+                node, parents=[log_name(node.name)], noise=0, mechanism=np.exp, monotone=True
+            )
+        nodes.append(node)
+    return graph.changed(nodes=nodes)
+
+
+def log_name(name: str) -> str:
+    return f"log({name})"
+
+
+def with_logs(graph: CausalGraph, columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Rounds of ``graph``, with the further nodes of ``in_logs``."""
+    logs = {
+        log_name(node.name): np.where(
+            graph.left_alone(node, columns), np.log(columns[node.name]), np.nan
+        )
+        for node in graph.nodes
+        if node.log
+    }
+    return {**columns, **logs}
 
 
 def maximising(graph: CausalGraph) -> CausalGraph:

@@ -37,6 +37,7 @@ def draw_distinct(team: Team, count: int, space: Space, rng: np.random.Generator
     while True:
         levels = _without_replacement(groups, width, len(space.axes), rng)
         rows = distinct(space.minimal(np.column_stack(values_of(space.graph.actions, levels))))
+        rows = rows[space.wanted(rows)] if space.wanted else rows
         if len(rows) >= count or len(levels) < width:
             return enough(rows, count)
         width *= 4

@@ -13,7 +13,7 @@ from acbo_agents.history import History
 from acbo_agents.models.encoding import embed
 from acbo_agents.policies.draws import SAMPLED, SAMPLED_FOR_EACH, spacing, spread
 from acbo_agents.policies.search import ranked
-from acbo_agents.policies.space import Space
+from acbo_agents.policies.space import Space, distinct
 from acbo_agents.policies.team import Team
 from acbo_agents.policies.weights import Weights
 from acbo_envs.graph import Floats, levels_of
@@ -26,7 +26,8 @@ class Acquisition(Protocol):
         """The worth of each row as the next trial."""
 
 
-CurrentAcquisition = Callable[[], Acquisition | None]  # None while too little is known
+# For the trial that comes so many after the pending ones. None while too little is known.
+CurrentAcquisition = Callable[[int], Acquisition | None]
 
 
 def team_on_best(
@@ -34,7 +35,7 @@ def team_on_best(
 ) -> Team:
     """All weight on the best trial, among all actions if they can be listed."""
     graph = history.graph
-    best = levels_of(graph.actions, _best_trials(history, current(), 1, space, fork(rng)))
+    best = levels_of(graph.actions, _best_trials(history, current, 1, space, fork(rng)))
     team = Team(graph, "all", Weights, graph.joint_actions if graph.enumerable else best)
     team.weights[0].keep_to_best(1.0 * same_rows(team.choices[0], best))
     return team
@@ -47,23 +48,31 @@ def draw_best(
     space: Space,
     rng: np.random.Generator,
 ) -> Floats:
-    trials = _best_trials(history, current(), count, space, fork(rng))
+    trials = _best_trials(history, current, count, space, fork(rng))
     rng.random()  # so that the next search is another
     return trials
 
 
 def _best_trials(
-    history: History, score: Acquisition | None, count: int, space: Space, rng: np.random.Generator
+    history: History,
+    current: CurrentAcquisition,
+    count: int,
+    space: Space,
+    rng: np.random.Generator,
 ) -> Floats:
     """They keep away from each other and from the pending ones."""
     needed = count + len(history.pending)
     starts = best_first(history.graph, history.columns()) if history.size else space.nothing
-    if score is None:
+    # Every second trial has another acquisition, so a batch takes from both rankings in turn.
+    scores = [score for ahead in range(min(count, 2)) if (score := current(ahead))]
+    if scores:
+        least_effort = 2 * SAMPLED_FOR_EACH * needed
+        pools = [ranked(s, space, starts, max(s.effort, least_effort), rng) for s in scores]
+        ranks = np.concatenate([np.arange(len(pool)) for pool in pools])
+        pool = distinct(np.vstack(pools)[ranks.argsort(kind="stable")])
+    else:
         pool = space.sample(max(SAMPLED, SAMPLED_FOR_EACH * needed), rng)
         pool = _furthest_first(space, pool, starts)
-    else:
-        effort = max(score.effort, 2 * SAMPLED_FOR_EACH * needed)
-        pool = ranked(score, space, starts, effort, rng)
     away = replace(space, taken=tuple(history.pending), apart=spacing(space, needed))
     return spread(pool, count, away)
 

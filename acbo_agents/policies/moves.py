@@ -30,6 +30,9 @@ class Moves:
     sampling: float = 0.0
 
 
+NO_MOVES = Moves(np.empty((1, 0)), np.ones(1))  # for rows that hold all the inputs themselves
+
+
 def given(inputs: Sequence[Input], past: Floats, shown: Mapping[str, float]) -> Moves:
     """The past moves that came with values like the ``shown`` ones, which replace theirs."""
     if len(shown) == len(inputs):

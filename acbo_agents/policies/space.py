@@ -1,7 +1,7 @@
 """The actions that may be chosen, where they are too many to list. Actions are rows of codes."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -52,6 +52,9 @@ class Space:
             for part in graph.actions
         ]
         return cls(graph, tuple(axes))
+
+    def narrowed(self, wanted: Callable[[Floats], NDArray[np.bool_]]) -> "Space":
+        return replace(self, wanted=wanted)
 
     def holds(self, component: int, codes: Floats) -> NDArray[np.bool_]:
         """Which codes one component may take."""
@@ -188,10 +191,12 @@ def distinct(rows: Floats) -> Floats:
 
 
 def _idle(graph: CausalGraph, rows: Floats) -> NDArray[np.bool_]:
-    """Which components could be None, and have no path to the target but through a set node."""
+    """Which components could be None, and reach the target or a limit only through a set node."""
     applied = dict(zip(graph.inputs, ~np.isnan(rows.T), strict=False))
     reaches = dict.fromkeys(graph.names, np.zeros(len(rows), dtype=bool))
-    reaches[graph.reward.name] = np.ones(len(rows), dtype=bool)
+    reaches |= {
+        node.name: np.ones(len(rows), dtype=bool) for node in (graph.reward, *graph.limited)
+    }
     for node in reversed(graph.causal_order):
         through = reaches[node.name]
         if setter := graph.setters.get(node.name):

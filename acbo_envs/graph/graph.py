@@ -35,7 +35,8 @@ class CausalGraph:
         nodes: In any order; they are kept with parents first, and the target last.
         actions: The agent's action components.
         adversary: The inputs that the agent does not control.
-        target: The node to optimise. Unless given, the last-listed node that has no child.
+        target: The node to optimise. Unless given, the last-listed node that has no child, and if
+            possible no limit.
         minimize: Whether less of the target is better.
         context: Names of the adversary's inputs that are shown before the agent acts.
         max_interventions: At most this many action components may intervene at once. One that can
@@ -116,7 +117,9 @@ class CausalGraph:
             if self.target not in names:
                 raise ValueError(f"The target {self.target!r} is no node. Choose from {names}.")
             return self.target
-        *others, last = leaves(self.nodes)
+        childless = leaves(self.nodes)
+        free = [node.name for node in self.nodes if node.name in childless and not node.limited]
+        *others, last = free or childless
         if others:
             warnings.warn(
                 f"The graph has several nodes without a child, {[*others, last]}, and {last!r} is "
@@ -135,6 +138,12 @@ class CausalGraph:
                 )
             if part.sets is not None and self.setters[part.sets] is not part:
                 raise ValueError(f"Several inputs set {part.sets!r}. Join them into one.")
+        for node in self.nodes:
+            if node.log and node.name in self.setters and self.setters[node.name].range[0] <= 0:
+                raise ValueError(
+                    f"Node {node.name!r} has log=True, so {self.setters[node.name].name!r} must "
+                    "set it to values above 0. Raise that input's values or bounds."
+                )
 
     def changed(self, **changes: Any) -> "CausalGraph":
         """Like ``dataclasses.replace``, but the target stays the same node."""
@@ -156,6 +165,11 @@ class CausalGraph:
     def reward(self) -> Node:
         """The target."""
         return self.nodes[-1]
+
+    @cached_property
+    def limited(self) -> tuple[Node, ...]:
+        """The nodes that have ``at_most`` or ``at_least``."""
+        return tuple(node for node in self.nodes if node.limited)
 
     @cached_property
     def causal_order(self) -> tuple[Node, ...]:

@@ -100,10 +100,22 @@ class Input:
     def nearest_level(self, codes: ArrayLike) -> Ints:
         """The index of the level nearest each code."""
         codes = np.asarray(codes, dtype=float)
-        distinct, position = np.unique(codes, return_inverse=True)
-        gaps = np.nan_to_num(np.abs(distinct[:, None] - self.codes), nan=np.inf)
-        gaps[np.isnan(distinct[:, None]) & np.isnan(self.codes)] = 0
-        return gaps.argmin(axis=-1)[position.reshape(codes.shape)]
+        levels, places = self._sorted_levels
+        blank = np.isnan(self.codes).argmax()
+        if not len(levels):
+            return np.full(codes.shape, blank)
+        above = levels.searchsorted(codes).clip(max=len(levels) - 1)
+        below = (above - 1).clip(min=0)
+        up = np.abs(levels[above] - codes)
+        down = np.abs(levels[below] - codes)
+        rises = (up < down) | ((up == down) & (places[above] < places[below]))
+        return np.where(np.isnan(codes), blank, places[np.where(rises, above, below)])
+
+    @cached_property
+    def _sorted_levels(self) -> tuple[Floats, Ints]:
+        """The distinct codes other than None's, and the first level that has each."""
+        codes, places = np.unique(self.codes, return_index=True)
+        return codes[~np.isnan(codes)], places[~np.isnan(codes)]
 
     def value_of(self, code: float) -> Level:
         """The value that a code stands for, as it was declared."""

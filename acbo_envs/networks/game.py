@@ -55,7 +55,7 @@ class Game:
         noise: Mapping[str, Callable[..., Any]] | None = None,
         best: Mapping[str, Level] | None = None,
     ) -> None:
-        self.declared = graph
+        self.declared = _unlimited(graph)
         self.mechanisms = _all_mechanisms(graph, mechanisms or {})
         self.noise = {name: Elementwise.of(f, name) for name, f in (noise or {}).items()}
         self.noisy = [node.name for node in graph.nodes if node.noise or node.name in self.noise]
@@ -221,6 +221,7 @@ class Game:
                 noise=scale,
                 mechanism=node.mechanism and _Scaled(node.mechanism, parent_ends, ends),
                 monotone=node.monotone and not flipped,
+                log=False,
                 scaled_from=ends,
             )
             nodes.append(scaled)
@@ -248,7 +249,7 @@ class TableGame(Game):
                 f"A game from a table needs levels, and {ranges} list none. Give each the values "
                 "that were measured, as in Input(name, sorted(set(frame[name])))."
             )
-        self.declared = graph
+        self.declared = _unlimited(graph)
         self.mechanisms = {node.name: node.mechanism for node in graph.nodes if node.mechanism}
         self.noise = {}
         self.noisy = []
@@ -287,6 +288,15 @@ class TableGame(Game):
     def draw(self, row: int, column: int, rng: np.random.Generator) -> Floats:
         """One of the cell's rows, whole."""
         return self.replicates.draw(row * len(self.adversary_actions) + column, rng)
+
+
+def _unlimited(graph: CausalGraph) -> CausalGraph:
+    if limited := [node.name for node in graph.limited]:
+        raise ValueError(
+            f"A Game's reward and regret know no limits on outcomes, and {limited} have one. Take "
+            "at_most= and at_least= off, and give them to the agent's own graph."
+        )
+    return graph
 
 
 class RegisteredGame(str):

@@ -56,8 +56,7 @@ def errors(name: str) -> None:
         agent = fed(one_node(log_of(name)), train)
         outcome = train.columns[-1]
         took = seconds(agent.check)
-        rows = test.iloc[:, :-1].to_dict("records")
-        error = rmse([agent.predict(row)[outcome].mean for row in rows], test)
+        error = rmse(agent.predict(test.iloc[:, :-1])[outcome, "mean"], test)
         print(name, len(train), error, f"{took:.1f} s", sep=" | ", flush=True)
 
 

@@ -146,8 +146,8 @@ class FittedGraph:
             fit, kept = self._screened(regression, node, inputs, values, sign=int(node.log))
             return encoding, fit, kept
         data = kernel, inputs, values, node.noise, encoding.labels
-        if (old := self._earlier.get(node.name)) and (fit := refreshed(old.fit, *data)):
-            return encoding, fit, everything
+        if (old := self._earlier.get(node.name)) and (again := refreshed(old.fit, *data)):
+            return encoding, again, everything
         return encoding, *fit_gps(*data, self._screen, node.log)
 
     def _screened(

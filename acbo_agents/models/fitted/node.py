@@ -94,12 +94,14 @@ class FittedNode:
     def _on_fits_scale(self, values: Floats) -> Floats:
         return np.log(np.maximum(self.fit.sign * values, 1e-300)) if self.fit.sign else values
 
-    def errors_of(self, parents: Floats, values: Floats) -> Floats:
-        """The same for other rounds, less the sign."""
-        mean, std, size, pool = self._moments(list(parents.T[:, None, :, None]), 1)
-        spread = np.hypot(std, size * np.sqrt(self.fit.noise.variances[pool]))
-        errors = np.abs(self._on_fits_scale(values) - mean.ravel())
-        return errors / (spread.ravel() + 1e-300)
+    def tested_on(self, parents: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """``held_out`` and ``errors`` for rounds that it was not fitted to."""
+        moments = self._moments(list(parents.T[:, None, :, None]), 1)
+        mean, std, size = (part.ravel() for part in moments[:3])
+        pool = moments.pool.ravel()
+        spread = np.hypot(std, size * np.sqrt(self.fit.noise.variances[pool])) + 1e-300
+        errors = (self.fit.sign or 1) * (self._on_fits_scale(values) - mean) / spread
+        return self._expected(mean, self._atoms(1)[1][0, pool]) + np.zeros(len(values)), errors
 
     def run(
         self, parents: Sequence[Floats], errors: Floats, chances: Floats | None = None

@@ -61,14 +61,19 @@ class Support:
             level = level + (chances > below)
         return levels[level]
 
-    def between(self, limit: float, upper: bool) -> float:
-        """The same limit, moved halfway to the first value beyond it that the node can take."""
-        sign = 1 if upper else -1
+    def widened(self, limits: tuple[float, float]) -> tuple[float, float]:
+        """The same limits, each moved halfway to the first value beyond that the node can take."""
+        low, high = limits
+        return -self._raised(-low, -1), self._raised(high, 1)
+
+    def _raised(self, limit: float, sign: int) -> float:
+        if limit >= max(sign * self.low, sign * self.high):
+            return math.inf
         if self.levels:
             levels = sign * np.array(self.levels)
-            inside = levels[levels <= sign * limit].max(initial=-np.inf)
-            return sign * (inside + levels[levels > sign * limit].min(initial=np.inf)) / 2
-        return sign * (np.floor(sign * limit) + 0.5) if self.whole else limit
+            beyond = levels[levels > limit].min()
+            return (levels[levels <= limit].max(initial=2 * limit - beyond) + beyond) / 2
+        return math.floor(limit) + 0.5 if self.whole else limit
 
     def scattered(
         self, atoms: Floats, means: Floats, scales: Floats, which: Ints, chances: Floats

@@ -1,0 +1,90 @@
+"""Keeps trials and recommendations to the limits on outcomes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acbo_agents.data.rounds import best_first
+from acbo_agents.models.fitted.feasibility import PARTICLES, log_feasibility
+from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.policies.draws import SAMPLED, SAMPLED_FOR_EACH
+from acbo_agents.policies.moves import Moves
+from acbo_agents.policies.search import ranked
+from acbo_agents.policies.space import Space
+from acbo_envs.graph import Floats
+
+SAFE = 0.95  # of the highest chance that any action has: what a recommendation must reach
+EFFORT = 1000  # the actions that are tried in the search for that highest chance
+STATED_PARTICLES = 1024
+
+
+class Trial(dict[str, Any]):
+    """What ``ask`` gives where outcomes have limits: a dict of values by name.
+
+    Attributes:
+        chance: That the trial keeps all limits; NaN while too little is known.
+    """
+
+    def __init__(self, values: Any = (), chance: float = math.nan) -> None:
+        super().__init__(values)
+        self.chance = chance
+
+    def __repr__(self) -> str:
+        if math.isnan(self.chance):
+            return super().__repr__()
+        return f"{super().__repr__()} (keeps the limits with a chance of {self.chance:.0%})"
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A chance constraint (Gelbart et al. 2014).
+
+    Attributes:
+        scenarios: Ways that the adversary may play. The one with the lowest chance counts.
+        least: The logarithm of the chance that an action must have.
+        safest: Actions that have it.
+    """
+
+    model: FittedGraph
+    scenarios: Sequence[Moves]
+    least: float = -math.inf
+    safest: Sequence[Floats] = ()
+
+    def log_chance(self, actions: Floats, particles: int = PARTICLES) -> Floats:
+        each = [
+            log_feasibility(self.model, actions, moves.rows, moves.shares, particles)
+            for moves in self.scenarios
+        ]
+        return np.min(each, axis=0)
+
+    def chance(self, actions: Floats) -> Floats:
+        """As it is stated to the user."""
+        return np.exp(self.log_chance(actions, STATED_PARTICLES))
+
+    def admits(self, actions: Floats) -> NDArray[np.bool_]:
+        return self.log_chance(actions) >= self.least
+
+    def first(self, actions: Floats, merits: Floats) -> Floats:
+        """The merits where the chance is enough. The others rank below all, by their chance."""
+        shortfall = self.least - self.log_chance(actions)
+        return np.where(shortfall > 0, -1e100 * (1 + shortfall), merits)
+
+    def to_deploy(self, space: Space) -> "Limits":
+        """They admit only actions that are nearly as safe as any."""
+        if not self.model.graph.limited:
+            return self
+        starts = best_first(self.model.graph, self.model.columns)
+        safest = ranked(self.log_chance, space, starts, EFFORT, np.random.default_rng(0))[:1]
+        return replace(
+            self, least=self.log_chance(safest).item() + math.log(SAFE), safest=[*safest]
+        )
+
+    def to_try(self, count: int, space: Space, rng: np.random.Generator) -> "Limits":
+        """They admit each action in proportion to its chance, and at least ``count`` of them."""
+        sample = space.sample(max(SAMPLED, count) * SAMPLED_FOR_EACH, rng)
+        highest = np.sort(self.log_chance(sample))[-count:][0]
+        return replace(self, least=highest + math.log1p(-rng.random()))

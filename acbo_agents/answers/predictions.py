@@ -1,0 +1,114 @@
+"""Every node's expected value, for one row of values by name or for many."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from acbo_agents.data.arrays import distinct_rows
+from acbo_agents.data.logs import where
+from acbo_agents.data.rounds import require_positive
+from acbo_agents.data.translation import code_of, codes_of, is_blank, number_of
+from acbo_agents.data.types import Row
+from acbo_agents.models.fitted.forward import estimates
+from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.policies import moves as adversary_moves
+from acbo_envs.graph import CausalGraph, Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_ROWS = 100_000
+_FIELDS = ("mean", "std", "noise", "low", "high")
+
+
+class Questions(NamedTuple):
+    """Rows that give the same variables.
+
+    Attributes:
+        places: Where they are among all that were asked.
+        codes: A column for each variable that they give.
+    """
+
+    places: list[int]
+    codes: dict[str, Floats]
+
+
+def read_questions(graph: CausalGraph, rows: Sequence[tuple[Any, Row]]) -> list[Questions]:
+    """In a table, a blank counts as left out, unless it is an input's None."""
+    if len(rows) > MOST_ROWS:
+        raise ValueError(f"predict takes {MOST_ROWS:,} rows at a time. Split the table.")
+    alike: dict[tuple[str, ...], list[list[float]]] = {}
+    for place, (label, row) in enumerate(rows):
+        try:
+            codes = _codes(graph, row, blanks_allowed=label is not None)
+        except ValueError as error:
+            raise ValueError(f"{where(label)}{error}") from None
+        alike.setdefault(tuple(codes), []).append([place, *codes.values()])
+    tables = {names: np.array(table).T for names, table in alike.items()}
+    return [
+        Questions(table[0].astype(int).tolist(), dict(zip(names, table[1:], strict=True)))
+        for names, table in tables.items()
+    ]
+
+
+def _codes(graph: CausalGraph, row: Row, blanks_allowed: bool) -> dict[str, float]:
+    names = [part.name for part in graph.actions]
+    codes = dict(zip(names, codes_of(graph.actions, row).tolist(), strict=True))
+    for part in graph.adversary:
+        if part.name in row and not (
+            blanks_allowed and is_blank(row[part.name]) and not part.optional
+        ):
+            codes[part.name] = code_of(part, row[part.name])
+    held = {node.name: number_of(node.name, row.get(node.name)) for node in graph.nodes}
+    require_positive(graph.nodes, held.values())
+    return codes | {name: value for name, value in held.items() if not math.isnan(value)}
+
+
+def answers(
+    model: FittedGraph, past: Floats, questions: Questions, thinning: int
+) -> dict[str, Floats]:
+    """For each node that anything is known of, a row per question with an ``Estimate``'s fields."""
+    graph = model.graph
+    codes = questions.codes
+    held = {name: column for name, column in codes.items() if name in model.nodes}
+    untaught = model.untaught(list(held))
+    taught = [name for name in model.nodes if name not in untaught]
+    found = {name: np.empty((len(questions.places), 3)) for name in taught}
+    for rows, leading, moves in _by_moves(graph, past, questions):
+        inputs = np.column_stack([codes[name][rows] for name in leading])
+        fixed = {name: column[rows] for name, column in held.items()}
+        tables = estimates(
+            model, inputs, moves.rows, moves.shares, fixed, taught, moves.sampling, thinning
+        )
+        for name, table in tables.items():
+            found[name][rows] = table
+    return found
+
+
+def _by_moves(
+    graph: CausalGraph, past: Floats, questions: Questions
+) -> Iterator[tuple[Ints, list[str], adversary_moves.Moves]]:
+    """Sets of rows, the inputs that they give themselves, and the moves that they share."""
+    count = len(questions.places)
+    shown = {p.name: questions.codes[p.name] for p in graph.adversary if p.name in questions.codes}
+    if len(shown) == len(graph.adversary):
+        yield np.arange(count), list(graph.inputs), adversary_moves.NO_MOVES
+        return
+    first, position = distinct_rows(np.column_stack([np.zeros(count), *shown.values()]))
+    for number, row in enumerate(first):
+        values = {name: column[row] for name, column in shown.items()}
+        moves = adversary_moves.given(graph.adversary, past, values)
+        yield np.flatnonzero(position == number), [p.name for p in graph.actions], moves
+
+
+def as_table(found: Mapping[str, Floats], index: Any) -> "pd.DataFrame":
+    import pandas as pd
+
+    columns: dict[tuple[str, str], Floats] = {}
+    for name, table in found.items():
+        mean, std, noise = table.T
+        fields = mean, std, noise, mean - 1.96 * std, mean + 1.96 * std
+        columns |= {(name, label): column for label, column in zip(_FIELDS, fields, strict=True)}
+    return pd.DataFrame(columns, index=index)

@@ -1,0 +1,163 @@
+"""Cross-validation of a whole graph, in which rounds that belong together are held out together."""
+
+import math
+import reprlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from acbo_agents.data.arrays import distinct_rows, hashed_order, hashed_sample, one_thread
+from acbo_agents.data.rounds import measured
+from acbo_agents.models.fitted.forward import target_by_world
+from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.models.fitted.node import FittedNode
+from acbo_agents.models.fitted.regressions import FOLDS
+from acbo_agents.oracles import views
+from acbo_agents.policies.moves import NO_MOVES
+from acbo_envs.graph import CausalGraph, Floats, Ints
+
+ENOUGH_ROWS = 1000  # that have been held out, after which no further fold is fitted
+PARTICLES = 16
+
+
+class HeldOut(NamedTuple):
+    """A node's values, what was predicted for each from its parents, and the errors in σ."""
+
+    name: str
+    values: Floats
+    predicted: Floats
+    errors: Floats
+
+    @classmethod
+    def by_row(cls, fitted: FittedNode) -> "HeldOut":
+        return cls(fitted.node.name, fitted.values, fitted.held_out, fitted.errors)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Models are fitted only when a figure is first read.
+
+    Attributes:
+        fit: Makes a ``FittedGraph`` like ``model`` from another graph and other columns.
+        groups: A number from 0 for each round.
+    """
+
+    model: FittedGraph
+    fit: Callable[..., FittedGraph]
+    groups: Ints
+
+    @property
+    def is_grouped(self) -> bool:
+        return self.groups.max() + 1 < len(self.groups)
+
+    @cached_property
+    def nodes(self) -> list[HeldOut]:
+        """Of each learned node."""
+        learned = [fitted for fitted in self.model.nodes.values() if not fitted.node.mechanism]
+        return list(map(self._by_group if self.is_grouped else HeldOut.by_row, learned))
+
+    @cached_property
+    def squares(self) -> Floats:
+        """By held-out round, the target's squared error through the graph, and by one model."""
+        flat = views.without_structure(self.model.graph)
+        through = self._squares(self._refitted)
+        direct = (
+            through if flat.nodes == self.model.graph.nodes else self._squares(self._fits(flat))
+        )
+        squares = np.array([through, direct])
+        return np.where(np.isnan(squares).any(axis=0), np.nan, squares)
+
+    @property
+    def errors(self) -> list[float]:
+        """The root mean of each of those."""
+        tested = self.squares[:, ~np.isnan(self.squares[0])]
+        return np.sqrt(tested.mean(axis=1)).tolist() if tested.size else [math.nan] * 2
+
+    @property
+    def lead(self) -> float:
+        """By how many standard errors the graph is the better, with each group counted once."""
+        gains = np.nan_to_num(self.squares[1] - self.squares[0])
+        tested = np.bincount(self.groups, ~np.isnan(self.squares[0])) > 0
+        sums = np.bincount(self.groups, gains)[tested]
+        return float(sums.mean() / sums.std() * math.sqrt(len(sums) - 1)) if np.ptp(sums) else 0.0
+
+    @cached_property
+    def _folds(self) -> list[Any]:
+        """Masks of the rounds. The groups are dealt out as if at random, whatever their order."""
+        table = np.column_stack([np.nan_to_num(c, posinf=0) for c in self.model.columns.values()])
+        count = self.groups.max() + 1
+        sums: Any = np.column_stack([np.bincount(self.groups, column) for column in table.T])
+        fold_of = (hashed_order(sums).argsort() % FOLDS)[self.groups]
+        folds = [fold_of == fold for fold in range(min(count, FOLDS) if count > 1 else 0)]
+        return folds[: math.ceil(ENOUGH_ROWS * FOLDS / len(self.groups))]
+
+    @cached_property
+    def _refitted(self) -> list[FittedGraph]:
+        return self._fits(self.model.graph)
+
+    def _fits(self, graph: CausalGraph) -> list[FittedGraph]:
+        columns = self.model.columns
+        return [
+            self.fit(graph=graph, columns={n: columns[n][~fold] for n in graph.names}, screen=False)
+            for fold in self._folds
+        ]
+
+    def _squares(self, models: list[FittedGraph]) -> Floats:
+        graph = self.model.graph
+        columns = self.model.columns
+        target = graph.reward.name
+        inputs = np.column_stack([columns[name] for name in graph.inputs])
+        usable = measured(graph, [*graph.inputs, target], columns)
+        squares = np.full(len(self.groups), np.nan)
+        for fold, model in zip(self._folds, models, strict=True):
+            if target not in model.untaught():
+                rows = np.flatnonzero(fold & usable)
+                rows = rows[hashed_sample(columns[target][rows, None], ENOUGH_ROWS)]
+                nothing = NO_MOVES.rows, NO_MOVES.shares
+                predicted = target_by_world(model, inputs[rows], *nothing, PARTICLES)[0]
+                squares[rows] = (predicted.mean(axis=0) - columns[target][rows]) ** 2
+        return squares
+
+    def _by_group(self, fitted: FittedNode) -> HeldOut:
+        name = fitted.node.name
+        parts = [np.empty((3, 0))]
+        for fold, model in zip(self._folds, self._refitted, strict=True):
+            parents = fitted.parents[fold[fitted.rows]]
+            values = fitted.values[fold[fitted.rows]]
+            if len(values) and len(model.nodes[name].rows):
+                with one_thread():
+                    parts.append(np.array([values, *model.nodes[name].tested_on(parents, values)]))
+        return HeldOut(name, *np.hstack(parts))
+
+
+def natural_groups(graph: CausalGraph, columns: Mapping[str, Floats]) -> Ints:
+    """Rounds that agree in all the adversary's continuous inputs had one site, or one day."""
+    count = len(columns[graph.reward.name])
+    shared = [columns[part.name] for part in graph.adversary if not part.values]
+    groups = distinct_rows(np.column_stack(shared))[1] if shared else np.arange(count)
+    return groups if groups.max() + 1 >= FOLDS else np.arange(count)
+
+
+def given_groups(groups: Any, columns: Mapping[str, Floats]) -> Ints:
+    """From the names of variables, or from a label for each round."""
+    import pandas as pd
+
+    count = len(next(iter(columns.values())))
+    labels = [groups] if isinstance(groups, str) or not np.iterable(groups) else list(groups)
+    if labels and all(isinstance(label, str) and label in columns for label in labels):
+        numbers = distinct_rows(np.column_stack([columns[name] for name in labels]))[1]
+    elif len(labels) == count:
+        numbers = pd.factorize(pd.Series(labels, dtype=object))[0]
+    else:
+        raise ValueError(
+            f"groups must be some of {list(columns)}, or a label for each of the {count:,} rows "
+            f"of to_dataframe(), such as a column of your sheet; got {reprlib.repr(groups)}."
+        )
+    if numbers.min() < 0:
+        raise ValueError(f"Row {numbers.argmin()} has no group. Give every row a label.")
+    if numbers.max() < 1:
+        raise ValueError("All rows are in one group, so none can be held out. Give two or more.")
+    return numbers
