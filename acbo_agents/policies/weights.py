@@ -11,6 +11,7 @@ from acbo_envs.graph import Floats, flag, non_negative, whole_number
 
 STEADY_RATE = 0.5  # of AdaHedge's
 SHARE = 0.1  # over the rounds so far: the probability that fixed share spreads evenly each round
+FEW_OPTIONS = 16  # under so many, each is soon tried anyway, and both those cautions fade
 FEW_GROUPS = 5  # that can answer the same rewards at the full rate
 _STEEPEST = 1e9  # stands for an infinite τ, and leaves ties to chance
 _STATE = ("gap", "rounds", "anchor", "greedy")
@@ -42,6 +43,7 @@ class Weights:
         self._fixed_tau = _fixed_tau(tau, size, horizon)
         self._recency = non_negative("recency", recency)
         self._steady = tau == "steady"
+        self._caution = min(1, size / FEW_OPTIONS)
         self.groups = 1
         self.totals = np.zeros(size)
         self.gap = 0.0
@@ -55,7 +57,7 @@ class Weights:
             return math.inf
         if self._fixed_tau is not None:
             return self._fixed_tau
-        rate = STEADY_RATE * min(1, FEW_GROUPS / self.groups) if self._steady else 1.0
+        rate = STEADY_RATE**self._caution * min(1, FEW_GROUPS / self.groups) if self._steady else 1.0
         return rate * math.log(len(self.totals)) / self.gap if self.gap > 1e-100 else math.inf
 
     @property
@@ -86,7 +88,7 @@ class Weights:
 
     def _share(self) -> None:
         """An option that was underrated for long would otherwise need longer still to catch up."""
-        share = SHARE / (self.rounds + 1)
+        share = SHARE * self._caution / (self.rounds + 1)
         probabilities, level = _soft_maximum(self.totals, self.tau)
         mixed = (1 - share) * probabilities + share / len(probabilities)
         self.totals = level + np.log(mixed) / self.tau
