@@ -13,7 +13,7 @@ from acbo_agents.data.arrays import hashed_sample, mid_ranks
 from acbo_agents.models.noise import SMALLEST_POOL, frequent_levels
 from acbo_envs.graph import Floats
 
-WAVES = 8  # the cosines that a feature's effect is made of, beside a line
+WAVES = 16  # the cosines that a feature's effect is made of
 KNOTS = 65  # through which a feature is turned into its rank
 STEPS = 20
 MOST_ROWS = 20_000
@@ -39,8 +39,8 @@ class _Ranks:
     def __call__(self, features: Floats) -> Floats:
         ranks = np.interp(_filled(features[:, self.column]), self.knots, self.ranks)
         waves = np.arange(1, WAVES + 1)
-        # These weights make it a twice integrated noise, as in a smoothing spline.
-        return np.column_stack([2 * ranks - 1, np.cos(np.pi * np.outer(ranks, waves)) / waves**2])
+        # These weights make it a Brownian motion, which can follow a step as well as a slope.
+        return np.cos(np.pi * np.outer(ranks, waves)) / waves
 
 
 @dataclass(frozen=True)
