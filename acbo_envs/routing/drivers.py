@@ -94,20 +94,26 @@ def _summing_exactly(demand: Demand, split: int) -> Demand:
 
 
 def _require_known_nodes(roads: Roads, demand: Demand) -> None:
-    if len(unknown := np.setdiff1d([demand.origins, demand.destinations], roads.nodes)):
+    known = np.union1d(roads.nodes, roads.declared)
+    if len(unknown := np.setdiff1d([demand.origins, demand.destinations], known)):
         raise ValueError(
-            f"The demand has trips at the nodes {unknown[:5].tolist()}, which no open link "
-            "touches. Check that the two files belong together."
+            f"The demand has trips at the nodes {unknown[:5].tolist()}, which the network does not "
+            "have. Check that the two files belong together."
         )
 
 
 def _warn_of_stranded(demand: Demand, connected: np.ndarray) -> None:
     if not connected.any():
-        raise ValueError("No trip has a route. Check the links' direction and <FIRST THRU NODE>.")
+        raise ValueError(
+            "No trip has a route. Check the links' direction, which of them are closed, and "
+            "<FIRST THRU NODE>."
+        )
     if not connected.all():
         first = connected.argmin()
+        share = demand.flows[~connected].sum() / demand.flows.sum()
         warnings.warn(
             f"Trips without a route are left out: {counted((~connected).sum(), 'pair')} of nodes, "
-            f"such as {demand.origins[first]} to {demand.destinations[first]}.",
+            f"such as {demand.origins[first]} to {demand.destinations[first]}, with "
+            f"{100 * share:.3g}% of the flow.",
             stacklevel=2,
         )

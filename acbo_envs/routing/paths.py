@@ -1,4 +1,4 @@
-"""Shortest routes by free-flow time, through SciPy's graph algorithms."""
+"""Shortest routes on empty roads, through SciPy's graph algorithms."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra, yen
 from acbo_envs.graph import Floats, Ints
 from acbo_envs.routing.roads import Demand, Roads
 
-_TIE_BREAK = 1e-9  # of a mean link's time
+_TIE_BREAK = 1e-9  # of a short link's cost
 
 
 class Paths:
@@ -25,8 +25,10 @@ class Paths:
         self._roads, self._links = roads, len(roads.tails)
         links, size = np.arange(self._links), self._links + 2 * len(roads.nodes)
         # Among equally fast routes the choice is then ours, and the same in every SciPy release.
-        hair = _TIE_BREAK * (roads.free_flow.mean() or 1.0)
-        halves = (roads.free_flow + hair * RandomState(0).uniform(1, 2, self._links)) / 2
+        costs = roads.free_flow_costs
+        # A mean would let one huge cost outweigh the true differences between other routes.
+        short = np.quantile(costs[costs > 0], 0.25, method="lower") if costs.any() else 1.0
+        halves = (costs + _TIE_BREAK * short * RandomState(0).uniform(1, 2, self._links)) / 2
         ends = np.r_[self._leaving(roads.tails), links], np.r_[links, self._arriving(roads.heads)]
         edges = tuple(vertices.astype(np.int32) for vertices in ends)
         self._graph = csr_array((np.tile(halves, 2), edges), shape=(size, size))
@@ -46,21 +48,21 @@ class Paths:
             while vertices[-1] != source:
                 vertices.append(previous[vertices[-1]])
             routes.append(np.array(vertices[-2::-2], dtype=np.int64))
-        limit = (
-            math.inf
-            if detour == math.inf
-            else detour * float(self._roads.free_flow[routes[0]].sum())
-        )
-        return routes[:1] + [r for r in routes[1:] if self._roads.free_flow[r].sum() < limit]
+        costs = [float(self._roads.free_flow_costs[route].sum()) for route in routes]
+        limit = math.inf if detour == math.inf else detour * costs[0]
+        return routes[:1] + [
+            r for r, cost in zip(routes[1:], costs[1:], strict=True) if cost < limit
+        ]
 
     def all_or_nothing(self, demand: Demand) -> tuple[Floats, np.ndarray]:
         """Each link's load when all take their shortest route, and which pairs have a route."""
         loads, connected = np.zeros(self._graph.shape[0]), np.zeros(len(demand.flows), dtype=bool)
-        for origin in np.unique(demand.origins):
+        on_roads = np.isin([demand.origins, demand.destinations], self._roads.nodes).all(axis=0)
+        for origin in np.unique(demand.origins[on_roads]):
             previous = dijkstra(
                 self._graph, indices=self._leaving(origin), return_predecessors=True
             )[1]
-            (pairs,) = np.nonzero(demand.origins == origin)
+            (pairs,) = np.nonzero(on_roads & (demand.origins == origin))
             at, flows = previous[self._arriving(demand.destinations[pairs])], demand.flows[pairs]
             connected[pairs] = at >= 0
             while (going := at >= 0).any():  # all walk back to the origin together

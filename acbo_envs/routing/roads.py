@@ -1,7 +1,7 @@
 """A road network, and the traffic that wants to cross it."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,8 @@ class Roads:
         free_flow: The time that a link takes when it is empty.
         b, power: The parameters of its delay, as the Bureau of Public Roads defined it.
         first_through: No route passes through a node with a lower id.
+        charges: What a link's toll and length add to its cost, in units of time.
+        declared: The ids of nodes that exist, whether or not an open link touches them.
     """
 
     tails: Ints
@@ -27,6 +29,8 @@ class Roads:
     b: Floats
     power: Floats
     first_through: int = 1
+    charges: Floats | float = 0.0
+    declared: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
     def delays(self, loads: Floats, links: Ints | slice = slice(None)) -> Floats:
         """The extra time of ``links`` under these loads, in units of their free-flow time."""
@@ -35,9 +39,17 @@ class Roads:
     def times(self, loads: Floats, links: Ints | slice = slice(None)) -> Floats:
         return self.free_flow[links] * (1 + self.delays(loads, links))
 
+    def costs(self, loads: Floats, links: Ints | slice = slice(None)) -> Floats:
+        """The generalised cost: time and charges."""
+        return self.times(loads, links) + np.broadcast_to(self.charges, len(self.tails))[links]
+
+    @cached_property
+    def free_flow_costs(self) -> Floats:
+        return self.free_flow + self.charges
+
     @cached_property
     def nodes(self) -> Ints:
-        """Their ids, in rising order."""
+        """The ids of those that a link touches, in rising order."""
         return np.union1d(self.tails, self.heads)
 
     @cached_property

@@ -17,7 +17,7 @@ class Flow(NamedTuple):
         loads: Of each link.
         driven: Whether each leg was.
         others: Each leg's load from the other drivers.
-        costs: Each leg's time, had its learner driven it, times that learner's flow.
+        costs: Each leg's cost, had its learner driven it, times that learner's flow.
         losses: The sum of those along each route, shape (routes, learners).
     """
 
@@ -65,6 +65,6 @@ class Traffic:
         loads = self._loads(own := driven * self.flows)
         others = loads[self.links] - own
         crowding = (others + self.flows) / open_shares[self.links]
-        costs = self.flows * self._roads.times(crowding, self.links)
+        costs = self.flows * self._roads.costs(crowding, self.links)
         losses = np.add.reduceat(self.uses * costs, self._starts, axis=1)
         return Flow(loads, driven, others, costs, losses)

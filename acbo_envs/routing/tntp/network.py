@@ -1,0 +1,175 @@
+"""A ``_net.tntp`` file."""
+
+import math
+import re
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from acbo_envs.graph import counted
+from acbo_envs.routing.roads import Roads
+from acbo_envs.routing.tntp.text import (
+    Line,
+    Source,
+    Text,
+    node,
+    number,
+    read_text,
+    require_few,
+    warn_of_header,
+)
+
+MAX_LINKS = 50_000
+_NEEDED = ("tail", "head", "capacity", "length", "free-flow time", "B", "power")
+_COLUMNS = (*_NEEDED, "speed", "toll", "type")
+# The free-flow time, B and power of every link in Terrassa, whose costs arise at its junctions.
+_ASYMMETRIC = (0.75, 0.1, 1.5)
+
+Row = tuple[str, dict[str, str]]  # where it is, and its cells by column
+
+
+class _Link(NamedTuple):
+    tail: int
+    head: int
+    capacity: float
+    length: float
+    free_flow: float
+    b: float
+    power: float
+    charge: float
+
+
+def read_network(source: Source) -> Roads:
+    """The open links, in order of their nodes."""
+    text = read_text(source)
+    require_few(source, len(text.lines), MAX_LINKS, "link")
+    if not text.lines:
+        raise ValueError(f"{source} holds no links. Pass the file whose name ends in _net.tntp.")
+    rows = _rows(text.lines)
+    ends = [node(where, cells[end]) for where, cells in rows for end in ("tail", "head")]
+    if (stated := text.stated("NUMBER OF LINKS", len(rows))) != len(rows):
+        warn_of_header(
+            source, f"has {counted(len(rows), 'link')}, and its header says {stated:,.0f}"
+        )
+    rows = _open(source, rows)
+    factors = {"toll": text.stated("TOLL FACTOR", 0), "length": text.stated("DISTANCE FACTOR", 0)}
+    links = sorted(_link(row, factors) for row in rows)
+    _warn_of_tolls(source, text, rows)
+    _warn_of_asymmetry(source, links)
+    tails, heads, capacities, _, free_flow, b, power, charges = map(
+        np.array, zip(*links, strict=True)
+    )
+    zones = np.arange(1, int(min(text.stated("NUMBER OF ZONES", 0), MAX_LINKS)) + 1)
+    return Roads(
+        tails,
+        heads,
+        np.where((b > 0) & (power > 0), capacities, 1),
+        free_flow,
+        b,
+        power,
+        first_through=int(text.stated("FIRST THRU NODE", 1)),
+        charges=charges,
+        declared=np.union1d(ends, zones),
+    )
+
+
+def _rows(lines: list[Line]) -> list[Row]:
+    """Two tabs in a row may line up a column, or hold an empty cell. The other lines tell which."""
+    texts = [text.replace(";", " ").strip() for _, text in lines]
+    by_blanks = [text.split() for text in texts]
+    by_tabs = [[cell.strip() for cell in text.split("\t")] for text in texts]
+    standard = all(len(cells) == len(_COLUMNS) for cells in by_tabs)
+    width = len(_COLUMNS) if standard else min(max(map(len, by_blanks)), len(_COLUMNS))
+    rows = []
+    doubtful = []
+    for (where, text), filled, tabbed in zip(lines, by_blanks, by_tabs, strict=True):
+        has_gap = "" in tabbed
+        has_empty_cell = has_gap and len(filled) < len(tabbed) <= width
+        cells = tabbed if has_empty_cell else filled
+        if len(cells) < len(_NEEDED):
+            raise ValueError(
+                f"{where}: a link needs {', '.join(_NEEDED)}, with spaces or tabs between; got "
+                f"{text[:60]!r}. Is this the file whose name ends in _net.tntp?"
+            )
+        if not has_empty_cell and len(cells) < (len(_COLUMNS) if has_gap else width):
+            doubtful.append(where)
+        rows.append((where, dict(zip(_COLUMNS, cells, strict=False))))
+    if doubtful:
+        warnings.warn(
+            f"{doubtful[0]}: a cell may be missing, in {counted(len(doubtful), 'link')}. The "
+            "missing ones are taken to be the last. If they are not, fill them in.",
+            stacklevel=3,
+        )
+    return rows
+
+
+def _open(source: Source, rows: list[Row]) -> list[Row]:
+    if not (kept := [row for row in rows if not _is_closed(*row)]):
+        raise ValueError(f"Every link of {source} has no capacity or takes for ever. Open some.")
+    if len(kept) < len(rows):
+        warnings.warn(
+            f"{source}: links with no capacity or an infinite time count as closed, which is "
+            f"{len(rows) - len(kept):,} of {len(rows):,}.",
+            stacklevel=3,
+        )
+    return kept
+
+
+def _is_closed(where: str, cells: dict[str, str]) -> bool:
+    """The other cells of a closed link may be empty."""
+
+    def value(column: str) -> float:
+        return number(where, column, cells[column], infinite=True) if cells[column] else math.nan
+
+    if value("capacity") == 0 and value("B") > 0 and value("power") > 0:
+        return True
+    return value("free-flow time") == math.inf
+
+
+def _link(row: Row, factors: dict[str, float]) -> _Link:
+    where, cells = row
+
+    def value(column: str, infinite: bool = False) -> float:
+        return number(where, column, cells.get(column, ""), infinite)
+
+    charge = sum(factor * value(column) for column, factor in factors.items() if factor)
+    if not math.isfinite(charge):
+        raise ValueError(f"{where}: the cost overflows. Check the toll, length and their factors.")
+    return _Link(
+        node(where, cells["tail"]),
+        node(where, cells["head"]),
+        value("capacity", infinite=True),
+        value("length", infinite=True) if cells["length"] else 0.0,
+        value("free-flow time"),
+        value("B"),
+        value("power"),
+        charge,
+    )
+
+
+def _warn_of_tolls(source: Source, text: Text, rows: list[Row]) -> None:
+    headers = [
+        line for line in map(str.lower, text.comments) if "capacity" in line and "power" in line
+    ]
+    if "TOLL FACTOR" in text.metadata or (headers and "toll" not in headers[-1]):
+        return
+    if tolled := sum(bool(re.match("[^eE]*[1-9]", cells.get("toll", ""))) for _, cells in rows):
+        warnings.warn(
+            f"{source}: the tolls of {counted(tolled, 'link')} are left out of the costs. To count "
+            "them, add a line such as <TOLL FACTOR> 0.02, the time that a unit of toll is worth.",
+            stacklevel=3,
+        )
+
+
+def _warn_of_asymmetry(source: Source, links: list[_Link]) -> None:
+    """The format has no mark for it, so this goes by the collection's own such files."""
+    alike = all((link.free_flow, link.b, link.power) == _ASYMMETRIC for link in links)
+    if alike or re.search("(?i)ass?ym(?!p)", Path(source).name):
+        warnings.warn(
+            f"{source} looks like an asymmetric network, where a link's time depends on the other "
+            "links at its junction. Here it depends on its own load only, so results will differ "
+            "from the published ones.",
+            stacklevel=3,
+        )
