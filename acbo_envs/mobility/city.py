@@ -17,12 +17,23 @@ from acbo_envs.mobility.conditions import weather_on
 from acbo_envs.mobility.depots import cluster_regions, place_depots
 from acbo_envs.mobility.readers.positions import SWAPPED
 from acbo_envs.mobility.readers.trips import Trips
-from acbo_envs.mobility.stations import station_depots
+from acbo_envs.mobility.stations import known_stations, station_depots
 from acbo_envs.tables.dates import DAY
+from acbo_envs.tables.headings import SPARE
 
 Source: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame
 DEFAULT_REGIONS, MAX_DEPOTS = 15, 2500
 OPENING_DAYS = 10  # which the learners play at random
+_STATION_COLUMNS = [
+    "id",
+    "name",
+    "latitude",
+    "longitude",
+    "docks",
+    "dockless",
+    "own_hours",
+    "depot",
+]
 
 
 class NoDayLeft(ValueError):
@@ -47,6 +58,10 @@ class City:
         durations: Each trip's own in seconds, if they were asked for.
         at_stations: Whether the depots are stations, which may open and close.
         merged: For each station that was merged into another, that one's id.
+        stations: All that a stock may name, whether depots or not: id, name, latitude, longitude,
+            docks, dockless, own_hours, and the row of its depot or -1.
+        numbered: Whether the depots' ids are only row numbers. A station is then placed by its
+            coordinates.
     """
 
     depots: pd.DataFrame
@@ -62,6 +77,8 @@ class City:
     durations: Floats | None = None
     at_stations: bool = False
     merged: Mapping[str, str] = field(default_factory=dict)
+    stations: pd.DataFrame = field(default_factory=lambda: _station_table([]), repr=False)
+    numbered: bool = True
 
     @property
     def depot_positions(self) -> Floats:
@@ -149,7 +166,11 @@ def _build(
     places, origins = geo.distinct_places(trips.starts)
     changes: dict[str, int] = {}
     if depots is None:
-        depots, changes = station_depots(trips, places, origins)
+        depots, stations, changes = station_depots(trips, places, origins)
+    elif isinstance(depots, pd.DataFrame) and not depots["numbered"].any():
+        stations = depots.assign(depot=depots.index)
+    else:
+        stations = known_stations(trips, places, origins)
     if changes:
         told = "; ".join(f"{count:,} {cause}" for cause, count in changes.items())
         warnings.warn(f"Stations: {told}.", stacklevel=3)
@@ -166,6 +187,8 @@ def _build(
         labels = cluster_regions(
             points, geo.nearest(places, positions)[origins], destinations, count
         )
+    numbered = "numbered" in depots and bool(depots["numbered"].any())
+    named = depots[numbered & (depots["name"] != "")].assign(id="")
     former = zip(depots["id"], depots.get("former_ids", ()), strict=False)
     return City(
         depots=depots.assign(region=labels)[
@@ -183,7 +206,19 @@ def _build(
         durations=None if trips.durations is None else _filled(trips.durations)[order],
         at_stations="former_ids" in depots,
         merged={old: new for new, olds in former for old in olds},
+        stations=_station_table([stations, named]),
+        numbered=numbered,
     )
+
+
+def _station_table(parts: list[pd.DataFrame | None]) -> pd.DataFrame:
+    """Depots come first, so that a name which several stations have means one of them."""
+    filled = [part for part in parts if part is not None and len(part)]
+    table = pd.concat(filled) if filled else pd.DataFrame()
+    spare = [column for column in table if column.startswith(SPARE)]
+    table = table.reindex(columns=[*_STATION_COLUMNS, *spare])
+    table = table.sort_values("depot", key=lambda rows: rows < 0, kind="stable")
+    return table.reset_index(drop=True)
 
 
 def _filled(durations: Floats) -> Floats:
@@ -218,7 +253,7 @@ def _playable(times: Floats, weather: Any, weekends: bool) -> tuple[Ints, dict[s
 def _depot_table(trips: Trips, depots: Any) -> pd.DataFrame:
     if not isinstance(depots, pd.DataFrame):
         table = pd.DataFrame(place_depots(trips.starts, depots), columns=["latitude", "longitude"])
-        return table.assign(id=list(map(str, table.index)), name="", docks=np.nan)
+        return table.assign(id=list(map(str, table.index)), name="", docks=np.nan, numbered=True)
     _checked_count(len(depots))
     return depots
 

@@ -40,6 +40,15 @@ def nearest(places: Floats, depots: Floats) -> Ints:
     return _ranked(KDTree(_in_space(depots)), _in_space(places), 4, np.inf)[:, 0]
 
 
+def nearest_with_km(places: Floats, depots: Floats) -> tuple[Ints, Floats]:
+    """Also how far it is, in a straight line. A place that is NaN gets -1 and NaN."""
+    rows = np.full(len(places), -1)
+    km = np.full(len(places), np.nan)
+    known = ~np.isnan(places).any(axis=1)
+    km[known], rows[known] = KDTree(_in_space(depots)).query(_in_space(places[known]))
+    return rows, km
+
+
 def within(places: Floats, depots: Floats, km: float) -> Ints:
     """Per place, the depots within ``km``, nearest first, padded with ``len(depots)``."""
     tree, points = KDTree(_in_space(depots)), _in_space(places)

@@ -11,9 +11,9 @@ from matplotlib.transforms import Bbox
 
 from acbo_envs.graph import Floats
 
-_MOST, _LONGEST = 6, 26
+_MOST, _LONGEST = 4, 26
 # About what a letter and a line take, as shares of the map's width.
-_LETTER, _LINE = 0.0135, 0.034
+_LETTER, _LINE = 0.016, 0.045
 
 
 def can_show(text: str) -> bool:
@@ -22,20 +22,25 @@ def can_show(text: str) -> bool:
 
 
 def label(axes: Axes, points: Floats, names: Sequence[str], figures: Sequence[str] = ()) -> None:
-    """Label the first few points, with any figure after the name, where that hides fewest."""
+    """Label the first few named points, with any figure after the name, where that hides fewest.
+
+    A label that would cross another, or its line, is left out.
+    """
     spots, taken, drawn = axes.transLimits.transform(points), list[Bbox](), list[Path]()
-    for (x, y), name, figure in list(zip_longest(spots, names, figures))[:_MOST]:
+    named = [entry for entry in zip_longest(spots, names, figures) if entry[1]]
+    for (x, y), name, figure in named[:_MOST]:
         text = name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…"
         text += f": {figure}" if figure else ""
-        if not (free := list(_free_boxes(x, y, _LETTER * len(text), taken))):
+        boxes = _free_boxes(x, y, _LETTER * len(text), taken)
+        if not (free := [box for box in boxes if not _crosses(box, _leader(x, y, box), drawn)]):
             continue
-        box = min(free, key=lambda box: _clutter(box, _leader(x, y, box), spots, drawn))
+        box = min(free, key=lambda box: box.padded(0.025).count_contains(spots))
         taken.append(box)
         drawn += [_leader(x, y, box), Path(box.corners()[[0, 1, 3, 2, 0]])]
         side, (edge, height) = ("left", "right")[int(box.x0 < x)], _anchor(x, box)
         axes.plot([x, edge], [y, height], "k", lw=0.5, zorder=0.5, transform=axes.transAxes)
         halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-        look: dict[str, Any] = {"ha": side, "va": "center", "size": 7.5, "path_effects": halo}
+        look: dict[str, Any] = {"ha": side, "va": "center", "size": 9, "path_effects": halo}
         axes.text(edge, height, text, transform=axes.transAxes, parse_math=False, **look)
 
 
@@ -47,15 +52,13 @@ def _leader(x: float, y: float, box: Bbox) -> Path:
     return Path([(x, y), _anchor(x, box)])
 
 
-def _clutter(box: Bbox, leader: Path, spots: Floats, drawn: Sequence[Path]) -> int:
-    """How many points a label would hide, and how many lines and labels it would cross."""
-    crossed = (path.intersects_path(leader, False) or path.intersects_bbox(box) for path in drawn)
-    return box.padded(0.025).count_contains(spots) + sum(crossed)
+def _crosses(box: Bbox, leader: Path, drawn: Sequence[Path]) -> bool:
+    return any(path.intersects_path(leader, False) or path.intersects_bbox(box) for path in drawn)
 
 
 def _free_boxes(x: float, y: float, width: float, taken: list[Bbox]) -> Iterator[Bbox]:
     """The nearest first."""
-    for gap, rise, side in product((0.04, 0.1, 0.17, 0.25, 0.35), (1, -1, 0, 2, -2), (1, -1)):
+    for gap, rise, side in product((0.04, 0.1, 0.17, 0.25), (1, -1, 0, 2, -2), (1, -1)):
         left = x + gap if side > 0 else x - gap - width
         box = Bbox.from_bounds(left, y + rise * gap - _LINE / 2, width, _LINE)
         if min(box.min) > 0 and max(box.max) < 1 and not box.count_overlaps(taken):

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from acbo_envs.graph import Floats, Ints
 from acbo_envs.mobility import geo
@@ -22,8 +23,9 @@ _POSITION = ["latitude", "longitude"]
 
 def station_depots(
     trips: Trips, places: Floats, origins: Ints
-) -> tuple[pd.DataFrame | None, dict[str, int]]:
-    """The depots, or None for a dockless system; and how many stations were changed, by cause.
+) -> tuple[pd.DataFrame | None, pd.DataFrame | None, dict[str, int]]:
+    """The depots, and all stations with their depot's row or -1; both None for a dockless system.
+    Then how many stations were changed, by cause.
 
     Args:
         places, origins: The distinct starting positions, and each trip's row among them.
@@ -33,13 +35,49 @@ def station_depots(
     elif trips.labels is not None and _is_docked(trips.labels):
         sites, changes = _visited_sites(trips.labels, trips.times, places, origins)
     else:
-        return None, {}
+        return None, None, {}
     points = geo.to_km(sites[_POSITION].to_numpy(), geo.centre(trips.starts))
     stray = _strays(points, sites["starts"].to_numpy())
     depots = _merged(sites[~stray], points[~stray])
     changes["left out, since they lie far from all others"] = int(stray.sum())
     changes["merged into another at the same place"] = int((~stray).sum()) - len(depots)
-    return depots, {cause: count for cause, count in changes.items() if count}
+    stations = sites if trips.stations is None else trips.stations
+    stations = stations.assign(depot=_depot_rows(stations, depots))
+    return depots, stations, {cause: count for cause, count in changes.items() if count}
+
+
+def known_stations(trips: Trips, places: Floats, origins: Ints) -> pd.DataFrame | None:
+    """The station table, or else what the trips say of their stations."""
+    if trips.stations is None and trips.labels is not None and _is_docked(trips.labels):
+        return _visited_sites(trips.labels, trips.times, places, origins)[0]
+    return trips.stations
+
+
+def towns(points: Floats) -> Ints:
+    """A label for each depot. Over ``LONELY_KM`` lie between any two with different labels."""
+    return connected_components(cdist(points, points) <= LONELY_KM, directed=False)[1]
+
+
+def distant(points: Floats) -> np.ndarray:
+    """Which depots are in a town of one, or of under a tenth of all, unless most are."""
+    labels = towns(points)
+    small = np.bincount(labels)[labels] < max(len(points) / 10, 2)
+    return small & (small.mean() < 0.5)
+
+
+def _depot_rows(stations: pd.DataFrame, depots: pd.DataFrame) -> Ints:
+    """A rack without trips belongs to a depot nearby that has its name."""
+    own = {name: row for row, name in enumerate(depots["id"])}
+    own |= {name: row for row, names in enumerate(depots["former_ids"]) for name in names}
+    nearest, km = geo.nearest_with_km(stations[_POSITION].to_numpy(), depots[_POSITION].to_numpy())
+    names = stations["name"].map(plain).to_numpy()
+    same = (
+        (km <= SAME_SITE_KM)
+        & (names != "")
+        & (names == depots["name"].map(plain).to_numpy()[nearest])
+    )
+    rows = np.array([own.get(name, -1) for name in stations["id"]])
+    return np.where((rows < 0) & same, nearest, rows)
 
 
 def _is_docked(labels: pd.DataFrame) -> bool:

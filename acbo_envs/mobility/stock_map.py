@@ -18,13 +18,17 @@ _BLUE, _ORANGE = "#0058a0", "#d55e00"
 
 
 def draw_stock(figure: Figure, data: dict[str, Any], counts: Ints, signed: bool) -> None:
-    """The city beside a close-up. A number stands in its marker where there is room."""
+    """The city beside a close-up. A number stands in its marker where there is room.
+
+    A station is named in only one of the two.
+    """
     depots, starts = np.array(data["depots_km"]), np.array(data["starts_km"])
     whole, close = figure.subplots(1, 2)
     set_view(whole, data, *whole_city(depots, starts, np.array(data["start_counts"])), False)
     set_view(close, data, *_busiest_neighbours(depots, np.abs(counts)), True)
-    for axes in (whole, close):
-        _draw_stations(axes, depots, names_of(data), counts, signed)
+    in_close_up = (np.abs(close.transLimits.transform(depots) - 0.5) < 0.5).all(axis=1)
+    _draw_stations(whole, depots, np.where(in_close_up, "", names_of(data)), counts, signed)
+    _draw_stations(close, depots, names_of(data), counts, signed)
     (west, east), (south, north) = close.get_xlim(), close.get_ylim()
     whole.plot([west, east, east, west, west], [south, south, north, north, south], "k", lw=0.6)
     entries = whole.get_legend_handles_labels()
@@ -67,5 +71,7 @@ def _busiest_neighbours(depots: Floats, sizes: Ints) -> tuple[Floats, float]:
     """The centre and half the side of a square around near stations with much between them."""
     count = min(_CLOSE_UP, len(depots) // 2 + 1)
     gaps, near = KDTree(depots).query(depots, range(1, count + 1), p=np.inf)
-    corners = depots[near[np.argmax(sizes[near].sum(axis=1) / np.sqrt(gaps[:, -1] + 0.1))]]
+    close = gaps <= 5 * np.median(gaps, axis=1, keepdims=True)  # and not in the next town
+    best = np.argmax((sizes[near] * close).sum(axis=1) / np.sqrt((gaps * close).max(axis=1) + 0.1))
+    corners = depots[near[best, close[best]]]
     return (corners.min(axis=0) + corners.max(axis=0)) / 2, 0.56 * np.ptp(corners, 0).max() + 0.1

@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import dijkstra, yen
 from acbo_envs.graph import Floats, Ints
 from acbo_envs.routing.roads import Demand, Roads
 
-_TIE_BREAK = 1e-9  # of a short link's cost
+_TIE_BREAK = 1e-9  # of a usual link's cost
+_OUTLIER = 1000  # times the median cost
 
 
 class Paths:
@@ -26,9 +27,8 @@ class Paths:
         links, size = np.arange(self._links), self._links + 2 * len(roads.nodes)
         # Among equally fast routes the choice is then ours, and the same in every SciPy release.
         costs = roads.free_flow_costs
-        # A mean would let one huge cost outweigh the true differences between other routes.
-        short = np.quantile(costs[costs > 0], 0.25, method="lower") if costs.any() else 1.0
-        halves = (costs + _TIE_BREAK * short * RandomState(0).uniform(1, 2, self._links)) / 2
+        hair = _TIE_BREAK * _usual(costs)
+        halves = (costs + hair * RandomState(0).uniform(1, 2, self._links)) / 2
         ends = np.r_[self._leaving(roads.tails), links], np.r_[links, self._arriving(roads.heads)]
         edges = tuple(vertices.astype(np.int32) for vertices in ends)
         self._graph = csr_array((np.tile(halves, 2), edges), shape=(size, size))
@@ -69,3 +69,11 @@ class Paths:
                 np.add.at(loads, at[going], flows[going])
                 at, flows = previous[at[going]], flows[going]
         return loads[: self._links], connected
+
+
+def _usual(costs: Floats) -> float:
+    """The mean without outliers, which would let a tie-break outweigh true differences."""
+    if not costs.any():
+        return 1.0
+    median = np.quantile(costs[costs > 0], 0.5, method="lower")
+    return float(costs[costs / _OUTLIER <= median].mean())

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -62,19 +63,37 @@ def parse_ids(cells: pd.Series) -> pd.Series:
 
     The result is categorical.
     """
+    return _respelt(cells, unpadded_id)
 
-    def canonical(text: str) -> str:
-        if text.isascii() and text.isdigit():
-            return text.lstrip("0") or "0"
-        text = " ".join(unicodedata.normalize("NFKC", text).split())
-        if re.fullmatch(r"[1-9]\d{0,2}([, '\u2019]\d{3})+", text):
-            return re.sub(r"\D", "", text)
-        if found := re.fullmatch(r"0*(\d+)(?:[.,](\d*?)0*)?", text):
-            return f"{found[1]}.{found[2]}" if found[2] else found[1]
-        if re.fullmatch(r"\d\.\d+[eE][-+]?\d{1,2}", text):
-            return f"{float(text):.15g}"
-        return "" if text.casefold() in ("na", "n/a", "nan", "null", "none", "\\n") else text
 
+def written_ids(cells: pd.Series) -> pd.Series:
+    """Like ``parse_ids``, but with the zeros of 058 and 1.10, which may tell two ids apart."""
+    return _respelt(cells, _written_id)
+
+
+def unpadded_id(text: str) -> str:
+    text = _written_id(text)
+    if text.isdecimal():
+        return text.lstrip("0") or "0"
+    found = re.fullmatch(r"0*(\d+\.\d+?)0*", text)
+    return found[1] if found else text
+
+
+def _written_id(text: str) -> str:
+    """Without what a spreadsheet does to a number."""
+    if text.isascii() and text.isdigit():
+        return text
+    text = " ".join(unicodedata.normalize("NFKC", text).split())
+    if re.fullmatch(r"[1-9]\d{0,2}([, '\u2019]\d{3})+", text):
+        return re.sub(r"\D", "", text)
+    if found := re.fullmatch(r"(\d+)[.,](\d*)", text):
+        return f"{found[1]}.{found[2]}" if found[2].strip("0") else found[1]
+    if re.fullmatch(r"\d\.\d+[eE][-+]?\d{1,2}", text):
+        return f"{float(text):.15g}"
+    return "" if text.casefold() in ("na", "n/a", "nan", "null", "none", "\\n") else text
+
+
+def _respelt(cells: pd.Series, respell: Callable[[str], str]) -> pd.Series:
     codes, distinct = pd.factorize(cells)
-    merged, spellings = pd.factorize(pd.Index(list(map(canonical, distinct)), dtype=object))
+    merged, spellings = pd.factorize(pd.Index(list(map(respell, distinct)), dtype=object))
     return pd.Series(pd.Categorical.from_codes(merged[codes], spellings), cells.index)

@@ -10,6 +10,7 @@ import pandas as pd
 from acbo_envs.tables import sources
 
 MAX_BYTES = 2**29
+TRANSLATED_NAME = r"name \([\w-]+\)"  # the heading, such as "name (fr)"
 _DEEPEST = 4
 _USUAL_LISTS = ("stations", "trips", "features")
 _NO_DATA = re.compile(r"^[ \t]*(?:```|//|#).*", re.MULTILINE)  # comments and Markdown fences
@@ -37,10 +38,29 @@ def read(name: str, chunks: Iterable[bytes]) -> tuple[pd.DataFrame, bool]:
             f"{name} is not valid JSON on line {error.lineno}: {error.msg}. Correct that, or "
             "export it again."
         ) from None
-    rows = [dict(_flat(record)) for document in documents for record in _records(document)]
+    rows = [row for document in documents for row in _rows(document)]
     if len({key for row in rows for key in row}) > 1000:
         raise ValueError(f"{name} has over 1,000 different keys, so it is no list of like records.")
-    return pd.DataFrame(rows, dtype=object), all(map(_has_next_page, documents))
+    frame = _in_one_language(pd.DataFrame(rows, dtype=object))
+    return frame, all(map(_has_next_page, documents))
+
+
+def _rows(document: Any) -> Iterator[dict[str, Any]]:
+    """A GBFS file's own time goes to each of its stations."""
+    updated = document.get("last_updated") if isinstance(document, dict) else None
+    for record in _records(document):
+        row = dict(_flat(record))
+        if isinstance(updated, str) and "last_reported" in row:
+            row.setdefault("last_updated", updated)
+        yield row
+
+
+def _in_one_language(frame: pd.DataFrame) -> pd.DataFrame:
+    """The file's first, since records may list their translations in any order."""
+    translations = [column for column in frame if re.fullmatch(TRANSLATED_NAME, column)]
+    if translations and "name" in frame:
+        frame["name"] = frame[translations[0]].where(frame[translations[0]].notna(), frame["name"])
+    return frame
 
 
 def _has_next_page(document: Any) -> bool:
@@ -82,11 +102,22 @@ def _flat(record: dict[str, Any], prefix: str = "", depth: int = 3) -> Iterator[
         elif isinstance(value, dict) and depth:
             yield from _flat(value, "" if key == "properties" else f"{prefix}{key}_", depth - 1)
         elif isinstance(value, list) and value and isinstance(value[0], dict):
-            yield prefix + key, value[0].get("text")  # GBFS 3 gives a name per language
+            yield from _listed(prefix + key, value)
         elif isinstance(value, list) and value and all(isinstance(v, str) for v in value):
             yield prefix + key, " ".join(value)  # such as MDS's trip_type
         elif not isinstance(value, dict | list):
             yield prefix + key, value
+
+
+def _listed(key: str, entries: list[Any]) -> Iterator[tuple[str, Any]]:
+    """GBFS lists counts by vehicle type, which stay JSON, and from version 3 texts by language."""
+    if "count" in entries[0]:
+        yield key, json.dumps(entries)
+        return
+    yield key, entries[0].get("text")
+    for entry in entries:
+        if isinstance(entry, dict) and "language" in entry:
+            yield f"{key} ({entry['language']})", entry.get("text")
 
 
 def _point(value: Any) -> str | None:

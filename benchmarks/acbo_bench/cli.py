@@ -163,7 +163,7 @@ def plan(
     ] = None,
     trips: city_options.TripFiles = None,
     stock: Annotated[
-        Path | None, Option(help="The bikes now: GBFS station_status, or station_id and bikes.")
+        Path | None, Option(help="The bikes now: a GBFS feed, or station_id and bikes.")
     ] = None,
     moves: Annotated[
         int | None, Option(min=0, help="How many bikes may be moved a night.", show_default="all")

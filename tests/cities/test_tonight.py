@@ -14,6 +14,7 @@ from matplotlib.image import imread
 from acbo_bench import load_city, plan_fleet
 from acbo_bench.reports.plan_outputs import files, remarks
 from acbo_envs.mobility.maps import map_data
+from acbo_envs.mobility.planning.stock import at_depots
 from acbo_envs.mobility.readers.stock import read_stock
 from acbo_envs.mobility.stock_map import draw_stock
 from cities.test_plan import commuters
@@ -133,7 +134,7 @@ def test_a_stock_is_matched_by_former_ids_and_by_names():
         {"id": ["B", "A", "A2"], "bikes": [4, 1, 2]},
         {"name": city.depots.name, "stock": [3, 4]},
     ):
-        assert read_stock(pd.DataFrame(stock), city.depots, city.merged).bikes.tolist() == [3, 4]
+        assert at_depots(read_stock(pd.DataFrame(stock)), city).bikes.tolist() == [3, 4]
 
 
 @pytest.mark.parametrize(
@@ -179,5 +180,6 @@ def test_our_own_files_are_not_taken_for_the_station_table(tmp_path):
 def test_a_map_never_shows_a_bare_id(city):
     data = map_data(city) | {"depots": {"id": list("123456"), "name": ["", "77", *"cdef"]}}
     draw_stock(figure := Figure(), data, np.array([5, -4, 0, 0, 0, -1]), signed=True)
-    texts = [text.get_text() for text in figure.axes[0].texts]
-    assert texts == ["5", "4", "1", "station 1: +5", "station 2: -4", "f: -1"]
+    whole, close = ([text.get_text() for text in axes.texts] for axes in figure.axes)
+    assert whole == ["5", "4", "1", "f: -1"]  # the close-up names the others
+    assert close == ["5", "4", "station 1: +5", "station 2: -4"]

@@ -6,15 +6,19 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from acbo_envs.graph import Ints, apportion, counted, non_negative, whole_number
 from acbo_envs.mobility.city import City, Source
 from acbo_envs.mobility.planning.nights import changes, tried
-from acbo_envs.mobility.planning.outlook import History, Outlook
+from acbo_envs.mobility.planning.outlook import History, Outlook, Service
 from acbo_envs.mobility.planning.search import best_stock
 from acbo_envs.mobility.planning.station_costs import order_of_bikes
+from acbo_envs.mobility.planning.stock import DepotStock, at_depots
 from acbo_envs.mobility.readers.stock import read_stock
 from acbo_envs.mobility.simulator import Simulator
+from acbo_envs.mobility.stations import distant
+from acbo_envs.rides import UNLIMITED
 
 PLAN, EVEN, BY_STARTS, BY_STATION = "plan", "even spread", "by starts", "Raviv and Kolka"
 MAX_FLEET = 100_000
@@ -32,7 +36,8 @@ class FleetPlan:
 
     Attributes:
         stations: A row per station: id, name, latitude, longitude, docks, the morning's bikes, and
-            its status, which is "open", "new" or "closed". It is planned on all days.
+            its status, which is "open", "new", "closed", "no returns" or "distant". It is planned
+            on all days.
         results: A row per fleet size and method, if each later day starts from it: fleet, method,
             demand, served, lost, diverted (riders who found their station full),
             found_station_empty, empty_at_new (those of them at stations that opened later),
@@ -67,7 +72,8 @@ def plan_fleet(
     Args:
         city: From ``load_city``. Its docks and its trips' durations are used if it has them.
         fleet: How many bikes there are. With a ``stock`` it is their sum.
-        stock: The bikes now: a GBFS ``station_status`` file, or a table of station_id and bikes.
+        stock: The bikes now: a GBFS ``station_status`` file or its feed's folder, or a table of
+            station_id and bikes.
         moves: How many bikes may be moved in a night. Unless given, any number.
         columns: The stock's column names by field, where the usual names do not apply.
         walk_km: How far a rider walks to a bike.
@@ -75,7 +81,7 @@ def plan_fleet(
         other_fleets: Multiples of ``fleet`` to plan for too, with less effort.
         progress: Called with the share of the work that is done.
     """
-    now = None if stock is None else read_stock(stock, city.depots, city.merged, columns)
+    now = None if stock is None else at_depots(read_stock(stock, columns, city.times[-1]), city)
     fleet = _fleet_of(fleet, now)
     moves = None if moves is None else whole_number("moves", moves, 0)
     if len(city.days) < 2:
@@ -87,15 +93,20 @@ def plan_fleet(
     simulator = Simulator(city, walk_km, minutes, docks=bool(city.depots["docks"].notna().any()))
     history, docks = History(city, simulator), simulator.rides.network.docks
     later = range(int(PLANNING_SHARE * len(city.days)), len(city.days))
-    is_open = history.open_after(later.stop)
-    room = _room(docks, is_open, now)
-    if fleet > room.sum():
+    far = distant(city.to_km(city.depot_positions))
+    service, room = _service(docks, history.open_after(later.stop), now)
+    staying = np.zeros_like(room)
+    if now is not None:  # no truck drives to a distant station
+        staying = now.bikes * far
+        room = room * ~far
+    if fleet > room.sum() + np.minimum(staying, docks).sum():
         raise ValueError(
             f"{fleet:,} bikes do not fit into {counted(room.sum(), 'dock')} at the open stations. "
             "Use fewer bikes."
         )
     was_open = history.open_after(later.start)
-    earlier = history.outlook(later.start, was_open | (docks @ was_open < fleet))
+    was_open |= docks @ was_open < fleet
+    earlier = history.outlook(later.start, Service(was_open, was_open, docks))
     steps = int(np.clip(_EFFORT / len(earlier.origins), _FEWEST_STEPS, _MOST_STEPS))
     sizes = {min(max(round(share * fleet), 1), int(earlier.docks.sum())) for share in other_fleets}
     efforts = {fleet: steps} | dict.fromkeys(sorted(sizes - {fleet}), steps // 5)
@@ -111,18 +122,23 @@ def plan_fleet(
         for size in sorted(spreads)
         for method, bikes in spreads[size].items()
     ]
-    outlook = history.outlook(later.stop, room > 0)
-    starts = [spreads[fleet][PLAN], *_baselines(outlook, fleet)(fleet).values()]
-    bikes = best_stock(outlook, starts, room, steps, tick)
-    status = np.select([room == 0, new], ["closed", "new"], "open")
+    outlook = history.outlook(later.stop, service)
+    movable = fleet - int(staying.sum())
+    starts = [
+        apportion(spreads[fleet][PLAN], movable),
+        *_baselines(outlook, fleet)(movable).values(),
+    ]
+    bikes = best_stock(outlook, starts, room, steps, tick) + staying
+    statuses = {"distant": far, "closed": room == 0, "no returns": ~service.returning, "new": new}
+    status = np.select(list(statuses.values()), list(statuses), "open")
     stations = city.depots[["id", "name", "latitude", "longitude"]].assign(
         docks=city.depots["docks"].astype("Int64"), bikes=bikes, status=status
     )
     tonight = nights = None
     if now is not None:
-        held, budget = now["bikes"].to_numpy(), fleet if moves is None else moves
-        change = changes(outlook, bikes, budget, None, held)
-        tonight = stations[["id", "name"]].assign(now=held, change=change)
+        budget = fleet if moves is None else moves
+        change = changes(outlook, bikes, budget, None, now.bikes, closed=room == 0)
+        tonight = stations[["id", "name"]].assign(now=now.bikes, change=change)
     if now is not None or moves is not None:
         nights = _nights(trial, earlier, spreads[fleet], moves)
     progress(1)
@@ -137,20 +153,28 @@ def checked_fleet(fleet: int | None) -> int:
     return int(fleet)
 
 
-def _fleet_of(fleet: int | None, now: pd.DataFrame | None) -> int:
+def _fleet_of(fleet: int | None, now: DepotStock | None) -> int:
     if now is None:
         return checked_fleet(fleet)
-    if fleet not in (None, held := int(now["bikes"].sum())):
+    if fleet not in (None, held := int(now.bikes.sum())):
         raise ValueError(f"The stock sums to {held:,}, and the fleet is {fleet!r}. Leave that out.")
     return checked_fleet(held)
 
 
-def _room(docks: Ints, is_open: np.ndarray, now: pd.DataFrame | None) -> Ints:
-    """The most bikes that each station can be given. What the stock says of it comes first."""
+def _service(
+    docks: Ints, is_open: NDArray[np.bool_], now: DepotStock | None
+) -> tuple[Service, Ints]:
+    """Also the most bikes that each station can be given. What the stock says comes first."""
     if now is None:
-        return docks * is_open
-    usable = np.fmin(docks, now["bikes"] + now["free_docks"]).to_numpy(np.int64)
-    return usable * np.where(now["open"].isna(), is_open, now["open"] > 0)
+        return Service(is_open, is_open, docks), docks * is_open
+    room = np.minimum(docks, now.room).astype(np.int64) * (now.renting | (is_open & ~now.closed))
+    renting = room > 0
+    if not renting.any():
+        raise ValueError("No station of the stock is open. Check its flags and free docks.")
+    returning = now.returning & (renting | now.closed)
+    if (docks < UNLIMITED).any():  # else the replay has no way to the next free dock
+        docks = np.where(renting, room, docks)
+    return Service(renting, returning if returning.any() else renting, docks), room
 
 
 def _plans_and_baselines(

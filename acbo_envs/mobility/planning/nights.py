@@ -18,12 +18,18 @@ _SAMPLED_TRIPS = 30_000
 
 
 def changes(
-    outlook: Outlook, target: Ints, budget: int, rng: np.random.Generator | None, stock: Ints
+    outlook: Outlook,
+    target: Ints,
+    budget: int,
+    rng: np.random.Generator | None,
+    stock: Ints,
+    closed: NDArray[np.bool_] | bool = False,
 ) -> Ints:
     """Up to ``budget`` bikes go toward ``target``: those missed least, to where they add most.
 
     Args:
         rng: To judge that by a sample of the likely days, which is quicker.
+        closed: The stations whose bikes go first.
     """
     surplus, deficit = np.maximum(stock - target, 0), np.maximum(target - stock, 0)
     if not 0 < budget < deficit.sum():
@@ -35,7 +41,7 @@ def changes(
     _, gains, losses = outlook.rides.margins(weights, stock * (outlook.docks > 0), DETOUR, WALK)
     urgency = GAP / outlook.deviations
     dropped = _best(deficit, gains / np.maximum(deficit, 1) + urgency, 0 * gains, budget)
-    return dropped - _best(surplus, urgency, -losses, budget)
+    return dropped - _best(surplus, urgency, np.where(closed, np.inf, -losses), budget)
 
 
 def _best(gaps: Ints, slopes: Floats, offsets: Floats, count: int) -> Ints:

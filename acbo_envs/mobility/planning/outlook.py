@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from acbo_envs.mobility import geo
 from acbo_envs.mobility.city import City
 from acbo_envs.mobility.simulator import Simulator
 from acbo_envs.mobility.stations import SAME_SITE_KM
-from acbo_envs.rides import Rides
+from acbo_envs.rides import Network, Rides
 from acbo_envs.tables.dates import DAY
 
 DAILY_FADE = 0.95
@@ -21,6 +22,14 @@ MIXED_TRIPS, MIXED_SPREAD = 100_000, 0.5
 # A silence shows a station to be shut if it lasts so many whole days, and is this unlikely at the
 # rate of so many starts next to it.
 SILENT_DAYS, UNLIKELY, SIGHTINGS = 2, 1e-4, 20
+
+
+class Service(NamedTuple):
+    """For each station: whether riders can take bikes there and leave them, and its docks."""
+
+    renting: NDArray[np.bool_]
+    returning: NDArray[np.bool_]
+    docks: Ints
 
 
 @dataclass(frozen=True)
@@ -99,7 +108,7 @@ class History:
         span, silence = abs(starts[-1] - starts[0]) - len(starts) + 2, abs(end - starts[-1])
         return bool((span / (span + silence)) ** (len(starts) - 1) < UNLIKELY)
 
-    def outlook(self, days: int, is_open: NDArray[np.bool_]) -> Outlook:
+    def outlook(self, days: int, service: Service) -> Outlook:
         """From so many first days, of which the recent count more.
 
         Half the weight goes to mixed days, drawn from the trips of all, and quieter or busier.
@@ -107,7 +116,7 @@ class History:
         """
         rng, weights = np.random.default_rng(0), np.power(DAILY_FADE, np.arange(days)[::-1])
         first = int(np.argmax(weights > weights[-1] / 200))
-        real = self._as_if_open(range(first, days), weights, is_open, rng)
+        real = self._as_if_open(range(first, days), weights, service.renting, rng)
         weights, demand = weights[first:] / weights[first:].sum(), np.array(list(map(len, real)))
         mixes = int(np.clip(MIXED_TRIPS / max(weights @ demand, 1), 12, 400))
         sizes = rng.choice(demand, mixes, p=weights) * rng.lognormal(0, MIXED_SPREAD, mixes)
@@ -118,7 +127,7 @@ class History:
             for trips in [*real, *np.split(drawn, ends[:-1])]
         ]
         return Outlook(
-            self._without_closed(self._simulator.rearranged(likely), is_open),
+            self._in_service(self._simulator.rearranged(likely), service),
             np.append(weights, np.full(mixes, 1 / mixes)),
             self._origins[np.concatenate(likely)],
         )
@@ -142,12 +151,21 @@ class History:
             completed.append(np.append(trips[day == today], trips[borrowed]))
         return completed
 
-    def _without_closed(self, rides: Rides, is_open: NDArray[np.bool_]) -> Rides:
-        """They have no docks, and trips to them end at the nearest open station."""
+    def _in_service(self, rides: Rides, service: Service) -> Rides:
+        """Trips to a station that takes no returns end at the nearest that does. Bikes that reach
+        one that does not rent stay there."""
+        renting, returning, docks = service
+        reach, _, nearest = rides.network
         points = self._city.to_km(self._city.depot_positions)
         instead = np.arange(len(points), dtype=rides.schedule.destinations.dtype)
-        instead[~is_open] = instead[is_open][cdist(points[~is_open], points[is_open]).argmin(1)]
+        gaps = cdist(points[~returning], points[returning])
+        instead[~returning] = instead[returning][gaps.argmin(axis=1)]
+        # A rider who finds a station full tries that one again in place of such a neighbour.
+        nearest = np.where((renting & ~returning)[nearest], nearest[:, :1], nearest)
+        locked = np.append(returning & ~renting, False)[reach]
+        reach = np.where(locked, len(points), reach).astype(reach.dtype)
+        reach = np.take_along_axis(reach, locked.argsort(axis=1, kind="stable"), axis=1)
         return Rides(
-            rides.network._replace(docks=rides.network.docks * is_open),
+            Network(reach, docks * (renting | returning), nearest),
             rides.schedule._replace(destinations=instead[rides.schedule.destinations]),
         )

@@ -79,7 +79,8 @@ def _with_spares_shared(outlook: Outlook, bikes: Ints, most: Ints) -> Ints:
         _widen(lowest, highest, bikes.copy(), events, first, pickups, returns)
     needed = bikes - lowest
     free = np.minimum(most - needed, outlook.docks - (highest - lowest))
-    return needed + apportion(outlook.deviations, lowest.sum(), free)
+    # Where few stations take returns, they may overflow.
+    return needed + apportion(outlook.deviations, lowest.sum(), np.maximum(free, lowest))
 
 
 @compiled

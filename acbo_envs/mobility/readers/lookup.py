@@ -3,14 +3,15 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from acbo_envs.graph import Ints
 from acbo_envs.tables.headings import SPARE
-from acbo_envs.tables.numbers import parse_ids
+from acbo_envs.tables.numbers import unpadded_id, written_ids
+from acbo_envs.tables.records import TRANSLATED_NAME
 from acbo_envs.tables.table import Table
 
 _ID_AND_NAME = (
@@ -23,13 +24,14 @@ def station_rows(table: Table, end: str, stations: pd.DataFrame) -> Ints:
     """Each trip's row of ``stations``, or -1. ``end`` is "start" or "end"."""
     if not table.has(field := f"{end}_station"):
         return np.full(len(table.cells), -1)
-    ids, keys = parse_ids(table.cells[field]), _key_columns(stations)
-    names = parse_ids(table.cells[f"{field}_name"]) if table.has(f"{field}_name") else None
+    ids, keys = written_ids(table.cells[field]), _key_columns(stations)
+    names = written_ids(table.cells[f"{field}_name"]) if table.has(f"{field}_name") else None
     if max(_share(_rows(ids, stations[key])) for key in keys) < 0.5 and (parts := _split(ids)):
         ids, names = parts
-    by_name = _rows(ids, stations["name"])
+    by_name = _named(ids, stations)
     if names is not None:
-        named = max((_rows(names, stations[key]) for key in keys), key=_share)
+        others = (_rows(names, stations[key]) for key in keys)
+        named = max([*others, _named(names, stations)], key=_share)
         by_name = np.where(named < 0, by_name, named)
 
     def merit(key: str) -> float:
@@ -52,6 +54,15 @@ def station_rows(table: Table, end: str, stations: pd.DataFrame) -> Ints:
     return np.where(rows < 0, by_name, rows)
 
 
+def _named(names: pd.Series, stations: pd.DataFrame) -> Ints:
+    """In any of the table's languages."""
+    rows = _rows(names, stations["name"])
+    for column in stations:
+        if re.fullmatch(SPARE + TRANSLATED_NAME, column):
+            rows = np.where(rows < 0, _rows(names, stations[column]), rows)
+    return rows
+
+
 def _split(cells: pd.Series) -> tuple[pd.Series, pd.Series] | None:
     """Ids and names, if nearly all cells are like "0101 Main Street" or "Main Street (0101)"."""
     texts, codes = pd.Series(cells.cat.categories), cells.cat.codes.to_numpy()
@@ -59,7 +70,7 @@ def _split(cells: pd.Series) -> tuple[pd.Series, pd.Series] | None:
         parts = texts.str.extract(pattern)
         if parts["id"].notna().to_numpy()[codes].sum() > 0.8 * (cells != "").sum():
             ids, names = (parts[part].fillna(texts).take(codes) for part in ("id", "name"))
-            return parse_ids(ids), parse_ids(names)
+            return written_ids(ids), written_ids(names)
     return None
 
 
@@ -89,17 +100,31 @@ def _key_columns(stations: pd.DataFrame) -> list[str]:
     return ["id", "name", *distinct]
 
 
+def in_spelling_of(ids: pd.Series, others: pd.Series) -> pd.Series:
+    """For categorical ids, of which one column may have lost its zeros."""
+    spellings = {unpadded_id(text): text for text in others.cat.categories}
+    exact = set(others.cat.categories)
+    return ids.map(lambda text: text if text in exact else spellings.get(unpadded_id(text), text))
+
+
 def _rows(ids: pd.Series, keys: pd.Series) -> Ints:
-    """For categorical ``ids``. An exact match goes before one that differs in case or accents."""
+    """For categorical ``ids``. An exact match goes before another case, padding or accent."""
     exact = {key: row for row, key in reversed(list(enumerate(keys))) if key and key == key}
     caseless = {key.casefold(): row for key, row in exact.items()}
-    outlines = Counter(map(_outline, exact))
-    garbled = {_outline(key): row for key, row in exact.items() if outlines[_outline(key)] == 1}
-    rows = [
-        exact.get(key, caseless.get(key.casefold(), garbled.get(_outline(key), -1)))
-        for key in ids.cat.categories
-    ]
+    unpadded = _unambiguous(exact, unpadded_id)
+    garbled = _unambiguous(exact, _outline)
+
+    def row_of(key: str) -> int:
+        loose = unpadded.get(unpadded_id(key), garbled.get(_outline(key), -1))
+        return exact.get(key, caseless.get(key.casefold(), loose))
+
+    rows = list(map(row_of, ids.cat.categories))
     return np.array(rows, dtype=np.int64)[ids.cat.codes.to_numpy()]
+
+
+def _unambiguous(rows: dict[str, int], respell: Callable[[str], str]) -> dict[str, int]:
+    counts = Counter(map(respell, rows))
+    return {respell(key): row for key, row in rows.items() if counts[respell(key)] == 1}
 
 
 def _outline(name: str) -> str:

@@ -49,6 +49,15 @@ def _coordinates(field: str, *owners: str) -> dict[str, str]:
     }
 
 
+def _traits(field: str) -> dict[str, str]:
+    return {
+        f"{field}_virtual": "=isvirtualstation",
+        f"{field}_area": "=stationareatype",
+        f"{field}_valet": "=isvaletstation",
+        f"{field}_hours": "=stationopeninghours",
+    }
+
+
 def _trip_end(end: str, other_times: str) -> dict[str, str]:
     def on_clock(clock: str) -> str:
         return f"{end}+date+time+{clock} {end}+time+{clock}"
@@ -83,6 +92,7 @@ STATIONS = Aliases(
         "station_name": "=name =stationname name station+name station =commonname",
         **_coordinates("station", "", "station"),
         "station_docks": "docks docks+id docks+station",
+        **_traits("station"),
     },
     keys=("station_id", "station_name"),
 )
@@ -94,6 +104,7 @@ DEPOTS = Aliases(
         **_coordinates("depot", "", "depot", "station"),
         "depot_region": "=region =regionid =zone",
         "depot_docks": "docks docks+id docks+station",
+        **_traits("depot"),
     },
 )
 STOCK = Aliases(
@@ -105,8 +116,18 @@ STOCK = Aliases(
         "stock_name": STATIONS.fields["station_name"],
         "stock_bikes": "bike+available+id bike+available bike bike+id",
         "stock_free_docks": "docks+available+id docks+available docks+free =emptyslots",
-        "stock_installed": "=isinstalled",
-        "stock_renting": "=isrenting",
+        "stock_installed": "=isinstalled =installed",
+        "stock_renting": "=isrenting =renting",
+        "stock_returning": "=isreturning =returning",
+        "stock_reported": "=lastreported",
+        "stock_updated": "=lastupdated",
+        "stock_types": "=vehicletypesavailable",
+        "stock_dock_types": "=vehicledocksavailable",
+        # These are in a feed's other files.
+        "stock_type": "=vehicletypeid",
+        "stock_form": "=formfactor",
+        **_coordinates("stock", "", "station"),
+        **_traits("stock"),
     },
 )
 

@@ -1,5 +1,7 @@
 """Station and depot tables."""
 
+import re
+import shlex
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,19 +10,24 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs.graph import counted
-from acbo_envs.mobility.readers import names
+from acbo_envs.mobility.readers import gbfs, names
 from acbo_envs.mobility.readers.fields import checked_mapping, require
 from acbo_envs.mobility.readers.positions import locates, parse_positions
 from acbo_envs.tables.headings import SPARE, plain
-from acbo_envs.tables.numbers import parse_ids, parse_numbers
+from acbo_envs.tables.numbers import parse_ids, parse_numbers, written_ids
 from acbo_envs.tables.reading import read_tables
 from acbo_envs.tables.table import Table
 
 _OUR_FIGURES = {"bikes", "change", "truck"}  # of plan.csv, moves.csv and recommended-depots.csv
+_LIKE_DOCKS = (
+    "dock|rack(?!ing)|capac|kapa|slot|stands|spaces|spots|bays|locks|size|places|bornes|bornettes|"
+    "plazas|bases|anclaje|platze|plaetze|plasser"
+)
+_NOT_ALL_DOCKS = "avail|free|empty|disabled|dispon|libre|frei|ledig|id$"
 
 
 def read_stations(source: Any, mapping: Mapping[str, str] | None = None) -> pd.DataFrame:
-    """Columns id, name, latitude, longitude and docks, then all the file's own, as text.
+    """Columns id, name, latitude, longitude, docks, ``gbfs.traits``, and the file's own as text.
 
     Of rows with the same id, the last one counts.
     """
@@ -31,10 +38,10 @@ def lists_stations(table: Table) -> bool:
     """Whether a table among others is one of stations, and not of vehicles or of our own making."""
     headings = set(table.sample.columns)
     ours = {"id", "name", "latitude", "longitude"} < headings and headings & _OUR_FIGURES
-    return locates(table, "station") and not (ours or _lists_vehicles(table))
+    return locates(table, "station") and not (ours or lists_vehicles(table))
 
 
-def _lists_vehicles(table: Table) -> bool:
+def lists_vehicles(table: Table) -> bool:
     return not {"vehicleid", "bikeid"}.isdisjoint(map(plain, table.sample.columns))
 
 
@@ -69,7 +76,8 @@ def _stations(table: Table) -> pd.DataFrame:
 
 
 def read_depots(source: Any, mapping: Mapping[str, str] | None = None) -> pd.DataFrame:
-    """Columns id, name, latitude, longitude, docks and, if the file fills it, region.
+    """Columns id, name, latitude, longitude, docks, ``gbfs.traits``, whether the id is only the
+    row's number (numbered) and, if the file fills it, region.
 
     They are in file order. A bad row is an error, since leaving it out would renumber the actions.
     """
@@ -81,7 +89,7 @@ def read_depots(source: Any, mapping: Mapping[str, str] | None = None) -> pd.Dat
         )
     depots = depots.reset_index(drop=True)
     numbers = pd.Series(list(map(str, depots.index)))
-    return depots.assign(id=depots.get("id", numbers).fillna(numbers))
+    return depots.assign(id=depots.get("id", numbers).fillna(numbers), numbered="id" not in depots)
 
 
 def _depots(table: Table) -> pd.DataFrame:
@@ -97,17 +105,17 @@ def _depots(table: Table) -> pd.DataFrame:
         places["id"] = _ids(table, "depot_id")
     if not table.has("depot_name") and plain(table.headings.get("depot_id", "")) == "name":
         places["name"] = places["id"]
-    if table.has("depot_region") and (regions := _ids(table, "depot_region")).ne("").any():
-        places["region"] = regions
+    if table.has("depot_region") and _ids(table, "depot_region").ne("").any():
+        places["region"] = parse_ids(table.cells["depot_region"]).astype(str)
     return places
 
 
 def _ids(table: Table, field: str) -> pd.Series:
-    return parse_ids(table.cells[field]).astype(str)
+    return written_ids(table.cells[field]).astype(str)
 
 
 def _places(table: Table, kind: str, *also: str) -> pd.DataFrame:
-    if _lists_vehicles(table):
+    if lists_vehicles(table):
         raise ValueError(
             f"{table.name} lists vehicles, and not {kind}s. Of a GBFS feed, pass "
             "station_information.json."
@@ -122,4 +130,25 @@ def _places(table: Table, kind: str, *also: str) -> pd.DataFrame:
     places["name"] = _ids(table, f"{kind}_name") if table.has(f"{kind}_name") else ""
     docks = parse_numbers(table.cells[f"{kind}_docks"]) if table.has(f"{kind}_docks") else np.nan
     places["docks"] = np.where(docks >= 1, np.floor(docks), np.nan)  # feeds write 0 for unknown
-    return places
+    if places["docks"].isna().all():
+        _suggest_docks(table, kind)
+    traits = gbfs.traits(table, kind)
+    places["docks"] = places["docks"].mask(traits["valet"])  # an attendant takes any number
+    return places.join(traits)
+
+
+def _suggest_docks(table: Table, kind: str) -> None:
+    for heading, cells in table.sample.items():
+        name = plain(str(heading))
+        if not re.search(_LIKE_DOCKS, name) or re.search(_NOT_ALL_DOCKS, name):
+            continue
+        counts = pd.to_numeric(cells[cells != ""], errors="coerce")
+        if (counts % 1 == 0).all() and counts.max() > 1:
+            mapping = {f"{kind}_docks": heading}
+            flag = shlex.quote(f"{kind}_docks={heading}")
+            warnings.warn(
+                f"{table.name}: the column {heading!r} is not used. If it counts the docks, pass "
+                f"--column {flag} (in Python, columns={mapping}).",
+                stacklevel=2,
+            )
+            return

@@ -1,62 +1,84 @@
-"""Where the bikes are now: a GBFS ``station_status`` file, or a table."""
+"""Where the bikes are now: a GBFS ``station_status`` file, its feed's folder, or a table."""
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from acbo_envs.graph import Floats, Ints, counted
-from acbo_envs.mobility.readers import lookup, names
+from acbo_envs.mobility.readers import gbfs, lookup, names
 from acbo_envs.mobility.readers.fields import checked_mapping, require
-from acbo_envs.tables.numbers import parse_ids, parse_numbers
+from acbo_envs.mobility.readers.places import lists_vehicles
+from acbo_envs.mobility.readers.positions import locates, parse_positions
+from acbo_envs.tables.numbers import parse_ids, parse_numbers, written_ids
 from acbo_envs.tables.reading import read_tables
 from acbo_envs.tables.table import Table
 
+FLAGS = ["installed", "renting", "returning"]
 _MOST_BIKES = 10**6
-_FLAGS = dict.fromkeys(["true", "yes", "1", "1.0"], 1.0) | dict.fromkeys(
-    ["false", "no", "0", "0.0"], 0.0
-)
+
+
+class Stock(NamedTuple):
+    """What a stock's file says.
+
+    Attributes:
+        stations: A row for each of its own: id, name, bikes, free_docks, the ``FLAGS`` as 1 or 0,
+            latitude, longitude, and ``gbfs.traits``. A number that it does not give is NaN.
+    """
+
+    name: str
+    stations: pd.DataFrame
+
+    @property
+    def is_feed(self) -> bool:
+        """A feed lists every station that exists."""
+        return bool(self.stations[FLAGS].notna().any(axis=None))
+
+    def rows_in(self, known: pd.DataFrame) -> Ints:
+        """Each station's row of a station table, or -1, by the same rules as a trip's station."""
+        ids = self.stations["id"]
+        cells = pd.DataFrame({"start_station": ids, "start_station_name": self.stations["name"]})
+        as_trips = Table(self.name, cells, {"start_station": "the stock's ids"}, cells)
+        rows = lookup.station_rows(as_trips, "start", known)
+        # A stock lists a station once, so 1.10 beside 1.1 is no other spelling of it.
+        twins = parse_ids(ids).duplicated(keep=False) & (ids != "")
+        return np.where(twins & ~ids.isin(known["id"]), -1, rows)
 
 
 def read_stock(
-    source: Any,
-    depots: pd.DataFrame,
-    merged: Mapping[str, str],
-    mapping: Mapping[str, str] | None = None,
-) -> pd.DataFrame:
-    """A row per depot: its bikes, and its free_docks and whether it is open, or NaN if not said.
-
-    Args:
-        merged: As in ``City``.
-    """
-    table = _only_table(read_tables(source, [names.STOCK], checked_mapping(mapping)))
-    keys = _keys(table)
-    found = pd.DataFrame(
-        {
-            "bikes": _counts(table, "stock_bikes"),
-            "free_docks": _counts(table, "stock_free_docks"),
-            "open": np.fmin(_flags(table, "stock_installed"), _flags(table, "stock_renting")),
-        }
+    source: Any, mapping: Mapping[str, str] | None = None, last_trip: float = 0.0
+) -> Stock:
+    """``last_trip`` is in seconds since 1970. A count from before it is stale."""
+    feed = read_tables(source, [names.STOCK], checked_mapping(mapping))
+    table = _only_table(feed)
+    ids = _ids(table)
+    other_vehicles, other_docks = gbfs.other_vehicles(table, feed)
+    stations = _descriptions(table, feed, ids).assign(
+        id=ids,
+        bikes=np.maximum(_counts(table, "stock_bikes") - other_vehicles, 0).astype(np.int64),
+        free_docks=np.maximum(_counts(table, "stock_free_docks") - other_docks, 0),
+        **{flag: gbfs.flags(table, f"stock_{flag}") for flag in FLAGS},
     )
-    if not (found["free_docks"] > 0).any():  # systems without docks write 0
-        found["free_docks"] = np.nan
-    rows = _depot_rows(table, keys, depots, merged)
-    _report_unknown(
-        table, keys[rows < 0], int(found["bikes"][rows < 0].sum()), found["bikes"].sum()
-    )
-    by_depot = found.groupby(rows)
-    stock = by_depot.sum(min_count=1).reindex(range(len(depots)))
-    if (absent := stock["bikes"].isna()).any():
-        is_feed = found["open"].notna().any()  # which lists every station that exists
-        stock.loc[absent, "open"] = 0 if is_feed else np.nan
+    if not stations["bikes"].any():
+        raise ValueError(f"{table.name} has no bikes at all. Is it the right file?")
+    if not (stations["free_docks"] > 0).any():  # systems without docks write 0
+        stations["free_docks"] = np.nan
+    if (stale := gbfs.stale(table, last_trip) & (stations["installed"] != 0)).any():
         warnings.warn(
-            f"{table.name} has no row for {counted(absent.sum(), 'station')}"
-            f"{_such_as(depots['id'][absent])}, taken to be {'closed' if is_feed else 'empty'}.",
-            stacklevel=3,
+            f"{table.name}: the {table.headings['stock_reported']} of {some_stations(ids[stale])} "
+            "is stale: over a day before the feed's time or the last trip. Those counts are used, "
+            "and may be wrong.",
+            stacklevel=2,
         )
-    return stock.assign(bikes=stock["bikes"].fillna(0).astype(np.int64))
+    return Stock(table.name, stations.reset_index(drop=True))
+
+
+def some_stations(ids: pd.Series) -> str:
+    """For a message."""
+    examples = ", ".join(map(repr, ids.iloc[:3])) + ", …" * (len(ids) > 3)
+    return f"{counted(len(ids), 'station')} ({examples})"
 
 
 def _only_table(tables: list[Table]) -> Table:
@@ -72,14 +94,39 @@ def _only_table(tables: list[Table]) -> Table:
     return first
 
 
-def _keys(table: Table) -> pd.Series:
-    keys = parse_ids(table.cells["stock_station" if table.has("stock_station") else "stock_name"])
-    if (again := keys.duplicated() & (keys != "")).any():
+def _ids(table: Table) -> pd.Series:
+    field = "stock_station" if table.has("stock_station") else "stock_name"
+    ids = written_ids(table.cells[field]).astype(str)
+    if (again := ids.duplicated() & (ids != "")).any():
         raise ValueError(
-            f"{table.name} lists the station {keys[again].iloc[0]!r} again on line "
-            f"{keys.index[again][0]}. A stock has one row for each station, at one time."
+            f"{table.name} lists the station {ids[again].iloc[0]!r} again on line "
+            f"{ids.index[again][0]}. A stock has one row for each station, at one time."
         )
-    return keys
+    return ids
+
+
+def _descriptions(status: Table, feed: list[Table], ids: pd.Series) -> pd.DataFrame:
+    """From the feed's station_information if it is there, and else from the stock's own columns."""
+    for table in feed:
+        is_information = table.has("stock_station") and locates(table, "stock")
+        if is_information and table is not status and not lists_vehicles(table):
+            listed = _described(table).set_axis(
+                written_ids(table.cells["stock_station"]).astype(str)
+            )
+            listed = listed[~listed.index.duplicated(keep="last")].reindex(ids).set_axis(ids.index)
+            return listed.where(listed.notna(), _described(status))
+    return _described(status)
+
+
+def _described(table: Table) -> pd.DataFrame:
+    try:
+        positions = parse_positions(table.name, table.cells, "stock")
+    except ValueError:  # a stock needs no coordinates, so those of a local grid do no harm
+        positions = np.full((len(table.cells), 2), np.nan)
+    positions[~positions.any(axis=1)] = np.nan
+    return gbfs.traits(table, "stock").assign(
+        name=table.cells.get("stock_name", ""), latitude=positions[:, 0], longitude=positions[:, 1]
+    )
 
 
 def _counts(table: Table, field: str) -> Floats:
@@ -88,48 +135,15 @@ def _counts(table: Table, field: str) -> Floats:
     cells = table.cells[field]
     counts = parse_numbers(cells.str.replace(r"^([1-9]\d{0,2})[, ](\d{3})$", r"\1\2", regex=True))
     bad = ~((counts >= 0) & (counts <= _MOST_BIKES) & (counts % 1 == 0))
+
+    def first_of(rows: np.ndarray) -> str:
+        where = f"{table.name}, line {cells.index[rows][0]}"
+        return f"{where}: {table.headings[field]} is {cells[rows].iloc[0]!r}"
+
     if field == "stock_bikes" and bad.any():
         raise ValueError(
-            f"{table.name}, line {cells.index[bad][0]}: {table.headings[field]} is "
-            f"{cells[bad].iloc[0]!r}, which is no count of bikes. Correct or remove the line."
+            f"{first_of(bad)}, which is no count of bikes. Correct or remove the line."
         )
+    if (unread := bad & (parse_ids(cells) != "").to_numpy()).any():
+        warnings.warn(f"{first_of(unread)}, which is no count, and sets no limit.", stacklevel=3)
     return np.where(bad, np.nan, counts)
-
-
-def _flags(table: Table, field: str) -> Floats:
-    cells = table.cells.get(field, pd.Series("", table.cells.index))
-    return np.array([_FLAGS.get(cell.casefold(), np.nan) for cell in cells])
-
-
-def _depot_rows(
-    table: Table, keys: pd.Series, depots: pd.DataFrame, merged: Mapping[str, str]
-) -> Ints:
-    """By the same rules as a trip's station."""
-    ids, fields = depots["id"].tolist(), {"end_station": keys.astype(str)}
-    known = pd.concat([depots[["id", "name"]], pd.DataFrame({"id": list(merged), "name": ""})])
-    if table.has("stock_name"):
-        fields["end_station_name"] = table.cells["stock_name"]
-    as_trips = Table(table.name, pd.DataFrame(fields), table.headings, table.sample)
-    depot_of = np.array([*range(len(ids)), *map(ids.index, merged.values()), -1])
-    return depot_of[lookup.station_rows(as_trips, "end", known.reset_index(drop=True))]
-
-
-def _report_unknown(table: Table, keys: pd.Series, bikes: int, total: float) -> None:
-    unknown = f"{counted(len(keys), 'station')}{_such_as(keys)} that no trip starts at"
-    if not total:
-        raise ValueError(f"{table.name} has no bikes at all. Is it the right file?")
-    if bikes > total / 2:
-        raise ValueError(
-            f"Most bikes in {table.name} are at {unknown}. If its ids are not the trips', pass "
-            "the feed's station_information.json as the station table (--stations)."
-        )
-    if len(keys):
-        warnings.warn(
-            f"{table.name} has {counted(bikes, 'bike')} at {unknown}. They stay there, and are "
-            "not part of the plan.",
-            stacklevel=4,
-        )
-
-
-def _such_as(ids: pd.Series) -> str:
-    return f" ({', '.join(map(repr, ids.iloc[:3]))}{', …' * (len(ids) > 3)})"

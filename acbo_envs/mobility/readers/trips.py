@@ -21,7 +21,7 @@ from acbo_envs.mobility.readers.positions import (
     typical_position,
 )
 from acbo_envs.mobility.readers.repeats import find_repeats
-from acbo_envs.tables.numbers import parse_ids
+from acbo_envs.tables.numbers import written_ids
 from acbo_envs.tables.reading import read_tables
 from acbo_envs.tables.table import Table
 
@@ -252,11 +252,11 @@ def _labels(tables: list[Table]) -> pd.DataFrame:
                 else field
             )
         if table.has(field):
-            return parse_ids(table.cells[field])
+            return written_ids(table.cells[field])
         blank = pd.Index([""], dtype=object)
         return pd.Series(pd.Categorical.from_codes(np.zeros(len(table.cells), int), blank))
 
     fields = ("start_station", "start_station_name", "end_station")
-    return pd.DataFrame(
-        {f: union_categoricals([ids(table, f) for table in tables]) for f in fields}
-    )
+    labels = pd.DataFrame({f: union_categoricals([ids(t, f) for t in tables]) for f in fields})
+    ends = lookup.in_spelling_of(labels["end_station"], labels["start_station"])
+    return labels.assign(end_station=ends.astype("category"))

@@ -8,6 +8,7 @@ from rich.progress import BarColumn, Progress, TimeElapsedColumn
 
 from acbo_agents.data.files import write_atomically
 from acbo_bench.commands.terminal import console, print_table
+from acbo_bench.commands.writing import write_together
 from acbo_bench.reports import city_outputs, plots
 from acbo_bench.studies import store
 from acbo_envs.graph import counted
@@ -74,8 +75,8 @@ def plan(
         title = "The same days, with bikes staying where riders left them"
         print_table(plan_outputs.nights_as_text(result, moves), title, console())
     console().print(*plan_outputs.remarks(result, city, minutes), sep="\n")
-    for name, content in (files := plan_outputs.files(result, city)).items():
-        write_atomically(out / name, content)
+    files = plan_outputs.files(result, city)
+    write_together(out, files)
     console().print(f"Wrote {', '.join(files)} to {out}")
     if stale := [n for n in plan_outputs.OF_MOVES if n not in files and (out / n).exists()]:
         warnings.warn(f"Left in {out} from an earlier plan: {', '.join(stale)}.", stacklevel=1)

@@ -11,6 +11,7 @@ from acbo_envs.graph import Ints, counted
 from acbo_envs.mobility.city import City
 from acbo_envs.mobility.maps import map_data
 from acbo_envs.mobility.planning.fleet import EVEN, PLAN, FleetPlan
+from acbo_envs.mobility.stations import LONELY_KM, towns
 from acbo_envs.mobility.stock_map import draw_stock
 
 MISSING_DEMAND = (
@@ -82,15 +83,18 @@ def remarks(plan: FleetPlan, city: City, trip_minutes: float) -> list[str]:
             "may have shifted, the days may be too few, or the plan spares more riders an empty or "
             "a full station."
         )
-    return [*lines, *_changed_stations(plan, city), *_tonight(plan), MISSING_DEMAND]
+    return [*lines, *_changed_stations(plan, city), *_tonight(plan, city), MISSING_DEMAND]
 
 
 def _changed_stations(plan: FleetPlan, city: City) -> Iterator[str]:
     stations = plan.stations
     names = stations["id"] + (" " + stations["name"]).str.rstrip()
+    far = "In a distant town" if plan.moves is None else "In a distant town, and given no moves"
     groups = {
         "New, and planned from their few days": names[stations["status"] == "new"].tolist(),
         "Closed, and given no bikes": names[stations["status"] == "closed"].tolist(),
+        "Taking no returns": names[stations["status"] == "no returns"].tolist(),
+        far: names[stations["status"] == "distant"].tolist(),
         "Merged": [f"{old} into {new}" for old, new in city.merged.items()],
     }
     for title, members in groups.items():
@@ -99,7 +103,7 @@ def _changed_stations(plan: FleetPlan, city: City) -> Iterator[str]:
             yield f"{title}: {'; '.join(named)}{f', and {others} more in plan.csv' * (others > 0)}."
 
 
-def _tonight(plan: FleetPlan) -> Iterator[str]:
+def _tonight(plan: FleetPlan, city: City) -> Iterator[str]:
     if plan.moves is not None:
         change, gaps = plan.moves["change"], plan.stations["bikes"] - plan.moves["now"]
         yield (
@@ -107,6 +111,11 @@ def _tonight(plan: FleetPlan) -> Iterator[str]:
             f"{counted((change < 0).sum(), 'station')} and drop off at {(change > 0).sum():,}. "
             f"Reaching the plan takes {counted(gaps.clip(0).sum(), 'move')}."
         )
+        if left := (plan.moves["now"] + change)[plan.stations["status"] == "closed"].sum():
+            yield f"That leaves {counted(left, 'bike')} at closed stations."
+        by_town = change.groupby(towns(city.to_km(city.depot_positions))).sum()
+        if carried := by_town.clip(0).sum():
+            yield f"That takes {counted(carried, 'bike')} to a town over {LONELY_KM} km away."
 
 
 def files(plan: FleetPlan, city: City) -> dict[str, str | bytes]:

@@ -1,0 +1,148 @@
+"""A stock's stations as a city's depots: their bikes, their room, and which are in service."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from acbo_envs.graph import Floats, Ints, counted
+from acbo_envs.mobility import geo
+from acbo_envs.mobility.city import City
+from acbo_envs.mobility.readers.stock import Stock, some_stations
+from acbo_envs.mobility.stations import LONELY_KM
+
+_POSITION = ["latitude", "longitude"]
+
+
+class DepotStock(NamedTuple):
+    """An entry per depot.
+
+    Attributes:
+        room: The most bikes that its renting racks hold; infinite if the stock does not say.
+        renting: Whether the stock says that riders can take bikes there.
+        closed: Whether it says that they cannot. If it says neither, the trips decide.
+        returning: Whether riders can leave bikes there.
+    """
+
+    bikes: Ints
+    room: Floats
+    renting: NDArray[np.bool_]
+    closed: NDArray[np.bool_]
+    returning: NDArray[np.bool_]
+
+
+def at_depots(stock: Stock, city: City) -> DepotStock:
+    """Several stations may be one depot's racks."""
+    racks = _matched(stock, city)
+    racks = racks.join(_service(stock.name, racks))
+    _report_left_out(stock.name, racks)
+    racks = racks[racks["depot"] >= 0]
+
+    def total(values: pd.Series) -> Floats:
+        return np.bincount(racks["depot"], values.astype(float), len(city.depots)).astype(float)
+
+    listed = total(racks["depot"] >= 0) > 0
+    if not listed.all():
+        warnings.warn(
+            f"{stock.name} has no row for {some_stations(city.depots['id'][~listed])}, taken to be "
+            f"{'closed' if stock.is_feed else 'empty'}.",
+            stacklevel=3,
+        )
+    assumed = ~listed & (not stock.is_feed)
+    room = racks["bikes"] + racks["free_docks"].mask(racks["dockless"])
+    if stock.is_feed:  # only then are these all of a depot's racks
+        room = np.fmin(room, racks["docks"])
+    return DepotStock(
+        bikes=total(racks["bikes"]).astype(np.int64),
+        room=np.where(assumed, np.inf, total(room.fillna(np.inf).mask(racks["closed"], 0))),
+        renting=total(racks["rents"]) > 0,
+        closed=(total(~racks["closed"]) == 0) & ~assumed,
+        returning=(total(racks["takes_returns"]) > 0) | assumed,
+    )
+
+
+def _matched(stock: Stock, city: City) -> pd.DataFrame:
+    """With what the city knows of each: its docks, its depot or -1, and whether it is distant."""
+    rows = stock.rows_in(city.stations)
+    known = city.stations.reindex(rows).set_axis(stock.stations.index)
+    racks = stock.stations.assign(docks=known["docks"])
+    for trait in ("dockless", "own_hours"):
+        racks[trait] = racks[trait].eq(True) | known[trait].eq(True)
+    positions = racks[_POSITION].fillna(known[_POSITION]).to_numpy(float)
+    nearest, km = geo.nearest_with_km(positions, city.depot_positions)
+    if not city.numbered:
+        depots = known["depot"].fillna(-1).to_numpy(np.int64)
+    elif np.isnan(km).all():
+        depots = _by_number(stock, city)
+    else:
+        depots = np.where(km <= LONELY_KM, nearest, -1)
+    return racks.assign(depot=depots, distant=km > LONELY_KM)
+
+
+def _by_number(stock: Stock, city: City) -> Ints:
+    """Only for a table that lists the very numbers of plan.csv, and has no station of the city."""
+    ids = stock.stations["id"]
+    if stock.is_feed or sorted(ids) != sorted(city.depots["id"]):
+        raise ValueError(
+            f"This city's depots are only numbered, and it is not known where the "
+            f"{some_stations(ids)} of {stock.name} lie. Give the stock a latitude and a longitude, "
+            "as plan.csv has, or pass the station table (--stations)."
+        )
+    warnings.warn(
+        f"{stock.name} lists just the depots' numbers, so it is read as a row for each depot of "
+        "plan.csv. If those are stations' ids, pass the station table (--stations).",
+        stacklevel=4,
+    )
+    return ids.to_numpy(np.int64)
+
+
+def _service(name: str, racks: pd.DataFrame) -> pd.DataFrame:
+    """GBFS also lowers a flag outside opening hours, which says nothing of tomorrow."""
+    installed = racks["installed"] != 0
+    if not installed.any():
+        raise ValueError(
+            f"No station of {name} is installed, as between seasons. Pass how many bikes there "
+            "will be (--fleet) in place of the stock."
+        )
+    lowered = racks[["renting", "returning"]] == 0
+    at_night = lowered[installed].mean() > 0.5
+    if at_night.any():
+        warnings.warn(
+            f"Most stations of {name} are not {' or '.join(at_night.index[at_night])}, as outside "
+            "opening hours. The plan is for when they open again.",
+            stacklevel=4,
+        )
+    resting = {flag: lowered[flag] & (at_night[flag] | racks["own_hours"]) for flag in lowered}
+    renting = racks["renting"].mask(resting["renting"])
+    returning = racks["returning"].mask(resting["returning"])
+    # At night, only the other flag can show that a station is out of service.
+    closed = ~installed | (renting == 0) | (resting["renting"] & (returning == 0))
+    said_open = (renting == 1) | ((racks["installed"] == 1) & ~resting["renting"])
+    takes_returns = installed & ((returning == 1) | (returning.isna() & ~closed))
+    return pd.DataFrame(
+        {"closed": closed, "rents": said_open & ~closed, "takes_returns": takes_returns}
+    )
+
+
+def _report_left_out(name: str, racks: pd.DataFrame) -> None:
+    left_out = racks[racks["depot"] < 0]
+    unknown = left_out[~left_out["distant"]]
+    if unknown["bikes"].sum() > racks["bikes"].sum() / 2:
+        raise ValueError(
+            f"Most bikes in {name} are at {some_stations(unknown['id'])} that no trip starts at. "
+            "If its ids are not the trips', pass the feed's station_information.json as the "
+            "station table (--stations)."
+        )
+    if left_out["bikes"].sum() == racks["bikes"].sum():
+        raise ValueError(f"No bike in {name} is at a station of this city. Is it the right file?")
+    for distant, group in left_out.groupby("distant"):
+        where = "that no trip starts at"
+        if distant:
+            where = f"in a distant town, over {LONELY_KM} km from every depot"
+        warnings.warn(
+            f"{name} has {counted(group['bikes'].sum(), 'bike')} at {some_stations(group['id'])} "
+            f"{where}. They stay there, and are not part of the plan.",
+            stacklevel=4,
+        )
