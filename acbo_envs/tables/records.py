@@ -56,10 +56,11 @@ def _rows(document: Any) -> Iterator[dict[str, Any]]:
 
 
 def _in_one_language(frame: pd.DataFrame) -> pd.DataFrame:
-    """The file's first, since records may list their translations in any order."""
-    translations = [column for column in frame if re.fullmatch(TRANSLATED_NAME, column)]
+    """The one that most records list first, since they may list their translations in any order."""
+    translations = [frame[column] for column in frame if re.fullmatch(TRANSLATED_NAME, column)]
     if translations and "name" in frame:
-        frame["name"] = frame[translations[0]].where(frame[translations[0]].notna(), frame["name"])
+        usual = max(translations, key=lambda names: (names == frame["name"]).sum())
+        frame["name"] = usual.where(usual.notna(), frame["name"])
     return frame
 
 

@@ -240,9 +240,9 @@ def test_cluster_numbers_are_only_for_a_table_of_just_those():
 def test_a_name_is_found_in_any_language_and_shown_in_one(tmp_path):
     names = [{"fr": "Gare", "nl": "Station"}, {"nl": "Beurs", "fr": "Bourse"}, {"nl": "Park"}]
     listed = [[{"text": text, "language": tag} for tag, text in each.items()] for each in names]
-    rides = trips().replace({"a": "Station", "b": "Bourse", "c": "Park"})
+    rides = trips().replace({"a": "Gare", "b": "Beurs", "c": "Park"})
     city = load_city(trips=rides, stations=feed(tmp_path, information=INFO.assign(name=listed)))
-    assert city.depots.name.tolist() == ["Gare", "Bourse", "Park"] and not city.skipped
+    assert city.depots.name.tolist() == ["Station", "Beurs", "Park"] and not city.skipped
     stock = pd.DataFrame({"name": ["Beurs", "Gare", "Park"], "bikes": [1, 2, 3]})
     assert held(city, stock).bikes.tolist() == [2, 1, 3]
 
