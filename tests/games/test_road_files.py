@@ -96,6 +96,17 @@ def test_an_empty_cell_shifts_no_column(tmp_path, column, emptied):
     assert times == pytest.approx([6 * 1.15, 7 * 1.8])
 
 
+@pytest.mark.parametrize("width", [7, 9, 11])
+@pytest.mark.parametrize("emptied", [[0], [0, 1]])
+def test_an_empty_cell_among_fewer_or_more_columns(tmp_path, width, emptied):
+    """Only the headings can show a column that is empty throughout."""
+    headings = "tail head capacity length time b power speed toll type lanes"
+    header = "~" + tabbed([headings.split()[:width]]) if len(emptied) > 1 else ""
+    rows = np.array([[*link, 2][:width] for link in LINKS], dtype=object)
+    rows[emptied, 3] = ""
+    assert network(tmp_path, header + tabbed(rows)).free_flow.tolist() == [6, 7]
+
+
 @pytest.mark.parametrize(("column", "name"), [(2, "capacity"), (4, "free-flow time"), (5, "B")])
 def test_an_open_link_needs_its_figures(tmp_path, column, name):
     rows = np.array(LINKS, dtype=object)
@@ -104,14 +115,24 @@ def test_an_open_link_needs_its_figures(tmp_path, column, name):
         network(tmp_path, tabbed(rows))
 
 
+def test_an_empty_cell_between_semicolons(tmp_path):
+    text = "1;2;900;;6;0.15;4;50;0;1\n2;1;800;5;7;0.2;2;50;0;1;"
+    assert network(tmp_path, text).free_flow.tolist() == [6, 7]
+
+
+def test_a_space_in_a_number_shifts_no_column(tmp_path):
+    with pytest.raises(ValueError, match=r"line 2: the capacity .* got '1 800'"):
+        network(tmp_path, tabbed(LINKS).replace("800", "1 800"))
+
+
 def test_tabs_that_line_up_columns_are_no_cells(tmp_path):
     text = tabbed(LINKS[:1], "\t\t") + tabbed(LINKS[1:]).replace("800", "800\t")
     assert network(tmp_path, text).free_flow.tolist() == [6, 7]
 
 
 def test_a_short_line_without_tabs_is_warned_of(tmp_path):
-    with pytest.warns(UserWarning, match="line 2: a cell may be missing"):
-        network(tmp_path, "1 2 900 3 6 0.15 4 50\n2 1 800 7 0.2 2 50")
+    with pytest.warns(UserWarning, match="line 3: a cell may be missing"):
+        network(tmp_path, "~ capacity power\n1 2 900 3 6 0.15 4 50\n2 1 800 7 0.2 2 50")
 
 
 def test_a_comma_may_stand_before_a_flow(tmp_path):

@@ -47,7 +47,7 @@ def read_network(source: Source) -> Roads:
     require_few(source, len(text.lines), MAX_LINKS, "link")
     if not text.lines:
         raise ValueError(f"{source} holds no links. Pass the file whose name ends in _net.tntp.")
-    rows = _rows(text.lines)
+    rows = _rows(text.lines, _headings(text))
     ends = [node(where, cells[end]) for where, cells in rows for end in ("tail", "head")]
     if (stated := text.stated("NUMBER OF LINKS", len(rows))) != len(rows):
         warn_of_header(
@@ -75,25 +75,37 @@ def read_network(source: Source) -> Roads:
     )
 
 
-def _rows(lines: list[Line]) -> list[Row]:
+def _headings(text: Text) -> list[str]:
+    """Of the comment that names the columns, if there is one."""
+    for line in map(str.lower, reversed(text.comments)):
+        if "capacity" in line and "power" in line:
+            return [cell for cell in re.split("[\t;]", line) if cell.strip()]
+    return []
+
+
+def _rows(lines: list[Line], headings: list[str]) -> list[Row]:
     """Two tabs in a row may line up a column, or hold an empty cell. The other lines tell which."""
-    texts = [text.replace(";", " ").strip() for _, text in lines]
+    texts = [text.replace(";", "\t").strip() for _, text in lines]
     by_blanks = [text.split() for text in texts]
     by_tabs = [[cell.strip() for cell in text.split("\t")] for text in texts]
-    standard = all(len(cells) == len(_COLUMNS) for cells in by_tabs)
-    width = len(_COLUMNS) if standard else min(max(map(len, by_blanks)), len(_COLUMNS))
+    fullest = max(map(len, by_blanks))
+    width = min(fullest, len(_COLUMNS))
+    is_grid = len(by_tabs[0]) >= len(_NEEDED) and any(
+        all(len(cells) == count for cells in by_tabs)
+        for count in (len(_COLUMNS), len(headings), fullest)
+    )
     rows = []
     doubtful = []
     for (where, text), filled, tabbed in zip(lines, by_blanks, by_tabs, strict=True):
         has_gap = "" in tabbed
-        has_empty_cell = has_gap and len(filled) < len(tabbed) <= width
-        cells = tabbed if has_empty_cell else filled
+        tabs_hold = is_grid or (has_gap and len(filled) < len(tabbed) <= width)
+        cells = tabbed if tabs_hold else filled
         if len(cells) < len(_NEEDED):
             raise ValueError(
                 f"{where}: a link needs {', '.join(_NEEDED)}, with spaces or tabs between; got "
                 f"{text[:60]!r}. Is this the file whose name ends in _net.tntp?"
             )
-        if not has_empty_cell and len(cells) < (len(_COLUMNS) if has_gap else width):
+        if not tabs_hold and len(cells) < (len(_COLUMNS) if has_gap else width):
             doubtful.append(where)
         rows.append((where, dict(zip(_COLUMNS, cells, strict=False))))
     if doubtful:
@@ -150,10 +162,8 @@ def _link(row: Row, factors: dict[str, float]) -> _Link:
 
 
 def _warn_of_tolls(source: Source, text: Text, rows: list[Row]) -> None:
-    headers = [
-        line for line in map(str.lower, text.comments) if "capacity" in line and "power" in line
-    ]
-    if "TOLL FACTOR" in text.metadata or (headers and "toll" not in headers[-1]):
+    headings = " ".join(_headings(text))
+    if "TOLL FACTOR" in text.metadata or (headings and "toll" not in headings):
         return
     if tolled := sum(bool(re.match("[^eE]*[1-9]", cells.get("toll", ""))) for _, cells in rows):
         warnings.warn(
