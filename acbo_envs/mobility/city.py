@@ -78,7 +78,7 @@ class City:
     at_stations: bool = False
     merged: Mapping[str, str] = field(default_factory=dict)
     stations: pd.DataFrame = field(default_factory=lambda: _station_table([]), repr=False)
-    numbered: bool = True
+    numbered: bool = False
 
     @property
     def depot_positions(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,12 @@ from matplotlib.figure import Figure
 from acbo_bench import load_city, plan_fleet
 from acbo_bench.commands.writing import write_together
 from acbo_bench.reports.plan_outputs import remarks
+from acbo_envs.mobility.city import City
 from acbo_envs.mobility.map_labels import label
 from acbo_envs.mobility.planning.outlook import History, Service
 from acbo_envs.mobility.planning.stock import at_depots
 from acbo_envs.mobility.readers import read_stations
-from acbo_envs.mobility.readers.stock import read_stock
+from acbo_envs.mobility.readers.stock import read_racks, read_stock
 from acbo_envs.mobility.simulator import Simulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -62,7 +64,7 @@ def planned(city, stock, **options):
 
 
 def held(city, stock):
-    return at_depots(read_stock(stock), city)
+    return at_depots(read_racks(stock), city)
 
 
 @pytest.fixture(scope="module")
@@ -181,9 +183,9 @@ def test_a_stale_report_is_warned_of(city, tmp_path, recwarn, updated, reported,
     feed(tmp_path, updated, station_status=STATUS.assign(last_reported=reported))
     if stale:
         with pytest.warns(UserWarning, match=f"{stale}.* is stale"):
-            read_stock(tmp_path, last_trip=city.times[-1])
+            read_racks(tmp_path, last_trip=city.times[-1])
     else:
-        read_stock(tmp_path, last_trip=city.times[-1])
+        read_racks(tmp_path, last_trip=city.times[-1])
         assert not recwarn
 
 
@@ -235,6 +237,21 @@ def test_cluster_numbers_are_only_for_a_table_of_just_those():
     for stock in (own.assign(is_renting=True), own.assign(id=[1, 2, 3])):
         with pytest.raises(ValueError, match="only numbered"):
             held(city, stock)
+
+
+def test_a_city_without_a_station_table_matches_its_depots_ids(city):
+    parts = {f.name: getattr(city, f.name) for f in fields(City)}
+    del parts["stations"], parts["numbered"]
+    stock = STATUS.assign(station_id=["c", "old", "a"], num_bikes_available=[1, 2, 3])
+    assert held(City(**parts | {"merged": {"old": "b"}}), stock).bikes.tolist() == [3, 2, 1]
+
+
+def test_read_stock_gives_a_row_for_each_depot(city):
+    status = STATUS.assign(station_id=["old", "z", "a"], is_renting=[False, True, True])
+    with pytest.warns(UserWarning, match="no row for 1 station"):
+        stock = read_stock(status, city.depots, {"old": "b"})
+    expected = {"bikes": [4, 4, 0], "free_docks": [16, 16, np.nan], "open": [1.0, 0, 0]}
+    pd.testing.assert_frame_equal(stock, pd.DataFrame(expected))
 
 
 def test_a_name_is_found_in_any_language_and_shown_in_one(tmp_path):

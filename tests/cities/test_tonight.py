@@ -14,7 +14,6 @@ from matplotlib.image import imread
 from acbo_bench import load_city, plan_fleet
 from acbo_bench.reports.plan_outputs import files, remarks
 from acbo_envs.mobility.maps import map_data
-from acbo_envs.mobility.planning.stock import at_depots
 from acbo_envs.mobility.readers.stock import read_stock
 from acbo_envs.mobility.stock_map import draw_stock
 from cities.test_plan import commuters
@@ -134,7 +133,7 @@ def test_a_stock_is_matched_by_former_ids_and_by_names():
         {"id": ["B", "A", "A2"], "bikes": [4, 1, 2]},
         {"name": city.depots.name, "stock": [3, 4]},
     ):
-        assert at_depots(read_stock(pd.DataFrame(stock)), city).bikes.tolist() == [3, 4]
+        assert read_stock(pd.DataFrame(stock), city.depots, city.merged).bikes.tolist() == [3, 4]
 
 
 @pytest.mark.parametrize(

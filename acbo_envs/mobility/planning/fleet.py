@@ -15,7 +15,7 @@ from acbo_envs.mobility.planning.outlook import History, Outlook, Service
 from acbo_envs.mobility.planning.search import best_stock
 from acbo_envs.mobility.planning.station_costs import order_of_bikes
 from acbo_envs.mobility.planning.stock import DepotStock, at_depots
-from acbo_envs.mobility.readers.stock import read_stock
+from acbo_envs.mobility.readers.stock import read_racks
 from acbo_envs.mobility.simulator import Simulator
 from acbo_envs.mobility.stations import distant
 from acbo_envs.rides import UNLIMITED
@@ -81,7 +81,7 @@ def plan_fleet(
         other_fleets: Multiples of ``fleet`` to plan for too, with less effort.
         progress: Called with the share of the work that is done.
     """
-    now = None if stock is None else at_depots(read_stock(stock, columns, city.times[-1]), city)
+    now = None if stock is None else at_depots(read_racks(stock, columns, city.times[-1]), city)
     fleet = _fleet_of(fleet, now)
     moves = None if moves is None else whole_number("moves", moves, 0)
     if len(city.days) < 2:

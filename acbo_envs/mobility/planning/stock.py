@@ -7,10 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from acbo_envs.graph import Floats, Ints, counted
+from acbo_envs.graph import Floats, Ints
 from acbo_envs.mobility import geo
 from acbo_envs.mobility.city import City
-from acbo_envs.mobility.readers.stock import Stock, some_stations
+from acbo_envs.mobility.readers.stock import (
+    Stock,
+    depots_as_stations,
+    report_left_out,
+    some_stations,
+)
 from acbo_envs.mobility.stations import LONELY_KM
 
 _POSITION = ["latitude", "longitude"]
@@ -37,19 +42,14 @@ def at_depots(stock: Stock, city: City) -> DepotStock:
     """Several stations may be one depot's racks."""
     racks = _matched(stock, city)
     racks = racks.join(_service(stock.name, racks))
-    _report_left_out(stock.name, racks)
+    report_left_out(stock.name, racks)
     racks = racks[racks["depot"] >= 0]
 
     def total(values: pd.Series) -> Floats:
         return np.bincount(racks["depot"], values.astype(float), len(city.depots)).astype(float)
 
     listed = total(racks["depot"] >= 0) > 0
-    if not listed.all():
-        warnings.warn(
-            f"{stock.name} has no row for {some_stations(city.depots['id'][~listed])}, taken to be "
-            f"{'closed' if stock.is_feed else 'empty'}.",
-            stacklevel=3,
-        )
+    stock.warn_of_unlisted(city.depots["id"][~listed])
     assumed = ~listed & (not stock.is_feed)
     room = racks["bikes"] + racks["free_docks"].mask(racks["dockless"])
     if stock.is_feed:  # only then are these all of a depot's racks
@@ -65,8 +65,10 @@ def at_depots(stock: Stock, city: City) -> DepotStock:
 
 def _matched(stock: Stock, city: City) -> pd.DataFrame:
     """With what the city knows of each: its docks, its depot or -1, and whether it is distant."""
-    rows = stock.rows_in(city.stations)
-    known = city.stations.reindex(rows).set_axis(stock.stations.index)
+    stations = city.stations
+    if stations.empty and not city.numbered:  # a city that was not made by load_city
+        stations = depots_as_stations(city.depots, city.merged).reindex(columns=stations.columns)
+    known = stations.reindex(stock.rows_in(stations)).set_axis(stock.stations.index)
     racks = stock.stations.assign(docks=known["docks"])
     for trait in ("dockless", "own_hours"):
         racks[trait] = racks[trait].eq(True) | known[trait].eq(True)
@@ -124,25 +126,3 @@ def _service(name: str, racks: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {"closed": closed, "rents": said_open & ~closed, "takes_returns": takes_returns}
     )
-
-
-def _report_left_out(name: str, racks: pd.DataFrame) -> None:
-    left_out = racks[racks["depot"] < 0]
-    unknown = left_out[~left_out["distant"]]
-    if unknown["bikes"].sum() > racks["bikes"].sum() / 2:
-        raise ValueError(
-            f"Most bikes in {name} are at {some_stations(unknown['id'])} that no trip starts at. "
-            "If its ids are not the trips', pass the feed's station_information.json as the "
-            "station table (--stations)."
-        )
-    if left_out["bikes"].sum() == racks["bikes"].sum():
-        raise ValueError(f"No bike in {name} is at a station of this city. Is it the right file?")
-    for distant, group in left_out.groupby("distant"):
-        where = "that no trip starts at"
-        if distant:
-            where = f"in a distant town, over {LONELY_KM} km from every depot"
-        warnings.warn(
-            f"{name} has {counted(group['bikes'].sum(), 'bike')} at {some_stations(group['id'])} "
-            f"{where}. They stay there, and are not part of the plan.",
-            stacklevel=4,
-        )

@@ -46,8 +46,16 @@ class Stock(NamedTuple):
         twins = parse_ids(ids).duplicated(keep=False) & (ids != "")
         return np.where(twins & ~ids.isin(known["id"]), -1, rows)
 
+    def warn_of_unlisted(self, ids: pd.Series) -> None:
+        if len(ids):
+            warnings.warn(
+                f"{self.name} has no row for {some_stations(ids)}, taken to be "
+                f"{'closed' if self.is_feed else 'empty'}.",
+                stacklevel=4,
+            )
 
-def read_stock(
+
+def read_racks(
     source: Any, mapping: Mapping[str, str] | None = None, last_trip: float = 0.0
 ) -> Stock:
     """``last_trip`` is in seconds since 1970. A count from before it is stale."""
@@ -73,6 +81,65 @@ def read_stock(
             stacklevel=2,
         )
     return Stock(table.name, stations.reset_index(drop=True))
+
+
+def read_stock(
+    source: Any,
+    depots: pd.DataFrame,
+    merged: Mapping[str, str],
+    mapping: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """A row per depot: its bikes, and its free_docks and whether it is open, or NaN if not said.
+
+    These are the file's own words, matched by id and name. A plan also weighs opening hours.
+
+    Args:
+        merged: As in ``City``.
+    """
+    stock = read_racks(source, mapping)
+    known = depots_as_stations(depots, merged)
+    racks = stock.stations.assign(depot=np.append(known["depot"], -1)[stock.rows_in(known)])
+    racks["open"] = np.fmin(racks["installed"], racks["renting"])
+    report_left_out(stock.name, racks.assign(distant=False))
+    sums = racks.groupby("depot")[["bikes", "free_docks", "open"]].sum(min_count=1)
+    sums = sums.reindex(range(len(depots))).reset_index(drop=True)
+    unlisted = sums["bikes"].isna()
+    stock.warn_of_unlisted(depots["id"][unlisted.to_numpy()])
+    sums.loc[unlisted & stock.is_feed, "open"] = 0
+    return sums.assign(bikes=sums["bikes"].fillna(0).astype(np.int64))
+
+
+def depots_as_stations(depots: pd.DataFrame, merged: Mapping[str, str]) -> pd.DataFrame:
+    """The depots and the ids that were merged into them, each with its depot's row."""
+    ids = depots["id"].tolist()
+    return pd.DataFrame(
+        {
+            "id": [*ids, *merged],
+            "name": [*depots["name"], *[""] * len(merged)],
+            "depot": [*range(len(ids)), *map(ids.index, merged.values())],
+        }
+    )
+
+
+def report_left_out(name: str, racks: pd.DataFrame) -> None:
+    """Of the racks whose depot is -1."""
+    left_out = racks[racks["depot"] < 0]
+    unknown = left_out[~left_out["distant"]]
+    if unknown["bikes"].sum() > racks["bikes"].sum() / 2:
+        raise ValueError(
+            f"Most bikes in {name} are at {some_stations(unknown['id'])} that no trip starts at. "
+            "If its ids are not the trips', pass the feed's station_information.json as the "
+            "station table (--stations)."
+        )
+    if left_out["bikes"].sum() == racks["bikes"].sum():
+        raise ValueError(f"No bike in {name} is at a station of this city. Is it the right file?")
+    for distant, group in left_out.groupby("distant"):
+        where = "in a distant town" if distant else "that no trip starts at"
+        warnings.warn(
+            f"{name} has {counted(group['bikes'].sum(), 'bike')} at {some_stations(group['id'])} "
+            f"{where}. They stay there, and are not part of the plan.",
+            stacklevel=4,
+        )
 
 
 def some_stations(ids: pd.Series) -> str:
