@@ -179,5 +179,6 @@ def test_our_own_files_are_not_taken_for_the_station_table(tmp_path):
 def test_a_map_never_shows_a_bare_id(city):
     data = map_data(city) | {"depots": {"id": list("123456"), "name": ["", "77", *"cdef"]}}
     draw_stock(figure := Figure(), data, np.array([5, -4, 0, 0, 0, -1]), signed=True)
-    texts = [text.get_text() for text in figure.axes[0].texts]
-    assert texts == ["5", "4", "1", "station 1: +5", "station 2: -4", "f: -1"]
+    whole, close = ([text.get_text() for text in axes.texts] for axes in figure.axes)
+    assert whole == ["5", "4", "1", "f: -1"]  # the close-up names the others
+    assert close == ["5", "4", "station 1: +5", "station 2: -4"]
