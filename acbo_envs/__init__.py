@@ -11,8 +11,8 @@ from acbo_envs.networks.env import NetworkEnv
 from acbo_envs.networks.game import Game
 from acbo_envs.networks.trials import TrialEnv
 from acbo_envs.registry import NETWORK_IDS, PROBLEM_IDS, register
-from acbo_envs.vector import announce_each
-from acbo_envs.wrappers import FlattenAction, NearestAllowedAction, ObserveAdversary
+from acbo_envs.vector import announce_each, make_vec
+from acbo_envs.wrappers import FlattenAction, NearestAllowedAction, ObserveAdversary, PlainInfo
 
 __version__ = version("acbo")
 __all__ = [
@@ -27,10 +27,12 @@ __all__ = [
     "NetworkEnv",
     "Node",
     "ObserveAdversary",
+    "PlainInfo",
     "Situation",
     "TrialEnv",
     "__version__",
     "announce_each",
+    "make_vec",
     "register",
 ]
 

@@ -4,14 +4,22 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Space
+from gymnasium.spaces import Box, Discrete, Space
 from numpy.typing import ArrayLike
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from acbo_envs import checks, spaces
-from acbo_envs.graph import CausalGraph, Floats, GameInfo, whole_number, with_graph
+from acbo_envs.graph import (
+    CausalGraph,
+    Floats,
+    GameInfo,
+    check_levels,
+    flag,
+    whole_number,
+    with_graph,
+)
 from acbo_envs.match import Match
 
 Moves = dict[str, tuple[int, ...]]
@@ -34,6 +42,10 @@ class OpeningInfo(GameInfo):
 class SimultaneousGame(ParallelEnv):
     """All players move at once. A subclass starts and plays the rounds of its ``match``.
 
+    Args:
+        discrete: Give each player a ``Discrete`` space, of the rows of its graph's
+            ``joint_actions``. A sequence is still read as level indices, which our agents play.
+
     Attributes:
         graphs: The game as each player sees it. There, the other players are the adversary, and
             the player's own reward is the last node.
@@ -43,15 +55,17 @@ class SimultaneousGame(ParallelEnv):
     metadata = {"name": "acbo", "render_modes": checks.RENDER_MODES}  # noqa: RUF012
 
     def __init__(
-        self, match: Match, graphs: dict[str, CausalGraph], render_mode: str | None
+        self, match: Match, graphs: dict[str, CausalGraph], render_mode: str | None, discrete: bool
     ) -> None:
         self.render_mode = checks.render_mode(render_mode)
         self._match = match
         self.graphs = graphs
         self.possible_agents: list[str] = list(graphs)
         self.agents: list[str] = []
+        self._discrete = flag("discrete", discrete)
         self.action_spaces: dict[str, Space[Any]] = {
-            player: spaces.action_space(graph) for player, graph in graphs.items()
+            player: Discrete(len(graph.joint_actions)) if discrete else spaces.action_space(graph)
+            for player, graph in graphs.items()
         }
         self.observation_spaces = {p: spaces.observation_space(g) for p, g in graphs.items()}
         self._top_levels = np.array([max(n - 1, 1) for g in graphs.values() for n in g.levels])
@@ -103,8 +117,12 @@ class SimultaneousGame(ParallelEnv):
 
     def check_action(self, player: str, action: ArrayLike) -> tuple[int, ...]:
         """``action`` as level indices, or a ValueError that names the player."""
+        graph = self.graphs[player]
         try:
-            return self.graphs[player].check_action(action)
+            if self._discrete and not np.iterable(action):
+                (row,) = check_levels(action, [len(graph.joint_actions)], "action")
+                return tuple(graph.joint_actions[row].tolist())
+            return graph.check_action(action)
         except ValueError as error:
             raise ValueError(f"{player}: {error}") from None
 

@@ -1,5 +1,6 @@
 """What the Gymnasium environments of all games share."""
 
+from copy import deepcopy
 from typing import Any
 
 import gymnasium as gym
@@ -55,6 +56,14 @@ class RepeatedGame(gym.Env[Any, Any]):
     def next_strategy(self, strategy: ArrayLike | None) -> None:
         if self._match.played != self.horizon:
             self.announce(strategy)
+
+    def example_info(self) -> dict[str, Any]:
+        """An ``info`` with every entry that a step can give, for ``PlainInfo``. It plays a copy."""
+        twin = deepcopy(self)
+        twin._final_regret = False  # it may take a search
+        twin.reset(seed=0)
+        info = twin.step(twin.action_space.sample())[-1]
+        return info | {"regret": 0.0} if self._final_regret else info
 
     def _reseed(self, seed: int | None, options: dict[str, Any] | None) -> None:
         """What every ``reset`` begins with."""

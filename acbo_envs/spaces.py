@@ -63,9 +63,10 @@ def observation_space(graph: CausalGraph) -> Box:
 
 def scaled_adversary_action(graph: CausalGraph, adversary_action: Any) -> Floats:
     """Each of the adversary's inputs as a share of its range, or of its levels if one is None."""
-    values = np.array(values_of(graph.adversary, adversary_action), dtype=float)
+    levels = np.asarray(adversary_action, dtype=float)
+    values = np.array(values_of(graph.adversary, levels), dtype=float).T
     shares = graph.to_unit([part.name for part in graph.adversary], values)
     for i, part in enumerate(graph.adversary):
         if part.optional:
-            shares[i] = adversary_action[i] / max(len(part.values) - 1, 1)
+            shares[..., i] = levels[..., i] / max(len(part.values) - 1, 1)
     return shares

@@ -1,9 +1,62 @@
-"""Announcements in vector environments."""
+"""Many copies of a game at once, and announcements in them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any, Protocol, cast
 
+import gymnasium as gym
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 from numpy.typing import ArrayLike
+
+from acbo_envs import checks
+from acbo_envs.graph import whole_number
+from acbo_envs.networks.batch_input import require_one_each
+from acbo_envs.networks.env import NetworkEnv
+from acbo_envs.networks.random_env import RandomEnv
+from acbo_envs.networks.vector_env import NetworkVectorEnv
+
+MAX_COPIES = 100_000
+
+
+def make_vec(
+    id: str,
+    n: int,
+    *,
+    autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    **options: Any,
+) -> VectorEnv[Any, Any, Any]:
+    """A Gymnasium vector environment, which steps the copies of a network game as arrays.
+
+    Any other game falls back to separate copies, as from ``gym.make_vec``. So does a network game
+    with an adversary that is your code, a ``render_mode`` or ``max_episode_steps``.
+
+    Args:
+        id: A registered game.
+        n: How many copies; at most 100,000.
+        autoreset_mode: ``"NextStep"``, ``"SameStep"`` or ``"Disabled"``, as in Gymnasium.
+        **options: As for ``gym.make``.
+    """
+    n = whole_number("n", n, 1, MAX_COPIES)
+    given = getattr(autoreset_mode, "value", autoreset_mode)
+    mode = AutoresetMode(checks.one_of("autoreset_mode", given, [m.value for m in AutoresetMode]))
+    if isinstance(options.get("adversary"), Iterator):  # every copy needs all of it
+        options["adversary"] = list(options["adversary"])
+    env = gym.make(id, **options)
+    if _can_be_batched(env):
+        return NetworkVectorEnv(cast(NetworkEnv, env.unwrapped), n, mode)
+    env.close()
+    return gym.make_vec(id, n, "sync", {"autoreset_mode": mode}, **options)
+
+
+def _can_be_batched(env: Any) -> bool:
+    """Another wrapper, or a subclass, may change the rules."""
+    while type(env) in (OrderEnforcing, PassiveEnvChecker):
+        env = env.env
+    return (
+        type(env) in (NetworkEnv, RandomEnv)
+        and env.render_mode is None
+        and not callable(env.made_with["adversary"])
+    )
 
 
 class VectorEnvironment(Protocol):
@@ -22,12 +75,11 @@ def announce_each(envs: VectorEnvironment, strategies: Collection[ArrayLike | No
         envs: A Gymnasium vector environment, or a ``VecEnv`` of Stable-Baselines3.
         strategies: One per copy, as for ``announce``; None announces nothing.
     """
-    if len(strategies) != envs.num_envs:
-        raise ValueError(
-            f"Expected a strategy for each copy, {envs.num_envs} in all; got {len(strategies)}."
-        )
+    require_one_each(strategies, envs.num_envs, "a strategy")
     if hasattr(envs, "env_method"):  # it resets at once, so no copy waits
         for index, strategy in enumerate(strategies):
             envs.env_method("announce", strategy, indices=index)
+    elif isinstance(inner := cast(Any, envs).unwrapped, NetworkVectorEnv):
+        inner.announce(strategies)
     else:
-        cast(Any, envs).unwrapped.set_attr("next_strategy", list(strategies))
+        inner.set_attr("next_strategy", list(strategies))

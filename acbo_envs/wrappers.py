@@ -1,5 +1,6 @@
 """Wrappers for outside learners."""
 
+from numbers import Number
 from typing import Any
 
 import gymnasium as gym
@@ -68,3 +69,52 @@ class ObserveAdversary(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         observation, reward, terminated, truncated, info = self.env.step(action)
         last = spaces.scaled_adversary_action(self._graph, info["adversary_action"])
         return np.concatenate([observation, last]), reward, terminated, truncated, info
+
+
+class PlainInfo(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """Every ``info`` is a plain dict of numbers and arrays, with the same keys, shapes and dtypes.
+
+    It is for collectors such as Minari's and Tianshou's. ``round`` counts the steps; at reset it
+    is 0, and so is every other entry. ``regret``, if the game tells it, is that so far. None
+    becomes NaN. ``warmup``, ``served_trips`` and what inner wrappers add are left out.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        if not (isinstance(env, gym.Env) and hasattr(env.unwrapped, "example_info")):
+            raise TypeError(
+                f"PlainInfo wraps one ACBO game from gym.make, got {env!r}. For copies, pass "
+                "wrappers=[PlainInfo] to gym.make_vec."
+            )
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._game: Any = env.unwrapped
+        self._blank = {
+            key: np.zeros_like(value)
+            for key, value in self._game.example_info().items()
+            if isinstance(value, Number | np.generic | np.ndarray)
+        }
+        self._round = 0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Begin an episode."""
+        observation, _ = self.env.reset(seed=seed, options=options)
+        self._round = 0
+        return observation, self._plain(self._blank)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Play one round."""
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        self._round += 1
+        if "regret" in self._blank:
+            info = info | {"regret": self._game.regret()}
+        return observation, reward, terminated, truncated, self._plain(info)
+
+    def _plain(self, info: dict[str, Any]) -> dict[str, Any]:
+        plain: dict[str, Any] = {"round": self._round}
+        for key, blank in self._blank.items():
+            array = np.array(info[key], dtype=blank.dtype)
+            # Gymnasium batches Python's bool as bool, and NumPy's as an object.
+            plain[key] = array if array.ndim else array.item()
+        return plain

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Discrete
 
 from acbo_envs import checks, multiplayer
 from acbo_envs.drawing import Frame
@@ -32,6 +31,7 @@ class MobilityParallelEnv(SimultaneousGame):
         *,
         max_cycles: int | None = None,
         final_regret: bool = False,
+        discrete: bool = True,
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
@@ -46,9 +46,8 @@ class MobilityParallelEnv(SimultaneousGame):
             )
             for truck in graph.actions
         }
-        super().__init__(match, graphs, render_mode)
+        super().__init__(match, graphs, render_mode, discrete)
         self._final_regret = flag("final_regret", final_regret)
-        self.action_spaces = {truck: Discrete(graph.levels[0]) for truck in graphs}
 
     def _begin(self, seed: int | None) -> Seen:
         observation = self._match.reset()

@@ -1,8 +1,12 @@
-"""The opponents, ours and the user's. Each maps a ``Situation`` to a column of the table."""
+"""The opponents, ours and the user's. Each maps a ``Situation`` to a column of the table.
+
+Ours also play a batch, and then give a column for each copy. They transpose an array where that
+lets one number per copy broadcast against it.
+"""
 
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,7 +17,7 @@ from numpy.typing import ArrayLike
 from acbo_envs import checks
 from acbo_envs.graph import Floats, Ints, check_levels
 from acbo_envs.networks.game import Game
-from acbo_envs.networks.match import Match
+from acbo_envs.networks.match import Match, PerCopy
 
 RANDOM_SHARE = 0.2
 DRIFT_CHANCE = 0.1
@@ -26,7 +30,7 @@ class _GrowingArray:
     With ``rows``, the entries are row numbers, and the array holds those rows.
     """
 
-    def __init__(self, entries: list[Any], rows: Ints | None = None) -> None:
+    def __init__(self, entries: Sequence[Any], rows: Ints | None = None) -> None:
         self._entries = entries
         self._rows = rows
         self._buffer: Any = np.empty(0) if rows is None else rows[:0].copy()
@@ -53,7 +57,7 @@ class Situation:
     announced: Floats | None = None
 
     def __post_init__(self) -> None:
-        self._summed_rewards = np.zeros(self.match.table.shape[1])
+        self._summed_rewards = np.zeros((*self.match.shape, self.match.table.shape[1]))
         game = self.match.game
         self._actions = game.adversary_actions.view()
         self._actions.flags.writeable = False  # every environment of this game shares them
@@ -61,7 +65,7 @@ class Situation:
         self._adversary_actions = _GrowingArray(self.match.columns, game.adversary_actions)
         self._rewards = _GrowingArray(self.match.rewards)
 
-    def record(self, row: int) -> None:
+    def record(self, row: PerCopy) -> None:
         """Note the agent's action once the round is over. The environment calls this."""
         self._summed_rewards += self.match.table[row]
         self.announced = None
@@ -69,7 +73,7 @@ class Situation:
     @property
     def round(self) -> int:
         """How many rounds have been played."""
-        return len(self.match.rows)
+        return self.match.played or 0
 
     @property
     def actions(self) -> Ints:
@@ -109,44 +113,49 @@ class Situation:
         return self.strategy @ self.match.table
 
 
-Adversary = Callable[[Situation], int]
+Adversary = Callable[[Situation], PerCopy]
 Choice = str | Iterable[ArrayLike] | Callable[[Situation], ArrayLike] | type
 
 
-def best_response(situation: Situation) -> int:
-    draw = situation.rng.random()
-    if draw < RANDOM_SHARE:
-        return int(draw / RANDOM_SHARE * len(situation.actions))
-    return _lowest(situation.expected_rewards)
+def best_response(situation: Situation) -> PerCopy:
+    match = situation.match
+    draw = situation.rng.random(match.copies)
+    blind = draw < RANDOM_SHARE
+    at_random = draw / RANDOM_SHARE * len(situation.actions)
+    if match.copies is None:  # it needs only one of the two
+        return int(at_random) if blind else _lowest(situation.expected_rewards, match)
+    return np.where(blind, np.int64(at_random), _lowest(situation.expected_rewards, match))
 
 
-def _lowest(rewards: Floats) -> int:
+def _lowest(rewards: Floats, match: Match) -> PerCopy:
+    least = rewards[*match.each, rewards.argmin(-1)]
     # Symmetric games tie exactly; the first of the tied wins, whatever the rounding.
-    return int((rewards <= rewards[rewards.argmin()] + 1e-12).argmax())
+    return (least + 1e-12 >= rewards.T).argmax(0)
 
 
-def uniform(situation: Situation) -> int:
-    return int(situation.rng.integers(len(situation.actions)))
+def uniform(situation: Situation) -> PerCopy:
+    return situation.rng.integers(len(situation.actions), size=situation.match.copies)
 
 
-def drift(situation: Situation) -> int:
+def drift(situation: Situation) -> PerCopy:
     """Each component now and then moves one level up or down."""
-    if not situation.round:
+    levels = situation.match.game.adversary_levels
+    if not situation.round or not levels:
         return uniform(situation)
-    game, last = situation.match.game, situation.actions[situation.match.columns[-1]]
-    draws = situation.rng.random(len(last))
+    last = situation.actions[situation.match.columns[-1]]
+    draws = situation.rng.random(last.shape)
     moved = last + (draws < DRIFT_CHANCE / 2) - (draws > 1 - DRIFT_CHANCE / 2)
-    return game.column_of[tuple(np.clip(moved, 0, np.subtract(game.adversary_levels, 1)))]
+    return np.ravel_multi_index(tuple(moved.T), levels, mode="clip")
 
 
-def _answer_the_past(situation: Situation) -> int:
+def _answer_the_past(situation: Situation) -> PerCopy:
     """The best response to the agent's past actions, whatever it announces."""
     if not situation.round:
         return uniform(situation)
-    return _lowest(situation._summed_rewards / situation.round)
+    return _lowest(situation._summed_rewards / situation.round, situation.match)
 
 
-def switching(situation: Situation) -> int:
+def switching(situation: Situation) -> PerCopy:
     rules = (_answer_the_past, drift, uniform)
     return rules[situation.round // SWITCH_EVERY % len(rules)](situation)
 
@@ -154,39 +163,42 @@ def switching(situation: Situation) -> int:
 class NoRegret:
     """AdaHedge (de Rooij et al. 2014), whose losses are the agent's expected rewards."""
 
-    def __init__(self, columns: int) -> None:
-        self._losses = np.zeros(columns)
-        self._gap = 1e-9  # at 0 the rate is infinite, and rounding would break ties
+    def __init__(self, match: Match) -> None:
+        self._losses = np.zeros((*match.shape, match.table.shape[1])).T
+        self._gap: PerCopy = 1e-9  # at 0 the rate is infinite, and rounding would break ties
         self._rounds = 0
+        self._weights, self._mix_loss = self._mix()
 
-    def __call__(self, situation: Situation) -> int:
-        for row in situation.match.rows[self._rounds :]:
-            self._learn(situation.match.table[row])
-        summed = self._mix()[0].cumsum()
-        return int(summed.searchsorted(situation.rng.random() * summed[-1], side="right"))
+    def __call__(self, situation: Situation) -> PerCopy:
+        match = situation.match
+        if situation.round > self._rounds:
+            self._learn(match.table[match.rows[-1]].T)
+        summed = self._weights.cumsum(axis=0)
+        return (summed > situation.rng.random(match.copies) * summed[-1]).argmax(0)
 
     def _learn(self, losses: Floats) -> None:
-        weights, before = self._mix()
         self._losses += losses
         _, after = self._mix()
-        self._gap += max(float(weights @ losses) - (after - before), 0)
+        expected = np.vecdot(self._weights.T, losses.T)
+        self._gap += np.maximum(expected - (after - self._mix_loss), 0)
         self._rounds += 1
+        self._weights, self._mix_loss = self._mix()
 
-    def _mix(self) -> tuple[Floats, float]:
+    def _mix(self) -> tuple[Floats, PerCopy]:
         """The weights and the summed mix loss, at the present rate."""
         rate = math.log(max(len(self._losses), 2)) / self._gap
-        least = self._losses.min()
+        least = self._losses.min(axis=0)
         weights = np.exp(rate * (least - self._losses))
-        total = weights.sum()
-        return weights / total, least - math.log(total / len(weights)) / rate
+        total = weights.sum(axis=0)
+        return weights / total, least - np.log(total / len(weights)) / rate
 
 
 class _Own:
     """The user's function, object or class, for one episode. Its errors name it."""
 
-    def __init__(self, given: Any, game: Game) -> None:
+    def __init__(self, given: Any, match: Match) -> None:
         self._name = name_of(given)
-        self._game = game
+        self._game = match.game
         try:
             self._choose = given() if isinstance(given, type) else given
             if callable(reset := getattr(self._choose, "reset", None)):
@@ -205,12 +217,12 @@ class _Own:
             raise
 
 
-NAMED: dict[str, Callable[[Game], Adversary]] = {
-    "best-response": lambda game: best_response,
-    "random": lambda game: uniform,
-    "drift": lambda game: drift,
-    "no-regret": lambda game: NoRegret(len(game.adversary_actions)),
-    "switching": lambda game: switching,
+NAMED: dict[str, Callable[[Match], Adversary]] = {
+    "best-response": lambda match: best_response,
+    "random": lambda match: uniform,
+    "drift": lambda match: drift,
+    "no-regret": NoRegret,
+    "switching": lambda match: switching,
 }
 
 
@@ -221,15 +233,15 @@ def name_of(own: Any) -> str:
     return getattr(own, "__name__", type(own).__name__)
 
 
-def resolve(adversary: Any, game: Game) -> Callable[[], Adversary]:
+def resolve(adversary: Any, match: Match) -> Callable[[], Adversary]:
     """What makes each episode's adversary, from a name, a list of actions or the user's code."""
     if isinstance(adversary, str):
-        return partial(_named, checks.one_of("adversary", adversary, NAMED), game)
+        return partial(_named, checks.one_of("adversary", adversary, NAMED), match)
     if isinstance(adversary, type):
         _check_class(adversary)
     if callable(adversary):
-        return partial(_Own, adversary, game)
-    if not np.iterable(adversary) or not (columns := [_column(b, game) for b in adversary]):
+        return partial(_Own, adversary, match)
+    if not np.iterable(adversary) or not (columns := [_column(b, match.game) for b in adversary]):
         raise ValueError(
             f"adversary must be one of {list(NAMED)}, a non-empty sequence of actions, a "
             f"function or a class, got {adversary!r}."
@@ -237,8 +249,8 @@ def resolve(adversary: Any, game: Game) -> Callable[[], Adversary]:
     return partial(_replaying, columns)
 
 
-def _named(name: str, game: Game) -> Adversary:
-    return NAMED[name](game)
+def _named(name: str, match: Match) -> Adversary:
+    return NAMED[name](match)
 
 
 def _check_class(own: type) -> None:
@@ -261,5 +273,7 @@ def _replaying(columns: list[int]) -> Adversary:
     return partial(_replay, columns)
 
 
-def _replay(columns: list[int], situation: Situation) -> int:
-    return columns[situation.round % len(columns)]
+def _replay(columns: list[int], situation: Situation) -> PerCopy:
+    column = columns[situation.round % len(columns)]
+    copies = situation.match.copies
+    return column if copies is None else np.full(copies, column)

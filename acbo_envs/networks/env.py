@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,6 +11,7 @@ from acbo_envs import checks, drawing, spaces
 from acbo_envs.drawing import Frame
 from acbo_envs.graph import Floats, flag, with_graph
 from acbo_envs.networks import adversaries
+from acbo_envs.networks.contest import Contest, joint_strategy
 from acbo_envs.networks.game import Game
 from acbo_envs.networks.match import Match, fixed_options
 from acbo_envs.networks.payoffs import maximin
@@ -66,8 +68,8 @@ class NetworkEnv(RepeatedGame):
         self.render_mode = checks.render_mode(render_mode)
         self._match = Match(game, levels, variant, horizon, noise)
         adversary = list(adversary) if isinstance(adversary, Iterator) else adversary
-        self._new_adversary = adversaries.resolve(adversary, self._match.game)
-        if flag("context", context) and isinstance(adversary, str) and adversary == "best-response":
+        self._contest = Contest(self._match, adversary, flag("context", context))
+        if context and isinstance(adversary, str) and adversary == "best-response":
             raise ValueError(
                 "context=True shows the adversary's action first, so the adversary cannot answer "
                 "the strategy. Pass adversary='random', or any other."
@@ -79,8 +81,7 @@ class NetworkEnv(RepeatedGame):
             "noise": noise,
             "context": context,
         }
-        graph = self._match.graph
-        self.graph = graph.changed(context=[b.name for b in graph.adversary] if context else ())
+        self.graph = self._contest.graph
         self.action_space = spaces.action_space(self.graph)
         self.observation_space = spaces.observation_space(self.graph)
 
@@ -89,16 +90,11 @@ class NetworkEnv(RepeatedGame):
     ) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode. ``options`` are ignored, with a warning."""
         self._reseed(seed, options)
-        self._adversary = self._new_adversary()
-        warmup = self._match.reset(self.np_random)
-        self._situation = adversaries.Situation(self._match, self.np_random)
-        self._shown_column: int | None = None
-        info = with_graph({"warmup": warmup}, self.graph)
-        return self._with_context(self._match.values.copy()), info
+        observation, warmup = self._contest.reset(self.np_random)
+        return observation, with_graph({"warmup": warmup}, self.graph)
 
     def _draw_from(self, rng: np.random.Generator) -> None:
-        self._situation.rng = rng
-        self._match.draw_from(rng)
+        self._contest.draw_from(rng)
 
     def announce(self, strategy: ArrayLike | None) -> None:
         """Show the adversary the agent's mixed strategy, for the next round only.
@@ -108,42 +104,32 @@ class NetworkEnv(RepeatedGame):
                 action component. None withdraws an announcement.
         """
         checks.require_running(self._match.played, self.horizon)
-        self._situation.announced = None if strategy is None else self._joint(strategy)
-
-    def _joint(self, strategy: Any) -> Floats:
-        parts = checks.strategy_parts(strategy, self.graph)
-        if np.ndim(strategy[0]) == 0:
-            return parts[0]
-        actions = self._match.game.actions
-        joint = np.prod([part[level] for part, level in zip(parts, actions.T, strict=True)], axis=0)
-        if not joint.any():
-            raise ValueError("The strategy gives no probability to any allowed action.")
-        return joint / joint.sum()
+        joint = None if strategy is None else joint_strategy(strategy, self.graph)
+        self._contest.situation.announced = joint
 
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Play one round. A bad action raises a ValueError and changes nothing."""
         match = self._match
         checks.require_running(match.played, match.horizon)
         action = self.graph.check_action(action)
-        row = match.game.row_of[action]
-        column = self._shown_column
-        if column is None:
-            column = self._adversary(self._situation)
-        values = match.play(row, column)
+        announced = self._contest.situation.announced is not None
+        observation, column = self._contest.play(match.game.row_of[action])
         info = {
             "adversary_action": match.game.adversary_actions[column].copy(),
-            "strategy_announced": self._situation.announced is not None,
+            "strategy_announced": announced,
         }
-        self._situation.record(row)
-        return self._outcome(action, self._with_context(values), values.item(-1), info)
+        return self._outcome(action, observation, match.values.item(-1), info)
 
-    def _with_context(self, values: Floats) -> Floats:
-        if not self.graph.context:
-            return values
-        if self._shown_column is None or self._match.played != self.horizon:
-            self._shown_column = self._adversary(self._situation)
-        upcoming = self._match.game.adversary_actions[self._shown_column]
-        return np.concatenate([values, spaces.scaled_adversary_action(self.graph, upcoming)])
+    def example_info(self) -> dict[str, Any]:
+        """An ``info`` with every entry that a step can give. The user's adversary is not asked."""
+        game = self._match.game
+        return {
+            "adversary_action": game.adversary_actions[0].copy(),
+            "strategy_announced": False,
+            "action": game.actions[0].copy(),
+            "game_observation": np.zeros(gym.spaces.flatdim(self.observation_space)),
+            "regret": 0.0,
+        }
 
     def reward_table(self) -> Floats:
         """Expected rewards, shape (joint actions, joint adversary actions), both row-major."""

@@ -204,8 +204,8 @@ class Game:
     def _told_noise(self, extra: float) -> list[float | None]:
         return self.noise_scales(extra).tolist()
 
-    def draw(self, row: int, column: int, rng: np.random.Generator) -> Floats:
-        """A round's scaled nodes, where no Gaussian noise is added."""
+    def draw(self, row: Any, column: Any, rng: np.random.Generator) -> Floats:
+        """The scaled nodes of a round, or of an array of them, where no Gaussian noise is added."""
         return self.values[row, column]
 
     def scaled_graph(self, noise: float) -> CausalGraph:
@@ -284,7 +284,7 @@ class TableGame(Game):
         pairs = zip(self.declared.nodes, self._scaled_noise(extra).tolist(), strict=True)
         return [None if node.noise is None else scale for node, scale in pairs]
 
-    def draw(self, row: int, column: int, rng: np.random.Generator) -> Floats:
+    def draw(self, row: Any, column: Any, rng: np.random.Generator) -> Floats:
         """One of the cell's rows, whole."""
         return self.replicates.draw(row * len(self.adversary_actions) + column, rng)
 

@@ -1,20 +1,35 @@
 """One episode of a function network: the core under the Gymnasium and PettingZoo environments."""
 
+from collections.abc import MutableSequence
 from copy import deepcopy
+from typing import Any
 
 import numpy as np
 
 from acbo_envs import checks
-from acbo_envs.graph import Floats, Level, non_negative, whole_number
+from acbo_envs.graph import Floats, Ints, Level, non_negative, whole_number
 from acbo_envs.networks import catalogue
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
 from acbo_envs.networks.payoffs import expected_rewards
 
 SET_BY_A_GAME = ("levels", "variant")
+PerCopy = Any  # a number in a single game, and in a batch an array with one for each copy
 
 
 class Match:
-    """Plays rounds given as a row (the agent's joint action) and a column (the adversary's)."""
+    """Plays rounds given as a row (the agent's joint action) and a column (the adversary's).
+
+    The rules hold for a ``BatchMatch`` too, where every array has the copies as its first axis.
+
+    Attributes:
+        copies: How many there are, as a generator's ``size``: None in a single game.
+        shape: The leading axes that they give an array.
+        each: The leading indices that pair each copy with its own entry of a ``PerCopy``.
+    """
+
+    copies: int | None = None
+    shape: tuple[int, ...] = ()
+    each: tuple[Ints, ...] = ()
 
     def __init__(
         self, game: str | Game, levels: int | None, variant: str, horizon: int, noise: float
@@ -30,12 +45,15 @@ class Match:
         self.played: int | None = None
 
     def _clear(self) -> None:
-        self.rows: list[int] = []
-        self.columns: list[int] = []
-        self.rewards: list[float] = []
-        self.values = np.zeros(len(self.graph.nodes))
-        self._earned = 0.0
-        self._column_counts = np.zeros(self.table.shape[1])
+        self.rows = self._new_history()
+        self.columns = self._new_history()
+        self.rewards = self._new_history()
+        self.values = np.zeros((*self.shape, len(self.graph.nodes)))
+        self._earned: PerCopy = np.zeros(self.shape)[()]
+        self._column_counts = np.zeros((*self.shape, self.table.shape[1]))
+
+    def _new_history(self) -> MutableSequence[PerCopy]:
+        return []
 
     def reset(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Start again, and return the paper's 2m + 1 uniformly random samples."""
@@ -44,31 +62,32 @@ class Match:
         # Its own stream, so that the noise does not depend on who plays the adversary.
         self._noise_rng = np.random.default_rng(rng.integers(2**63))
         count = 2 * len(self.graph.actions) + 1
-        rows, columns = rng.integers(self.table.shape, size=(count, 2)).T
+        rows, columns = rng.integers(self.table.shape, size=(*self.shape, count, 2)).T
         return {
-            "actions": self.game.actions[rows],
-            "adversary_actions": self.game.adversary_actions[columns],
-            "observations": np.array(list(map(self._sample, rows, columns))),
+            "actions": self.game.actions[rows.T],
+            "adversary_actions": self.game.adversary_actions[columns.T],
+            "observations": np.stack(list(map(self._sample, rows, columns)), axis=-2),
         }
 
     def draw_from(self, rng: np.random.Generator) -> None:
         """Seed the rest of the episode's noise from ``rng``, which stays as it is."""
         self._noise_rng = np.random.default_rng(deepcopy(rng).integers(2**63))
 
-    def _sample(self, row: int, column: int) -> Floats:
-        if self._noise_scales is None:
+    def _sample(self, row: PerCopy, column: PerCopy) -> Floats:
+        scales = self._noise_scales
+        if scales is None:
             return self.game.draw(row, column, self._noise_rng)
-        shocks = self._noise_scales * self._noise_rng.standard_normal(len(self._noise_scales))
-        return np.array(self.game.propagate(self.game.inputs(row, column), list(shocks)))
+        shocks = scales * self._noise_rng.standard_normal(self.values.shape)
+        return np.array(self.game.propagate(self.game.inputs(row, column), list(shocks.T))).T
 
-    def play(self, row: int, column: int) -> Floats:
+    def play(self, row: PerCopy, column: PerCopy) -> Floats:
         self.values = self._sample(row, column)
         self.rows.append(row)
         self.columns.append(column)
-        self.rewards.append(self.values.item(-1))
-        self._column_counts[column] += 1
-        self._earned += self.table.item(row, column)
-        self.played = len(self.rows)
+        self.rewards.append(self.values.T[-1])
+        self._column_counts[*self.each, column] += 1
+        self._earned += self.table[row, column]
+        self.played = (self.played or 0) + 1
         return self.values.copy()
 
     def last_round(self) -> dict[str, Level]:
@@ -82,7 +101,11 @@ class Match:
     def regret(self) -> float:
         """What the best fixed action would have earned so far, less what the agent earned."""
         (columns,) = self._column_counts.nonzero()
-        return float((self.table[:, columns] @ self._column_counts[columns]).max() - self._earned)
+        return float(self._regret(columns, self._column_counts, self._earned))
+
+    def _regret(self, columns: Ints | slice, counts: Floats, earned: PerCopy) -> PerCopy:
+        """After so many plays of each column. Only ``columns`` have any."""
+        return (self.table[:, columns] @ counts.T[columns]).max(axis=0) - earned
 
 
 def fixed_options(game: object) -> tuple[str, ...]:
@@ -105,7 +128,7 @@ def _resolve(game: str | Game, levels: int | None, variant: str) -> Game:
         raise ValueError("This game has ranges, so play it in TrialEnv, or list levels instead.")
     if levels is not None or variant != "paper":
         raise ValueError(
-            "levels and variant are for the built-in games; a Game sets its own, and so does a "
-            "random game."
+            "levels and variant are for the built-in games; a Game sets its own, and a random "
+            "game has no variant."
         )
     return game

@@ -72,7 +72,7 @@ class Replicates:
     def means(self) -> Floats:
         return np.add.reduceat(self.rows, self._starts) / self.counts[:, None]
 
-    def draw(self, cell: int, rng: np.random.Generator) -> Floats:
+    def draw(self, cell: Any, rng: np.random.Generator) -> Floats:
         return self.rows[self._starts[cell] + rng.integers(self.counts[cell])]
 
 

@@ -20,7 +20,8 @@ class NetworkParallelEnv(SimultaneousGame):
 
     Each observes the nodes with its own reward last, and finds the other's action in
     ``info["adversary_action"]``. The options are those of ``NetworkEnv``, less ``adversary`` and
-    ``context``; ``max_cycles`` is another name for ``horizon``.
+    ``context``; ``max_cycles`` is another name for ``horizon``. With ``discrete=True`` an action is
+    a row of the player's ``joint_actions``, as SuperSuit needs.
     """
 
     _match: Match
@@ -34,6 +35,7 @@ class NetworkParallelEnv(SimultaneousGame):
         variant: str = "paper",
         noise: float = 0.0,
         max_cycles: int | None = None,
+        discrete: bool = False,
         render_mode: str | None = None,
         **unknown: object,
     ) -> None:
@@ -42,7 +44,7 @@ class NetworkParallelEnv(SimultaneousGame):
         graphs = {"learner": match.graph}
         if match.graph.adversary:
             graphs["adversary"] = _from_the_other_side(match.graph)
-        super().__init__(match, graphs, render_mode)
+        super().__init__(match, graphs, render_mode, discrete)
         self._rng = np.random.default_rng()
 
     def _begin(self, seed: int | None) -> Seen:

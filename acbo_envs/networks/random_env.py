@@ -5,7 +5,7 @@ from typing import Any
 
 from acbo_envs import checks, multiplayer
 from acbo_envs.networks.env import NetworkEnv
-from acbo_envs.networks.match import SET_BY_A_GAME
+from acbo_envs.networks.game import Game
 from acbo_envs.networks.parallel import NetworkParallelEnv
 from acbo_envs.networks.random_games import random_game
 
@@ -13,21 +13,32 @@ from acbo_envs.networks.random_games import random_game
 class RandomEnv(NetworkEnv):
     """The random game numbered ``instance``.
 
-    The other options are those of ``NetworkEnv``, less ``levels`` and ``variant``.
+    ``shape``, ``actions`` and ``levels`` fix what it would otherwise draw; with all three, every
+    instance has the same spaces. The other options are those of ``NetworkEnv``, less ``variant``.
     """
 
     def __init__(self, *, instance: int = 0, **options: Any) -> None:
+        # Without random_game, whose defaults would rename a benchmark's stored runs.
         self.option_takers = (RandomEnv, NetworkEnv)
-        checks.known_options(options, *self.option_takers, unlisted=SET_BY_A_GAME)
-        super().__init__(random_game(instance), **options)
+        game, rest = _game_and_rest(instance, options, *self.option_takers)
+        super().__init__(game, **rest)
 
 
 class RandomParallelEnv(NetworkParallelEnv):
     """The same game with the adversary as a player."""
 
     def __init__(self, *, instance: int = 0, **options: Any) -> None:
-        checks.known_options(options, RandomParallelEnv, NetworkParallelEnv, unlisted=SET_BY_A_GAME)
-        super().__init__(random_game(instance), **options)
+        game, rest = _game_and_rest(instance, options, RandomParallelEnv, NetworkParallelEnv)
+        super().__init__(game, **rest)
+
+
+def _game_and_rest(
+    instance: int, options: dict[str, Any], *takers: type
+) -> tuple[Game, dict[str, Any]]:
+    checks.known_options(options, *takers, random_game, unlisted=["variant"])
+    rest = dict(options)
+    sizes = {name: rest.pop(name, None) for name in checks.option_defaults(random_game)}
+    return random_game(instance, **sizes), rest
 
 
 aec_env = partial(multiplayer.aec, RandomParallelEnv)

@@ -11,33 +11,66 @@ from typing import Any
 import numpy as np
 from numpy.random import RandomState  # NumPy freezes this stream, unlike its Generator's
 
+from acbo_envs import checks
 from acbo_envs.graph import CausalGraph, Floats, Input, Node, whole_number
 from acbo_envs.networks.game import Game
 
 REPORTING_INSTANCES = range(1000)
 NOISY_SHARE = 1 / 6
+MAX_ACTIONS = 8
+MAX_PAIRS = 300_000
 Function = Callable[..., Floats]
 Edges = dict[str, list[str]]
 
 
-def random_game(instance: int) -> Game:
-    """The game with this number. Report on numbers below 1000, and tune on the others."""
+def random_game(
+    instance: int,
+    *,
+    shape: str | None = None,
+    actions: int | None = None,
+    levels: int | None = None,
+) -> Game:
+    """The game with this number. Report on numbers below 1000, and tune on the others.
+
+    Args:
+        shape: ``"chain"``, ``"tree"`` or ``"diamond"``.
+        actions: How many action components there are. The adversary then has two.
+        levels: How many levels each component has, on both sides.
+    """
     if whole_number("instance", instance, 0) >= 2**32:
         raise ValueError(f"instance must be below 2**32, got {instance}.")
-    return _instance(int(instance))
+    if shape is not None:
+        checks.one_of("shape", shape, SHAPES)
+    if actions is not None:
+        actions = whole_number("actions", actions, 2, MAX_ACTIONS)
+    if levels is not None:
+        levels = whole_number("levels", levels, 2, MAX_PAIRS)
+    _check_size(actions, levels)
+    return _instance(int(instance), shape, actions, levels)
+
+
+def _check_size(actions: int | None, levels: int | None) -> None:
+    """By the largest draw, so that all instances with these options are refused, or none."""
+    pairs = (levels or 6) ** (actions or 4) * (levels or 4) ** 2
+    if pairs > MAX_PAIRS:
+        raise ValueError(
+            f"A random game of this size has up to {pairs:,} pairs of actions, and the limit is "
+            f"{MAX_PAIRS:,}. Set actions= or levels= lower."
+        )
 
 
 @lru_cache(maxsize=8)
-def _instance(instance: int) -> Game:
+def _instance(instance: int, shape: str | None, actions: int | None, levels: int | None) -> Game:
     # Drawn before any game is skipped, so that skipping does not change their shares.
     rng = RandomState([instance, 0, 0])
-    shape, noisy = _pick(rng, [_chain, _tree, _diamond]), rng.rand() < NOISY_SHARE
+    drawn = _pick(rng, list(SHAPES))
+    noisy = rng.rand() < NOISY_SHARE
     for attempt in count():
         rng = RandomState([instance, 1, attempt])
-        graph, mechanisms = _draw(rng, shape, noisy)
+        graph, mechanisms = _draw(rng, SHAPES[shape or drawn], noisy, actions, levels)
         if _both_sides_matter(game := Game(graph, mechanisms)):
             break
-    game.rebuild = partial(random_game, instance)
+    game.rebuild = partial(random_game, instance, shape=shape, actions=actions, levels=levels)
     return game
 
 
@@ -54,10 +87,16 @@ def _both_sides_matter(game: Game) -> bool:
 
 
 def _draw(
-    rng: RandomState, shape: Callable[[list[str]], Edges], noisy: bool
+    rng: RandomState,
+    shape: Callable[[list[str]], Edges],
+    noisy: bool,
+    components: int | None,
+    levels: int | None,
 ) -> tuple[CausalGraph, dict[str, Function]]:
-    actions = [_input(f"a{i}", rng.randint(4, 7)) for i in range(rng.randint(2, 4 if noisy else 5))]
-    adversary = [_input(f"b{i}", rng.randint(3, 5)) for i in range(rng.randint(1, 3))]
+    own = components or rng.randint(2, 4 if noisy else 5)
+    actions = [_input(f"a{i}", levels or rng.randint(4, 7)) for i in range(own)]
+    opposed = 2 if components else rng.randint(1, 3)
+    adversary = [_input(f"b{i}", levels or rng.randint(3, 5)) for i in range(opposed)]
     edges = shape([action.name for action in actions])
     attacked = dict(zip(rng.permutation(list(edges)), adversary, strict=False))
     inputs = [*actions, *adversary]
@@ -103,8 +142,13 @@ def _tree(actions: list[str]) -> Edges:
 
 
 def _diamond(actions: list[str]) -> Edges:
-    top, left, right = actions[::3], actions[1:2], actions[2:3]
+    top = actions[::3]
+    left = actions[1::3]
+    right = actions[2::3]
     return {"X0": top, "X1": ["X0", *left], "X2": ["X0", *right], "Y": ["X1", "X2"]}
+
+
+SHAPES = {"chain": _chain, "tree": _tree, "diamond": _diamond}
 
 
 # Curves, from about [0, 1] to about [0, 1].

@@ -103,6 +103,16 @@ class TrialEnv(gym.Env[Any, Any]):
             with_graph(info, graph),
         )
 
+    def example_info(self) -> dict[str, Any]:
+        """An ``info`` with every entry that a step can give. No mechanism is run."""
+        graph = self.graph
+        return {
+            "nodes": np.zeros(len(graph.nodes)),
+            "action": np.zeros(len(graph.actions)),
+            "adversary_action": np.zeros(len(graph.adversary)),
+            "game_observation": np.zeros(len(graph.nodes)),
+        }
+
     def trial(self, action: Mapping[str, Level]) -> dict[str, Any]:
         """Run one trial outside the episode's count. ``reset(seed=...)`` seeds its noise.
 

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Discrete
 
 from acbo_envs import checks, multiplayer
 from acbo_envs.drawing import Frame
@@ -27,23 +26,27 @@ class RoutingParallelEnv(SimultaneousGame):
     _match: Match
 
     def __init__(
-        self, *, max_cycles: int | None = None, render_mode: str | None = None, **options: Any
+        self,
+        *,
+        max_cycles: int | None = None,
+        discrete: bool = True,
+        render_mode: str | None = None,
+        **options: Any,
     ) -> None:
         checks.known_options(options, RoutingParallelEnv, Match)
         match = Match(**options if max_cycles is None else options | {"horizon": max_cycles})
-        self._host(match, render_mode)
+        self._host(match, render_mode, discrete)
 
     @classmethod
     def of(cls, match: Match) -> "RoutingParallelEnv":
         """The environment for a match that exists."""
         env = cls.__new__(cls)
-        env._host(match, None)
+        env._host(match, None, discrete=True)
         return env
 
-    def _host(self, match: Match, render_mode: str | None) -> None:
-        super().__init__(match, match.graphs, render_mode)
+    def _host(self, match: Match, render_mode: str | None, discrete: bool) -> None:
+        super().__init__(match, match.graphs, render_mode, discrete)
         self.drivers = {driver.name: driver for driver in match.drivers}
-        self.action_spaces = {name: Discrete(len(d.routes)) for name, d in self.drivers.items()}
         self._seats = {name: seat for seat, name in enumerate(self.drivers)}
         self._rng = np.random.default_rng()
         self.routes: list[int] = []

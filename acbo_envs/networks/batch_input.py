@@ -1,0 +1,84 @@
+"""Reads the actions and announcements of all copies at once.
+
+Only arrays that are plainly right are read so. All else goes copy by copy through the single
+game's checks, which decide what is allowed and word the errors.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from acbo_envs.graph import CausalGraph, Floats, Ints
+from acbo_envs.networks.batch import BatchMatch
+from acbo_envs.networks.contest import joint_strategy, product_strategy
+
+_PLAINLY_ONE = 5e-6
+
+
+def rows_of(actions: Any, match: BatchMatch) -> Ints:
+    """Each copy's row of the table."""
+    require_one_each(actions, match.copies, "an action")
+    graph = match.graph
+    row_of = match.game.row_of
+    with suppress(ValueError, TypeError, KeyError):
+        levels = np.asarray(actions)
+        if levels.dtype.kind in "iu" and levels.ndim <= 2:
+            levels = levels.reshape(match.copies, len(graph.levels))
+            if graph.constrained:
+                return np.array([row_of[tuple(action)] for action in levels.tolist()])
+            return np.asarray(np.ravel_multi_index(tuple(levels.T), graph.levels))
+    return np.array([row_of[action] for action in _by_copy(graph.check_action, actions, 0)])
+
+
+def announced_rewards(strategies: Any, match: BatchMatch) -> tuple[Any, Floats]:
+    """Which copies announce, and their expected rewards against each column."""
+    require_one_each(strategies, match.copies, "a strategy")
+    strategies = np.asarray(strategies) if hasattr(strategies, "__array__") else list(strategies)
+    rewards = np.empty((match.copies, match.table.shape[1]))
+    for block in match.blocks():
+        rewards[block] = _joint(strategies[block], match.graph, block.start) @ match.table
+    if isinstance(strategies, np.ndarray) and strategies.dtype != object:
+        return np.ones(match.copies, dtype=bool), rewards
+    return np.array([strategy is not None for strategy in strategies]), rewards
+
+
+def require_one_each(given: Any, copies: int, what: str) -> None:
+    try:
+        count = len(given)
+    except TypeError:
+        count = None
+    if count != copies:
+        got = repr(given) if count is None else count
+        raise ValueError(f"Expected {what} for each copy, {copies} in all; got {got}.")
+
+
+def _joint(strategies: Any, graph: CausalGraph, first: int) -> Floats:
+    """A row of probabilities for each copy; zeros for one that announces nothing."""
+    silence = np.zeros(len(graph.joint_actions))
+    with suppress(ValueError, TypeError):
+        array = np.asarray(strategies, dtype=float)
+        if array.shape[1:] == silence.shape and _are_distributions(array):
+            return array
+        by_component = array.ndim == 3 and (array.shape[2],) * array.shape[1] == graph.levels
+        if by_component and _are_distributions(array):
+            return product_strategy(list(array.swapaxes(0, 1)), graph)
+
+    def read(strategy: Any) -> Floats:
+        return silence if strategy is None else joint_strategy(strategy, graph)
+
+    return np.array(list(_by_copy(read, strategies, first)))
+
+
+def _are_distributions(array: Floats) -> bool:
+    sums = array @ np.ones(array.shape[-1])
+    return bool(array.min() >= 0 and np.abs(sums - 1).max() < _PLAINLY_ONE)
+
+
+def _by_copy(read: Callable[[Any], Any], entries: Any, first: int) -> Iterator[Any]:
+    for index, entry in enumerate(entries, first):
+        try:
+            yield read(entry)
+        except ValueError as error:
+            raise ValueError(f"Copy {index}: {error}") from None
