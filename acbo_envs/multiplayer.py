@@ -53,9 +53,14 @@ class SimultaneousGame(ParallelEnv):
     """
 
     metadata = {"name": "acbo", "render_modes": checks.RENDER_MODES}  # noqa: RUF012
+    _discrete = False  # in a pickle from before the option
 
     def __init__(
-        self, match: Match, graphs: dict[str, CausalGraph], render_mode: str | None, discrete: bool
+        self,
+        match: Match,
+        graphs: dict[str, CausalGraph],
+        render_mode: str | None,
+        discrete: bool = False,
     ) -> None:
         self.render_mode = checks.render_mode(render_mode)
         self._match = match

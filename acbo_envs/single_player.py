@@ -72,12 +72,12 @@ class RepeatedGame(gym.Env[Any, Any]):
         self._announced = False
 
     def _outcome(
-        self, action: tuple[int, ...], observation: Floats, reward: float, info: dict[str, Any]
+        self, action: ArrayLike, observation: Floats, reward: float, info: dict[str, Any]
     ) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """What ``step`` returns. By the copies in ``info``, an agent can tell a wrapper's edits."""
         info["action"] = np.array(action)
         info["game_observation"] = observation.copy()
-        over = self._match.played == self.horizon
+        over = self._match.played == self._match.horizon
         if over and self._final_regret:
             info["regret"] = self._match.regret()
         return observation, reward, False, over, with_graph(info, self.graph)

@@ -76,7 +76,8 @@ class PlainInfo(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     It is for collectors such as Minari's and Tianshou's. ``round`` counts the steps; at reset it
     is 0, and so is every other entry. ``regret``, if the game tells it, is that so far. None
-    becomes NaN. ``warmup``, ``served_trips`` and what inner wrappers add are left out.
+    becomes NaN. Left out are ``warmup``, ``served_trips``, an array with no entries, and what
+    inner wrappers add.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -91,7 +92,8 @@ class PlainInfo(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         self._blank = {
             key: np.zeros_like(value)
             for key, value in self._game.example_info().items()
-            if isinstance(value, Number | np.generic | np.ndarray)
+            # An empty array ends the process in Minari's Arrow storage.
+            if isinstance(value, Number | np.generic | np.ndarray) and np.size(value)
         }
         self._round = 0
 

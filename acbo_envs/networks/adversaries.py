@@ -8,7 +8,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -109,7 +109,7 @@ class Situation:
     def expected_rewards(self) -> Floats:
         """The agent's expected reward under ``strategy``, for each of ``actions``."""
         if self.announced is None and self.match.rows:
-            return self._summed_rewards / self.round
+            return self._summed_rewards / float(self.round)
         return self.strategy @ self.match.table
 
 
@@ -163,42 +163,46 @@ def switching(situation: Situation) -> PerCopy:
 class NoRegret:
     """AdaHedge (de Rooij et al. 2014), whose losses are the agent's expected rewards."""
 
-    def __init__(self, match: Match) -> None:
-        self._losses = np.zeros((*match.shape, match.table.shape[1])).T
+    def __init__(self, columns: int) -> None:
+        self._losses = np.zeros(columns)  # in a batch, the first round gives each copy a row
         self._gap: PerCopy = 1e-9  # at 0 the rate is infinite, and rounding would break ties
         self._rounds = 0
-        self._weights, self._mix_loss = self._mix()
 
     def __call__(self, situation: Situation) -> PerCopy:
         match = situation.match
         if situation.round > self._rounds:
-            self._learn(match.table[match.rows[-1]].T)
-        summed = self._weights.cumsum(axis=0)
-        return (summed > situation.rng.random(match.copies) * summed[-1]).argmax(0)
+            self._learn(match.table[match.rows[-1]])
+        summed = self._present[0].cumsum(axis=-1)
+        return (summed > situation.rng.random((*match.shape, 1)) * summed[..., -1:]).argmax(-1)
 
     def _learn(self, losses: Floats) -> None:
-        self._losses += losses
+        weights, before = self._present
+        self._losses = self._losses + losses
         _, after = self._mix()
-        expected = np.vecdot(self._weights.T, losses.T)
-        self._gap += np.maximum(expected - (after - self._mix_loss), 0)
+        self._gap += np.maximum(np.vecdot(weights, losses) - (after - before), 0)
         self._rounds += 1
-        self._weights, self._mix_loss = self._mix()
+        del self._present
+
+    @cached_property
+    def _present(self) -> tuple[Floats, PerCopy]:
+        return self._mix()
 
     def _mix(self) -> tuple[Floats, PerCopy]:
         """The weights and the summed mix loss, at the present rate."""
-        rate = math.log(max(len(self._losses), 2)) / self._gap
-        least = self._losses.min(axis=0)
-        weights = np.exp(rate * (least - self._losses))
+        losses = self._losses.T
+        rate = math.log(max(len(losses), 2)) / self._gap
+        least = losses.min(axis=0)
+        weights = np.exp(rate * (least - losses))
         total = weights.sum(axis=0)
-        return weights / total, least - np.log(total / len(weights)) / rate
+        return (weights / total).T, least - np.log(total / len(weights)) / rate
 
 
 class _Own:
     """The user's function, object or class, for one episode. Its errors name it."""
 
-    def __init__(self, given: Any, match: Match) -> None:
+    def __init__(self, given: Any, game: Game) -> None:
         self._name = name_of(given)
-        self._game = match.game
+        self._game = game
         try:
             self._choose = given() if isinstance(given, type) else given
             if callable(reset := getattr(self._choose, "reset", None)):
@@ -217,12 +221,12 @@ class _Own:
             raise
 
 
-NAMED: dict[str, Callable[[Match], Adversary]] = {
-    "best-response": lambda match: best_response,
-    "random": lambda match: uniform,
-    "drift": lambda match: drift,
-    "no-regret": NoRegret,
-    "switching": lambda match: switching,
+NAMED: dict[str, Callable[[Game], Adversary]] = {
+    "best-response": lambda game: best_response,
+    "random": lambda game: uniform,
+    "drift": lambda game: drift,
+    "no-regret": lambda game: NoRegret(len(game.adversary_actions)),
+    "switching": lambda game: switching,
 }
 
 
@@ -233,15 +237,15 @@ def name_of(own: Any) -> str:
     return getattr(own, "__name__", type(own).__name__)
 
 
-def resolve(adversary: Any, match: Match) -> Callable[[], Adversary]:
+def resolve(adversary: Any, game: Game) -> Callable[[], Adversary]:
     """What makes each episode's adversary, from a name, a list of actions or the user's code."""
     if isinstance(adversary, str):
-        return partial(_named, checks.one_of("adversary", adversary, NAMED), match)
+        return partial(_named, checks.one_of("adversary", adversary, NAMED), game)
     if isinstance(adversary, type):
         _check_class(adversary)
     if callable(adversary):
-        return partial(_Own, adversary, match)
-    if not np.iterable(adversary) or not (columns := [_column(b, match.game) for b in adversary]):
+        return partial(_Own, adversary, game)
+    if not np.iterable(adversary) or not (columns := [_column(b, game) for b in adversary]):
         raise ValueError(
             f"adversary must be one of {list(NAMED)}, a non-empty sequence of actions, a "
             f"function or a class, got {adversary!r}."
@@ -249,8 +253,8 @@ def resolve(adversary: Any, match: Match) -> Callable[[], Adversary]:
     return partial(_replaying, columns)
 
 
-def _named(name: str, match: Match) -> Adversary:
-    return NAMED[name](match)
+def _named(name: str, game: Game) -> Adversary:
+    return NAMED[name](game)
 
 
 def _check_class(own: type) -> None:

@@ -21,15 +21,12 @@ def rows_of(actions: Any, match: BatchMatch) -> Ints:
     """Each copy's row of the table."""
     require_one_each(actions, match.copies, "an action")
     graph = match.graph
-    row_of = match.game.row_of
-    with suppress(ValueError, TypeError, KeyError):
+    with suppress(ValueError, TypeError):
         levels = np.asarray(actions)
-        if levels.dtype.kind in "iu" and levels.ndim <= 2:
-            levels = levels.reshape(match.copies, len(graph.levels))
-            if graph.constrained:
-                return np.array([row_of[tuple(action)] for action in levels.tolist()])
-            return np.asarray(np.ravel_multi_index(tuple(levels.T), graph.levels))
-    return np.array([row_of[action] for action in _by_copy(graph.check_action, actions, 0)])
+        if levels.dtype.kind in "iu" and levels.ndim <= 2 and not graph.constrained:
+            components = np.atleast_2d(levels.T)
+            return np.asarray(np.ravel_multi_index(tuple(components), graph.levels))
+    return np.array(list(_by_copy(match.row_of, actions, 0)))
 
 
 def announced_rewards(strategies: Any, match: BatchMatch) -> tuple[Any, Floats]:

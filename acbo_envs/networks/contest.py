@@ -29,7 +29,7 @@ class Contest:
     ) -> None:
         self._match = match
         self._situation_type = situation_type
-        self._new_adversary = adversaries.resolve(adversary, match)
+        self._new_adversary = adversaries.resolve(adversary, match.game)
         shown = [part.name for part in match.graph.adversary] if context else []
         self.graph = match.graph.changed(context=shown)
         self._contexts: Any = None  # a row for each column
@@ -46,6 +46,14 @@ class Contest:
         self._shown_column: PerCopy = None
         values = self._match.values.copy()
         return values if self._contexts is None else self._with_context(values), warmup
+
+    def resume(
+        self, adversary: adversaries.Adversary, situation: adversaries.Situation, shown: PerCopy
+    ) -> None:
+        """Take over an episode that has begun. ``shown`` is the column in the context, or None."""
+        self._adversary = adversary
+        self.situation = situation
+        self._shown_column = shown
 
     def draw_from(self, rng: np.random.Generator) -> None:
         self.situation.rng = rng

@@ -85,6 +85,16 @@ class NetworkEnv(RepeatedGame):
         self.action_space = spaces.action_space(self.graph)
         self.observation_space = spaces.observation_space(self.graph)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In the pickles of earlier releases, the environment holds its contest's parts itself."""
+        vars(self).update(state)
+        if "_contest" in state:
+            return
+        options = state["made_with"]
+        self._contest = Contest(self._match, options["adversary"], options["context"])
+        if "_situation" in state:
+            self._contest.resume(state["_adversary"], state["_situation"], state["_shown_column"])
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
@@ -111,14 +121,14 @@ class NetworkEnv(RepeatedGame):
         """Play one round. A bad action raises a ValueError and changes nothing."""
         match = self._match
         checks.require_running(match.played, match.horizon)
-        action = self.graph.check_action(action)
+        row = match.row_of(action)
         announced = self._contest.situation.announced is not None
-        observation, column = self._contest.play(match.game.row_of[action])
+        observation, column = self._contest.play(row)
         info = {
             "adversary_action": match.game.adversary_actions[column].copy(),
             "strategy_announced": announced,
         }
-        return self._outcome(action, observation, match.values.item(-1), info)
+        return self._outcome(match.game.actions[row], observation, match.values.item(-1), info)
 
     def example_info(self) -> dict[str, Any]:
         """An ``info`` with every entry that a step can give. The user's adversary is not asked."""
@@ -148,7 +158,7 @@ class NetworkEnv(RepeatedGame):
         checks.require_played(self._match.played)
         if isinstance(actions, np.ndarray) and np.array_equal(actions, self._match.game.actions):
             return self._match.table[:, self._match.columns[-1]].copy()
-        rows = [self._match.game.row_of[self.graph.check_action(action)] for action in actions]
+        rows = list(map(self._match.row_of, actions))
         return self._match.table[rows, self._match.columns[-1]]
 
     def render(self) -> Frame:

@@ -5,6 +5,7 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from acbo_envs import checks
 from acbo_envs.graph import Floats, Ints, Level, non_negative, whole_number
@@ -72,6 +73,16 @@ class Match:
     def draw_from(self, rng: np.random.Generator) -> None:
         """Seed the rest of the episode's noise from ``rng``, which stays as it is."""
         self._noise_rng = np.random.default_rng(deepcopy(rng).integers(2**63))
+
+    def row_of(self, action: ArrayLike) -> int:
+        """An action's row, or a ValueError. One that is in the table needs no further check."""
+        try:
+            levels = np.array(action, ndmin=1, copy=None)
+            if levels.dtype.kind in "iu":
+                return self.game.row_of[tuple(levels.tolist())]
+        except (KeyError, TypeError, ValueError):
+            pass
+        return self.game.row_of[self.graph.check_action(action)]
 
     def _sample(self, row: PerCopy, column: PerCopy) -> Floats:
         scales = self._noise_scales

@@ -35,9 +35,9 @@ class RandomParallelEnv(NetworkParallelEnv):
 def _game_and_rest(
     instance: int, options: dict[str, Any], *takers: type
 ) -> tuple[Game, dict[str, Any]]:
-    checks.known_options(options, *takers, random_game, unlisted=["variant"])
     rest = dict(options)
     sizes = {name: rest.pop(name, None) for name in checks.option_defaults(random_game)}
+    checks.known_options(rest, *takers, random_game, unlisted=["variant"])
     return random_game(instance, **sizes), rest
 
 

@@ -1,6 +1,7 @@
 """The Gymnasium vector environment of the function networks."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -46,6 +47,8 @@ class NetworkVectorEnv(VectorEnv[Any, Any, Any]):
         )
         self._all = np.ones(copies, dtype=bool)
         self.num_envs = copies
+        vector = {"num_envs": copies, "vector_kwargs": {"autoreset_mode": autoreset_mode}}
+        self.spec = single.spec and replace(single.spec, kwargs=single.spec.kwargs | vector)
         self.autoreset_mode = autoreset_mode
         self.metadata = single.metadata | {"autoreset_mode": autoreset_mode}
         self.single_action_space = single.action_space
@@ -85,19 +88,19 @@ class NetworkVectorEnv(VectorEnv[Any, Any, Any]):
 
     def announce(self, strategies: Any) -> None:
         """What ``announce_each`` does."""
-        if not self._resets_next():
+        if not self._over():
             self._require_running()
             self._contest.situation.hear(*announced_rewards(strategies, self._match))
 
     def step(self, actions: ArrayLike) -> tuple[Floats, Floats, Any, Any, Info]:
         """Play one round. A bad action raises a ValueError and changes no copy."""
-        if self._resets_next():
+        if self._over() and self.autoreset_mode is AutoresetMode.NEXT_STEP:
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), ~self._all, ~self._all, info
         self._require_running()
         observations, info = self._play(actions)
         rewards = self._match.values[:, -1].copy()
-        over = self._match.played == self._match.horizon
+        over = self._over()
         if over and self.autoreset_mode is AutoresetMode.SAME_STEP:
             last = np.fromiter(observations, dtype=object, count=self.num_envs)
             final = self._for_all({"final_obs": last, "final_info": info})
@@ -116,13 +119,12 @@ class NetworkVectorEnv(VectorEnv[Any, Any, Any]):
             "action": match.game.actions.take(rows, axis=0),
             "game_observation": observations.copy(),
         }
-        if match.played == match.horizon:
+        if self._over():
             info["regret"] = match.regrets()
         return observations, self._for_all(info)
 
-    def _resets_next(self) -> bool:
-        over = self._match.played == self._match.horizon
-        return over and self.autoreset_mode is AutoresetMode.NEXT_STEP
+    def _over(self) -> bool:
+        return self._match.played == self._match.horizon
 
     def _require_running(self) -> None:
         checks.require_running(self._match.played, self._match.horizon)
@@ -133,9 +135,12 @@ class NetworkVectorEnv(VectorEnv[Any, Any, Any]):
 
     def call(self, name: str, *arguments: Any, **options: Any) -> tuple[Any, ...]:
         """Each copy's attribute, or its method's result. What is the same for all is one object."""
-        own = {"regret": self._regrets, "counterfactual_rewards": self._counterfactual_rewards}
+        own: dict[str, Callable[..., Any]] = {
+            "regret": self._regrets,
+            "counterfactual_rewards": self._counterfactual_rewards,
+        }
         if name in own:
-            return tuple(own[name](*arguments, **options))  # type: ignore[operator]
+            return tuple(own[name](*arguments, **options))
         if name not in _SHARED:
             raise AttributeError(
                 f"Batched copies have no {name!r}. Choose from {sorted([*own, *_SHARED])}, or use "
@@ -158,5 +163,5 @@ class NetworkVectorEnv(VectorEnv[Any, Any, Any]):
     def _counterfactual_rewards(self, actions: Iterable[ArrayLike]) -> Floats:
         match = self._match
         checks.require_played(match.played)
-        rows = [match.game.row_of[match.graph.check_action(action)] for action in actions]
+        rows = list(map(match.row_of, actions))
         return match.table[np.ix_(rows, match.columns[-1])].T

@@ -1,6 +1,7 @@
 """Opponents of the user's, the named ones that adapt, and the generator that they draw from."""
 
 import pickle
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -152,19 +153,37 @@ def test_setting_a_generator_does_not_draw_from_it():
     assert episode(env, [[1, 1]] * 5, seed=None) == seeded
 
 
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda **options: gym.make("ACBO/Random-v0", **options),
-        lambda **options: pettingzoo.make("parallel", "ACBO/Random-v0", **options),
-        lambda **options: NetworkEnv(random_game(0), **options),
-    ],
-)
-def test_a_game_that_sets_its_own_levels_does_not_offer_them(make):
+def test_a_game_that_sets_its_own_levels_does_not_offer_them():
+    game = random_game(0)
     with pytest.raises(TypeError, match="horizon") as refusal:
-        make(nodes=8)
+        NetworkEnv(game, nodes=8)
     assert "'levels'" not in str(refusal.value) and "'variant'" not in str(refusal.value)
     for options in ({"levels": 8}, {"variant": "released"}):
         with pytest.raises(ValueError, match="sets its own"):
-            make(**options)
-    make(levels=None, variant="paper")
+            NetworkEnv(game, **options)
+    NetworkEnv(game, levels=None, variant="paper")
+
+
+@pytest.mark.parametrize("make", [gym.make, partial(pettingzoo.make, "parallel")])
+def test_a_random_game_offers_levels_once_and_no_variant(make):
+    with pytest.raises(TypeError, match="horizon") as refusal:
+        make("ACBO/Random-v0", nodes=8)
+    assert str(refusal.value).count("'levels'") == 1 and "'variant'" not in str(refusal.value)
+    with pytest.raises(ValueError, match="has no variant"):
+        make("ACBO/Random-v0", variant="released")
+    make("ACBO/Random-v0", levels=None, variant="paper")
+
+
+@pytest.mark.parametrize("context", [False, True])
+def test_a_pickle_in_the_layout_of_earlier_releases_carries_on(context):
+    env = NetworkEnv("Dropwave-Penny", adversary="no-regret", context=context)
+    env.reset(seed=0)
+    env.step([1, 2])
+    old = pickle.loads(pickle.dumps(env))
+    contest = vars(old).pop("_contest")
+    old._adversary = contest._adversary
+    old._situation = contest.situation
+    old._shown_column = contest._shown_column
+    loaded = pickle.loads(pickle.dumps(old))
+    for _ in range(10):
+        np.testing.assert_equal(loaded.step([0, 3]), env.step([0, 3]))

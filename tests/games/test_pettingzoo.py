@@ -6,10 +6,13 @@ import gymnasium as gym
 import numpy as np
 import pettingzoo
 import pytest
+from gymnasium.spaces import Discrete, MultiDiscrete
 from pettingzoo import test as conformance
 
 import acbo_agents
 import acbo_envs
+from acbo_envs import CausalGraph, Game, Input, Node
+from acbo_envs.networks.parallel import NetworkParallelEnv
 from helpers import LISTED_IDS, some_actions
 
 
@@ -63,6 +66,47 @@ def test_in_turns_nobody_sees_an_action_of_the_same_round(env_id):
     env.step(np.full(shape, 0))
     twin.step(np.full(shape, 3))
     np.testing.assert_equal(env.last(), twin.last())
+
+
+@pytest.mark.parametrize("kind", ["parallel", "aec"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_discrete_action_is_a_row_or_column_of_the_table(kind):
+    make = partial(pettingzoo.make, kind, "ACBO/Alpine-Perturb-v0", discrete=True, horizon=5)
+    (conformance.parallel_api_test if kind == "parallel" else conformance.api_test)(make())
+    env = make()
+    assert [env.action_space(p) for p in env.possible_agents] == [Discrete(256), Discrete(64)]
+    env.reset(seed=0)
+    step = env.unwrapped.step if kind == "parallel" else lambda moves: env.step(moves["learner"])
+    with pytest.raises(ValueError, match=r"learner: .* 256 is not a level in 0\.\.255"):
+        step({"learner": 256, "adversary": 0})
+    if kind == "parallel":
+        rewards = env.step({"learner": np.int64(201), "adversary": 37})[1]
+    else:
+        env.step(np.array(201))
+        env.step(37)
+        rewards = env.rewards
+    table = gym.make("ACBO/Alpine-Perturb-v0").unwrapped.reward_table()
+    assert rewards["learner"] == table[201, 37]
+
+
+def test_discrete_rows_skip_what_a_constraint_forbids():
+    graph = CausalGraph(
+        actions=[Input("a", range(5))], nodes=[Node("y", ["a"])], constraint=lambda a: a % 2 == 0
+    )
+    env = NetworkParallelEnv(Game(graph, {"y": lambda a: a}), discrete=True)
+    env.reset()
+    assert env.action_space("learner") == Discrete(3)
+    assert [env.step({"learner": row})[1]["learner"] for row in range(3)] == [0, 0.5, 1]
+
+
+@pytest.mark.parametrize("env_id", ["ACBO/Dropwave-Penny-v0", "ACBO/SMS-v0", "ACBO/Routing-v0"])
+def test_our_agents_play_alike_in_either_kind_of_space(env_id):
+    earned = []
+    for discrete, space in [(False, MultiDiscrete), (True, Discrete)]:
+        env = pettingzoo.make("parallel", env_id, discrete=discrete, horizon=4)
+        assert all(type(env.action_space(p)) is space for p in env.possible_agents)
+        earned.append(acbo_agents.play_together(env, seated(env, "exp3"), seed=0))
+    np.testing.assert_equal(*earned)
 
 
 def test_a_missing_player_is_named():

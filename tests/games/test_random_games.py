@@ -1,15 +1,20 @@
 """The family of random games, games with declared noise, and studies of many games."""
 
+import pickle
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
+import pettingzoo
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from acbo_bench import read_study
 from acbo_bench.reports import overview
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
+from acbo_envs.networks.random_games import random_game
 
 
 def table_of(instance):
@@ -33,12 +38,50 @@ def test_both_sides_matter_in_every_instance(instance):
     [
         ({"instance": -1}, "whole number"),
         ({"instanse": 1}, "'instance'"),
-        ({"levels": 3}, "levels"),
+        ({"shap": "tree"}, "Did you mean 'shape'"),
+        ({"shape": "chian"}, "Did you mean 'chain'"),
+        ({"levels": 1}, "levels must be a whole number of at least 2"),
+        ({"actions": 2.5}, "actions must be a whole number"),
+        ({"actions": 10**9, "levels": 2}, "actions is limited to 8"),
+        ({"actions": 8, "levels": 4}, "1,048,576 pairs .* limit is 300,000"),
+        ({"levels": 9}, "531,441 pairs"),
+        ({"actions": 6}, "746,496 pairs"),
     ],
 )
 def test_bad_options_are_refused(options, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         gym.make("ACBO/Random-v0", **options)
+
+
+@settings(max_examples=20)
+@given(st.integers(1000, 10**6), st.sampled_from(["chain", "tree", "diamond"]), st.integers(2, 6))
+def test_a_fixed_shape_and_size_fix_the_spaces_and_use_every_input(instance, shape, actions):
+    game = random_game(instance, shape=shape, actions=actions, levels=2)
+    nodes = {"chain": actions, "tree": 3, "diamond": 4}[shape]
+    assert game.values.shape == (2**actions, 4, nodes)
+    parents = {parent for node in game.declared.ancestry() for parent in node.parents}
+    assert parents >= set(game.declared.inputs)
+
+
+def test_instances_of_one_size_differ_and_share_a_vector_environment():
+    size = {"shape": "chain", "actions": 5, "levels": 2}
+    make = partial(gym.make, "ACBO/Random-v0", adversary="random", context=True, **size)
+    envs = gym.vector.SyncVectorEnv([partial(make, instance=k) for k in range(4)])
+    assert envs.reset(seed=0)[0].shape == (4, 7)
+    assert envs.step(np.full((4, 5), 1))[-1]["adversary_action"].shape == (4, 2)
+    tables = envs.call("reward_table")
+    assert len({table.tobytes() for table in tables}) == 4
+    both = pettingzoo.make("parallel", "ACBO/Random-v0", instance=3, **size)
+    game = pickle.loads(pickle.dumps(both._match.game))
+    assert (both.reward_table() == tables[3]).all() and game.values.shape == (32, 4, 5)
+
+
+def test_sized_instances_never_change():
+    tables = [
+        gym.make("ACBO/Random-v0", instance=2, **size).unwrapped.reward_table()
+        for size in ({"shape": "tree"}, {"levels": 3}, {"shape": "diamond", "actions": 5})
+    ]
+    assert [table.mean() for table in tables] == pytest.approx([0.24244207, 0.12377413, 0.35632919])
 
 
 @pytest.mark.parametrize(
