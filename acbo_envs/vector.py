@@ -29,10 +29,12 @@ def make_vec(
 
     Any other game falls back to separate copies, as from ``gym.make_vec``. So does a network game
     with an adversary that is your code, a ``render_mode`` or ``max_episode_steps``.
+    ``call`` and ``get_attr`` reach what ``env.unwrapped`` gives in a single game.
 
     Args:
         id: A registered game.
-        n: How many copies; at most 100,000.
+        n: How many copies; at most 100,000. In a batch, copies times the adversary's joint actions
+            are limited to 40 million.
         autoreset_mode: ``"NextStep"``, ``"SameStep"`` or ``"Disabled"``, as in Gymnasium.
         **options: As for ``gym.make``.
     """

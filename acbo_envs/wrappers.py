@@ -1,6 +1,5 @@
 """Wrappers for outside learners."""
 
-from numbers import Number
 from typing import Any
 
 import gymnasium as gym
@@ -93,7 +92,7 @@ class PlainInfo(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
             key: np.zeros_like(value)
             for key, value in self._game.example_info().items()
             # An empty array ends the process in Minari's Arrow storage.
-            if isinstance(value, Number | np.generic | np.ndarray) and np.size(value)
+            if isinstance(value, int | float | np.generic | np.ndarray) and np.size(value)
         }
         self._round = 0
 

@@ -150,7 +150,7 @@ class NetworkEnv(RepeatedGame):
         return self._match.regret()
 
     def game_value(self) -> float:
-        """The expected reward that the best mixed strategy guarantees."""
+        """The maximin: the expected reward that the best mixed strategy guarantees."""
         return maximin(self._match.table)
 
     def counterfactual_rewards(self, actions: Iterable[ArrayLike]) -> Floats:

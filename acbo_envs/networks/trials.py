@@ -24,14 +24,27 @@ class TrialEnv(gym.Env[Any, Any]):
     """A series of trials in a game with ranges. Its adversary, if any, is uniform chance.
 
     Action:
-        A point of the box [−1, 1]ⁿ, each of which stands for an allowed action; or a dict of values
-        by name, in your units.
+        A dict of values by name, in your units; or a point of the box [−1, 1]ⁿ, each of which
+        stands for an allowed action:
+
+        - The first d numbers run evenly over each component's range, its logarithm, its whole
+          numbers or its levels.
+        - Switches follow: one for each range that can be None, or for every component under
+          ``max_interventions``. A component rests unless its switch is above 0, and among the
+          highest that the limit allows.
+        - With ``candidates``, a point stands for the nearest row.
+        - A point that ``constraint`` forbids moves to the edge of what it allows, along the line to
+          the nearest of a fixed sample of allowed points. An equality leaves no such sample; write
+          it as an inequality on one input fewer.
     Observation:
-        The last trial's nodes, target last, squashed into [0, 1] with 0 at a half.
+        The last trial's nodes, target last. A value x shows as ½ + s / (2 + 2|s|) with
+        s = asinh x, which needs no range.
     Reward:
         The target in its own units, negated if it is minimised.
     Info:
-        ``nodes`` in their own units, ``action``, ``adversary_action`` and ``game_observation``.
+        ``nodes`` in their own units, which our agents learn from; ``game_observation``; and
+        ``action`` and ``adversary_action``, tuples with a level index per listed input, and
+        otherwise the value or None.
     Episode end:
         Truncation after ``horizon`` trials.
 
