@@ -1,6 +1,6 @@
 """What the PettingZoo environments of all games share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -53,7 +53,7 @@ class SimultaneousGame(ParallelEnv):
     """
 
     metadata = {"name": "acbo", "render_modes": checks.RENDER_MODES}  # noqa: RUF012
-    _discrete = False  # in a pickle from before the option
+    _by_row: Collection[str] = ()  # the players whose Discrete action is not simply a level
 
     def __init__(
         self,
@@ -67,7 +67,8 @@ class SimultaneousGame(ParallelEnv):
         self.graphs = graphs
         self.possible_agents: list[str] = list(graphs)
         self.agents: list[str] = []
-        self._discrete = flag("discrete", discrete)
+        if flag("discrete", discrete):
+            self._by_row = {p for p, g in graphs.items() if len(g.actions) > 1 or g.constrained}
         self.action_spaces: dict[str, Space[Any]] = {
             player: Discrete(len(graph.joint_actions)) if discrete else spaces.action_space(graph)
             for player, graph in graphs.items()
@@ -124,7 +125,7 @@ class SimultaneousGame(ParallelEnv):
         """``action`` as level indices, or a ValueError that names the player."""
         graph = self.graphs[player]
         try:
-            if self._discrete and not np.iterable(action):
+            if player in self._by_row and not np.iterable(action):
                 (row,) = check_levels(action, [len(graph.joint_actions)], "action")
                 return tuple(graph.joint_actions[row].tolist())
             return graph.check_action(action)
