@@ -1,5 +1,6 @@
 """What the Gymnasium environments of all games share."""
 
+from copy import deepcopy
 from typing import Any
 
 import gymnasium as gym
@@ -56,6 +57,14 @@ class RepeatedGame(gym.Env[Any, Any]):
         if self._match.played != self.horizon:
             self.announce(strategy)
 
+    def example_info(self) -> dict[str, Any]:
+        """An ``info`` with every entry that a step can give, for ``PlainInfo``. It plays a copy."""
+        twin = deepcopy(self)
+        twin._final_regret = False  # it may take a search
+        twin.reset(seed=0)
+        info = twin.step(twin.action_space.sample())[-1]
+        return info | {"regret": 0.0} if self._final_regret else info
+
     def _reseed(self, seed: int | None, options: dict[str, Any] | None) -> None:
         """What every ``reset`` begins with."""
         checks.reset_options(options)
@@ -63,12 +72,12 @@ class RepeatedGame(gym.Env[Any, Any]):
         self._announced = False
 
     def _outcome(
-        self, action: tuple[int, ...], observation: Floats, reward: float, info: dict[str, Any]
+        self, action: ArrayLike, observation: Floats, reward: float, info: dict[str, Any]
     ) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """What ``step`` returns. By the copies in ``info``, an agent can tell a wrapper's edits."""
         info["action"] = np.array(action)
         info["game_observation"] = observation.copy()
-        over = self._match.played == self.horizon
+        over = self._match.played == self._match.horizon
         if over and self._final_regret:
             info["regret"] = self._match.regret()
         return observation, reward, False, over, with_graph(info, self.graph)
