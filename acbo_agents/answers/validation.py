@@ -3,7 +3,7 @@
 import math
 import reprlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -62,7 +62,7 @@ class Validation:
     @cached_property
     def squares(self) -> Floats:
         """By held-out round, the target's squared error through the graph, and by one model."""
-        flat = views.without_structure(self.model.graph)
+        flat = _with_one_model(self.model.graph)
         through = self._squares(self._refitted)
         direct = (
             through if flat.nodes == self.model.graph.nodes else self._squares(self._fits(flat))
@@ -131,6 +131,13 @@ class Validation:
                 with one_thread():
                     parts.append(np.array([values, *model.nodes[name].tested_on(parents, values)]))
         return HeldOut(name, *np.hstack(parts))
+
+
+def _with_one_model(graph: CausalGraph) -> CausalGraph:
+    """It also gets the inputs that the graph takes to have no effect."""
+    flat = views.without_structure(graph)
+    parents = list(dict.fromkeys([*graph.inputs, *flat.reward.parents]))
+    return flat.changed(nodes=[*flat.nodes[:-1], replace(flat.reward, parents=parents)])
 
 
 def natural_groups(graph: CausalGraph, columns: Mapping[str, Floats]) -> Ints:

@@ -33,11 +33,13 @@ class Noise:
         features: A row for each residual: the model's inputs, and then its mean.
         labels: The columns that hold the codes of unordered levels.
         std: The standard deviation to scale the residuals to, if it is known.
+        sizes: What each residual is divided by, for all but the ``offsets``.
 
     Attributes:
         pool: Which pool each residual is in.
         variances: Of each pool.
         offsets: How far each pool's residuals are from 0 on average, if there are several pools.
+        offset_errors: The standard errors of those.
         atoms: For each pool, equally likely values with mean 0, in rising order.
     """
 
@@ -47,7 +49,10 @@ class Noise:
         residuals: Floats,
         labels: Sequence[int] = (),
         std: float | None = None,
+        sizes: Floats | float = 1.0,
     ) -> None:
+        given = residuals
+        residuals = residuals / sizes
         measured = root_mean_square(residuals)
         self.std = measured if std is None else std
         stretch = self.std / measured if measured and self.std else 1.0
@@ -64,7 +69,8 @@ class Noise:
         self.pool = self.pools_at(features)
         own = [residuals[self.pool == pool] for pool in range(len(self._leaves))]
         self.variances = np.array([np.mean(part**2) for part in own])
-        self.offsets = np.array([_shrunk_mean(part) * (len(own) > 1) for part in own]) / stretch
+        means = np.array([_shrunk_mean(given[self.pool == pool]) for pool in range(len(own))])
+        self.offsets, self.offset_errors = means.T * (len(own) > 1 and self.std > 0)
         self._pools = [_with_imagined(part) for part in own]
         self.atoms = np.array([_atoms(values, weights[None])[0] for values, weights in self._pools])
 
@@ -162,10 +168,15 @@ def _grown(features: Any, residuals: Floats) -> Any:
     return grown if grown.node_count > 1 else None
 
 
-def _shrunk_mean(residuals: Floats) -> float:
-    """By James and Stein's positive-part rule, so that a mean within its own error is 0."""
+def _shrunk_mean(residuals: Floats) -> tuple[float, float]:
+    """By James and Stein's positive-part rule, so that a mean within its own error is 0.
+
+    With it comes its standard error.
+    """
     mean = residuals.mean()
-    return mean * max(0, 1 - residuals.var() / len(residuals) / mean**2) if mean else 0.0
+    variance = residuals.var() / len(residuals)
+    share = max(0, 1 - variance / mean**2) if mean else 0.0
+    return share * mean, math.sqrt(share * variance)
 
 
 def _with_imagined(residuals: Floats) -> tuple[Floats, Floats]:

@@ -57,7 +57,9 @@ class Weights:
             return math.inf
         if self._fixed_tau is not None:
             return self._fixed_tau
-        rate = STEADY_RATE**self._caution * min(1, FEW_GROUPS / self.groups) if self._steady else 1.0
+        rate = (
+            STEADY_RATE**self._caution * min(1, FEW_GROUPS / self.groups) if self._steady else 1.0
+        )
         return rate * math.log(len(self.totals)) / self.gap if self.gap > 1e-100 else math.inf
 
     @property
@@ -101,13 +103,18 @@ class Weights:
             self.anchor = (self.anchor[0] * share, self.anchor[1] * share, self.anchor[2])
 
     def as_data(self) -> dict[str, Any]:
-        return {"totals": self.totals.copy()} | {name: getattr(self, name) for name in _STATE}
+        state = {name: getattr(self, name) for name in _STATE}
+        return state | {"totals": self.totals.copy(), "caution": self._caution}
 
     def restore(self, data: Mapping[str, Any]) -> None:
+        # Before format 6 the caution was always whole. The same τ needs a gap to match.
+        caution = non_negative("The saved weights' caution", data.get("caution", 1))
+        stretch = STEADY_RATE ** (self._caution - caution) if self._steady else 1.0
+
         def checked(totals: Any, gap: Any, rounds: Any) -> tuple[Floats, float, int]:
             return (
                 numbers(totals, "saved weights", len(self.totals)),
-                non_negative("The saved weights' gap", gap),
+                non_negative("The saved weights' gap", gap) * stretch,
                 whole_number("The saved weights' rounds", rounds, 0),
             )
 

@@ -107,18 +107,21 @@ def test_a_settled_log_counts_as_so_many_rounds():
     assert added > 0 and weights.gap == pytest.approx(before + added / 4)
 
 
-@pytest.mark.parametrize(("groups", "rate"), [(1, 0.5), (5, 0.5), (50, 0.05)])
-def test_steady_weights_are_fixed_share_at_a_share_of_adahedges_rate(groups, rate):
-    weights, chances, gap = Weights(3, tau="steady"), np.full(3, 1 / 3), 0
+@pytest.mark.parametrize(
+    ("size", "groups", "rate", "shared"),
+    [(16, 1, 0.5, 0.1), (40, 5, 0.5, 0.1), (40, 50, 0.05, 0.1), (4, 1, 0.5**0.25, 0.025)],
+)
+def test_steady_weights_are_fixed_share_at_a_share_of_adahedges_rate(size, groups, rate, shared):
+    weights, chances, gap = Weights(size, tau="steady"), np.full(size, 1 / size), 0
     weights.groups, tau = groups, math.inf
-    for count, rewards in enumerate(np.random.default_rng(0).random((30, 3)), 1):
+    for count, rewards in enumerate(np.random.default_rng(0).random((30, size)), 1):
         weights.update(rewards)
         mixed = rewards.max() if count == 1 else math.log(chances @ np.exp(tau * rewards)) / tau
         gap += mixed - chances @ rewards
-        before, tau = tau, rate * math.log(3) / gap
+        before, tau = tau, rate * math.log(size) / gap
         chances = chances ** (tau / before) * np.exp(tau * rewards)
-        share = 0.1 / (count + 1)
-        chances = (1 - share) * chances / chances.sum() + share / 3
+        share = shared / (count + 1)
+        chances = (1 - share) * chances / chances.sum() + share / size
         np.testing.assert_allclose(weights.probabilities, chances)
 
 

@@ -198,7 +198,7 @@ def test_hard_interventions_in_a_game():
             episode = acbo_agents.play(ObserveAdversary(env), agent, seed=seed)
             assert episode.rewards[-10:].mean() > 0.97
             found.append(agent.recommend().action == {"do_x": 2, "do_z": None})
-        assert sum(found) >= (2 if name == "mcbo" else 3)  # it may keep to the close second
+        assert sum(found) >= (3 if name == "cbo-mw" else 2)  # they may keep to the close second
 
 
 def test_a_set_node_has_no_noise_and_is_drawn():

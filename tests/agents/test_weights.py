@@ -46,16 +46,3 @@ def test_adaptive_weights_ignore_the_rewards_scale():
 @given(reward_rounds)
 def test_regret_matching_keeps_blackwells_bound(rounds):
     assert expected_regret(RegretMatching(rounds.shape[1]), rounds) <= np.sqrt(rounds.size) + 1e-9
-
-
-def test_with_few_options_the_steady_rate_is_nearer_adahedges_and_less_is_shared():
-    def trained(size):
-        weights = Weights(size, "steady")
-        for _ in range(50):
-            weights.update(np.eye(size)[0])
-        return weights
-
-    few, some, many = map(trained, (4, 16, 64))
-    rates = [each.tau * each.gap / np.log(len(each.totals)) for each in (few, some, many)]
-    assert rates == pytest.approx([0.5**0.25, 0.5, 0.5])
-    assert 1 - few.probabilities[0] < (1 - some.probabilities[0]) / 4

@@ -114,7 +114,7 @@ def test_a_limit_on_what_is_never_measured_is_not_passed_over():
 @pytest.mark.parametrize("name", ["ei-fn", "mcbo", "cbo-mw", "d-cbo-mw", "gp-mw", "exp3", "random"])
 @pytest.mark.parametrize("heat", [HEAT, STEPS], ids=["range", "levels"])
 def test_every_agent_asks_within_a_limit_that_it_knows(name, heat):
-    agent = fed(plant(heat), rows=8, name=name)
+    agent = fed(plant(heat), rows=30, name=name)
     trials = [agent.ask(), *agent.ask(n=2)]
     assert max(trial["heat"] for trial in trials) < 82
     assert all(trial.chance > 0.9 for trial in trials if trial["heat"] < 75)

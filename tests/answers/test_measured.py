@@ -51,7 +51,9 @@ def test_steady_rows_do_not_pull_down_the_mean_of_scattered_ones(rng):
         {"km": km, "wait": wait}, actions=[Input("km", bounds=(0, 2))], nodes=[Node("wait", ["km"])]
     )
     near = wait[km < 0.02]
-    assert agent.predict({"km": 0.01})["wait"].mean == pytest.approx(near.mean(), rel=0.15)
+    found = agent.predict({"km": 0.01})["wait"]
+    assert found.mean == pytest.approx(near.mean(), rel=0.15)
+    assert found.std == pytest.approx(near.std() / np.sqrt(len(near)), rel=0.3)
 
 
 @pytest.mark.parametrize("bounds", [None, (0, 1)])

@@ -166,7 +166,7 @@ def with_noise(
     # Under a logarithm the noise already grows with the mean, and only its pools can differ.
     scale = EVEN if sign else fit_scale(features, residuals, labels)
     sizes = np.exp(scale.at(features)[0])
-    shape = Noise(features, residuals / sizes, labels, declared)
+    shape = Noise(features, residuals, labels, declared, sizes)
     return Fit(regression, shape, scale, sizes, mean, std, usual, sign)
 
 

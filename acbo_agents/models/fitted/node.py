@@ -81,7 +81,7 @@ class FittedNode:
     def held_out(self) -> Floats:
         """The expected value in each round, from the other rounds."""
         fit = self.fit
-        mean = fit.mean + fit.sizes * self._offsets[fit.noise.pool]
+        mean = fit.mean + self._offsets[fit.noise.pool]
         return self._expected(mean, self._atoms(1)[1][0, fit.noise.pool])
 
     @cached_property
@@ -185,7 +185,9 @@ class FittedNode:
             features = np.column_stack([inputs, mean])
             pool = self.fit.noise.pools_at(features)
             log_size, unsure = self.fit.scale.at(features)
-            mean = mean + np.exp(log_size) * self._offsets[pool]
+            if not self.node.mechanism:
+                mean = mean + self._offsets[pool]
+                std = np.hypot(std, self.fit.noise.offset_errors[pool])
             answer = np.array([mean, std, log_size, unsure, pool])
             answers.append(answer[:, position].reshape(len(answer), -1, *shape[1:]))
         joined = np.concatenate(answers, axis=1)
