@@ -30,6 +30,7 @@ WORK = 2e7  # about the kernel entries that a search takes
 # small sure gain wins every time, and the search stays on its first hill. A list has no endless
 # small gains, and gets none.
 MARGINS = (0.0, 0.5)
+HOPELESS = 1e-6  # a chance of keeping the limits
 _FURTHEST = 1e4  # standard deviations; no score is below minus half its square
 _LAST = 1e9
 
@@ -82,6 +83,8 @@ class ExpectedImprovement:
         if self._has_incumbent:
             score += self._log_improvement(actions)
         pointless = among_rows(actions, self._tried) & (not self._may_repeat)
+        # Where nothing is left to gain, a sure breach must not win on the far tails' digits.
+        pointless |= self._has_incumbent & (feasibility < math.log(HOPELESS))
         return score - _LAST * (pointless + 2.0 * (chance <= UNLIKELY))
 
     def _log_improvement(self, actions: Floats) -> Floats:

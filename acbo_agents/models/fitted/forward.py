@@ -24,7 +24,7 @@ from acbo_envs.graph import Floats
 
 PARTICLES = 4096  # for an expected value
 PARTICLES_PER_WORLD = 256  # for the doubt about it
-THINNING = 8  # where many estimates are needed, each gets so many times fewer particles
+THINNING = 16  # where many estimates are needed, each gets so many times fewer particles
 # Few worlds leave gaps between them, so each is blurred by this share of their spread.
 BLUR = 0.05
 
