@@ -34,22 +34,23 @@ plugins:
             filters: ["!^_"]
 nav:
   - Overview: index.md
-  - Tutorial: tutorial.md
-  - How to:
-      - Your own problem: problems.md
-      - A table of candidates: candidates.md
-      - Your own city: cities.md
+  - For researchers:
       - Benchmark your agent: benchmark-your-agent.md
       - Your own agent, opponent or model: your-own.md
       - Run benchmarks: benchmarks.md
-  - Look up:
       - Games: games.md
       - Traffic routing: routing.md
       - Agents: agents.md
+  - For scientists:
+      - Tutorial: tutorial.md
+      - Your own problem: problems.md
+      - A table of candidates: candidates.md
       - The model behind answers: model.md
+  - For analysts:
+      - Your own city: cities.md
       - Files: files.md
+  - Results: results.md
+  - Look up:
       - Reference: reference.md
       - Glossary: glossary.md
-  - Background:
-      - Results: results.md
       - Architecture: architecture.md

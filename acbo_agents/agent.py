@@ -549,7 +549,7 @@ class Agent:
         return self._analyst().check(groups)
 
     def plot(self, node: str | None = None) -> "Figure":
-        """A node's learned mechanism, with its 95% band and the data; by default the target's."""
+        """A node's learned mechanism, with its 95% interval and the data; by default the target's."""
         return self._analyst().plot(node or self.graph.reward.name)
 
     def to_dataframe(self) -> "pd.DataFrame":

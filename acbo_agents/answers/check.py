@@ -236,7 +236,7 @@ def _drift(name: str, row: int) -> Finding:
         "drift",
         name,
         f"{name!r} has changed over time, most plainly near row {row}, and answers mix before and "
-        f"after. Make a new agent and feed it this one's to_dataframe()[{row}:]. If the change is "
+        f"after. Feed the agent its own to_dataframe()[{row}:] with replace=True. If the change is "
         "gradual, add the time as an adversary's input and a parent of this node.",
         row,
     )

@@ -164,7 +164,7 @@ def _draw_curve(axes: Axes, grid: Any, mean: Floats, std: Floats) -> None:
     axes.plot(grid, mean, color=_LINE, label="mean")
     if std.any():
         band = mean - _BAND * std, mean + _BAND * std
-        axes.fill_between(grid, *band, color=_LINE, alpha=0.2, linewidth=0, label="95% band")
+        axes.fill_between(grid, *band, color=_LINE, alpha=0.2, linewidth=0, label="95% interval")
 
 
 def _draw_data(axes: Axes, places: Any, values: Floats, label: str) -> None:

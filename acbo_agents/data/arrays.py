@@ -18,7 +18,7 @@ def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
     return number_rows(np.array(rows, dtype=float, order="C"), 0, rows.shape[1])
 
 
-distinct_in_any_units = distinct_rows
+distinct_in_any_units = distinct_rows  # a released name
 
 
 @compiled

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from acbo_agents.models.kernels import Kernel, Prior
 from acbo_agents.models.solvers import JITTER, cholesky
@@ -61,13 +61,14 @@ class Evidence:
         def loss(parameters: Floats) -> tuple[float, Floats]:
             value, gradient = self._likelihood(parameters)
             z = (parameters - self.prior_mean) / self._prior_std
-            value += z @ z / 2 - np.sum(tilt * (parameters - starts[0]))
+            value += z @ z / 2 - (tilt * (parameters - starts[0])).sum()
             return value, gradient + z / self._prior_std - tilt
 
         if not len(self._bounds):
             return starts[0], loss(starts[0])[0]
         options = {"maxiter": iterations, "ftol": 1e-4}
-        fits = [minimize(loss, x, jac=True, bounds=self._bounds, options=options) for x in starts]
+        bounds = Bounds(*self._bounds.T)
+        fits = [minimize(loss, x, jac=True, bounds=bounds, options=options) for x in starts]
         best = min(fits, key=lambda fit: fit.fun)
         return best.x, best.fun
 

@@ -69,7 +69,8 @@ class IntervalOracle:
     ) -> list[Floats]:
         """The node's lowest and highest plausible value within each box of its parents."""
         boxes, box_of = _distinct(lows + highs, len(lows[0]))
-        low, high = np.hsplit(boxes, 2)
+        low = boxes[:, : len(lows)]
+        high = boxes[:, len(lows) :]
         axes = np.flatnonzero((low < high).any(axis=0))
         if len(axes) > max(_CELLS):
             return [end[box_of] for end in self._climb(plausible, node, low, high, axes)]

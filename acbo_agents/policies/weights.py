@@ -78,8 +78,9 @@ class Weights:
     def update(self, rewards: Floats) -> None:
         totals = self.totals + rewards
         if self._adapts:
-            probabilities, before = _soft_maximum(self.totals, self.tau)
-            gap = _soft_maximum(totals, self.tau)[1] - before - float(probabilities @ rewards)
+            tau = self.tau
+            probabilities, before = _soft_maximum(self.totals, tau)
+            gap = _soft_maximum(totals, tau)[1] - before - float(probabilities @ rewards)
             self.gap += max(0.0, gap)
         self.rounds += 1
         fade = (self.rounds / (self.rounds + 1)) ** self._recency
