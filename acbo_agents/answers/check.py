@@ -27,7 +27,6 @@ MOST_TESTED_ROWS = 10_000  # more are thinned evenly
 WORTH_NOTING = 0.002  # the share of a node's variance that a fault must account for
 LEAST_COVERAGE = 0.85
 LUCK = 8  # rows × the share explained that a fit to pure noise seldom passes
-CLEAR = 2.0  # standard errors
 _TIME = ""  # stands among the variables' names
 
 
@@ -104,10 +103,9 @@ class Report:
         if validation.is_grouped:
             yield f"Rows are held out in {validation.groups.max() + 1:,} groups."
         if len(validation.model.nodes) > 1 and not np.isnan(self.error_with_graph):
-            lead = validation.lead
-            verdict = "helps" if lead > 0 else "hurts"
+            verdict = "helps" if self.error_with_graph < self.error_without_graph else "hurts"
             yield (
-                f"The graph {verdict if abs(lead) > CLEAR else 'makes no clear difference'}: from "
+                f"The graph {verdict if validation.differ else 'makes no clear difference'}: from "
                 f"the inputs alone, {validation.model.graph.reward.name!r} has an error of "
                 f"{self.error_with_graph:.3g} with it, and {self.error_without_graph:.3g} without."
             )

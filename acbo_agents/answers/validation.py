@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from acbo_agents.data.arrays import distinct_rows, hashed_order, hashed_sample, one_thread
 from acbo_agents.data.rounds import measured
@@ -77,12 +78,15 @@ class Validation:
         return np.sqrt(tested.mean(axis=1)).tolist() if tested.size else [math.nan] * 2
 
     @property
-    def lead(self) -> float:
-        """By how many standard errors the graph is the better, with each group counted once."""
+    def differ(self) -> bool:
+        """Whether they do beyond chance, by a paired t-test that counts each group once."""
         gains = np.nan_to_num(self.squares[1] - self.squares[0])
         tested = np.bincount(self.groups, ~np.isnan(self.squares[0])) > 0
         sums = np.bincount(self.groups, gains)[tested]
-        return float(sums.mean() / sums.std() * math.sqrt(len(sums) - 1)) if np.ptp(sums) else 0.0
+        if len(sums) < 2:
+            return False
+        freedom = len(sums) - 1
+        return bool(abs(sums.mean()) * math.sqrt(freedom) > stdtrit(freedom, 0.975) * sums.std())
 
     @cached_property
     def _folds(self) -> list[Any]:
