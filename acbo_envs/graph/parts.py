@@ -150,8 +150,9 @@ class Node:
             A child's model gives them one lengthscale.
         log: Whether it is positive, and best thought of in ratios. Its logarithm is modelled, and
             answers are in its own units.
-        at_most, at_least: Limits that a trial should keep this outcome within. Unlike ``bounds``,
-            they are a wish, and not a fact.
+        at_most: An upper limit that a trial should keep this outcome within. Unlike ``bounds``, it
+            is a wish, and not a fact.
+        at_least: A lower limit of the same kind.
         scaled_from: In an environment's graph, the values that 0 and 1 stand for.
     """
 
