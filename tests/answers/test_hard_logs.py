@@ -93,6 +93,25 @@ def test_a_short_log_of_a_long_tailed_chain_is_predicted_in_ratios(log, factor, 
     assert np.abs(np.log(predicted / truth)).mean() < np.log(factor)
 
 
+@pytest.mark.parametrize("how", ["set", "read without its parent"])
+def test_a_long_tailed_node_that_can_be_negative_is_not_seen_in_logs(how):
+    x = np.linspace(0, 1, 30)
+    below = np.linspace(-20, -1, 30)
+    z = np.r_[np.exp(6 * x + np.random.default_rng(0).normal(0, 0.2, 30)) / 10, below]
+    log = {"x": np.r_[x, x], "z": z, "y": z / 10}
+    actions = [X]
+    if how == "set":
+        actions.append(Input("do_z", bounds=(-20, 50), sets="z"))
+        log["do_z"] = [None] * 30 + list(below)
+    else:
+        log["m"] = np.r_[x, np.full(30, np.nan)]
+    first = [Node("z", ["x"])] if how == "set" else [Node("m", ["x"]), Node("z", ["m"])]
+    agent = fed(CausalGraph(actions=actions, nodes=[*first, Node("y", ["z"])]), log)
+    action = {"x": 0.5} | ({"do_z": None} if how == "set" else {})
+    for value in (-18, -3):
+        assert agent.predict(action | {"z": value})["y"].mean == pytest.approx(value / 10, abs=0.1)
+
+
 @pytest.mark.parametrize("name", ["cbo-mw", "gp-mw", "mcbo", "ots-rm"])
 def test_bounds_in_play_are_learned_in_logs_too(name):
     """Among small values, a model of the plain ones sees nothing but its noise."""

@@ -67,12 +67,19 @@ class FittedGraph:
                 self.nodes[node.name] = fitted = self._fitted(node)
                 self.columns[node.name][fitted.wild] = np.nan
                 self._scale_by_core(node.name)
-                if not model and (node.log or fitted.fit.sign > 0):
+                if (node.log or fitted.fit.sign > 0) and self._can_be_seen_in_logs(node):
                     self._scales.take_logs(node.name, self.columns[node.name])
 
     def _scale_by_core(self, name: str) -> None:
         if not self._model:
             self._scales.set_range(name, core_range(self.graph, name, self.columns[name]))
+
+    def _can_be_seen_in_logs(self, node: Node) -> bool:
+        """Its children also meet values that it was not fitted to. A family keeps one scale."""
+        values = self.columns[node.name]
+        if setter := self.graph.setters.get(node.name):
+            values = np.r_[values, self.graph.set_values(node, {setter.name: np.r_[setter.range]})]
+        return not (self._model or node.family or (values <= 0).any())
 
     def untaught(self, held: Sequence[str] = ()) -> dict[str, str]:
         """For each node that nothing can be said of, the never measured node to blame."""
