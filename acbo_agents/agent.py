@@ -29,7 +29,7 @@ from acbo_agents.options import Defaults, Graph, Grouping, Horizon, IfTaken, See
 from acbo_agents.policies.draws import sample_of
 from acbo_agents.policies.fixed import Fixed, can_list
 from acbo_agents.policies.policy import Policy
-from acbo_agents.policies.space import NoActionLeft, Space
+from acbo_agents.policies.space import Space
 from acbo_agents.policies.team import Strategy, Team
 from acbo_agents.policies.teams import OneTeam, Teams
 from acbo_agents.policies.weights import Weights
@@ -434,9 +434,10 @@ class Agent:
         with self._change():
             self._show(context or {})
             space = Space.of(self.graph, among)
-            if self.graph.limited:
-                rows, chances = self._draw_within_limits(n or 1, space)
-            elif n is None and not among:
+            limits = self._limits() if self.graph.limited else None
+            if limits and not self._weighs_limits:
+                rows = limits.draw(self._policy, n or 1, space, self.rng)
+            elif n is None and not (among or self.graph.limited):
                 action = self._alignment.own_action(self.act())
                 rows = space.minimal(np.array([values_of(parts, action)], dtype=float))
             else:
@@ -444,22 +445,9 @@ class Agent:
             self._history.pending.extend(rows)
             named = [by_name(parts, row) for row in rows]
             if self.graph.limited:
+                chances = limits.chance(rows).tolist() if limits else [math.nan] * len(rows)
                 named = list(map(Trial, named, chances))
             return named[0] if n is None else named
-
-    def _draw_within_limits(self, count: int, space: Space) -> tuple[Floats, list[float]]:
-        """Rows of codes, and the chance that each keeps the limits."""
-        limits = self._limits()
-        if limits is None:
-            return self._policy.draw(count, space, self.rng), [math.nan] * count
-        admitted = space
-        if not self._weighs_limits:
-            admitted = space.narrowed(limits.to_try(count, space, self.rng).admits)
-        try:
-            rows = self._policy.draw(count, admitted, self.rng)
-        except NoActionLeft:  # among a policy's own few candidates
-            rows = self._policy.draw(count, space, self.rng)
-        return rows, limits.chance(rows).tolist()
 
     def _limits(self) -> Limits | None:
         """None while too little is known."""
@@ -467,7 +455,7 @@ class Agent:
             return None
         analyst = self._analyst()
         if unknown := analyst.unknown_limit():
-            warnings.warn(f"{unknown} Until one has, trials are chosen blindly.", stacklevel=4)
+            warnings.warn(f"{unknown} Until one has, trials are chosen blindly.", stacklevel=3)
             return None
         return analyst.limits(self._history.shown)
 
@@ -549,7 +537,7 @@ class Agent:
         return self._analyst().check(groups)
 
     def plot(self, node: str | None = None) -> "Figure":
-        """A node's learned mechanism, with its 95% interval and the data; by default the target's."""
+        """A node's learned mechanism, by default the target's, with data and a 95% interval."""
         return self._analyst().plot(node or self.graph.reward.name)
 
     def to_dataframe(self) -> "pd.DataFrame":

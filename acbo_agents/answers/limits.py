@@ -13,8 +13,9 @@ from acbo_agents.models.fitted.feasibility import PARTICLES, log_feasibility
 from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_agents.policies.draws import SAMPLED, SAMPLED_FOR_EACH
 from acbo_agents.policies.moves import Moves
+from acbo_agents.policies.policy import Policy
 from acbo_agents.policies.search import ranked
-from acbo_agents.policies.space import Space
+from acbo_agents.policies.space import NoActionLeft, Space
 from acbo_envs.graph import Floats
 
 SAFE = 0.95  # of the highest chance that any action has: what a recommendation must reach
@@ -83,8 +84,12 @@ class Limits:
             self, least=self.log_chance(safest).item() + math.log(SAFE), safest=[*safest]
         )
 
-    def to_try(self, count: int, space: Space, rng: np.random.Generator) -> "Limits":
-        """They admit each action in proportion to its chance, and at least ``count`` of them."""
+    def draw(self, policy: Policy, count: int, space: Space, rng: np.random.Generator) -> Floats:
+        """The policy's trials, among actions that are admitted in proportion to their chance."""
         sample = space.sample(max(SAMPLED, count) * SAMPLED_FOR_EACH, rng)
         highest = np.sort(self.log_chance(sample))[-count:][0]
-        return replace(self, least=highest + math.log1p(-rng.random()))
+        limits = replace(self, least=highest + math.log1p(-rng.random()))
+        try:
+            return policy.draw(count, space.narrowed(limits.admits), rng)
+        except NoActionLeft:  # among a policy's own few candidates
+            return policy.draw(count, space, rng)
