@@ -2,7 +2,8 @@
 
 Usage: python -m recommendations.limits METHOD [FIRST_SEED [SEEDS [PROBLEM]]]
 
-METHOD is one of our agents, or "botorch", which needs acbo[speed].
+METHOD is one of our agents, "matern" for ei-fn with that kernel, or "botorch", which needs
+acbo[speed].
 """
 
 import sys
@@ -63,7 +64,10 @@ def ours(method: str, problem: Problem, seed: int) -> Floats:
         nodes=[Node(name, inputs, at_most=0 if i else None) for i, name in enumerate(names)],
         minimize=True,
     )
-    agent = acbo_agents.make(method, graph, seed=seed)
+    if method == "matern":
+        agent = acbo_agents.make("ei-fn", graph, seed=seed, kernel="matern")
+    else:
+        agent = acbo_agents.make(method, graph, seed=seed)
     for _ in range(TRIALS):
         action = agent.ask()
         outcomes = problem.outcomes(np.array(list(action.values())))
