@@ -1,6 +1,6 @@
-"""Logs that mislead: one from another season, a short one with long tails, and one in groups.
+"""Logs that mislead: from another season, short with long tails, in groups, or unevenly noisy.
 
-Usage: python -m recommendations.hard_logs seasons|tails|groups|frame [FIRST_SEED [SEEDS]]
+Usage: python -m recommendations.hard_logs seasons|tails|groups|noise|frame [FIRST_SEED [SEEDS]]
 """
 
 import os
@@ -111,6 +111,22 @@ def groups(seed: int) -> dict[str, float]:
     }
 
 
+def noise(seed: int) -> dict[str, float]:
+    """The percent of intervals that hold, where noise grows with an input and is then squared."""
+    gain = Node("gain", ["x", "wobble"], mechanism=lambda x, wobble: 2 * x - wobble**2)
+    graph = CausalGraph(actions=[Input("x", bounds=(0, 1))], nodes=[Node("wobble", ["x"]), gain])
+    rng = np.random.default_rng(seed)
+    asked = np.linspace(0.05, 0.95, 10)
+    truths = 2 * asked - (1.5 * asked + 0.1) ** 2
+    figures = {}
+    for rows in (200, 1500):
+        x = rng.random(rows)
+        agent = fed(graph, pd.DataFrame({"x": x, "wobble": rng.normal(0, 1.5 * x + 0.1)}))
+        low, high = np.transpose([agent.predict({"x": at})["gain"].interval for at in asked])
+        figures[f"{rows} rows"] = 100 * np.mean((low <= truths) & (truths <= high))
+    return figures
+
+
 def frame(seed: int) -> dict[str, float]:
     """Seconds for 1,000 rows."""
     log = read("turbine").sample(1300, random_state=seed)
@@ -127,12 +143,13 @@ def frame(seed: int) -> dict[str, float]:
 
 def show(runs: Iterable[dict[str, Any]]) -> None:
     for name, column in pd.DataFrame(runs).items():
-        print(f"{name} | {mean_and_error(column, 2)} | worst {column.max():.2f}", flush=True)
+        extremes = f"from {column.min():.2f} to {column.max():.2f}"
+        print(f"{name} | {mean_and_error(column, 2)} | {extremes}", flush=True)
 
 
 def main(name: str, first: str = "0", seeds: str = "10") -> None:
     warnings.simplefilter("ignore")
-    task = {task.__name__: task for task in (seasons, tails, groups, frame)}[name]
+    task = {task.__name__: task for task in (seasons, tails, groups, noise, frame)}[name]
     show(map(task, range(int(first), int(first) + int(seeds))))
 
 

@@ -298,3 +298,14 @@ def test_a_whole_real_table_in_sorted_order_gives_one_of_its_best_rows(data):
     with warnings.catch_warnings(action="ignore"):
         best = fed(log, actions=inputs, nodes=[Node("yield", names)]).recommend()
     assert log.set_index(names)["yield"][tuple(best.action.values())] > 95
+
+
+def test_reactions_that_are_fitted_badly_do_not_lose_their_weight_as_noisy(data):
+    log = pd.read_csv(data / "measured" / "arylation.csv", index_col="entry")
+    log = log.sample(frac=1, random_state=3)
+    *names, _ = log.columns
+    inputs = [Input(name, sorted(log[name].unique())) for name in names]
+    agent = fed(log[300:450], actions=inputs, nodes=[Node("yield", names)])
+    with warnings.catch_warnings(action="ignore"):
+        errors = agent.predict(log[names][:300])["yield", "mean"] - log["yield"][:300]
+    assert np.sqrt(np.mean(errors**2)) < 16.5  # 15.5, and 18.3 at full weight

@@ -56,8 +56,12 @@ class Fit:
 
     @property
     def relative(self) -> Floats:
-        """The noise's variance in each row, as a multiple of its usual one."""
-        return self.noise.relative() * self.sizes**2
+        """The variance that weighs each row in a fit, as a multiple of the usual one.
+
+        Sizes are not squared, as in β-NLL at β = 1/2 (Seitzer et al. 2022). A region that is fitted
+        badly passes for noisy, and at full weight it would then be fitted worse.
+        """
+        return self.noise.relative() * self.sizes
 
 
 def fit_gps(
