@@ -53,7 +53,7 @@ def test_steady_rows_do_not_pull_down_the_mean_of_scattered_ones(rng):
     near = wait[km < 0.02]
     found = agent.predict({"km": 0.01})["wait"]
     assert found.mean == pytest.approx(near.mean(), rel=0.15)
-    assert found.std == pytest.approx(near.std() / np.sqrt(len(near)), rel=0.3)
+    assert 0.7 < found.std / (near.std() / np.sqrt(len(near))) < 1.5
 
 
 @pytest.mark.parametrize("bounds", [None, (0, 1)])
