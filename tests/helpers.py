@@ -1,5 +1,9 @@
 import json
+import runpy
+import sys
+from pathlib import Path
 from typing import ClassVar
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -12,6 +16,13 @@ ALL_IDS = [env_id for env_id in gym.registry if env_id.startswith("ACBO/")]
 LISTED_IDS = [env_id for env_id in ALL_IDS if env_id not in acbo_envs.PROBLEM_IDS]  # no ranges
 NETWORK_IDS = acbo_envs.NETWORK_IDS
 GENERAL = sorted(set(acbo_agents.AGENTS) - {"coverage-mw", "proportional", "replay", "stackel-ucb"})
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run_example(name, *arguments):
+    """In this process, which has imported torch already."""
+    with patch.object(sys, "argv", [name, *map(str, arguments)]):
+        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
 
 
 def run(env, name, seed=0, **options):

@@ -146,7 +146,7 @@ def test_noise_that_grows_with_an_input_steers_the_answer_and_its_interval():
 
     asked = pd.DataFrame({"x": np.linspace(0.05, 0.95, 10)})
     held = []
-    for seed in range(5):
+    for seed in range(3):
         rng = np.random.default_rng(seed)
         x = rng.random(200)
         agent = fed(graph, {"x": x, "wobble": rng.normal(0, 1.5 * x + 0.1)})

@@ -1,8 +1,5 @@
 import shutil
-import subprocess
-import sys
 import warnings
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -11,9 +8,8 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from acbo_envs import FlattenAction, ObserveAdversary
-from helpers import ALL_IDS, run
+from helpers import ALL_IDS, EXAMPLES, run, run_example
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 GAME = "ACBO/Alpine-Penny-v0"
 
 
@@ -43,8 +39,7 @@ def test_stable_baselines_accepts_every_game(env_id):
         check_env(gym.make(env_id))
 
 
-@pytest.mark.parametrize("algorithm", ["PPO", "DQN"])
-def test_stable_baselines_learns_in_subprocess_workers(algorithm):
+def test_stable_baselines_learns_in_subprocess_workers():
     import stable_baselines3 as sb3
     from stable_baselines3.common.env_util import make_vec_env
     from stable_baselines3.common.vec_env import SubprocVecEnv
@@ -56,21 +51,21 @@ def test_stable_baselines_learns_in_subprocess_workers(algorithm):
         env_kwargs={"adversary": [3]},
         wrapper_class=FlattenAction,
         vec_env_cls=SubprocVecEnv,
+        vec_env_kwargs={"start_method": "spawn"},
     )
-    options = {"n_steps": 32} if algorithm == "PPO" else {"train_freq": 1}
-    model = getattr(sb3, algorithm)("MlpPolicy", workers, 0.003, gamma=0, seed=0, **options)
-    model.learn(1000)
+    models = [
+        kind("MlpPolicy", workers, 0.003, gamma=0, seed=0, **options).learn(1000)
+        for kind, options in [(sb3.PPO, {"n_steps": 32}), (sb3.DQN, {"train_freq": 1})]
+    ]
     workers.close()
     table = gym.make("ACBO/Dropwave-Penny-v0").unwrapped.reward_table()[:, 3]
-    assert model.ep_info_buffer[-1]["r"] / 100 > table.mean() + 0.1
+    assert all(model.ep_info_buffer[-1]["r"] / 100 > table.mean() + 0.1 for model in models)
 
 
-@pytest.mark.parametrize(
-    ("script", "lines"), [(["bandit.py"], 1), (["stable_baselines.py", "20", "1"], 4)]
-)
-def test_the_examples_run(script, lines):
-    output = subprocess.check_output([sys.executable, *script], cwd=EXAMPLES, text=True)
-    assert output.count("reward 0.") == lines
+@pytest.mark.parametrize(("script", "lines"), [(["bandit"], 1), (["stable_baselines", 20, 1], 4)])
+def test_the_examples_run(script, lines, capsys):
+    run_example(*script)
+    assert capsys.readouterr().out.count("reward 0.") == lines
 
 
 def test_bench_takes_a_game_from_the_current_folder(acbo, tmp_path):

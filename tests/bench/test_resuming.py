@@ -7,11 +7,13 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
 
 from acbo_bench import GameSpec, Study, load_results, run_study
+from forked import run_acbo
 
 AGENTS = """
 import os, pathlib, time
@@ -56,8 +58,9 @@ def agents(tmp_path, monkeypatch):
 def assert_undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     (folder / "mine.py").write_text(AGENTS)
-    environment = os.environ | {"ORDERS": str(folder)}
-    subprocess.run([*COMMAND, "--jobs", "1"], cwd=folder, env=environment, check=True)
+    with patch.dict(os.environ, ORDERS=str(folder)):
+        status, printed = run_acbo([*BENCH, "--jobs", "1"], folder)
+    assert status == 0, printed
 
     def check(results):
         expected = load_results(folder / "results")

@@ -46,14 +46,14 @@ def test_a_full_disk_does_not_stop_a_kernel(run, room):
     assert not run(f"import resource as r; r.setrlimit(r.RLIMIT_FSIZE, ({room}, {room}))")
 
 
-@pytest.mark.parametrize(("files", "kept"), [("*.nbi", 0), ("*.nbi", 60), ("*.nbc", 60)])
-def test_a_cache_file_that_was_cut_short_is_made_again(run, tmp_path, files, kept):
+def test_a_cache_file_that_was_cut_short_is_made_again(run, tmp_path):
     run()
-    paths = list((tmp_path / "cache").rglob(files))
-    assert paths
-    for path in paths:
-        path.write_bytes(path.read_bytes()[:kept])
-    assert not run()
+    for files, kept in [("*.nbi", 0), ("*.nbi", 60), ("*.nbc", 60)]:
+        paths = list((tmp_path / "cache").rglob(files))
+        assert paths
+        for path in paths:
+            path.write_bytes(path.read_bytes()[:kept])
+        assert not run()
     assert run()
 
 

@@ -2,9 +2,7 @@
 
 import copy
 import pickle
-import runpy
 import tracemalloc
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -18,6 +16,7 @@ from scipy import stats
 
 import acbo_envs
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node, announce_each, make_vec
+from helpers import run_example
 
 GAME = "ACBO/Alpine-Penny-v0"
 NAMED = ["best-response", "random", "drift", "no-regret", "switching"]
@@ -337,8 +336,7 @@ def test_memory_grows_with_neither_the_actions_nor_the_rounds():
 
 
 def test_the_ppo_example_runs(capsys):
-    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "ppo_at_scale.py"))
-    example["main"](5000, 2)
+    run_example("ppo_at_scale", 5000, 2)
     lines = capsys.readouterr().out.splitlines()
     untrained, _, ours = (float(line.split()[-3]) for line in lines)
     assert "5,000 steps" in lines[1] and ours < untrained

@@ -2,11 +2,8 @@
 
 import copy
 import pickle
-import subprocess
-import sys
 import warnings
 from functools import partial
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -19,7 +16,7 @@ from pettingzoo.test.state_test import test_parallel_env as check_parallel_state
 import acbo_agents
 import acbo_envs
 from acbo_envs import CausalGraph, FlattenAction, Game, Input, NearestAllowedAction, Node
-from helpers import run
+from helpers import run, run_example
 
 GAME = "ACBO/Alpine-Penny-v0"
 short = partial(gym.make, GAME, horizon=12)
@@ -210,13 +207,13 @@ def test_the_warmup_of_a_pettingzoo_game_survives_copies():
     assert all(len(each["warmup"]["actions"]) == 7 for each in copies)
 
 
-def test_torchrl_loads_the_games_and_trains():
+def test_torchrl_loads_the_games_and_trains(capsys):
     from torchrl.envs.libs.pettingzoo import PettingZooWrapper
 
     for form, env_id in [("aec", GAME), ("parallel", "ACBO/SMS-v0")]:
         game = pettingzoo.make(form, env_id, horizon=2)
         env = PettingZooWrapper(game, return_state=True, use_mask=form == "aec")
         assert env.rollout(10)["next", "done"][-1]
-    script = Path(__file__).parents[2] / "examples" / "torchrl_self_play.py"
-    words = subprocess.check_output([sys.executable, script, "12"], text=True).split()
+    run_example("torchrl_self_play", 12)
+    words = capsys.readouterr().out.split()
     assert float(words[-3]) > float(words[-5]) + 0.1

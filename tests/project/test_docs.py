@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from forked import run_script
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 FROM_A_WHEEL = ROOT / "docs" / "benchmark-your-agent.md"
@@ -65,7 +67,7 @@ def install_a_wheel(folder):
     return site
 
 
-def run_blocks(page, folder, environment=None):
+def run_blocks(page, folder, **options):
     program = [PRELUDE]
     for language, file, code in blocks(page):
         if file:
@@ -78,8 +80,9 @@ def run_blocks(page, folder, environment=None):
         else:
             assert language == "python"
             program.append(code)
-    command = [sys.executable, "-c", "\n".join(program)]
-    subprocess.run(command, cwd=folder, env=environment, check=True)
+    (folder / "page.py").write_text("\n".join(program), "utf-8")
+    status, printed = run_script(folder / "page.py", **options)
+    assert status == 0, printed
 
 
 @pytest.mark.parametrize(
@@ -96,7 +99,7 @@ def test_a_researcher_gets_a_figure_and_a_table_from_a_wheel(tmp_path):
     site = install_a_wheel(tmp_path)
     assert len(list(site.glob("acbo_*/py.typed"))) == 3
     environment = os.environ | {"PYTHONPATH": str(site)}
-    run_blocks(FROM_A_WHEEL, tmp_path, environment)
+    run_blocks(FROM_A_WHEEL, tmp_path, env=environment)
     table = (tmp_path / "comparison" / "regret.tex").read_text("utf-8")
     assert "AverageHedge" in table and "cbo-mw" in table
     assert (tmp_path / "comparison" / "regret.pdf").read_bytes().startswith(b"%PDF")
