@@ -134,5 +134,5 @@ def cost(name: str) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     task = {task.__name__: task for task in (errors, references, groups, cost)}[sys.argv[1]]
-    for each in sys.argv[2:] or [*FILES, *CITIES]:
+    for each in sys.argv[2:] or (CITIES if task is cost else [*FILES, *CITIES]):
         task(each)
