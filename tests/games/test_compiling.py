@@ -54,7 +54,7 @@ def test_a_cache_file_that_was_cut_short_is_made_again(run, tmp_path):
         for path in paths:
             path.write_bytes(path.read_bytes()[:kept])
         assert not run()
-    assert run()
+        assert run()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")
