@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Node
+from acbo_envs.graph import CausalGraph, Floats, Node, map_elements
 
 
 def attempt(graph: CausalGraph, node: Node, parents: Sequence[Floats]) -> Floats:
@@ -17,7 +17,7 @@ def attempt(graph: CausalGraph, node: Node, parents: Sequence[Floats]) -> Floats
         try:
             return mechanism(*arguments)
         except Exception:
-            return np.vectorize(_or_nan(mechanism.function), otypes=[float])(*arguments)
+            return map_elements(_or_nan(mechanism.function), arguments)
 
 
 def _or_nan(function: Callable[..., Any]) -> Callable[..., float]:

@@ -1,7 +1,7 @@
 """All that an agent may know of a game, and its stored form; it imports nothing else of ours."""
 
-from acbo_envs.graph.columns import matched_by_index
-from acbo_envs.graph.elementwise import Elementwise
+from acbo_envs.graph.columns import matched_by_index, read_table
+from acbo_envs.graph.elementwise import Elementwise, map_elements
 from acbo_envs.graph.graph import CausalGraph, leaves
 from acbo_envs.graph.infos import GameInfo, graph_in, with_graph
 from acbo_envs.graph.levels import (
@@ -44,8 +44,10 @@ __all__ = [
     "leaves",
     "levels_of",
     "listed_code",
+    "map_elements",
     "matched_by_index",
     "non_negative",
+    "read_table",
     "to_data",
     "to_unit",
     "values_of",

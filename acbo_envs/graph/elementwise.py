@@ -1,6 +1,6 @@
 """Lets a plain function of numbers be called on arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,16 +32,14 @@ class Elementwise:
         # `x is None` runs on an array too, and is then false whatever the array holds.
         objects = any(getattr(argument, "dtype", None) == np.object_ for argument in arguments)
         if objects and not getattr(self.function, "takes_objects", False):
-            return np.vectorize(self.function, otypes=[float])(*arguments)
+            return map_elements(self.function, arguments)
         if self.takes_arrays:
             return np.asarray(self.function(*arguments), dtype=float)
         arrays = np.broadcast_arrays(*arguments)
         if self.takes_arrays is None and arrays and arrays[0].size > 1:
             self.takes_arrays = self._agrees_on(arguments, arrays)
             return self(*arguments)
-        if not arrays:
-            return np.asarray(self.function(), dtype=float)
-        return np.vectorize(self.function, otypes=[float])(*arrays)
+        return map_elements(self.function, arrays)
 
     def _agrees_on(self, arguments: tuple[Any, ...], arrays: tuple[NDArray[Any], ...]) -> bool:
         try:
@@ -62,8 +60,17 @@ class Elementwise:
         return _alike(*np.reshape(pairs, (-1, 2)).T)
 
 
+def map_elements(function: Callable[..., Any], arguments: Sequence[Any]) -> NDArray[np.float64]:
+    """Call ``function`` on each element. Unlike ``np.vectorize``, it takes over 64 arguments."""
+    arrays = np.broadcast_arrays(*arguments)
+    if not arrays:
+        return np.asarray(function(), dtype=float)
+    results = list(map(function, *(array.ravel().tolist() for array in arrays)))
+    return np.array(results, dtype=float).reshape(arrays[0].shape)
+
+
 def _alike(values: NDArray[np.float64], exact: NDArray[np.float64]) -> bool:
-    """Judged by their spread, so that neither small units nor an offset hide a difference."""
+    """The tolerance is relative to the spread, so that small units or an offset hide nothing."""
     finite = exact[np.isfinite(exact)]
     spread = np.ptp(finite) if len(finite) else 0.0
     return bool(np.allclose(values, exact, rtol=1e-14, atol=1e-9 * spread))

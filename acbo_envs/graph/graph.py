@@ -146,9 +146,10 @@ class CausalGraph:
                 )
 
     def changed(self, **changes: Any) -> "CausalGraph":
-        """Like ``dataclasses.replace``, but the target stays the same node."""
+        """Like ``dataclasses.replace``, but the target stays the same node unless it is given."""
         pinned = leaves(changes.get("nodes", self.nodes)) != [self.reward.name]
-        return replace(self, target=self.reward.name if pinned else None, **changes)
+        changes.setdefault("target", self.reward.name if pinned else None)
+        return replace(self, **changes)
 
     @cached_property
     def inputs(self) -> dict[str, Input]:

@@ -7,7 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Elementwise, Floats, Level, Node, joint_levels, values_of
+from acbo_envs.graph import (
+    CausalGraph,
+    Elementwise,
+    Floats,
+    Ints,
+    Level,
+    Node,
+    joint_levels,
+    values_of,
+)
 from acbo_envs.networks.actions import checked_codes
 from acbo_envs.networks.measurements import Measurements, Replicates
 from acbo_envs.networks.noisy_ranges import Range, noisy_ranges
@@ -79,7 +88,8 @@ class Game:
             graph: Every input lists its values. Rows on other values are left out.
             frame: A DataFrame or a dict of columns, with at most 1,000,000 rows. It has a column
                 for each input and node, though a node with a ``mechanism`` may go without, and a
-                row for each allowed combination of the inputs.
+                row for each allowed action under each of the adversary's moves. Those moves are
+                the combinations of its inputs that occur, such as each year's rain and heat.
 
         Raises:
             ValueError: With the column, the combination or the row that is at fault.
@@ -100,7 +110,8 @@ class Game:
         if self.best is not None:
             checked_codes(graph, self.best)
 
-    def _list_actions(self) -> None:
+    def _list_actions(self, moves: Ints | None = None) -> None:
+        """``moves`` are the adversary's joint actions: every combination, unless given."""
         graph = self.declared
         if self.noise or self.best is not None:
             raise ValueError("noise= and best= are for a game with ranges; remove them.")
@@ -110,8 +121,9 @@ class Game:
             )
         self.adversary_levels = tuple(len(part.values) for part in graph.adversary)
         self.actions = graph.joint_actions
-        _check_size(len(self.actions), math.prod(self.adversary_levels), len(graph.nodes))
-        self.adversary_actions = joint_levels(self.adversary_levels)
+        columns = math.prod(self.adversary_levels) if moves is None else len(moves)
+        _check_size(len(self.actions), columns, len(graph.nodes))
+        self.adversary_actions = joint_levels(self.adversary_levels) if moves is None else moves
         self.row_of = {tuple(action): row for row, action in enumerate(self.actions.tolist())}
         self.column_of = {tuple(b): i for i, b in enumerate(self.adversary_actions.tolist())}
         self.ranges: dict[str, Range] = {}
@@ -123,6 +135,11 @@ class Game:
     def __reduce_ex__(self, protocol: Any) -> Any:
         # A built-in game travels as its name: pickle could not store its lambdas.
         return (self.rebuild, ()) if self.rebuild else super().__reduce_ex__(protocol)
+
+    @property
+    def on_full_grid(self) -> bool:
+        """Whether the adversary can play every combination of its inputs' levels."""
+        return len(self.adversary_actions) == math.prod(self.adversary_levels)
 
     def inputs(self, rows: Any, columns: Any) -> dict[str, Floats]:
         """Each input's codes at these rows and columns of the table."""
@@ -256,8 +273,9 @@ class TableGame(Game):
         self.best = None
         self.rebuild = None
         self.tabulated = True
-        self._list_actions()
-        self.replicates = self._scaled_rows(Measurements(graph, frame))
+        table = Measurements(graph, frame)
+        self._list_actions(table.moves)
+        self.replicates = self._scaled_rows(table)
         self.values = self.replicates.means().reshape(len(self.actions), -1, len(graph.nodes))
         self.values.flags.writeable = False
 

@@ -22,6 +22,7 @@ class Measurements:
     """The rows of ``frame`` whose inputs are on the graph's levels, and allowed by it.
 
     Attributes:
+        moves: The adversary's joint actions that occur in those rows, in row-major order.
         cells: Each row's place in the flattened table of (actions, adversary actions).
         counts: How many rows each cell has, which is at least one.
         inputs: Each input's codes.
@@ -34,16 +35,18 @@ class Measurements:
         listed = (levels != _UNLISTED).all(axis=1)
         for row, column in np.argwhere(listed[:, None] & (levels == _EMPTY))[:1]:
             raise _empty_cell(table.index[row], graph.names[column])
-        moves = joint_levels([len(part.values) for part in graph.adversary])
-        rows = _places(levels[:, : len(graph.actions)], graph.joint_actions)
-        columns = _places(levels[:, len(graph.actions) :], moves)
+        own, others = np.split(levels, [len(graph.actions)], axis=1)
+        rows = _places(own, graph.joint_actions)
         used = listed & (rows >= 0)
+        self.moves = moves = _observed_moves(graph, others[used])
+        columns = _places(others, moves)
         self.cells = (rows * len(moves) + columns)[used]
-        self.counts = np.bincount(self.cells, minlength=len(graph.joint_actions) * len(moves))
-        if not self.counts.all():
-            row, column = divmod(int(self.counts.argmin()), len(moves))
+        filled, self.counts = np.unique(self.cells, return_counts=True)
+        if len(filled) < (size := len(graph.joint_actions) * len(moves)):
+            gap = np.setdiff1d(np.arange(len(filled) + 1), filled)[0]
+            row, column = divmod(int(gap), len(moves))
             first = [*graph.joint_actions[row], *moves[column]]
-            raise _missing_combination(graph, table, levels, first, self.counts)
+            raise _missing_combination(graph, table, levels, first, size - len(filled), size)
         table = table[used]
         pairs = zip(graph.inputs.values(), levels[used].T, strict=True)
         self.inputs = {part.name: part.codes[level] for part, level in pairs}
@@ -179,6 +182,18 @@ def _numbers_in(column: "pd.Series") -> Floats:
     return numbers
 
 
+def _observed_moves(graph: CausalGraph, rows: Ints) -> Ints:
+    """The distinct rows. Each level that none of them has gets a move too, and so is missed."""
+    sizes = [len(part.values) for part in graph.adversary]
+    if not sizes:
+        return joint_levels(sizes)
+    moves = [rows]
+    for axis, size in enumerate(sizes):
+        absent = np.setdiff1d(np.arange(size), rows[:, axis])
+        moves.append(np.outer(absent, np.eye(len(sizes), dtype=np.int64)[axis]))
+    return np.unique(np.vstack(moves), axis=0)
+
+
 def _places(rows: Ints, among: Ints) -> Ints:
     """Where each row comes among some distinct ones; −1 if nowhere."""
     import pandas as pd
@@ -195,7 +210,12 @@ def _empty_cell(label: Any, name: Any) -> ValueError:
 
 
 def _missing_combination(
-    graph: CausalGraph, table: "pd.DataFrame", levels: Ints, first: list[int], counts: Ints
+    graph: CausalGraph,
+    table: "pd.DataFrame",
+    levels: Ints,
+    first: list[int],
+    lacking: int,
+    size: int,
 ) -> ValueError:
     parts = list(graph.inputs.values())
     named = {part.name: part.values[level] for part, level in zip(parts, first, strict=True)}
@@ -206,8 +226,7 @@ def _missing_combination(
         if level not in column
     ]
     return ValueError(
-        f"The table has no row for {named}. It lacks "
-        f"{counted(np.count_nonzero(counts == 0), 'combination')} of {len(counts):,}."
-        f"{''.join(hints[:1])} Add rows, list fewer levels, or rule actions out with the graph's "
-        "constraint= or candidates=."
+        f"The table has no row for {named}. It lacks {counted(lacking, 'combination')} of {size:,}."
+        f"{''.join(hints[:1])} Add rows, list fewer levels, or rule the agent's actions out with "
+        "the graph's constraint= or candidates=."
     )
