@@ -1,4 +1,4 @@
-"""Models of one node, and of all nodes together; they may import data."""
+"""Models of single nodes and of whole graphs. This package may import ``acbo_agents.data``."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -8,7 +8,7 @@ from acbo_envs.graph import Floats, Node
 
 
 class Model(Protocol):
-    """What can stand in for a node's GP. Inputs and targets are scaled to [0, 1].
+    """The interface of a model that replaces a node's GP. Inputs and targets are scaled to [0, 1].
 
     A model must be a deterministic function of the calls to ``update``: loading a saved agent
     repeats them. A noise-free node's repeated samples are passed only once.
@@ -19,7 +19,7 @@ class Model(Protocol):
         """Learn from new samples, shapes (n, parents) and (n,)."""
 
     def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
-        """The mean and the epistemic standard deviation at each row, also before any update."""
+        """Return each row's mean and epistemic standard deviation, even before any update."""
 
 
 ModelFactory = Callable[[Node], Model]

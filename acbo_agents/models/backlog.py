@@ -1,4 +1,4 @@
-"""Lets the rounds that repeat earlier inputs wait, to be learned in batches."""
+"""Holds back rounds that repeat earlier inputs, so that they are learned in batches."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,20 +6,20 @@ import numpy as np
 
 from acbo_envs.graph import Floats
 
-LAG = 0.02  # the share of the agent's own rounds that may be waiting
+LAG = 0.02  # the largest fraction of the agent's own rounds that may be held back
 
 
 class Backlog:
-    """Late in a long run a repeat changes a model little, and yet voids all its bounds."""
+    """Batches repeated inputs: late in a run they barely change a GP, yet clear the UCB cache."""
 
     def __init__(self, inputs: Sequence[str]) -> None:
         self._inputs = inputs
-        self._met: set[bytes] = set()
+        self._seen: set[bytes] = set()
         self._waiting: list[Mapping[str, Floats]] = []
         self._own_rounds = 0
 
     def add(self, values: Mapping[str, Floats], own: bool) -> tuple[Mapping[str, Floats], int]:
-        """The rounds to learn now, if any, and how many of those were the agent's own."""
+        """Return the rounds to learn now, if any, and how many of them the agent chose itself."""
         waited = len(self._waiting)
         self._waiting.append(values)
         self._own_rounds += own
@@ -34,6 +34,6 @@ class Backlog:
 
     def _is_repeat(self, values: Mapping[str, Floats]) -> bool:
         key = np.array([values[name] for name in self._inputs]).tobytes()
-        met = key in self._met
-        self._met.add(key)
-        return met
+        seen = key in self._seen
+        self._seen.add(key)
+        return seen

@@ -1,4 +1,4 @@
-"""From an agent's ``kernel`` and ``model`` options to what a node is modelled with."""
+"""Builds a node's encoding, kernel and model from an agent's ``kernel`` and ``model`` options."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,11 +12,11 @@ from acbo_envs.graph import CausalGraph, Node
 
 
 class NodeParts(NamedTuple):
-    """How a node's parents are encoded, and what takes them.
+    """The encoding of a node's parents, and the kernel or model that takes the encoded inputs.
 
     Attributes:
-        kernel: For its GP.
-        new_model: Makes the user's model, if one takes the place of the GP.
+        kernel: The kernel of the node's GP.
+        new_model: Creates the user's model, if one replaces the GP.
     """
 
     encoding: Encoding
@@ -25,7 +25,7 @@ class NodeParts(NamedTuple):
 
 
 def check_model_options(kernel: Any, model: ModelFactory | None) -> None:
-    """Raise an error unless the two options can be used, and used together."""
+    """Raise an error if either option is invalid, or if they conflict."""
     if model is not None and kernel != "product":
         raise ValueError("kernel= configures the GPs, which model= replaces; pass only one.")
     if model is not None and not callable(model):
@@ -38,7 +38,7 @@ def check_model_options(kernel: Any, model: ModelFactory | None) -> None:
 def node_parts(
     graph: CausalGraph, node: Node, scales: Scales, kernel: Any, model: ModelFactory | None
 ) -> NodeParts:
-    # Only the product kernel can read a label's levels from one column.
+    # Only the product kernel takes a categorical input as one column of level indices.
     encoding = Encoding(graph, node, scales, coded=model is None and kernel == "product")
     new_model = None if model is None else partial(model, replace(node, parents=encoding.names))
     return NodeParts(encoding, kernels.resolve(kernel, encoding.groups, encoding.labels), new_model)

@@ -1,4 +1,4 @@
-"""Inputs of every kind as columns on the unit cube, where distance means difference."""
+"""Encodes inputs of every kind as columns on the unit cube, where distances are meaningful."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -9,22 +9,22 @@ import numpy as np
 from acbo_agents.models.scales import Scales
 from acbo_envs.graph import CausalGraph, Floats, Input, Node, to_unit
 
-FEW_LEVELS = 12
-MOST_AXES = 32  # that ``embed`` gives to one unordered input
+FEW_LEVELS = 12  # up to this many levels on a log scale, each must be tried like a category
+MAX_AXES = 32  # the most columns that ``embed`` gives to one categorical input
 
 
 def is_plain(part: Input) -> bool:
-    """Whether one column, its scaled value, describes the input."""
+    """Return whether the input is encoded as a single column, its scaled value."""
     return bool(part.ordered) and not part.optional
 
 
 def is_label(graph: CausalGraph, name: str) -> bool:
-    """Whether a variable is an input with unordered levels."""
+    """Return whether a variable is a label: a categorical input, whose levels have no order."""
     return name in graph.inputs and not graph.inputs[name].ordered
 
 
 def columns_of(part: Input, codes: Floats, scaled: Floats) -> list[Floats]:
-    """A column per unordered level; else the value, and if need be whether it is set."""
+    """Encode a categorical input one-hot, and another as its value, plus a flag if optional."""
     if not part.ordered:
         return [1.0 * np.isclose(codes, code, 1e-12, 1e-12, equal_nan=True) for code in part.codes]
     if part.optional:
@@ -33,10 +33,10 @@ def columns_of(part: Input, codes: Floats, scaled: Floats) -> list[Floats]:
 
 
 def embed(inputs: Sequence[Input], rows: Floats) -> Floats:
-    """Rows of codes as points. An input with no declared range is scaled by that of the rows."""
+    """Embed rows of codes as points. An input with no declared range is scaled by the rows'."""
     columns = [np.zeros(len(rows))]
     for part, codes in zip(inputs, rows.T, strict=True):
-        if not part.ordered and len(part.values) > MOST_AXES:
+        if not part.ordered and len(part.values) > MAX_AXES:
             columns += list(_directions(len(part.values))[part.nearest_level(codes)].T)
             continue
         declared = part.values or part.bounds or np.isnan(codes).all()
@@ -48,20 +48,20 @@ def embed(inputs: Sequence[Input], rows: Floats) -> Floats:
 
 @cache
 def _directions(count: int) -> Floats:
-    """Random unit vectors lie about as far apart as axes do (Johnson and Lindenstrauss 1984)."""
-    vectors = np.random.default_rng(0).standard_normal((count, MOST_AXES))
+    """Return random unit vectors, which are nearly orthogonal (Johnson and Lindenstrauss 1984)."""
+    vectors = np.random.default_rng(0).standard_normal((count, MAX_AXES))
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
 class Encoding:
-    """From a node's parents to the inputs of its model.
+    """Maps a node's parents to the inputs of its model.
 
     Args:
-        coded: Give an unordered input one column with its level's index, and not one per level.
+        coded: Encode a categorical input as one column of level indices instead of one-hot.
 
     Attributes:
         names: A name per column.
-        labels: The columns that hold such indices.
+        labels: The columns that hold level indices.
         groups: The columns that share their kernel parameters: a family, or one input's levels.
     """
 
@@ -71,12 +71,12 @@ class Encoding:
         self._inputs = {name: graph.inputs[name] for name in node.parents if name in graph.inputs}
         self._coded = [name for name, part in self._inputs.items() if coded and not part.ordered]
         self._plain = all(map(is_plain, self._inputs.values()))
-        standalone = [
+        tracked = [
             node.parents.index(name)
             for name, part in self._inputs.items()
             if not part.ordered or (part.log and 0 < len(part.values) <= FEW_LEVELS)
         ]
-        self._tried = dict.fromkeys(standalone, np.empty(0))
+        self._tried = dict.fromkeys(tracked, np.empty(0))
         self._sampled = False
         families = {other.name: other.family for other in graph.nodes}
         self.names: list[str] = []
@@ -110,7 +110,7 @@ class Encoding:
 
     @property
     def tried(self) -> int:
-        """How many levels ``untried`` knows of."""
+        """The number of levels tried so far, over the inputs that ``untried`` tracks."""
         return sum(map(len, self._tried.values()))
 
     @property
@@ -123,10 +123,10 @@ class Encoding:
             self._tried[column] = np.union1d(tried, np.nan_to_num(samples[:, column], nan=np.inf))
 
     def untried(self, parents: Floats) -> Any:
-        """Which rows no sample says much about.
+        """Return a mask of the rows that the data says little about.
 
-        That is all before the first, and then those with a new level that is unordered, or one of
-        a few on a log scale.
+        Before the first sample, that is every row. Afterwards it is the rows with an untried level
+        of a categorical input, or of a log-scaled input with few levels.
         """
         untried = np.full(len(parents), not self._sampled)
         for column, tried in self._tried.items():
@@ -134,7 +134,7 @@ class Encoding:
         return untried
 
     def levels(self) -> list[Floats | None]:
-        """For each column that holds ordered levels, those levels, sorted."""
+        """Return each column's sorted, scaled levels, or None if it has no ordered levels."""
         levels: list[Floats | None] = []
         for name in self.names or [""]:
             part = self._inputs.get(name)

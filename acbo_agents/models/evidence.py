@@ -1,4 +1,4 @@
-"""What the data says of a GP's hyperparameters."""
+"""The marginal likelihood and the posterior of a GP's hyperparameters."""
 
 import math
 from collections.abc import Sequence
@@ -11,19 +11,19 @@ from acbo_agents.models.kernels import Kernel, Prior
 from acbo_agents.models.solvers import JITTER, cholesky
 from acbo_envs.graph import Floats
 
-NOISE = Prior(math.log(0.05), 2.0, math.log(1e-6), math.log(10))
-LITTLE_NOISE = math.log(1e-3)
+NOISE = Prior(math.log(0.05), 2.0, math.log(1e-6), math.log(10))  # on the log noise variance
+LOW_NOISE_START = math.log(1e-3)  # the log noise variance that the second optimiser run starts from
 
 
 class Evidence:
-    """The posterior of the logarithmic parameters: the kernel's, then the noise's if it is learned.
+    """The posterior of the log hyperparameters: the kernel's, then the noise's if it is learned.
 
     Args:
         targets: The standardised mean at each of the distinct ``inputs``.
-        weights: The noise variance over that of each mean; with even noise, its count of samples.
-        scatter, repeats: The samples' weighted squares about their means, and their degrees of
-            freedom.
-        noise: Its variance, or None to learn it.
+        weights: The noise variance over each mean's variance; if homoscedastic, its sample count.
+        scatter, repeats: The weighted sum of squares of repeated samples about their means, and its
+            degrees of freedom.
+        noise: The noise variance, or None to learn it.
     """
 
     def __init__(
@@ -49,14 +49,14 @@ class Evidence:
         self._bounds = priors[:, 2:]
 
     def starts_from(self, parameters: Floats) -> list[Floats]:
-        """Noise and fine detail explain the same data, so a learned noise also starts small."""
-        quiet = [np.append(parameters[:-1], LITTLE_NOISE)] if self._noise is None else []
-        return [parameters, *quiet]
+        """Return starting points. Noise can mimic short lengthscales, so one has low noise."""
+        low_noise = [np.append(parameters[:-1], LOW_NOISE_START)] if self._noise is None else []
+        return [parameters, *low_noise]
 
     def maximise(
         self, starts: Sequence[Floats], iterations: int, tilt: Floats | float = 0.0
     ) -> tuple[Floats, float]:
-        """The most probable parameters that were found, and their negative log posterior."""
+        """Return the MAP estimate and its negative log posterior. ``tilt`` adds a linear term."""
 
         def loss(parameters: Floats) -> tuple[float, Floats]:
             value, gradient = self._likelihood(parameters)
@@ -73,10 +73,10 @@ class Evidence:
         return best.x, best.fun
 
     def draw(self, best: Floats, iterations: int, rng: np.random.Generator) -> Floats:
-        """Nearly a draw from the posterior, by perturb-and-MAP (Papandreou and Yuille 2010).
+        """Return an approximate posterior sample, by perturb-and-MAP (Papandreou and Yuille 2010).
 
-        The loss is tilted by its gradient under data and a prior mean that are drawn afresh. That
-        has the loss's own curvature as its covariance.
+        The loss gets a linear term: its gradient under simulated data and a resampled prior mean.
+        The covariance of that gradient is the expected Hessian of the loss.
         """
         tilt = self._likelihood(best, rng)[1] + rng.standard_normal(len(best)) / self._prior_std
         return self.maximise([best], iterations, tilt)[0]
@@ -84,7 +84,7 @@ class Evidence:
     def _likelihood(
         self, parameters: Floats, simulate: np.random.Generator | None = None
     ) -> tuple[float, Floats]:
-        """Its negative logarithm up to a constant, and the gradient of that."""
+        """Return the negative log marginal likelihood, up to a constant, and its gradient."""
         matrix, pullback = self._gram(parameters[: self._size])
         noise = math.exp(parameters[-1]) if self._noise is None else self._noise
         targets = self._targets
@@ -101,7 +101,7 @@ class Evidence:
         value = targets @ solved / 2 + half_log_determinant
         slopes = inverse / 2
         gradient = pullback(slopes)
-        if self._noise is None:  # merged repeats speak of the noise through their scatter
+        if self._noise is None:  # the scatter of merged repeats also informs the noise
             value += (self._repeats * parameters[-1] + scatter / noise) / 2
             slope = slopes.diagonal() @ (noise / self._weights)
             gradient = np.append(gradient, slope + (self._repeats - scatter / noise) / 2)

@@ -1,4 +1,4 @@
-"""Where trials fail."""
+"""Models the probability that a trial fails."""
 
 from collections.abc import Callable, Mapping
 from typing import Protocol
@@ -13,19 +13,19 @@ class SuccessModel(Protocol):
     """A model of the graph that ``with_success`` makes."""
 
     def learn(self, values: Mapping[str, Floats], *, own: bool) -> None:
-        """Take in rounds of that graph."""
+        """Learn from rounds of that graph."""
 
     def chance(self, actions: Floats) -> Floats:
-        """That each row succeeds."""
+        """Return the probability that each action succeeds."""
 
 
 class Failures:
-    """Whether a trial gives a value of the target, as a function of its action.
+    """Models whether a trial yields a value of the target, as a function of its action.
 
-    A trial without a result teaches the other models nothing, and would stay promising.
+    A failed trial gives the other models no data, so its action would keep looking promising.
 
     Args:
-        new_model: Is not called until a trial has failed.
+        new_model: Creates the success model. It is not called until a trial has failed.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class Failures:
         self._waiting.clear()
 
     def chance(self, actions: Floats) -> Floats:
-        """That each row succeeds, as a share of the usual chance. So random gaps do not count."""
+        """Return success probabilities over the base rate, so that random failures cost nothing."""
         if self._model is None:
             return np.ones(len(actions))
         return (self._model.chance(actions) * self._trials / self._successes).clip(0, 1)

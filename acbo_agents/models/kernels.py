@@ -1,6 +1,6 @@
 """Covariance functions on the unit cube, with gradients and weak priors.
 
-A kernel holds no state: its logarithmic parameters ``theta`` are passed to every call. ``groups``
+A kernel holds no state: its log hyperparameters ``theta`` are passed to every call. ``groups``
 lists the input columns that share their parameters.
 """
 
@@ -21,7 +21,7 @@ _ROOT_5 = math.sqrt(5)
 
 
 class Prior(NamedTuple):
-    """A normal prior on one logarithmic parameter, and the range that the fit searches."""
+    """A normal prior on one log hyperparameter, and the bounds that the optimiser keeps to."""
 
     mean: float
     std: float
@@ -31,33 +31,33 @@ class Prior(NamedTuple):
 
 AMPLITUDE = Prior(0.7, 0.7, -5.0, 7.0)
 LENGTHSCALE = Prior(math.log(0.5), 1.0, math.log(0.01), math.log(50))
-# In the product kernel, polynomials carry the trend and leave the detail to the Matérn term.
+# In the product kernel the polynomials fit the trend, so the Matérn term has a shorter lengthscale.
 DETAIL_LENGTHSCALE = LENGTHSCALE._replace(mean=math.log(0.2))
-# Measured mechanisms are rougher than the paper's, and under noise a smooth fit hides that.
+# Real mechanisms are rougher than the paper's, and under noise a smooth fit hides that.
 FINE_LENGTHSCALE = LENGTHSCALE._replace(mean=math.log(0.08), std=0.7)
-INTERACTION = Prior(-2.5, 2.0, -7.0, 4.0)
-SHARES = [Prior(mean, 1.5, -10.0, 8.0) for mean in (0.0, -1.0, -1.5)]  # u, v and w
-# Most members of a family, or levels of an unordered input, have not been tried, and must not be
-# written off as irrelevant.
-FAMILY_SHARE = Prior(2.0, 0.5, -10.0, 8.0)
-TREND_REACH = 2.0  # how many of its ranges beyond the data a damped trend adds up to
+INTERACTION = Prior(-2.5, 2.0, -7.0, 4.0)  # a factor on all weights; small means nearly additive
+TERM_WEIGHTS = [Prior(mean, 1.5, -10.0, 8.0) for mean in (0.0, -1.0, -1.5)]  # u, v and w
+# The weights of a family or a categorical input have a high, tight prior: most of its members or
+# levels are untried, and must not be dismissed as irrelevant.
+FAMILY_WEIGHT = Prior(2.0, 0.5, -10.0, 8.0)
+TREND_REACH = 2.0  # beyond the data, the linear term's input saturates after this many ranges
 
 
 class Kernel(Protocol):
     priors: Sequence[Prior]
 
     def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
-        """Covariances, shape (len(x), len(y))."""
+        """Return the covariances, shape (len(x), len(y))."""
 
     def diagonal(self, theta: Floats, x: Floats) -> Floats:
-        """The variance at each row."""
+        """Return the prior variance at each row."""
 
     def gram(self, x: Floats) -> Gram:
-        """theta -> (K(x, x), a function from weights W to the gradient of sum(W * K))."""
+        """Return a function from theta to K(x, x) and its pullback, W -> ∇ sum(W * K)."""
 
 
 def _matern(scaled: Floats) -> Floats:
-    """Matérn 5/2 at √5 · distance / lengthscale."""
+    """Evaluate Matérn 5/2, given √5 · distance / lengthscale."""
     result = scaled / 3  # in place from here: these arrays are large
     result += 1
     result *= scaled
@@ -105,58 +105,60 @@ class Product:
     """A product over groups of 1 + u · linear + v · quadratic + w · Matérn 5/2.
 
     Multiplied out, it has a term for every subset of the inputs. So it can learn that a mechanism
-    is linear in a parent, or additive (all shares small), which a single Matérn kernel cannot.
-    theta is (amplitude, interaction, *lengthscales, *u, *v, *w); ``interaction`` scales the shares.
+    is linear in a parent, or additive (all weights small), which a single Matérn kernel cannot.
+    theta is (amplitude, interaction, *lengthscales, *u, *v, *w); ``interaction`` scales u, v and w.
 
     Args:
-        labels: The columns that hold the codes of unordered levels. Each is treated as if it were
-            a group with a column per level.
-        places: For some of those, a number per level. Levels with close ones share their detail.
-        detail: The prior of the lengthscales, but for labels and families.
-        seen: The rows that it is fitted to. Polynomials run away, so beyond those a number's
-            curvature is held and its trend is damped (Gardner and McKenzie 1985).
+        labels: The columns that hold the level indices of categorical inputs. Each is treated like
+            a group of one-hot columns.
+        embeddings: For some of those, a number per level, on which the Matérn term acts.
+        detail: The lengthscale prior of numeric inputs outside families.
+        seen: The training inputs. Polynomials extrapolate badly, so beyond their range the
+            quadratic term stays constant and the linear one is damped (Gardner and McKenzie 1985).
     """
 
     def __init__(
         self,
         groups: Groups,
         labels: Sequence[int] = (),
-        places: Mapping[int, Floats] | None = None,
+        embeddings: Mapping[int, Floats] | None = None,
         detail: Prior = DETAIL_LENGTHSCALE,
         seen: Floats | None = None,
     ) -> None:
         self.groups = groups
-        self._places = places or {}
-        kinds = [_kind(columns, labels, self._places) for columns in groups]
-        plain = [kind == product.NUMBER for kind in kinds]
-        damped = [alone and seen is not None for alone in plain]
-        # These have their column twice. The second becomes a label's place, or a held number.
+        self._embeddings = embeddings or {}
+        kinds = [_kind(columns, labels, self._embeddings) for columns in groups]
+        numeric = [kind == product.NUMBER for kind in kinds]
+        damped = [number and seen is not None for number in numeric]
+        # Embedded and damped inputs get a second column, for the embedding or the clipped value.
         pairs = zip(groups, damped, strict=True)
-        own = [[*g, *g] if twice or g[0] in self._places else g for g, twice in pairs]
+        own = [[*g, *g] if twice or g[0] in self._embeddings else g for g, twice in pairs]
         self._columns = np.concatenate(own)
         ends = np.cumsum(list(map(len, own)))
         self._layout = np.column_stack([kinds, np.r_[0, ends[:-1]], ends])
-        self._placed = {
-            end - 1: g[0] for end, g in zip(ends, groups, strict=True) if g[0] in self._places
+        self._embedded = {
+            end - 1: g[0] for end, g in zip(ends, groups, strict=True) if g[0] in self._embeddings
         }
-        self._held = ends[damped] - 1
+        self._clipped = ends[damped] - 1
         if seen is not None:
-            numbers = seen[:, self._columns[self._held]]
+            numbers = seen[:, self._columns[self._clipped]]
             self._span = numbers.min(axis=0), numbers.max(axis=0)
-        shares = [prior if alone else FAMILY_SHARE for prior in SHARES for alone in plain]
-        lengths = [detail if alone else DETAIL_LENGTHSCALE for alone in plain]
-        self.priors: Sequence[Prior] = [AMPLITUDE, INTERACTION, *lengths, *shares]
+        weights = [
+            prior if number else FAMILY_WEIGHT for prior in TERM_WEIGHTS for number in numeric
+        ]
+        lengths = [detail if number else DETAIL_LENGTHSCALE for number in numeric]
+        self.priors: Sequence[Prior] = [AMPLITUDE, INTERACTION, *lengths, *weights]
 
     def _arranged(self, x: Floats) -> Floats:
-        """The columns group after group."""
+        """Return the columns in group order, with labels embedded and extrapolation damped."""
         arranged = x.take(self._columns, axis=1).astype(float, order="C", copy=False)
-        for column, label in self._placed.items():
-            arranged[:, column] = self._places[label][arranged[:, column].astype(int)]
-        if len(self._held):
-            inside = arranged[:, self._held].clip(*self._span)
-            beyond = arranged[:, self._held] - inside
-            arranged[:, self._held - 1] = inside + TREND_REACH * np.tanh(beyond / TREND_REACH)
-            arranged[:, self._held] = inside
+        for column, label in self._embedded.items():
+            arranged[:, column] = self._embeddings[label][arranged[:, column].astype(int)]
+        if len(self._clipped):
+            inside = arranged[:, self._clipped].clip(*self._span)
+            beyond = arranged[:, self._clipped] - inside
+            arranged[:, self._clipped - 1] = inside + TREND_REACH * np.tanh(beyond / TREND_REACH)
+            arranged[:, self._clipped] = inside
         return arranged
 
     def cross(self, theta: Floats, x: Floats, y: Floats) -> Floats:
@@ -175,9 +177,9 @@ class Product:
         return at
 
 
-def _kind(columns: Sequence[int], labels: Sequence[int], places: Mapping[int, Floats]) -> int:
+def _kind(columns: Sequence[int], labels: Sequence[int], embeddings: Mapping[int, Floats]) -> int:
     if columns[0] in labels:
-        return product.PLACED_LABEL if columns[0] in places else product.LABEL
+        return product.EMBEDDED_LABEL if columns[0] in embeddings else product.LABEL
     return product.NUMBER if len(columns) == 1 else product.FAMILY
 
 

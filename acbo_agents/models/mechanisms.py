@@ -1,4 +1,4 @@
-"""All that an agent has learned of a graph's mechanisms, in the graph's units."""
+"""An agent's online models of a graph's mechanisms, in the graph's units."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,12 +14,12 @@ from acbo_agents.models.backlog import Backlog
 from acbo_agents.models.building import check_model_options, node_parts
 from acbo_agents.models.encoding import is_label
 from acbo_agents.models.node_model import CalibratedNodeModel, NodeModel
-from acbo_agents.models.noise import SMALLEST_POOL, Noise, is_noticeable
+from acbo_agents.models.noise import MIN_POOL_SIZE, Noise, is_noticeable
 from acbo_agents.models.scales import Range, Scales
 from acbo_envs.graph import CausalGraph, Floats, Node, from_unit
 
-RESHAPING = 1.5  # the growth of the rounds after which noise is pooled again
-MOST_SHAPED = 5000  # the latest samples, which it is pooled from
+NOISE_REFIT_GROWTH = 1.5  # noise distributions are refitted whenever the rounds grow by this factor
+MAX_RESIDUALS = 5000  # how many of the latest samples they are fitted to
 
 
 class Mechanisms:
@@ -29,7 +29,7 @@ class Mechanisms:
     noise that the graph does not declare is measured.
 
     Attributes:
-        shapes: The noise of the nodes where that is clearly not one Gaussian.
+        shapes: The noise distribution of each node whose noise is clearly not a single Gaussian.
     """
 
     def __init__(
@@ -43,7 +43,7 @@ class Mechanisms:
         check_model_options(kernel, model)
         self.graph = graph
         self._calibrate = calibrate
-        # A model of the user's may count on its inputs being scaled by the declared bounds.
+        # A user's model may rely on its inputs being scaled by the declared bounds.
         self.scales = Scales(graph, zoom=calibrate and model is None)
         self._nodes = {node.name: node for node in nodes}
         self._learned = [node for node in nodes if node.mechanism is None]
@@ -56,39 +56,39 @@ class Mechanisms:
         }
         self.node_models = {node.name: self._new_node_model(node) for node in self._learned}
         self._samples: dict[str, list[Floats]] = {name: [] for name in self._nodes}
-        # A known mechanism's noise is what it leaves unexplained: summed squares, and their count.
+        # A known mechanism's noise is estimated from its residuals: their sum of squares and count.
         self._residuals = {n.name: np.zeros(2) for n in nodes if n.mechanism and n.noise is None}
         self._noise: dict[str, float] = {}
         self.shapes: dict[str, Noise] = {}
         self._backlog = Backlog(list(graph.inputs))
         self._rounds = 0
-        self._reshape_at = 2.0 * SMALLEST_POOL
+        self._refit_noise_at = 2.0 * MIN_POOL_SIZE
         self._idle_rounds = 0
-        # A family has too many inputs ever to check, and a prior that writes none of them off.
+        # Skip the children of a family: it has too many inputs to explore, and a cautious prior.
         members = {node.name for node in graph.nodes if node.family}
         self._checkable = {node.name: members.isdisjoint(node.parents) for node in self._learned}
         self._working: CausalGraph | None = None
 
     def learn(self, values: Mapping[str, Floats], own: bool = False) -> bool:
-        """Add rounds, given as one array per variable. Returns whether any band changed."""
+        """Add rounds, given as one array per variable. Return whether any interval changed."""
         values, own_rounds = self._backlog.add(values, own) if self._calibrate else (values, 0)
         if not values:
             return False
         before = self._state()
         rescaled = self.scales.widen(values)
-        news = False
+        informative = False
         with one_thread():
             for node in self._learned:
-                news |= self._teach(node, values, rescaled)
-        self._idle_rounds += max(own_rounds - news, 0)
+                informative |= self._update_node(node, values, rescaled)
+        self._idle_rounds += max(own_rounds - informative, 0)
         self._rounds += len(values[self.graph.reward.name])
-        if (self._calibrate and self._measure_noise(values) | self._shape_noise()) or rescaled:
+        if (self._calibrate and self._measure_noise(values) | self._refit_shapes()) or rescaled:
             self._working = None
             return True
         return self._state() != before
 
-    def _teach(self, node: Node, values: Mapping[str, Floats], rescaled: set[str]) -> bool:
-        """Returns whether the rounds were news to the node's model."""
+    def _update_node(self, node: Node, values: Mapping[str, Floats], rescaled: set[str]) -> bool:
+        """Update one node's model, and return whether the rounds were informative to it."""
         encoding = self._parts[node.name].encoding
         samples = self.samples_in(node, values)
         self._samples[node.name].append(samples)
@@ -105,7 +105,7 @@ class Mechanisms:
         return self.node_models[node.name].learn(np.concatenate(scaled, axis=1), self._stall)
 
     def samples_in(self, node: Node, values: Mapping[str, Floats]) -> Floats:
-        """Rows of a node's parents and its value, where all were measured and it was not set."""
+        """Return rows (*parents, value) where all were measured and the node was not set."""
         names = [*node.parents, node.name]
         samples = np.array([values[name] for name in names]).T
         if self._always_given[node.name]:
@@ -113,20 +113,20 @@ class Mechanisms:
         return samples[shown_in(self.graph, node, values)]
 
     def band(self, name: str, beta: float, parents: Floats) -> tuple[Floats, Floats]:
-        """The centre and half-width of a node's plausible values, for rows of its parents."""
+        """Return the centre and half-width of a node's confidence interval per row of parents."""
         low, high = self.scales.ranges[name]
         encoding = self._parts[name].encoding
         stall = self._stall * self._checkable[name]
         centre, width = self.node_models[name].band(encoding(parents), beta, stall)
         if self._calibrate and beta and encoding.has_untried:
-            # At β = 1, one in six untried levels is better than its band allows.
+            # Use the whole range: at β = 1, one in six untried levels lies above its interval.
             untried = encoding.untried(parents)
             centre = np.where(untried, 0.5, centre)
             width = np.where(untried, 0.5, width)
         return low + (high - low) * centre, (high - low) * width
 
     def noise_of(self, name: str) -> float:
-        """The standard deviation of a node's own noise: declared, or else measured."""
+        """Return the standard deviation of a node's own noise, as declared or else estimated."""
         if (declared := self._nodes[name].noise) is not None:
             return declared
         if name in self.node_models:
@@ -135,17 +135,17 @@ class Mechanisms:
         return float(np.sqrt(squares / max(count, 1)))
 
     def is_noisy(self, name: str) -> bool:
-        """Whether the node's noise is worth the work of averaging over it."""
+        """Return whether the node's noise is large enough to be worth averaging over."""
         return is_noticeable(self._nodes[name].noise, self.noise_of(name), self.scales.span(name))
 
     def is_astray(self) -> bool:
-        """Whether a model keeps erring to one side at inputs that it has seen."""
+        """Return whether some model's CUSUM test signals drift at inputs that it has seen."""
         return any(
             m.cusum.is_alarmed and self._checkable[name] for name, m in self.node_models.items()
         )
 
     def explains_little(self) -> bool:
-        """Whether a node has no samples, or ones that vary hardly more than its noise."""
+        """Return whether some node has no samples, or varies hardly more than its noise."""
         for node in self._learned:
             values = np.concatenate(self._samples[node.name])[:, -1]
             flat = not len(values) or values.std() <= 1.2 * self.noise_of(node.name) + 1e-12
@@ -154,7 +154,7 @@ class Mechanisms:
         return False
 
     def working_graph(self) -> CausalGraph:
-        """The graph with the working ranges as its bounds, and with the measured noise."""
+        """Return the graph with the working ranges as its bounds, and the estimated noise."""
         if self._working is None:
             nodes = [
                 replace(
@@ -166,7 +166,7 @@ class Mechanisms:
         return self._working
 
     def limits(self) -> dict[str, Range]:
-        """A known mechanism is believed beyond the values it has shown so far."""
+        """Return the clipping bounds of known mechanisms, which may exceed their working ranges."""
         given = [name for name in self._nodes if name not in self.node_models]
         return {name: self.scales.limits(name) for name in given} if self._calibrate else {}
 
@@ -180,7 +180,7 @@ class Mechanisms:
         return [self._stall, *revisions, *tried]
 
     def _measure_noise(self, values: Mapping[str, Floats]) -> bool:
-        """Update the noise that the oracle is told of, and return whether that changed."""
+        """Update the noise levels that the oracle uses, and return whether any changed."""
         changed = False
         for name, node in self._nodes.items():
             if node.noise is not None:
@@ -190,29 +190,30 @@ class Mechanisms:
                 errors = samples[:, -1] - known.attempt(self.graph, node, list(samples.T[:-1]))
                 errors = errors[np.isfinite(errors)]
                 self._residuals[name] += np.square(errors).sum(), errors.size
-            # Noise multiplies the oracle's work, and each change of it voids all answers.
-            passed_on = name != self.graph.reward.name and self.is_noisy(name)
-            noise = self.noise_of(name) if passed_on else 0.0
+            # Ignore small noise, which multiplies the oracle's work, and small changes, which would
+            # clear the UCB cache.
+            propagates = name != self.graph.reward.name and self.is_noisy(name)
+            noise = self.noise_of(name) if propagates else 0.0
             if abs(noise - self._noise.get(name, 0.0)) > 0.05 * noise:
                 self._noise[name] = noise
                 changed = True
         return changed
 
-    def _shape_noise(self) -> bool:
+    def _refit_shapes(self) -> bool:
         """Update ``shapes`` as the rounds grow, and return whether they may have changed."""
-        if self._rounds < self._reshape_at:
+        if self._rounds < self._refit_noise_at:
             return False
-        self._reshape_at = RESHAPING * self._rounds
+        self._refit_noise_at = NOISE_REFIT_GROWTH * self._rounds
         before = self.shapes
         self.shapes = {}
         for name, node in list(self._nodes.items())[:-1]:
-            enough = sum(map(len, self._samples[name])) >= 2 * SMALLEST_POOL
+            enough = sum(map(len, self._samples[name])) >= 2 * MIN_POOL_SIZE
             if enough and self.is_noisy(name) and not node.family:
-                shape = self._pooled(node, np.concatenate(self._samples[name])[-MOST_SHAPED:])
+                shape = self._shape_of(node, np.concatenate(self._samples[name])[-MAX_RESIDUALS:])
                 self.shapes |= {} if shape.is_plain else {name: shape}
         return bool(before or self.shapes)
 
-    def _pooled(self, node: Node, samples: Floats) -> Noise:
+    def _shape_of(self, node: Node, samples: Floats) -> Noise:
         parents = samples[:, :-1]
         if node.mechanism:
             mean = known.on_rows(self.graph, node, self.scales.guessed(), parents)

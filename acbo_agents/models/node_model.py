@@ -1,4 +1,4 @@
-"""The model of one mechanism in play, with its inputs and value scaled to [0, 1]."""
+"""The online model of one mechanism, with its inputs and value scaled to [0, 1]."""
 
 from typing import Any
 
@@ -9,19 +9,19 @@ from acbo_agents.models.gp import GROWTH
 from acbo_agents.models.noise import NOTICEABLE, SURPRISE, root_mean_square
 from acbo_envs.graph import Floats
 
-NEGLIGIBLE = 5e-4  # a share of a node's range that is within the GPs' jitter
-# Each revision voids all bounds. Past so many, a sample must teach ever more to get its own.
+NEGLIGIBLE = 5e-4  # errors below this fraction of a node's range are within the GPs' jitter
+# Every update clears the UCB cache, so after this many the threshold for an immediate one rises.
 EAGER_REVISIONS = 100
-_MOST_CHECKED = 200  # the latest samples, on which the noise of a user's model is measured
+_MAX_RESIDUALS = 200  # how many of the latest samples estimate the noise of a user's model
 
 
 class NodeModel:
-    """A model, taken at its word.
+    """A model whose predictions are used without calibration.
 
     Attributes:
         noise: The standard deviation of the node's noise; 0 if it is neither declared nor learned.
-        cusum: How long its predictions have erred to one side, if they are checked.
-        revision: Rises whenever the band changes.
+        cusum: The drift test on its prediction errors. Only a calibrated model feeds it.
+        revision: A counter that rises whenever the confidence intervals change.
     """
 
     def __init__(self, model: Model, noise: float | None) -> None:
@@ -30,10 +30,10 @@ class NodeModel:
         self.revision = 0
         self._declared_noise = noise
         self.cusum = calibration.Cusum()
-        self._met: set[bytes] = set()
+        self._seen_rows: set[bytes] = set()
 
     def learn(self, samples: Floats, stall: float) -> bool:
-        """Take in rows of inputs with the value last. Returns whether any was news.
+        """Learn from rows (*inputs, value), and return whether any was informative.
 
         ``stall`` is a ``calibration.stall_level``, here and in ``band``.
         """
@@ -44,24 +44,24 @@ class NodeModel:
         return bool(len(samples))
 
     def band(self, inputs: Floats, beta: float, stall: float) -> tuple[Floats, Floats]:
-        """The centre and half-width of the plausible values at each row."""
+        """Return the centre and half-width of the confidence interval at each row."""
         mean, std = self.model.predict(inputs)
         return mean, beta * std
 
     def _informative(self, samples: Floats) -> Floats:
-        """Without noise, a repeat teaches nothing."""
+        """Drop repeated samples if the node is noise-free, since they add no information."""
         if self._declared_noise != 0:
             return samples
         rows = {row.tobytes(): row for row in samples}
-        fresh = np.array([row for key, row in rows.items() if key not in self._met])
-        self._met.update(rows)
+        fresh = np.array([row for key, row in rows.items() if key not in self._seen_rows])
+        self._seen_rows.update(rows)
         return fresh
 
 
 class CalibratedNodeModel(NodeModel):
-    """A model whose predictions are checked against what comes, and doubted where it is blind.
+    """A model that is checked against new samples, with wider intervals at unseen inputs.
 
-    Samples that it predicted well wait, and are learned in batches. That keeps long runs cheap.
+    Samples that it predicted well are held back and learned in batches, to keep long runs cheap.
 
     Args:
         levels: As for ``SeenInputs``.
@@ -82,19 +82,19 @@ class CalibratedNodeModel(NodeModel):
         if not self._learned:
             self._update(samples)
             return True
-        unsure = self._check(samples, unseen)
+        uncertainty = self._check(samples, unseen)
         tolerance = max(self.noise / 2, NEGLIGIBLE) * max(1, self.revision / EAGER_REVISIONS) ** 2
-        if self._declared_noise != 0 or unsure > tolerance:
+        if self._declared_noise != 0 or uncertainty > tolerance:
             self._waiting.extend(samples)
-        if unsure > tolerance or len(self._waiting) > (GROWTH - 1) * self._learned:
+        if uncertainty > tolerance or len(self._waiting) > (GROWTH - 1) * self._learned:
             self._update(np.array(self._waiting))
             self._waiting.clear()
         elif unseen.any() and stall:
             self.revision += 1
-        return bool(unsure > max(self.noise / 2, NOTICEABLE))
+        return bool(uncertainty > max(self.noise / 2, NOTICEABLE))
 
     def _check(self, samples: Floats, unseen: np.ndarray) -> float:
-        """Compare samples with their predictions. Returns the most that is unsure beyond noise."""
+        """Test samples for drift and surprise. Return the largest σ or error beyond the noise."""
         mean, std = self.model.predict(samples[:, :-1])
         residuals = samples[:, -1] - mean
         errors = np.abs(residuals)
@@ -102,7 +102,7 @@ class CalibratedNodeModel(NodeModel):
         self.cusum.add((residuals / (expected + NOTICEABLE / SURPRISE))[~unseen])
         surprised = (errors > SURPRISE * expected + NOTICEABLE).any()
         if surprised and isinstance(self.model, GaussianProcess):
-            self.model.refit_next()  # a kernel that was sure and wrong may rule out the best action
+            self.model.refit_next()  # an overconfident kernel may rule out the best action
         return np.maximum(std, errors - SURPRISE * self.noise).max()
 
     def band(self, inputs: Floats, beta: float, stall: float) -> tuple[Floats, Floats]:
@@ -122,7 +122,7 @@ class CalibratedNodeModel(NodeModel):
         self.revision += 1
         self._learned += len(samples)
         if self._declared_noise is None:
-            self._latest = np.vstack([self._latest, samples])[-_MOST_CHECKED:]
+            self._latest = np.vstack([self._latest, samples])[-_MAX_RESIDUALS:]
             self.noise = _noise_of(self.model, self._latest)
 
 

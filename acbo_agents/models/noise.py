@@ -1,4 +1,4 @@
-"""A node's noise as its residuals show it: of any shape, and not the same everywhere."""
+"""Estimates a node's noise from its residuals. It may be non-Gaussian and heteroscedastic."""
 
 import math
 from collections.abc import Sequence
@@ -9,38 +9,38 @@ from scipy.special import ndtri
 
 from acbo_envs.graph import Floats, Ints
 
-NOTICEABLE = 0.02  # the share of a node's range from which noise or an error matters
-SURPRISE = 3.0  # standard deviations that noise does not account for
-ATOMS = 128
-SMALLEST_POOL = 20  # fewer residuals show no shape
-MOST_POOLS = 64
-MOST_LABELS = 64  # the most frequent levels of an input, which the tree may split on
-# Gaussian residuals that each pool is imagined to hold too: a Dirichlet process's base measure.
-IMAGINED = 8
-# Residuals are compared by which of the bins between these quantiles they fall in.
+NOTICEABLE = 0.02  # noise or errors below this fraction of a node's range are ignored
+SURPRISE = 3.0  # an error of more standard deviations than this is not put down to noise
+ATOMS = 128  # the number of equally likely values that represent a noise distribution
+MIN_POOL_SIZE = 20  # the fewest residuals from which a distribution is estimated
+MAX_POOLS = 64  # the most leaves of the tree
+MAX_LEVELS = 64  # how many of a categorical input's most frequent levels the tree may split on
+# The weight of Gaussian pseudo-residuals in each pool: a Dirichlet process's base measure.
+PSEUDO_COUNT = 8
+# The tree classifies residuals into the bins between these quantiles.
 _BINS = (0.05, 0.25, 0.5, 0.75, 0.95)
-_MOST_RESAMPLED = 4096
+_MAX_RESAMPLED = 4096  # larger pools are merged down to this many values for the bootstrap
 _NOT_GAUSSIAN = 13.8  # χ² with two degrees of freedom exceeds it once in 1,000 times
 
 
 class Noise:
-    """Pools of the residuals of like rows, which a tree finds (Reiter 2005).
+    """A noise distribution for each *pool* of residuals: a leaf of a decision tree (Reiter 2005).
 
     The tree splits where the residuals' distribution differs by more than chance, by the Bayesian
-    information criterion. So even noise makes one pool.
+    information criterion. Homoscedastic noise therefore gives a single pool.
 
     Args:
         features: A row for each residual: the model's inputs, and then its mean.
-        labels: The columns that hold the codes of unordered levels.
+        labels: The columns that hold the level indices of categorical inputs.
         std: The standard deviation to scale the residuals to, if it is known.
-        sizes: What each residual is divided by, for all but the ``offsets``.
+        sizes: The noise scale that each residual is divided by, except for the ``offsets``.
 
     Attributes:
         pool: Which pool each residual is in.
-        variances: Of each pool.
-        offsets: How far each pool's residuals are from 0 on average, if there are several pools.
-        offset_errors: The standard errors of those.
-        atoms: For each pool, equally likely values with mean 0, in rising order.
+        variances: The variance of each pool.
+        offsets: Each pool's mean residual, shrunk toward 0. It is 0 if there is only one pool.
+        offset_errors: The standard errors of the offsets.
+        atoms: For each pool, equally likely values with mean 0, in ascending order.
     """
 
     def __init__(
@@ -59,31 +59,31 @@ class Noise:
         residuals = residuals * (stretch if self.std else 0.0)
         self._levels = {column: frequent_levels(features[:, column]) for column in labels}
         self._tree = None
-        # The tree rounds to single precision, so it must not meet units or offsets.
+        # The tree works in single precision, so the features are centred and scaled first.
         numbers = np.nan_to_num(np.delete(features, list(labels), axis=1))
         self._centre = np.median(numbers, axis=0)
         self._spread = np.abs(numbers - self._centre).mean(axis=0) + 1e-300
-        if len(residuals) >= 2 * SMALLEST_POOL and features.size and measured:
-            self._tree = _grown(self._dummies(features), residuals)
+        if len(residuals) >= 2 * MIN_POOL_SIZE and features.size and measured:
+            self._tree = _fit_tree(self._tree_inputs(features), residuals)
         self._leaves = np.unique(self._leaves_at(features))
         self.pool = self.pools_at(features)
         own = [residuals[self.pool == pool] for pool in range(len(self._leaves))]
         self.variances = np.array([np.mean(part**2) for part in own])
         means = np.array([_shrunk_mean(given[self.pool == pool]) for pool in range(len(own))])
         self.offsets, self.offset_errors = means.T * (len(own) > 1 and self.std > 0)
-        self._pools = [_with_imagined(part) for part in own]
+        self._pools = [_with_pseudo_residuals(part) for part in own]
         self.atoms = np.array([_atoms(values, weights[None])[0] for values, weights in self._pools])
 
     @classmethod
     def gaussian(cls, std: float, rows: int) -> "Noise":
-        """For where the residuals of so many rows are too few to show a shape."""
+        """Return Gaussian noise for ``rows`` residuals, too few to estimate a distribution."""
         noise = cls(np.empty((ATOMS, 0)), std * gaussian_atoms())
         noise.pool = np.zeros(rows, dtype=np.int64)
         return noise
 
     @property
     def is_plain(self) -> bool:
-        """Whether one Gaussian would do, by Jarque and Bera's test."""
+        """Whether there is a single pool, and it passes the Jarque–Bera test of normality."""
         if len(self.variances) > 1 or not self.atoms.any():
             return len(self.variances) == 1
         z = self.atoms[0] / self.atoms[0].std()
@@ -91,7 +91,7 @@ class Noise:
         return bool(statistic < _NOT_GAUSSIAN)
 
     def relative(self) -> Floats:
-        """Each residual's pool's variance over that of all, shrunk a little toward 1."""
+        """Return each residual's pool variance over the total, shrunk a little toward 1."""
         counts = np.bincount(self.pool)
         return ((counts * self.variances / (self.std**2 or 1.0) + 1) / (counts + 1))[self.pool]
 
@@ -99,11 +99,11 @@ class Noise:
         return self._leaves.searchsorted(self._leaves_at(features))
 
     def resampled(self, count: int, rng: np.random.Generator) -> Floats:
-        """``count`` other ``atoms`` that the residuals allow, by the Bayesian bootstrap."""
+        """Return ``count`` posterior samples of ``atoms``, by the Bayesian bootstrap."""
         drawn = []
         for values, weights in self._pools:
-            if len(values) > _MOST_RESAMPLED:  # neighbours are drawn together, which is as good
-                starts = np.linspace(0, len(values), _MOST_RESAMPLED, endpoint=False).astype(int)
+            if len(values) > _MAX_RESAMPLED:  # merge neighbouring values, for speed
+                starts = np.linspace(0, len(values), _MAX_RESAMPLED, endpoint=False).astype(int)
                 sums, weights = np.add.reduceat([values * weights, weights], starts, axis=1)
                 values = sums / weights
             drawn.append(_atoms(values, rng.gamma(weights, size=(count, len(values))) + 1e-9))
@@ -112,9 +112,9 @@ class Noise:
     def _leaves_at(self, features: Floats) -> Ints:
         if self._tree is None:
             return np.zeros(len(features), dtype=np.int64)
-        return self._tree.apply(self._dummies(features))
+        return self._tree.apply(self._tree_inputs(features))
 
-    def _dummies(self, features: Floats) -> Any:
+    def _tree_inputs(self, features: Floats) -> Any:
         dummies = [features[:, [column]] == levels for column, levels in self._levels.items()]
         numbers = np.delete(features, list(self._levels), axis=1) - self._centre
         with np.errstate(over="ignore"):
@@ -123,23 +123,23 @@ class Noise:
 
 
 def root_mean_square(residuals: Floats) -> float:
-    """The standard deviation of the noise that they show; 0 if there are none."""
+    """Return the root mean square of the residuals, or 0 if there are none."""
     return float(np.sqrt(np.mean(residuals**2))) if len(residuals) else 0.0
 
 
 def is_noticeable(declared: float | None, measured: float, span: float) -> bool:
-    """Whether the noise of a node whose values span so much is worth averaging over."""
+    """Return whether noise is worth averaging over, for a node whose range is ``span`` wide."""
     return bool(measured > NOTICEABLE * span if declared is None else declared)
 
 
 def gaussian_atoms(count: int = ATOMS) -> Floats:
-    """Equally likely values of a standard normal, with exactly its variance."""
+    """Return evenly spaced quantiles of a standard normal, rescaled to a variance of exactly 1."""
     quantiles = ndtri((np.arange(count) + 0.5) / count)
     return quantiles / quantiles.std()
 
 
 def sliced(atoms: Floats, count: int) -> Floats:
-    """At most ``count`` atoms on the last axis, each the mean of a slice of the others."""
+    """Reduce the last axis to at most ``count`` atoms, by averaging consecutive ones."""
     if count >= ATOMS:
         return atoms
     return atoms @ np.eye(count).repeat(ATOMS, axis=0).reshape(ATOMS, count, count).sum(1) / ATOMS
@@ -147,20 +147,20 @@ def sliced(atoms: Floats, count: int) -> Floats:
 
 def frequent_levels(codes: Floats) -> Floats:
     levels, counts = np.unique(codes, return_counts=True)
-    order = np.argsort(-counts, kind="stable")[:MOST_LABELS]
-    return levels[order[counts[order] >= SMALLEST_POOL]]
+    order = np.argsort(-counts, kind="stable")[:MAX_LEVELS]
+    return levels[order[counts[order] >= MIN_POOL_SIZE]]
 
 
-def _grown(features: Any, residuals: Floats) -> Any:
+def _fit_tree(features: Any, residuals: Floats) -> Any:
     from sklearn.tree import DecisionTreeClassifier  # takes half a second to import
 
     count = len(residuals)
-    # A split costs half a log per free share, and the choice of its column and its place.
+    # The BIC penalty of a split: ½ log n per free bin probability, plus the choice of split.
     cost = len(_BINS) / 2 * math.log(count) + math.log(features.shape[1])
     tree = DecisionTreeClassifier(
         criterion="entropy",
-        min_samples_leaf=SMALLEST_POOL,
-        max_leaf_nodes=MOST_POOLS,
+        min_samples_leaf=MIN_POOL_SIZE,
+        max_leaf_nodes=MAX_POOLS,
         min_impurity_decrease=cost / math.log(2) / count,
         random_state=0,
     )
@@ -169,9 +169,9 @@ def _grown(features: Any, residuals: Floats) -> Any:
 
 
 def _shrunk_mean(residuals: Floats) -> tuple[float, float]:
-    """By James and Stein's positive-part rule, so that a mean within its own error is 0.
+    """Return the positive-part James–Stein estimate of the mean, and its standard error.
 
-    With it comes its standard error.
+    A mean within one standard error of 0 is shrunk to 0.
     """
     mean = residuals.mean()
     variance = residuals.var() / len(residuals)
@@ -179,17 +179,17 @@ def _shrunk_mean(residuals: Floats) -> tuple[float, float]:
     return share * mean, math.sqrt(share * variance)
 
 
-def _with_imagined(residuals: Floats) -> tuple[Floats, Floats]:
-    """Sorted values, and their weights. The imagined ones share theirs, to have tails."""
-    imagined = gaussian_atoms() * root_mean_square(residuals)
-    values = np.concatenate([residuals, imagined])
-    weights = np.concatenate([np.ones(len(residuals)), np.full(ATOMS, IMAGINED / ATOMS)])
+def _with_pseudo_residuals(residuals: Floats) -> tuple[Floats, Floats]:
+    """Add Gaussian pseudo-residuals, which supply tails. Return sorted values and their weights."""
+    pseudo = gaussian_atoms() * root_mean_square(residuals)
+    values = np.concatenate([residuals, pseudo])
+    weights = np.concatenate([np.ones(len(residuals)), np.full(ATOMS, PSEUDO_COUNT / ATOMS)])
     order = values.argsort()
     return values[order], weights[order]
 
 
 def _atoms(values: Floats, weights: Floats) -> Floats:
-    """For each row of weights on sorted values, the centred means of ``ATOMS`` equal slices."""
+    """For each row of weights, return the centred means of ``ATOMS`` equally likely slices."""
     shares = weights / weights.sum(axis=1, keepdims=True)
     masses, moments = np.pad([shares, shares * values], [(0, 0), (0, 0), (1, 0)]).cumsum(axis=2)
     cuts = np.linspace(0, 1, ATOMS + 1)

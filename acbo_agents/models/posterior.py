@@ -10,25 +10,25 @@ from acbo_agents.models.samples import Samples
 from acbo_agents.models.solvers import JITTER, Covariance, Solver
 from acbo_envs.graph import Floats, Ints
 
-PRIOR_STD = 0.3  # about that of an even spread over the unit interval
+PRIOR_STD = 0.3  # about the standard deviation of a uniform distribution on [0, 1]
 
 
 class Posterior:
-    """A GP on standardised targets. When to fit and to solve it is left to a schedule.
+    """A GP on standardised targets. Its owner decides when to fit hyperparameters and to solve it.
 
-    ``GaussianProcess`` does that as rounds come, and ``Ensemble`` once for all rounds.
+    ``GaussianProcess`` does so online, and ``Ensemble`` once for all rounds.
 
     Args:
         kernel: The covariance function.
-        width: How many inputs there are.
+        width: The input dimension.
         noise: The targets' noise, as a standard deviation; None to learn it.
 
     Attributes:
-        parameters: Logarithmic: the kernel's, and then the noise's variance if it is learned.
+        parameters: The log hyperparameters: the kernel's, then the noise variance if it is learned.
         offset, scale: Targets are modelled as ``offset + scale * f``.
-        relative: The noise's variance at each distinct input, as a multiple of its usual one.
+        relative: The noise variance at each distinct input, as a multiple of ``noise_variance``.
         noisy_inputs: Whether any input is a noisy node.
-        solver: What predictions are made from; without one, they are the prior's.
+        solver: Computes the posterior. While it is None, predictions come from the prior.
     """
 
     def __init__(self, kernel: Kernel, width: int, *, noise: float | None = None) -> None:
@@ -45,7 +45,7 @@ class Posterior:
 
     @property
     def theta(self) -> Floats:
-        """The kernel's logarithmic parameters."""
+        """The kernel's log hyperparameters."""
         return self.parameters[: len(self.kernel.priors)]
 
     @property
@@ -54,17 +54,17 @@ class Posterior:
 
     @property
     def noise_variance(self) -> float:
-        """In standardised units."""
+        """The noise variance, in standardised units."""
         if self.noise is None:
             return math.exp(self.parameters[-1])
         return (self.noise / self.scale) ** 2
 
     @property
     def counts(self) -> Floats:
-        """How many independent readings each distinct input has.
+        """The number of independent observations at each distinct input.
 
-        A noisy parent seldom takes the same value twice. If it does, and no target has ever
-        differed in a repeat, then rows have come again whole, and say nothing of the noise.
+        A noisy parent seldom takes the same value twice. If it does, and repeats never differ in
+        their targets, they are duplicated rows. Those say nothing about the noise, and count once.
         """
         copies = self.noisy_inputs and np.allclose(self.samples.scatters, 0, atol=JITTER**2)
         return np.ones(len(self.samples)) if copies else self.samples.counts
@@ -73,16 +73,16 @@ class Posterior:
         return (targets - self.offset) / self.scale
 
     def data(self) -> tuple[Floats, Floats, Floats]:
-        """For a solver: the distinct inputs, their mean targets, and the noise of those."""
+        """Return the distinct inputs, their mean targets and those means' noise variances."""
         samples = self.samples
         nugget = self.noise_variance * self.relative / self.counts + JITTER
         return samples.inputs, self.standardised(samples.means), nugget
 
     def evidence(self, chosen: Ints, damping: Floats | None = None) -> Evidence:
-        """What the ``chosen`` distinct inputs say of ``parameters``.
+        """Return the posterior of ``parameters``, given the ``chosen`` distinct inputs.
 
         Args:
-            damping: Further factors on the noise's variance, which is then learned in any case.
+            damping: Extra factors on the noise variance. With them, the noise is always learned.
         """
         samples = self.samples
         relative = self.relative if damping is None else self.relative * damping
@@ -105,5 +105,5 @@ class Posterior:
         return self.offset + self.scale * mean, self.scale * np.sqrt(variance)
 
     def information_gain(self) -> float:
-        """½ log det(I + K / noise variance) of the data so far."""
+        """Return ½ log det(I + K / noise variance) of the data so far."""
         return 0.0 if self.solver is None else self.solver.information_gain()

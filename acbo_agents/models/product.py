@@ -1,4 +1,4 @@
-"""The loops of the product kernel.
+"""The compiled loops of the product kernel.
 
 A ``Layout`` says which input columns form each group. ``theta`` is as in ``kernels.Product``.
 """
@@ -16,21 +16,22 @@ from acbo_envs.graph import Floats, Ints
 NUMBER = 0
 FAMILY = 1
 LABEL = 2
-PLACED_LABEL = 3
-# The amplitude is that of the terms that vary. Not quite 1, which would let the constant explode.
+EMBEDDED_LABEL = 3
+# The kernel is normalised so that the amplitude is about the variance of its non-constant terms.
+# Subtracting a little less than 1 for the constant term keeps that term bounded.
 _CONSTANT_TERM = 0.98
-_TAIL = 0.25
+_TAIL = 0.25  # the scale of the asinh that compresses values outside [0, 1]
 
 Layout = Ints  # a row per group: its kind, and its first and past-the-last column
 
 
 class Pairs(NamedTuple):
-    """The distinct pairs of each group's values in some rows, group after group.
+    """The distinct pairs of values that each group takes in some rows, in group order.
 
     Attributes:
         geometry: Each pair's distance, and its linear and quadratic inner product.
         starts: Where each group's pairs begin, and where the last end.
-        cells: For each group, which of them each pair of rows i ≥ j is.
+        cells: For each group and each pair of rows i ≥ j, the index of its pair of values.
     """
 
     geometry: Floats
@@ -40,7 +41,7 @@ class Pairs(NamedTuple):
 
 @compiled
 def _parameters(theta: Floats) -> tuple[float, float, Floats]:
-    """The factor in front, the product of the factors' sums, and a row (√5 / length, u, v, w)."""
+    """Return the prefactor, Π(1 + u + v + w), and a row (√5 / lengthscale, u, v, w) per group."""
     groups = (len(theta) - 2) // 4
     rows = np.empty((groups, 4))
     whole = 1.0
@@ -54,7 +55,7 @@ def _parameters(theta: Floats) -> tuple[float, float, Floats]:
 
 @compiled
 def _features(x: Floats, group: Ints) -> tuple[Floats, Ints]:
-    """A row of features for each of the group's distinct values, and which each row of x has."""
+    """Return the features of the group's distinct values, and each row's index among them."""
     kind = group[0]
     start = group[1]
     stop = group[2]
@@ -63,19 +64,19 @@ def _features(x: Floats, group: Ints) -> tuple[Floats, Ints]:
     for i, row in enumerate(first):
         value = x[row, start]
         if kind == NUMBER:
-            # Values beyond the unit interval are few, and are drawn together to share detail.
+            # Values outside [0, 1] are rare, so compress them to keep them correlated.
             inside = min(max(value, 0.0), 1.0)
             features[i, 0] = inside + _TAIL * math.asinh((value - inside) / _TAIL)
-            # Legendre polynomials. The second may have a column of its own.
+            # Legendre polynomials. The quadratic reads the clipped column, if there is one.
             features[i, 1] = 2 * value - 1
             features[i, 2] = 1.5 * (2 * x[row, stop - 1] - 1) ** 2 - 0.5
-        elif kind == FAMILY:  # it holds amounts: they add up, with falling returns
+        elif kind == FAMILY:  # members are amounts, which add up with diminishing returns
             total = 0.0
             for column in range(start, stop):
                 features[i, column - start] = math.sqrt(max(x[row, column], 0.0))
                 total += x[row, column]
             features[i, -1] = math.sqrt(max(total, 0.0))
-        else:  # a placed label's second column is its place
+        else:  # an embedded label has its embedding in its second column
             features[i, 0] = x[row, stop - 1]
             features[i, 1] = value
     return features, position
@@ -83,7 +84,7 @@ def _features(x: Floats, group: Ints) -> tuple[Floats, Ints]:
 
 @compiled
 def _geometry(kind: int, x: Floats, i: int, y: Floats, j: int) -> tuple[float, float, float]:
-    """The distance between two rows of features, and their linear and quadratic inner product."""
+    """Return the distance of two feature rows, and their linear and quadratic inner products."""
     if kind == NUMBER:
         return abs(x[i, 0] - y[j, 0]), x[i, 1] * y[j, 1], x[i, 2] * y[j, 2]
     if kind == FAMILY:
@@ -98,9 +99,9 @@ def _geometry(kind: int, x: Floats, i: int, y: Floats, j: int) -> tuple[float, f
 
 @compiled
 def cross(layout: Layout, theta: Floats, x: Floats, y: Floats) -> Floats:
-    """Inputs take few distinct values, so each factor is computed once for each pair of those."""
-    front, _, parameters = _parameters(theta)
-    result = np.full((len(x), len(y)), front)
+    """Return K(x, y). Inputs repeat often, so each factor is computed once per distinct pair."""
+    prefactor, _, parameters = _parameters(theta)
+    result = np.full((len(x), len(y)), prefactor)
     for g in range(len(layout)):
         stretch = parameters[g, 0]
         u = parameters[g, 1]
@@ -114,8 +115,8 @@ def cross(layout: Layout, theta: Floats, x: Floats, y: Floats) -> Floats:
             for j in range(len(right)):
                 distance, linear, quadratic = _geometry(layout[g, 0], left, i, right, j)
                 scaled = stretch * distance
-                rough = (1 + scaled + scaled * scaled / 3) * math.exp(-scaled)
-                factors[j] = 1 + u * linear + v * quadratic + w * rough
+                matern = (1 + scaled + scaled * scaled / 3) * math.exp(-scaled)
+                factors[j] = 1 + u * linear + v * quadratic + w * matern
             for j in range(len(y)):
                 table[i, j] = factors[columns[j]]
         for i in range(len(x)):
@@ -128,8 +129,8 @@ def cross(layout: Layout, theta: Floats, x: Floats, y: Floats) -> Floats:
 
 @compiled
 def diagonal(layout: Layout, theta: Floats, x: Floats) -> Floats:
-    front, _, parameters = _parameters(theta)
-    result = np.full(len(x), front)
+    prefactor, _, parameters = _parameters(theta)
+    result = np.full(len(x), prefactor)
     for g in range(len(layout)):
         u = parameters[g, 1]
         v = parameters[g, 2]
@@ -160,24 +161,24 @@ def pairs_of(layout: Layout, x: Floats) -> Pairs:
         starts[g + 1] = cell
         for i in range(len(x)):
             for j in range(i + 1):
-                cells[g, _place(i, j)] = starts[g] + _place(rows[i], rows[j])
+                cells[g, _packed(i, j)] = starts[g] + _packed(rows[i], rows[j])
     return Pairs(geometry[: starts[-1]].copy(), starts, cells)
 
 
 @compiled
-def _place(i: int, j: int) -> int:
-    """Of an entry of a symmetric matrix, in its lower triangle."""
+def _packed(i: int, j: int) -> int:
+    """Return the index of entry (i, j) of a symmetric matrix in its packed lower triangle."""
     return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
 
 
 @compiled
 def gram(pairs: Pairs, theta: Floats, size: int) -> tuple[Floats, Floats]:
-    """K(x, x), and each pair's log factor's derivatives by its log length, u, v and w."""
-    front, _, parameters = _parameters(theta)
+    """Return K(x, x), and the gradient of each pair's log factor in log (lengthscale, u, v, w)."""
+    prefactor, _, parameters = _parameters(theta)
     geometry, starts, cells = pairs
     slopes = np.empty((len(geometry), 4))
     factors = np.empty(len(geometry))
-    entries = np.full(cells.shape[1], front)
+    entries = np.full(cells.shape[1], prefactor)
     for g in range(len(parameters)):
         stretch = parameters[g, 0]
         u = parameters[g, 1]
@@ -189,25 +190,25 @@ def gram(pairs: Pairs, theta: Floats, size: int) -> tuple[Floats, Floats]:
             bend = scaled * scaled / 3
             linear = u * geometry[cell, 1]
             quadratic = v * geometry[cell, 2]
-            rough = (1 + scaled + bend) * decay
-            factors[cell] = 1 + linear + quadratic + rough
+            matern = (1 + scaled + bend) * decay
+            factors[cell] = 1 + linear + quadratic + matern
             share = 1 / factors[cell] if factors[cell] else 0.0
             slopes[cell, 0] = share * bend * (1 + scaled) * decay
             slopes[cell, 1] = share * linear
             slopes[cell, 2] = share * quadratic
-            slopes[cell, 3] = share * rough
+            slopes[cell, 3] = share * matern
         for pair in range(len(entries)):
             entries[pair] *= factors[cells[g, pair]]
     matrix = np.empty((size, size))
     for i in range(size):
         for j in range(i + 1):
-            matrix[i, j] = matrix[j, i] = entries[_place(i, j)]
+            matrix[i, j] = matrix[j, i] = entries[_packed(i, j)]
     return matrix, slopes
 
 
 @compiled
 def gradient(pairs: Pairs, theta: Floats, slopes: Floats, weighted: Floats) -> Floats:
-    """Of sum(W * K), given W * K."""
+    """Return the gradient of sum(W * K) in theta, given ``weighted`` = W * K."""
     _, whole, parameters = _parameters(theta)
     _, starts, cells = pairs
     groups = len(parameters)
@@ -216,15 +217,15 @@ def gradient(pairs: Pairs, theta: Floats, slopes: Floats, weighted: Floats) -> F
     summed = np.zeros(len(slopes))
     for i in range(len(weighted)):
         for j in range(i + 1):
-            entries[_place(i, j)] = weighted[i, j] + (weighted[j, i] if i != j else 0.0)
-            result[0] += entries[_place(i, j)]
+            entries[_packed(i, j)] = weighted[i, j] + (weighted[j, i] if i != j else 0.0)
+            result[0] += entries[_packed(i, j)]
     for g in range(groups):
         for pair in range(len(entries)):
             summed[cells[g, pair]] += entries[pair]
         for cell in range(starts[g], starts[g + 1]):
             for k in range(4):
                 result[2 + k * groups + g] += summed[cell] * slopes[cell, k]
-        # The shares also move the factor in front, and the interaction moves them all.
+        # Chain rule: u, v and w also enter the prefactor, and the interaction scales them all.
         own = 1 + parameters[g, 1] + parameters[g, 2] + parameters[g, 3]
         pull = result[0] * whole / (whole - _CONSTANT_TERM) / own
         for k in range(1, 4):

@@ -1,4 +1,4 @@
-"""The range that each variable really works in, whatever bounds were declared for it."""
+"""Working ranges: the range that each variable really takes, whatever bounds were declared."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,29 +8,29 @@ import numpy as np
 from acbo_envs.graph import CausalGraph, Floats, Input, Node, to_unit
 
 Range = tuple[float, float]
-# Bounds are taken at their word once the values span this share of them.
+# The declared bounds become the working range once the values span this fraction of them.
 TRUSTED_SHARE = 1 / 8
-# Otherwise the range reaches this many spans beyond the values on either side.
+# Until then, the working range extends this many spans beyond the values on either side.
 MARGIN = 0.5
-TAIL = 0.1  # the share of distinct values on either side of a variable's core
-FURTHEST = 20  # how many spans of the core beyond it values are still told apart
-_ROUNDING = 1e-6
+TAIL = 0.1  # the fraction of distinct values at each end that ``core_range`` ignores
+FURTHEST = 20  # the fitted graph clips values this many spans outside their core range
+_ROUNDING = 1e-6  # the fraction of a range by which a value may overshoot it through rounding
 _TINY = 1e-300  # stands for 0 under a logarithm
-_ANYTHING = (-math.inf, math.inf)
+_UNBOUNDED = (-math.inf, math.inf)
 
 
 class Scales:
     """Working ranges of the nodes and the adversary's continuous inputs, from their values so far.
 
-    A range changes only when the values have outgrown it, since models must then start over.
+    A range changes only when the values have outgrown it, since models must then be rebuilt.
 
     Args:
-        zoom: False keeps the graph's ranges for as long as they hold the values.
-        furthest: How many spans beyond its range ``to_unit`` cuts a value off, if at all.
+        zoom: If False, keep the graph's ranges for as long as they contain the values.
+        furthest: If given, ``to_unit`` clips values this many spans outside their range.
 
     Attributes:
         ranges: The working range of every variable; of its logarithm, if it is log-scaled.
-        seen: The least and the most that each has been, on the same scale.
+        seen: The minimum and maximum of each variable so far, on the same scale.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class Scales:
             *graph.nodes,
             *(part for part in graph.adversary if not part.values),
         ]
-        self._declared = {part.name: part.bounds or _ANYTHING for part in parts}
+        self._declared = {part.name: part.bounds or _UNBOUNDED for part in parts}
         self._logged = {name for name, part in graph.inputs.items() if part.log}
         for name in self._logged:
             if (part := graph.inputs[name]).values or part.bounds:
@@ -66,7 +66,7 @@ class Scales:
                 self.widen({node.name: graph.set_values(node, {setter.name: np.r_[setter.range]})})
 
     def guessed(self) -> dict[str, Range]:
-        """For each node without declared bounds, the range of its values so far."""
+        """Return the range of the values so far of each node without declared bounds."""
         return {name: self.seen[name] for name in self._unbounded if name in self.seen}
 
     def span(self, name: str) -> float:
@@ -74,7 +74,7 @@ class Scales:
         return high - low or 1.0
 
     def to_unit(self, names: Sequence[str], values: Floats) -> Floats:
-        """Rows of the values of ``names`` as shares of their working ranges."""
+        """Scale rows of the variables ``names``, so that each working range becomes [0, 1]."""
         if (key := tuple(names)) not in self._affine:
             lows = [self.ranges[name][0] for name in names]
             spans = list(map(self.span, names))
@@ -92,17 +92,17 @@ class Scales:
         self._affine.clear()
 
     def take_logs(self, name: str, column: Floats) -> None:
-        """From now on a node with these positive values is scaled by their logarithms."""
+        """Scale a positive node logarithmically from now on, with a range taken from ``column``."""
         self._logged.add(name)
         self.set_range(name, _core(np.log(column[column > 0]), (0.0, 1.0)))
 
     def as_reward(self, name: str, values: Floats) -> Floats:
-        """From 0 to 1 over the declared bounds while they hold, or else the working range."""
+        """Scale values to [0, 1] by the declared bounds if they hold, else by the working range."""
         low, high = self.limits(name)
         return to_unit(values, (low, high) if math.isfinite(high - low) else self.ranges[name])
 
     def limits(self, name: str) -> Range:
-        """The declared bounds, less any side that a value has crossed."""
+        """Return the declared bounds, with any side that a value has crossed made infinite."""
         low, high = self._declared[name]
         least, most = self.seen.get(name, (low, high))
         slack = _ROUNDING * (high - low) if math.isfinite(high - low) else 0.0
@@ -112,7 +112,7 @@ class Scales:
         )
 
     def widen(self, values: Mapping[str, Floats]) -> set[str]:
-        """Take in new values, NaN where not measured, and name the ranges that changed."""
+        """Record values (NaN if not measured), and return the names whose ranges changed."""
         changed: set[str] = set()
         for names in self._groups.values():
             first = names[0]
@@ -125,9 +125,9 @@ class Scales:
             self.seen.update(dict.fromkeys(names, seen))
             low, high = self.ranges[first]
             slack = _ROUNDING * (high - low)
-            held = low - slack <= seen[0] and seen[1] <= high + slack
+            fits = low - slack <= seen[0] and seen[1] <= high + slack
             wanted = _working_range(seen, self.limits(first))
-            due = not held or (self._zoom and (wanted == self.limits(first) or self._tight(first)))
+            due = not fits or (self._zoom and (wanted == self.limits(first) or self._tight(first)))
             if due and wanted != (low, high):
                 self._set_from[first] = seen
                 for name in names:
@@ -136,14 +136,14 @@ class Scales:
         return changed
 
     def shrinkage_since(self, ranges: Mapping[str, Range]) -> float:
-        """The smallest ratio of a range's span to its span in ``ranges``, and at most 1."""
+        """Return the smallest ratio of a current span to its span in ``ranges``, capped at 1."""
         changed = [(now, ranges[name]) for name, now in self.ranges.items() if now != ranges[name]]
         return min(
             [1.0, *(float(np.ptp(now) / np.ptp(then)) for now, then in changed if np.ptp(then))]
         )
 
     def _tight(self, name: str) -> bool:
-        """Whether the values have used up half the margin since the range was set."""
+        """Return whether the values have used up half the margin since the range was set."""
         if name not in self._set_from:
             return True
         low, high = self._set_from[name]
@@ -152,7 +152,7 @@ class Scales:
 
 
 def core_range(graph: CausalGraph, name: str, column: Floats) -> Range:
-    """A range from the middle of a variable's values, which a few extremes cannot flatten.
+    """Return a range from a variable's central quantiles, which is robust to extreme values.
 
     Actions and listed inputs keep their declared ranges. A node takes the range it can be set to.
     """

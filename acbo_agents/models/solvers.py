@@ -11,12 +11,12 @@ from acbo_agents.data.arrays import hashed_sample, row_keys
 from acbo_agents.models.kernels import Kernel
 from acbo_envs.graph import Floats
 
-JITTER = 1e-6
-ALWAYS_EXACT = 100  # a sparse solver is considered past so many inputs
-TOLERANCE = 0.01  # the share of the noise's variance that it may leave unexplained
-CANDIDATES = 1.5  # that it picks each inducing point from
-_CHUNK = 2**16  # kernel entries that stay within the processor's cache
-_BLOCK = 2048
+JITTER = 1e-6  # added to the noise variance, for numerical stability
+ALWAYS_EXACT = 100  # up to this many inputs, the solver is always exact
+TOLERANCE = 0.01  # the variance that inducing points may leave, as a fraction of the noise's
+CANDIDATES = 1.5  # the number of candidate inputs per inducing point
+_CHUNK = 2**16  # kernel entries computed at a time, to stay within the CPU cache
+_BLOCK = 2048  # rows that the sparse solver processes at a time
 
 
 @dataclass(frozen=True)
@@ -42,31 +42,31 @@ class Covariance:
 class Solver(Protocol):
     """A GP's posterior, given a target at each of some distinct inputs with its noise variance."""
 
-    basis: Floats  # the inputs that a prediction is made from
+    basis: Floats  # the training inputs, or the inducing points of a sparse solver
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
-        """The mean and the variance at each row."""
+        """Return the posterior mean and variance at each row."""
 
     def covariance(self, x: Floats) -> Floats:
-        """Between each pair of rows."""
+        """Return the posterior covariance between each pair of rows."""
 
     def held_out(self) -> tuple[Floats, Floats]:
-        """The mean and the variance at each input, had its own target been left out."""
+        """Return the leave-one-out mean and variance at each training input."""
 
     def information_gain(self) -> float:
-        """½ log det(I + K / noise variance)."""
+        """Return ½ log det(I + K / noise variance)."""
 
 
 class Exact:
-    """Holds L⁻¹, where L is the Cholesky factor of the data's covariance."""
+    """An exact GP, which stores L⁻¹, where L is the Cholesky factor of the data's covariance."""
 
     def __init__(self, prior: Covariance, inputs: Floats, targets: Floats, nugget: Floats) -> None:
         self._prior = prior
         self._whitener = whitener(prior(inputs, inputs), nugget)
-        self._take(inputs, targets, nugget)
+        self._set_data(inputs, targets, nugget)
 
     def extend(self, inputs: Floats, targets: Floats, nugget: Floats) -> None:
-        """The same data with one more input at the end, in O(n²)."""
+        """Update in O(n²), given the previous data with one input appended."""
         white = self._whiten(inputs[-1:])[:, 0]
         variance = max(self._prior.diagonal(inputs[-1:])[0] - white @ white, 0) + nugget[-1]
         # L gains the row (white, √variance), so L⁻¹ gains (−white · L⁻¹, 1) / √variance.
@@ -76,9 +76,9 @@ class Exact:
         grown[-1, -1] = 1
         grown[-1] /= math.sqrt(variance)
         self._whitener = grown
-        self._take(inputs, targets, nugget)
+        self._set_data(inputs, targets, nugget)
 
-    def _take(self, inputs: Floats, targets: Floats, nugget: Floats) -> None:
+    def _set_data(self, inputs: Floats, targets: Floats, nugget: Floats) -> None:
         self.basis = inputs
         self._targets = targets
         self._nugget = nugget
@@ -113,8 +113,8 @@ class Exact:
 class Sparse:
     """FITC (Snelson and Ghahramani 2006), whose cost is linear in the inputs.
 
-    The function is a part that the inducing points carry, plus a rest that is each input's own.
-    Every target counts toward the first, and is remembered for the second.
+    The function is a low-rank part, spanned by the inducing points, plus an independent residual at
+    each input. Every target informs the first, and is stored to predict the second.
     """
 
     def __init__(
@@ -123,21 +123,21 @@ class Sparse:
         self._prior = prior
         self.basis = basis
         self._whitener = whitener(prior(basis, basis), np.zeros(1))
-        self._noise = np.empty(0)  # the nugget and the rest
+        self._noise = np.empty(0)  # the nugget plus the residual variance
         self._precision = np.eye(len(basis), order="F")
         self._moments = np.zeros(len(basis))
         self.extend(inputs, targets, nugget)
 
     def extend(self, inputs: Floats, targets: Floats, nugget: Floats) -> None:
-        """The same data with more inputs at the end."""
+        """Update the posterior, given the previous data with more inputs appended."""
         self._inputs = inputs
         self._targets = targets
         self._nugget = nugget
         noises = [self._noise]
         for start in range(len(self._noise), len(inputs), _BLOCK):
             part = slice(start, start + _BLOCK)
-            features, rest = self._split(inputs[part])
-            noises.append(noise := rest + nugget[part])
+            features, residual = self._split(inputs[part])
+            noises.append(noise := residual + nugget[part])
             self._moments += features @ (targets[part] / noise)
             features /= np.sqrt(noise)
             self._precision = blas.dsyrk(1.0, features, 1.0, self._precision, overwrite_c=1)
@@ -149,21 +149,21 @@ class Sparse:
         self._keys = keys[self._order]
 
     def _split(self, x: Floats) -> tuple[Floats, Floats]:
-        """A column of features for each row, and the variance that they leave."""
+        """Return a column of low-rank features for each row, and each row's residual variance."""
         features = _times(self._whitener, self._prior(x, self.basis).T)
         return features, np.maximum(self._prior.diagonal(x) - _squares(features), 0)
 
-    def _shared(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """The mean and the variance of the carried part, and the variance of the rest."""
+    def _low_rank(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the mean and variance of the low-rank part, and the residual variance."""
         moments = np.empty((3, len(x)))
         for part in _slices(len(x), _BLOCK):
-            features, rest = self._split(x[part])
+            features, residual = self._split(x[part])
             mean = self._weights @ features
-            moments[:, part] = mean, _squares(_times(self._posterior, features)), rest
+            moments[:, part] = mean, _squares(_times(self._posterior, features)), residual
         return moments[0], moments[1], moments[2]
 
-    def _own(self, x: Floats) -> tuple[Floats, Floats]:
-        """The target at each row that is an input, and the share of it that is taken for noise."""
+    def _lookup(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return each row's training target and nugget / (nugget + residual), or 1 if unseen."""
         keys = row_keys(x)
         place = self._keys.searchsorted(keys).clip(max=len(self._keys) - 1)
         row = self._order[place]
@@ -171,19 +171,19 @@ class Sparse:
         return self._targets[row], np.where(seen, self._nugget[row] / self._noise[row], 1)
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
-        mean, variance, rest = self._shared(x)
-        target, share = self._own(x)
-        return share * mean + (1 - share) * target, share**2 * variance + share * rest
+        mean, variance, residual = self._low_rank(x)
+        target, share = self._lookup(x)
+        return share * mean + (1 - share) * target, share**2 * variance + share * residual
 
     def covariance(self, x: Floats) -> Floats:
         features = self._split(x)[0]
-        share = self._own(x)[1]
-        rest = (self._prior(x, x) - features.T @ features) * np.sqrt(np.outer(share, share))
-        unsure = _times(self._posterior, features) * share
-        return rest + unsure.T @ unsure
+        share = self._lookup(x)[1]
+        residual = (self._prior(x, x) - features.T @ features) * np.sqrt(np.outer(share, share))
+        low_rank = _times(self._posterior, features) * share
+        return residual + low_rank.T @ low_rank
 
     def held_out(self) -> tuple[Floats, Floats]:
-        mean, variance, _ = self._shared(self._inputs)
+        mean, variance, _ = self._low_rank(self._inputs)
         kept = np.maximum(1 - variance / self._noise, 1e-12)
         errors = (self._targets - mean) / kept
         return self._targets - errors, np.maximum(self._noise / kept - self._nugget, 0)
@@ -194,7 +194,7 @@ class Sparse:
 
 
 def solve(prior: Covariance, inputs: Floats, targets: Floats, nugget: Floats, most: int) -> Solver:
-    """Sparse where few inducing points suffice, or the inputs are more than ``most``."""
+    """Return a sparse solver if few inducing points suffice or the inputs exceed ``most``."""
     if len(inputs) > ALWAYS_EXACT:
         candidates = inputs[hashed_sample(inputs, int(CANDIDATES * most))]
         basis = inducing_points(prior, candidates, nugget, most)
@@ -204,19 +204,19 @@ def solve(prior: Covariance, inputs: Floats, targets: Floats, nugget: Floats, mo
 
 
 def inducing_points(prior: Covariance, candidates: Floats, nugget: Floats, most: int) -> Floats:
-    """In turn, the candidate that the others explain least (Burt et al. 2020)."""
+    """Select points greedily by conditional variance: a pivoted Cholesky (Burt et al. 2020)."""
     tolerance = max(TOLERANCE * float(np.median(nugget)), JITTER / 10)
     _, order, rank, _ = lapack.dpstrf(prior(candidates, candidates).T, tolerance, lower=1)
     return candidates[order[: min(max(rank, 1), most)] - 1]
 
 
 def whitener(matrix: Floats, nugget: Floats) -> Floats:
-    """The inverse of the ``cholesky`` factor."""
+    """Return the inverse of the ``cholesky`` factor."""
     return lapack.dtrtri(cholesky(matrix, nugget), lower=1, overwrite_c=1)[0]
 
 
 def cholesky(matrix: Floats, nugget: Floats) -> Floats:
-    """The lower factor of matrix + diag(nugget), with more jitter if rounding demands it."""
+    """Return the lower Cholesky factor of matrix + diag(nugget), adding jitter if it fails."""
     for extra in (0, 1e-5, 1e-3, 1e-1):
         padded = matrix.copy()
         padded.flat[:: len(padded) + 1] += nugget + extra  # the diagonal
@@ -227,7 +227,7 @@ def cholesky(matrix: Floats, nugget: Floats) -> Floats:
 
 
 def _times(triangle: Floats, columns: Floats) -> Floats:
-    """A triangular product in place. A transpose is in the column order that BLAS wants."""
+    """Return triangle @ columns, in place if ``columns`` is in Fortran order, like a transpose."""
     return blas.dtrmm(1.0, triangle, columns, lower=1, overwrite_b=1)
 
 

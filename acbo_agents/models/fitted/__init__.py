@@ -1,1 +1,1 @@
-"""The model of a whole graph, fitted afresh to all rounds; it may import the other models."""
+"""The model of a whole graph, fitted offline to all rounds. It may import the other models."""

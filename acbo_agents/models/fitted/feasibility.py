@@ -1,14 +1,14 @@
-"""The chance that a trial keeps the limits on its outcomes (Gardner et al. 2014)."""
+"""The probability of feasibility: that outcomes stay within their limits (Gardner et al. 2014)."""
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from acbo_agents.data.arrays import one_thread
-from acbo_agents.models.fitted.forward import BLUR
+from acbo_agents.models.fitted.forward import BANDWIDTH
 from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_agents.models.fitted.node import FittedNode, Outcome
 from acbo_agents.models.fitted.particles import (
-    ROUGH_WORLDS,
+    ROUGH_SAMPLES,
     draw_particles,
     in_chunks,
     needed,
@@ -18,13 +18,13 @@ from acbo_agents.models.fitted.particles import (
 )
 from acbo_envs.graph import Floats
 
-PARTICLES = 32  # enough to tell a chance of 95% from one of 90%
+PARTICLES = 32  # particles per action; enough to tell a probability of 95% from one of 90%
 
 
 def log_feasibility(
     model: FittedGraph, actions: Floats, moves: Floats, shares: Floats, particles: int = PARTICLES
 ) -> Floats:
-    """For each action, over the doubt, the noise and the moves. Even tiny chances stay in order."""
+    """Return each action's log probability of feasibility, over the posterior, noise and moves."""
     limited = [node.name for node in model.graph.limited]
     logs = np.zeros(len(actions))
     if not limited:
@@ -33,7 +33,7 @@ def log_feasibility(
     inner = parents_in(nodes)
     drawn = draw_particles(nodes, moves, shares, particles, limited)
     errors = rough_errors(nodes)
-    for chunk in in_chunks(len(actions), ROUGH_WORLDS * len(drawn.weights)):
+    for chunk in in_chunks(len(actions), ROUGH_SAMPLES * len(drawn.weights)):
         with one_thread():
             outcomes = run(model, nodes, actions[chunk], drawn, errors, {})[0]
         each = np.zeros((1, 1, 1))
@@ -45,10 +45,10 @@ def log_feasibility(
 
 
 def _log_within(fitted: FittedNode, outcome: Outcome, drawn: bool) -> Floats:
-    """``drawn`` says whether the worlds already hold the node's own doubt."""
-    variance = (BLUR * outcome.expected.std(axis=0)) ** 2 + (0 if drawn else outcome.doubt**2)
+    """Return log P(within limits). ``drawn`` says that the samples include the node's own σ."""
+    variance = (BANDWIDTH * outcome.expected.std(axis=0)) ** 2 + (0 if drawn else outcome.std**2)
     std = np.sqrt(variance + (0 if fitted.scatters else outcome.variance))
-    # A value that is sure, and lies on a limit, keeps it. One that is just beyond still ranks.
+    # With the slack, a certain value on a limit is feasible, and one beyond it is still ranked.
     slack = 1e-9 * max(abs(limit) for limit in fitted.node.limits if np.isfinite(limit)) + 1e-30
     low, high = fitted.support.widened(fitted.node.limits)
     below = (low - slack - outcome.value) / (std + slack / 10)
@@ -57,7 +57,7 @@ def _log_within(fitted: FittedNode, outcome: Outcome, drawn: bool) -> Floats:
 
 
 def _log_between(low: Floats, high: Floats) -> Floats:
-    """That a standard normal lies between the two. The lower tail is the one that keeps digits."""
+    """Return log P(low < Z < high) for a standard normal, using the lower tail for precision."""
     near = np.minimum(high, -low)
     far = np.minimum(low, -high)
     with np.errstate(divide="ignore", invalid="ignore"):

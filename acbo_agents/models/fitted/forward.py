@@ -1,6 +1,7 @@
 """Expected values from a fitted graph.
 
-Averaging over particles gives an expected value, and its spread over worlds is the doubt about it.
+Averaging over particles gives an expected value. Its spread over posterior samples is its
+epistemic uncertainty.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,7 +13,7 @@ from acbo_agents.data.arrays import one_thread
 from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_agents.models.fitted.node import WORLDS, FittedNode
 from acbo_agents.models.fitted.particles import (
-    ROUGH_WORLDS,
+    ROUGH_SAMPLES,
     Particles,
     draw_particles,
     in_chunks,
@@ -22,11 +23,11 @@ from acbo_agents.models.fitted.particles import (
 )
 from acbo_envs.graph import Floats
 
-PARTICLES = 4096  # for an expected value
-PARTICLES_PER_WORLD = 256  # for the doubt about it
-THINNING = 16  # where many estimates are needed, each gets so many times fewer particles
-# Few worlds leave gaps between them, so each is blurred by this share of their spread.
-BLUR = 0.05
+PARTICLES = 4096  # particles for an expected value
+PARTICLES_PER_SAMPLE = 256  # particles per posterior sample, for its standard deviation
+THINNING = 16  # divides both counts where many estimates are needed
+# A few posterior samples leave gaps, so each is smoothed by a Gaussian of this × their spread.
+BANDWIDTH = 0.05
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,9 @@ class Estimate:
     """A node's expected value.
 
     Attributes:
-        mean: The best guess of it.
-        std: How unsure that guess is. It shrinks as data grows.
-        noise: How far a single round scatters around the expected value.
+        mean: The posterior mean of the expected value.
+        std: Its posterior standard deviation, which shrinks as data grows.
+        noise: The standard deviation of a single round around the expected value.
     """
 
     mean: float
@@ -59,19 +60,19 @@ def estimates(
     sampling: float = 0.0,
     thinning: int = 1,
 ) -> dict[str, Floats]:
-    """For each of these nodes, a row per action with the fields of an ``Estimate``.
+    """Return, for each of ``names``, a row per action with the fields of an ``Estimate``.
 
     Args:
         actions: Rows of the first inputs' codes.
         moves, shares: Distinct rows of the other inputs' codes, which are averaged over.
         held: For each action, the values that some nodes are held at for their children.
-        sampling: One over the moves' count, if they are a mere sample of what is averaged over.
-        thinning: So many times fewer draws of the noise are made.
+        sampling: 1 / n if the moves are a sample of size n, to add their sampling error; else 0.
+        thinning: Divides the number of noise draws.
     """
     nodes = needed(model, names, held)
     count = int(np.clip(len(moves), PARTICLES // thinning, PARTICLES))
     many = draw_particles(nodes, moves, shares, count)
-    few = draw_particles(nodes, moves, shares, PARTICLES_PER_WORLD // thinning)
+    few = draw_particles(nodes, moves, shares, PARTICLES_PER_SAMPLE // thinning)
     sampling += (len(moves) > PARTICLES) * (1 / PARTICLES - 1 / len(moves))
     found = {name: np.empty((len(actions), 3)) for name in names}
     for chunk in in_chunks(len(actions), WORLDS * len(few.weights) + len(many.weights)):
@@ -92,7 +93,7 @@ def estimates(
 def joint_errors(
     model: FittedGraph, actions: Floats, moves: Floats, shares: Floats, particles: int
 ) -> Floats:
-    """How far the target's expected value is from its best guess, by world and by action."""
+    """Return centred joint posterior samples of the expected target, shape (samples, actions)."""
     target = model.graph.reward.name
     nodes = needed(model, [target])
     drawn = draw_particles(nodes, moves, shares, particles)
@@ -109,7 +110,10 @@ def _shifts(
     held: Mapping[str, Floats],
     joint: bool,
 ) -> dict[str, Floats]:
-    """A few particles err alike in all worlds, so only the worlds' differences are of use."""
+    """Return each node's expected value per posterior sample, minus that of the mean model.
+
+    Both use the same few particles, so most of the Monte Carlo error cancels.
+    """
     rng = np.random.default_rng(0)
     centre, values = run(model, nodes, actions, particles, {}, held)
     errors = {}
@@ -118,43 +122,43 @@ def _shifts(
         if not node.mechanism:
             errors[node.name] = fitted.error_draws([values[p] for p in node.parents], rng, joint)
         elif fitted.noisy and node.noise is None:
-            errors[node.name] = np.zeros((WORLDS, 1, 1))  # only its noise is unsure
-    worlds = run(model, nodes, actions, particles, errors, held)[0]
-    return {n: particles.averaged(worlds[n].expected - centre[n].expected) for n in worlds}
+            errors[node.name] = np.zeros((WORLDS, 1, 1))  # only its noise is uncertain
+    sampled = run(model, nodes, actions, particles, errors, held)[0]
+    return {n: particles.averaged(sampled[n].expected - centre[n].expected) for n in sampled}
 
 
 def target_by_world(
     model: FittedGraph, actions: Floats, moves: Floats, shares: Floats, particles: int
 ) -> tuple[Floats, Floats]:
-    """The target's expected value, and the doubt that is left, with a row per world. It is rough:
-    a mechanism errs alike at all particles, and ``particles`` may be few.
+    """Return the target's mean and remaining posterior std, each of shape (samples, actions).
 
-    Each row of ``actions`` holds the first inputs, and each of ``moves`` the rest.
+    This is a cheap approximation: a mechanism's standardised error is the same at all particles,
+    and ``particles`` may be few. Rows of ``actions`` hold the first inputs, and ``moves`` the rest.
     """
     target = model.graph.reward.name
     nodes = needed(model, [target])
     drawn = draw_particles(nodes, moves, shares, particles)
     errors = rough_errors(nodes)
-    mean, doubt = np.empty((2, ROUGH_WORLDS, len(actions)))
-    for chunk in in_chunks(len(actions), ROUGH_WORLDS * len(drawn.weights)):
+    mean, std = np.empty((2, ROUGH_SAMPLES, len(actions)))
+    for chunk in in_chunks(len(actions), ROUGH_SAMPLES * len(drawn.weights)):
         with one_thread():
             outcome = run(model, nodes, actions[chunk], drawn, errors, {})[0][target]
         mean[:, chunk] = drawn.averaged(outcome.expected)
-        doubt[:, chunk] = drawn.averaged(outcome.doubt)
-    return mean, doubt
+        std[:, chunk] = drawn.averaged(outcome.std)
+    return mean, std
 
 
-def total_std(mean: Floats, doubt: Floats) -> Floats:
-    """Of what ``target_by_world`` gives, by the law of total variance."""
-    return np.sqrt(mean.var(axis=0) + np.mean(doubt**2, axis=0))
+def total_std(mean: Floats, std: Floats) -> Floats:
+    """Combine the results of ``target_by_world`` into one std, by the law of total variance."""
+    return np.sqrt(mean.var(axis=0) + np.mean(std**2, axis=0))
 
 
 def work_per_particle(model: FittedGraph) -> int:
-    """About how many kernel entries ``target_by_world`` computes for one particle of one action."""
+    """Estimate the kernel entries that ``target_by_world`` computes per particle and action."""
     work = 0
     for fitted in needed(model, [model.graph.reward.name]):
         size = fitted.fit.regression.size
         parents = fitted.node.parents
-        repeats = 1 if all(parent in model.graph.inputs for parent in parents) else ROUGH_WORLDS
-        work += size * len(parents) * repeats + 10 * ROUGH_WORLDS
+        repeats = 1 if all(parent in model.graph.inputs for parent in parents) else ROUGH_SAMPLES
+        work += size * len(parents) * repeats + 10 * ROUGH_SAMPLES
     return work

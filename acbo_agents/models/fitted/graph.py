@@ -13,7 +13,7 @@ from acbo_agents.data.rounds import shown_in
 from acbo_agents.models import ModelFactory, kernels
 from acbo_agents.models.building import NodeParts, node_parts
 from acbo_agents.models.encoding import Encoding
-from acbo_agents.models.fitted.fitting import Fit, fit_gps, refreshed, wild_rows, with_noise
+from acbo_agents.models.fitted.fitting import Fit, fit_gps, outlier_rows, refreshed, with_noise
 from acbo_agents.models.fitted.node import FittedNode
 from acbo_agents.models.fitted.regressions import Formula, Guess, UsersModel
 from acbo_agents.models.fitted.support import Support
@@ -21,22 +21,22 @@ from acbo_agents.models.noise import is_noticeable
 from acbo_agents.models.scales import FURTHEST, Scales, core_range
 from acbo_envs.graph import CausalGraph, Floats, Node
 
-IMAGINED_ROWS = 10
+PSEUDO_COUNT = 10  # shrinks a level's target encoding toward 0, as this many average rows would
 
 
 class FittedGraph:
-    """The one model that answers come from. The order of the rounds does not change it.
+    """The model behind predictions and recommendations. It ignores the order of the rounds.
 
     Args:
         columns: The rounds, as one array per variable.
         kernel, model: As for ``Confidence``.
-        screen: Leave out wild readings, as if they had not been measured.
-        earlier: A fit to most of these rounds, whose hyperparameters are kept. It screens none.
+        screen: Leave out outliers, as if they had not been measured.
+        earlier: A fit to most of these rounds. Nodes that reuse its hyperparameters skip screening.
 
     Attributes:
         given: The columns as they were given.
-        columns: The same, without the wild readings.
-        nodes: By name, parents first.
+        columns: The columns with outliers replaced by NaN.
+        nodes: The fitted nodes by name, parents first.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class FittedGraph:
         self._earlier = earlier.nodes if earlier else {}
         self._declared = Scales(graph, zoom=False)
         self._declared.widen(columns)
-        # A model of the user's may count on its inputs being scaled by the declared bounds.
+        # A user's model may rely on its inputs being scaled by the declared bounds.
         self._scales = self._declared if model else Scales(graph, furthest=FURTHEST)
         self.nodes: dict[str, FittedNode] = {}
         for name in graph.inputs:
@@ -75,14 +75,15 @@ class FittedGraph:
             self._scales.set_range(name, core_range(self.graph, name, self.columns[name]))
 
     def _can_be_seen_in_logs(self, node: Node) -> bool:
-        """Its children also meet values that it was not fitted to. A family keeps one scale."""
+        """Return whether children can take the node's logarithm, at values it is set to as well."""
         values = self.columns[node.name]
         if setter := self.graph.setters.get(node.name):
             values = np.r_[values, self.graph.set_values(node, {setter.name: np.r_[setter.range]})]
+        # The members of a family must keep a common scale.
         return not (self._model or node.family or (values <= 0).any())
 
     def untaught(self, held: Sequence[str] = ()) -> dict[str, str]:
-        """For each node that nothing can be said of, the never measured node to blame."""
+        """Map each node that cannot be predicted to the never-measured node that is the cause."""
         untaught: dict[str, str] = {}
         for name, fitted in self.nodes.items():
             blamed = [untaught[p] for p in fitted.node.parents if p in untaught and p not in held]
@@ -106,7 +107,7 @@ class FittedGraph:
         values = values[kept]
         spread = np.ptp(np.log(np.abs(values)) if fit.sign else values) if len(values) else 0.0
         noisy = is_noticeable(node.noise, fit.noise.std, spread)
-        # A formula is believed beyond the values that it has shown.
+        # Do not infer the support of a known noise-free mechanism from the values seen so far.
         shown = values[:0] if node.mechanism and not noisy else values
         support = Support.of(shown, self._declared.limits(node.name), noisy)
         fitted = FittedNode(
@@ -116,7 +117,7 @@ class FittedGraph:
         return replace(fitted, classes=[self._class_of(fitted, level) for level in middle])
 
     def _class_of(self, fitted: FittedNode, level: float) -> FittedNode:
-        """The chance that a node takes one level: distribution regression (Foresi and Peracchi)."""
+        """Fit the probability of one level, by distribution regression (Foresi and Peracchi)."""
         node = Node(fitted.node.name, fitted.node.parents)
         taken = 1.0 * (fitted.values == level)
         encoding, kernel, _ = self._parts(node, fitted.parents, taken, None)
@@ -136,7 +137,7 @@ class FittedGraph:
     def _fit(
         self, node: Node, parents: Floats, values: Floats
     ) -> tuple[Callable[[Floats], Floats], Fit, Any]:
-        """How the parents are encoded, the fit, and the rows that it keeps."""
+        """Return the parents' encoder, the fit, and a mask of the rows that it keeps."""
         everything = np.ones(len(values), dtype=bool)
         ends = self._declared.ranges[node.name]
         if node.mechanism:
@@ -171,23 +172,23 @@ class FittedGraph:
             return with_noise(new_regression(x, y, node.noise), x, y, node.noise, [], sign)
 
         fit = fit_to(kept := np.ones(len(values), dtype=bool))
-        kept[wild_rows(fit, values)] = not self._screen
+        kept[outlier_rows(fit, values)] = not self._screen
         return fit if kept.all() else fit_to(kept), kept
 
 
 def _finer_product(
     graph: CausalGraph, encoding: Encoding, inputs: Floats, values: Floats
 ) -> kernels.Product:
-    """With all rounds at hand, levels with like outcomes can share their detail."""
-    places = {}
+    """Return the offline product kernel, in which levels with similar outcomes are correlated."""
+    embeddings = {}
     for column in encoding.labels:
         levels = len(graph.inputs[encoding.names[column]].values)
-        places[column] = _places(inputs[:, column], levels, values)
+        embeddings[column] = _target_encoding(inputs[:, column], levels, values)
     detail = kernels.FINE_LENGTHSCALE
-    return kernels.Product(encoding.groups, encoding.labels, places, detail, seen=inputs)
+    return kernels.Product(encoding.groups, encoding.labels, embeddings, detail, seen=inputs)
 
 
-def _places(codes: Floats, levels: int, values: Floats) -> Floats:
-    """Each level's mean rank among the values, shrunk toward the middle (Micci-Barreca 2001)."""
+def _target_encoding(codes: Floats, levels: int, values: Floats) -> Floats:
+    """Return each level's mean rank of the values, centred and shrunk (Micci-Barreca 2001)."""
     sums = np.bincount(codes.astype(int), mid_ranks(values) - 0.5, levels)
-    return 2 * sums / (np.bincount(codes.astype(int), minlength=levels) + IMAGINED_ROWS)
+    return 2 * sums / (np.bincount(codes.astype(int), minlength=levels) + PSEUDO_COUNT)

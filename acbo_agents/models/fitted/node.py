@@ -1,4 +1,4 @@
-"""One node of a fitted graph: what it is expected to be, and what its children then see."""
+"""One node of a fitted graph: its expected value, and the noisy value passed to its children."""
 
 import zlib
 from collections.abc import Callable, Sequence
@@ -14,28 +14,28 @@ from acbo_agents.models.fitted.support import Support
 from acbo_agents.models.noise import gaussian_atoms, sliced
 from acbo_envs.graph import Floats, Ints, Node
 
-WORLDS = 64
-_LARGEST_LOG = 5.0  # beyond the largest value, so that a vague fit cannot overflow
+WORLDS = 64  # the number of posterior samples
+_MAX_LOG_EXCESS = 5.0  # caps log predictions this far above the largest value, against overflow
 
 
 class Outcome(NamedTuple):
-    """A node in each world, for each action and particle.
+    """A node's prediction for each posterior sample, action and particle.
 
     Attributes:
-        expected: Before its own noise.
-        doubt: The standard deviation of that, within a world's hyperparameters.
-        variance: Of its own noise.
-        value: What its children see.
+        expected: Its value before its own noise.
+        std: The posterior standard deviation of ``expected``, given the sample's hyperparameters.
+        variance: The variance of its own noise.
+        value: The value that is passed to its children.
     """
 
     expected: Floats
-    doubt: Floats
+    std: Floats
     variance: Floats
     value: Floats
 
 
 class _Moments(NamedTuple):
-    """On the scale of the fit: the mean, the doubt about it, and the noise's size and pool."""
+    """The posterior mean and std, and the noise's scale and pool, all on the modelled scale."""
 
     mean: Floats
     std: Floats
@@ -45,15 +45,15 @@ class _Moments(NamedTuple):
 
 @dataclass(frozen=True)
 class FittedNode:
-    """A node with all that the rounds say of it.
+    """A node with its fitted mean, noise and support.
 
     Attributes:
-        encode: From rows of its parents to the inputs of ``fit``.
+        encode: Maps rows of its parents to the inputs of ``fit``.
         rows: The rounds that it is fitted to, in the order of ``parents``, ``values`` and ``fit``.
-        wild: The rounds whose readings were left out.
+        wild: The rounds that were left out as outliers.
         noisy: Whether its noise is worth averaging over.
-        classes: If it has a few levels, whether it takes each but the lowest and the highest. The
-            chances of those two then follow from its mean.
+        classes: If it has only a few levels, a model of the probability of each but the lowest and
+            the highest. The probabilities of those two then follow from its mean.
     """
 
     node: Node
@@ -74,19 +74,19 @@ class FittedNode:
 
     @cached_property
     def _offsets(self) -> Floats:
-        """Steady rows weigh most in a fit, and pull the mean of scattered ones toward theirs."""
+        """Each pool's bias correction: low-noise rows dominate a fit, and bias it for the rest."""
         return self.fit.noise.offsets * (self.node.mechanism is None)
 
     @cached_property
     def held_out(self) -> Floats:
-        """The expected value in each round, from the other rounds."""
+        """The expected value in each round, predicted from the other rounds."""
         fit = self.fit
         mean = fit.mean + self._offsets[fit.noise.pool]
         return self._expected(mean, self._atoms(1)[1][0, fit.noise.pool])
 
     @cached_property
     def errors(self) -> Floats:
-        """The held-out errors, in the standard deviations that the fit gave them."""
+        """The held-out errors, divided by their predictive standard deviations."""
         return (
             (self.fit.sign or 1) * (self._on_fits_scale(self.values) - self.fit.mean) / self.fit.std
         )
@@ -95,7 +95,7 @@ class FittedNode:
         return np.log(np.maximum(self.fit.sign * values, 1e-300)) if self.fit.sign else values
 
     def tested_on(self, parents: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """``held_out`` and ``errors`` for rounds that it was not fitted to."""
+        """Return ``held_out`` and ``errors`` for rounds that the node was not fitted to."""
         moments = self._moments(list(parents.T[:, None, :, None]), 1)
         mean, std, size = (part.ravel() for part in moments[:3])
         pool = moments.pool.ravel()
@@ -106,31 +106,32 @@ class FittedNode:
     def run(
         self, parents: Sequence[Floats], errors: Floats, chances: Floats | None = None
     ) -> Outcome:
-        """Arrays broadcast to the shape (worlds, actions, particles). One world is the best guess.
+        """Predict the node. Arrays broadcast to the shape (posterior samples, actions, particles).
 
         Args:
-            errors: By how many standard deviations the mechanism is off.
-            chances: From 0 to 1, what the noise is; None to leave it out.
+            errors: Each sample's deviation from the posterior mean, in standard deviations. With a
+                single sample, the MAP hyperparameters are used.
+            chances: The quantiles of the noise, from 0 to 1; None to leave the noise out.
         """
-        worlds = len(errors)
-        mean, std, size, pool = self._moments(parents, worlds)
-        atoms, smear = self._atoms(worlds)
-        world = np.arange(worlds)[:, None, None]
-        expected = self._expected(mean + std * errors, smear[world, pool])
+        n_samples = len(errors)
+        mean, std, size, pool = self._moments(parents, n_samples)
+        atoms, smear = self._atoms(n_samples)
+        sample = np.arange(n_samples)[:, None, None]
+        expected = self._expected(mean + std * errors, smear[sample, pool])
         unit = np.abs(expected) if self.fit.sign else np.ones((1, 1, 1))
         scale = unit * size
-        variance = scale**2 * atoms.var(axis=2)[world, pool]
+        variance = scale**2 * atoms.var(axis=2)[sample, pool]
         if chances is None:
             value = expected.clip(self.support.low, self.support.high)
         elif self.support.levels:
             shares = [
-                level.run(parents, self._normals(worlds, i)).expected
+                level.run(parents, self._normals(n_samples, i)).expected
                 for i, level in enumerate(self.classes, 1)
             ]
             value = self.support.classified(expected, shares, chances)
         else:
             atoms = sliced(atoms, chances.size)
-            arrays = np.broadcast_arrays(expected, scale, world * atoms.shape[1] + pool, chances)
+            arrays = np.broadcast_arrays(expected, scale, sample * atoms.shape[1] + pool, chances)
             flat = atoms.reshape(-1, atoms.shape[2])
             value = self.support.scattered(flat, *map(np.ravel, arrays)).reshape(arrays[0].shape)
         return Outcome(expected, std * unit, variance, value)
@@ -138,16 +139,16 @@ class FittedNode:
     def error_draws(
         self, parents: Sequence[Floats], rng: np.random.Generator, joint: bool
     ) -> Floats:
-        """``errors`` for ``WORLDS`` worlds, in mirrored pairs. They are alike at nearby parents.
+        """Draw ``WORLDS`` sets of ``errors`` in antithetic pairs, correlated as in the posterior.
 
         Args:
-            joint: Whether that must also hold from one action to another, which takes longer.
+            joint: Whether to correlate them across actions as well as particles, which is slower.
         """
         rows, shape = _as_rows(parents)
         blocks = rows.reshape(1 if joint else shape[1], -1 if parents else 1, len(parents))
         # A single standardised error is the same draw whatever the parents are.
         blocks = blocks[:1] if blocks.shape[1] == 1 else blocks
-        # Orthogonal weights, so that few draws have the variance of the main directions exactly.
+        # Orthogonal weights make even a few draws match the leading principal variances exactly.
         pairs = WORLDS // 2
         count = -(-blocks.shape[1] // pairs)
         weights = np.hstack([*np.linalg.qr(rng.standard_normal((count, pairs, pairs)))[0]])
@@ -162,18 +163,18 @@ class FittedNode:
         half = weights[:, : len(root)] @ root.T
         return (half / np.sqrt(np.mean(half**2, axis=0)))[:, position]
 
-    def _normals(self, worlds: int, key: int) -> Floats:
-        """An even standard normal draw for each world, for the errors that are not the mean's."""
-        if worlds == 1:
+    def _normals(self, n_samples: int, key: int) -> Floats:
+        """Return a stratified normal draw per sample, for uncertainty other than the mean's."""
+        if n_samples == 1:
             return np.zeros((1, 1, 1))
         rng = np.random.default_rng([zlib.crc32(self.node.name.encode()), key])
-        return rng.permutation(gaussian_atoms(worlds))[:, None, None]
+        return rng.permutation(gaussian_atoms(n_samples))[:, None, None]
 
-    def _moments(self, parents: Sequence[Floats], worlds: int) -> _Moments:
-        """The members share out the worlds, and each is asked once per distinct row."""
+    def _moments(self, parents: Sequence[Floats], n_samples: int) -> _Moments:
+        """Split the samples among the ensemble's members; each predicts once per distinct row."""
         regression = self.fit.regression
         rows, shape = _as_rows(parents)
-        members = min(worlds, len(regression.noises)) if worlds > 1 else 1
+        members = min(n_samples, len(regression.noises)) if n_samples > 1 else 1
         answers = []
         for member in range(members):
             if len(rows) > 1 or not member:
@@ -184,27 +185,27 @@ class FittedNode:
             mean, std = regression.predict(inputs, member)
             features = np.column_stack([inputs, mean])
             pool = self.fit.noise.pools_at(features)
-            log_size, unsure = self.fit.scale.at(features)
+            log_size, log_size_std = self.fit.scale.at(features)
             if not self.node.mechanism:
                 mean = mean + self._offsets[pool]
                 std = np.hypot(std, self.fit.noise.offset_errors[pool])
-            answer = np.array([mean, std, log_size, unsure, pool])
+            answer = np.array([mean, std, log_size, log_size_std, pool])
             answers.append(answer[:, position].reshape(len(answer), -1, *shape[1:]))
         joined = np.concatenate(answers, axis=1)
-        joined = joined.repeat(worlds // joined.shape[1], axis=1) if members > 1 else joined
-        mean, std, log_size, unsure, pool = joined
+        joined = joined.repeat(n_samples // joined.shape[1], axis=1) if members > 1 else joined
+        mean, std, log_size, log_size_std, pool = joined
         size = np.ones((1, 1, 1))
-        if not self.fit.scale.is_even:
-            size = np.exp(log_size + unsure * self._normals(worlds, 0))
+        if not self.fit.scale.is_homoscedastic:
+            size = np.exp(log_size + log_size_std * self._normals(n_samples, 0))
         return _Moments(mean, std, size, pool.astype(np.int64))
 
-    def _atoms(self, worlds: int) -> tuple[Floats, Floats]:
-        """The noise for each world and pool, and what it adds to the mean under a logarithm."""
+    def _atoms(self, n_samples: int) -> tuple[Floats, Floats]:
+        """Return the noise atoms per sample and pool, and a log fit's smearing factors."""
         atoms = self.fit.noise.atoms[None]
-        if worlds > 1:
+        if n_samples > 1:
             noises = self.fit.regression.noises
-            factors = noises[np.arange(worlds) * len(noises) // worlds] / (noises[0] or 1.0)
-            atoms = self._resampled[:worlds] * factors[:, None, None]
+            factors = noises[np.arange(n_samples) * len(noises) // n_samples] / (noises[0] or 1.0)
+            atoms = self._resampled[:n_samples] * factors[:, None, None]
         if not self.fit.sign:
             return atoms, np.ones(atoms.shape[:2])
         smear = np.exp(atoms).mean(axis=2)  # Duan (1983)
@@ -218,13 +219,13 @@ class FittedNode:
 
     def _expected(self, mean: Floats, smear: Floats) -> Floats:
         if sign := self.fit.sign:
-            most = np.log(np.abs(self.values).max()) + _LARGEST_LOG
+            most = np.log(np.abs(self.values).max()) + _MAX_LOG_EXCESS
             return sign * np.exp(np.minimum(mean, most)) * smear
         return mean
 
 
 def _as_rows(parents: Sequence[Floats]) -> tuple[Floats, tuple[int, ...]]:
-    """Shape (worlds, rows, parents), and the shape that the arrays broadcast to."""
+    """Stack the parents as (samples, rows, parents), and also return their broadcast shape."""
     shape = np.broadcast_shapes((1, 1, 1), *(values.shape for values in parents))
     rows = np.empty((*shape, len(parents)))
     for column, values in enumerate(parents):

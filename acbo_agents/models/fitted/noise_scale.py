@@ -1,7 +1,7 @@
-"""How the size of a node's noise changes smoothly with its inputs and its mean.
+"""Heteroscedastic noise: a scale that varies smoothly with a node's inputs and its mean.
 
-Its logarithm is a GP (Goldberg et al. 1998), here a sum over the features of a few smooth functions
-each. It is fitted to the residuals' absolute values (Davidian and Carroll 1987), by Fisher scoring.
+The log scale is a GP (Goldberg et al. 1998), here additive with a few basis functions per feature.
+It is fitted to the absolute residuals (Davidian and Carroll 1987), by Fisher scoring.
 """
 
 from collections.abc import Sequence
@@ -10,20 +10,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from acbo_agents.data.arrays import hashed_sample, mid_ranks
-from acbo_agents.models.noise import SMALLEST_POOL, frequent_levels
+from acbo_agents.models.noise import MIN_POOL_SIZE, frequent_levels
 from acbo_envs.graph import Floats
 
-WAVES = 16  # the cosines that a feature's effect is made of
-KNOTS = 65  # through which a feature is turned into its rank
-STEPS = 20
-MOST_ROWS = 20_000
-LARGEST = 5.0  # times its expected size: a residual counts for no more, as it may be a slip
-EVIDENCE = 3.0  # the log Bayes factor by which a feature must beat even noise
+WAVES = 16  # cosine basis functions per feature
+KNOTS = 65  # knots of the piecewise linear map from a feature to its rank
+STEPS = 20  # iterations of Fisher scoring
+MAX_ROWS = 20_000  # more residuals than this are subsampled
+MAX_RATIO = 5.0  # residuals are capped at this multiple of their expected size, against outliers
+MIN_EVIDENCE = 3.0  # the log Bayes factor that a feature needs to be included
 
 
 @dataclass(frozen=True)
 class _Ranks:
-    """Functions of a number's rank, so neither its units nor its extremes matter."""
+    """Basis functions of a feature's rank, so neither its units nor its extremes matter."""
 
     column: int
     knots: Floats
@@ -45,7 +45,7 @@ class _Ranks:
 
 @dataclass(frozen=True)
 class _Levels:
-    """An effect for each frequent level of a label."""
+    """Indicator functions of the frequent levels of a categorical input."""
 
     column: int
     levels: Floats
@@ -56,13 +56,13 @@ class _Levels:
 
 @dataclass(frozen=True)
 class NoiseScale:
-    """The posterior of the logarithm of the noise's size, over its usual size.
+    """The posterior of the log noise scale, relative to the overall noise level.
 
     Attributes:
         terms: Each gives some columns of the basis.
-        centre: The mean of those over the rows.
-        weights, covariance: Of the columns.
-        level: What is added, so that the sizes' mean square is 1.
+        centre: The mean of each column over the training rows.
+        weights, covariance: The posterior mean and covariance of the columns' coefficients.
+        level: The intercept, chosen so that the scale has a mean square of 1.
     """
 
     terms: Sequence[_Ranks | _Levels] = ()
@@ -72,71 +72,71 @@ class NoiseScale:
     level: float = 0.0
 
     @property
-    def is_even(self) -> bool:
+    def is_homoscedastic(self) -> bool:
         return not self.terms
 
     def at(self, features: Floats) -> tuple[Floats, Floats]:
-        """Its mean and its standard deviation in each row."""
-        if self.is_even:
+        """Return the posterior mean and standard deviation of the log scale at each row."""
+        if self.is_homoscedastic:
             return np.zeros(len(features)), np.zeros(len(features))
         basis = np.hstack([term(features) for term in self.terms]) - self.centre
         variance = np.einsum("ij,ij->i", basis @ self.covariance, basis)
         return self.level + basis @ self.weights, np.sqrt(variance.clip(0))
 
 
-EVEN = NoiseScale()
+HOMOSCEDASTIC = NoiseScale()
 
 
 def fit_scale(features: Floats, residuals: Floats, labels: Sequence[int]) -> NoiseScale:
-    """Features are taken in one at a time, for as long as one adds enough evidence.
+    """Fit the scale by forward selection, adding features while one brings enough evidence.
 
     Args:
-        labels: The columns that hold the codes of unordered levels.
+        labels: The columns that hold the level indices of categorical inputs.
     """
-    if len(residuals) < 2 * SMALLEST_POOL:
-        return EVEN
-    rows = hashed_sample(np.c_[residuals / np.abs(residuals).mean()].round(6), MOST_ROWS)
+    if len(residuals) < 2 * MIN_POOL_SIZE:
+        return HOMOSCEDASTIC
+    rows = hashed_sample(np.c_[residuals / np.abs(residuals).mean()].round(6), MAX_ROWS)
     features = features[rows]
     sizes = np.abs(residuals[rows]) / np.abs(residuals).mean()
     unused: list[_Ranks | _Levels] = [
         _Levels(i, frequent_levels(column)) if i in labels else _Ranks.of(i, column)
         for i, column in enumerate(features.T)
     ]
-    scale = EVEN
+    scale = HOMOSCEDASTIC
     variances: list[float] = []
     while unused:
         scores, dispersion = _scores(sizes, scale.at(features)[0])
         gains = [_evidence(term(features), scores, dispersion) for term in unused]
         best = int(np.argmax([gain for gain, _ in gains]))
-        if gains[best][0] < EVIDENCE:
+        if gains[best][0] < MIN_EVIDENCE:
             break
         variances.append(gains[best][1])
-        scale = _scored([*scale.terms, unused.pop(best)], variances, features, sizes)
+        scale = _fisher_scoring([*scale.terms, unused.pop(best)], variances, features, sizes)
     squares = np.exp(2 * scale.at(features)[0]).mean()
     return replace(scale, level=-np.log(squares) / 2)
 
 
 def _scores(sizes: Floats, logs: Floats) -> tuple[Floats, float]:
-    """The slope of each row's quasi-likelihood by its log size, and the variance of those."""
+    """Return each row's quasi-likelihood score for its log scale, and the scores' variance."""
     ratios = sizes / np.exp(logs)
-    for _ in range(3):  # the cap follows the mean, which a slip has inflated
-        ratios = np.minimum(ratios, LARGEST * ratios.mean())
+    for _ in range(3):  # iterate, since outliers inflate the mean that the cap depends on
+        ratios = np.minimum(ratios, MAX_RATIO * ratios.mean())
     scores = ratios / ratios.mean() - 1
     return scores, float(scores.var()) + 1e-12
 
 
 def _evidence(basis: Floats, scores: Floats, dispersion: float) -> tuple[float, float]:
-    """The log Bayes factor for these columns at their likeliest prior variance, and that."""
+    """Return these columns' log Bayes factor at their best prior variance, and that variance."""
     basis = basis - basis.mean(axis=0)
-    strengths, directions = np.linalg.eigh(basis.T @ basis / dispersion)
-    pulls = directions.T @ (basis.T @ scores) / dispersion
+    eigenvalues, directions = np.linalg.eigh(basis.T @ basis / dispersion)
+    projections = directions.T @ (basis.T @ scores) / dispersion
     variances = np.geomspace(1e-3, 10, 20)[:, None]
-    growth = 1 + variances * strengths.clip(0)
-    gains = np.sum(variances * pulls**2 / growth - np.log(growth), axis=1) / 2
+    growth = 1 + variances * eigenvalues.clip(0)
+    gains = np.sum(variances * projections**2 / growth - np.log(growth), axis=1) / 2
     return float(gains.max()), variances.item(gains.argmax())
 
 
-def _scored(
+def _fisher_scoring(
     terms: Sequence[_Ranks | _Levels], variances: Sequence[float], features: Floats, sizes: Floats
 ) -> NoiseScale:
     blocks = [term(features) for term in terms]
@@ -154,5 +154,5 @@ def _scored(
 
 
 def _filled(values: Floats) -> Floats:
-    """An input that was not applied ranks below all others."""
+    """Replace NaN, an input that was not applied, by a value that ranks below all others."""
     return np.nan_to_num(values, nan=-1e300)

@@ -1,8 +1,8 @@
-"""One pass through a fitted graph, for many actions, posterior draws and particles at once.
+"""One pass through a fitted graph, for many actions, posterior samples and particles at once.
 
-A *world* is one draw of the mechanisms from their posterior. A *particle* is one way that a round
-can go: a move of the adversary, and a draw of each node's noise. Arrays broadcast to the shape
-(worlds, actions, particles).
+A *posterior sample* is one draw of all mechanisms. A *particle* is one Monte Carlo draw of a round:
+a move of the adversary, and a value of each node's noise. Arrays broadcast to the shape
+(posterior samples, actions, particles).
 """
 
 from collections.abc import Collection, Container, Mapping, Sequence
@@ -15,18 +15,18 @@ from acbo_agents.models.fitted.node import FittedNode, Outcome
 from acbo_agents.models.noise import gaussian_atoms
 from acbo_envs.graph import Floats
 
-ROUGH_WORLDS = 16
-_CHUNK = 2**18
-_BEST_GUESS = np.zeros((1, 1, 1))
+ROUGH_SAMPLES = 16  # posterior samples of the cheap approximation that searches use
+_CHUNK = 2**18  # array entries processed at a time, to stay within the CPU cache
+_NO_ERROR = np.zeros((1, 1, 1))
 
 
 @dataclass(frozen=True)
 class Particles:
-    """Ways that a round can go, with their weights.
+    """Weighted Monte Carlo draws of a round.
 
     Attributes:
         rows: The last inputs' codes, such as the adversary's.
-        chances: For each noisy node, from 0 to 1, what its noise is.
+        chances: For each noisy node, the quantiles of its noise, from 0 to 1.
     """
 
     rows: Floats
@@ -52,7 +52,7 @@ def draw_particles(
     count: int,
     read: Collection[str] = (),
 ) -> Particles:
-    """Every row at its share, or an even sample of many; and a Latin hypercube of the noise.
+    """Weight all rows, or take a stratified sample of many. The noise is a Latin hypercube.
 
     Args:
         read: Nodes whose noise matters even if they have no child.
@@ -74,22 +74,22 @@ def draw_particles(
 
 
 def rough_errors(nodes: Sequence[FittedNode]) -> dict[str, Floats]:
-    """In each of a few worlds a mechanism errs alike everywhere. Leaves keep their doubt."""
+    """Draw one standardised error per mechanism and sample. Leaves get 0: callers use their σ."""
     rng = np.random.default_rng(0)
     learned = [fitted.node.name for fitted in nodes if not fitted.node.mechanism]
-    # Each member's worlds are mirrored pairs.
-    half = gaussian_atoms(ROUGH_WORLDS)[: ROUGH_WORLDS // 2]
+    # Antithetic pairs are adjacent, so that each ensemble member gets whole pairs.
+    half = gaussian_atoms(ROUGH_SAMPLES)[: ROUGH_SAMPLES // 2]
     pairs = {name: np.outer(rng.permutation(half), [1, -1]) for name in learned}
     errors = {
         name: (pair * rng.choice([-1, 1], (len(pair), 1))).reshape(-1, 1, 1)
         for name, pair in pairs.items()
     }
     leaves = set(learned) - parents_in(nodes)
-    return errors | dict.fromkeys(leaves, np.zeros((ROUGH_WORLDS, 1, 1)))
+    return errors | dict.fromkeys(leaves, np.zeros((ROUGH_SAMPLES, 1, 1)))
 
 
 def in_chunks(count: int, size: int) -> list[slice]:
-    """Of so many rows that each take ``size`` numbers, few enough at a time to fit in a cache."""
+    """Split ``count`` rows of ``size`` numbers each into slices that fit in the CPU cache."""
     step = max(1, _CHUNK // size)
     return [slice(start, start + step) for start in range(0, count, step)]
 
@@ -102,7 +102,7 @@ def run(
     errors: Mapping[str, Floats],
     held: Mapping[str, Floats],
 ) -> tuple[dict[str, Outcome], dict[str, Floats]]:
-    """Each node's outcome, and each variable as its children see it.
+    """Return each node's outcome, and the value of each variable as passed to its children.
 
     Args:
         actions: Rows of the first inputs' codes. The particles have the rest.
@@ -115,7 +115,7 @@ def run(
     for fitted in nodes:
         name = fitted.node.name
         parents = [values[parent] for parent in fitted.node.parents]
-        outcome = fitted.run(parents, errors.get(name, _BEST_GUESS), particles.chances.get(name))
+        outcome = fitted.run(parents, errors.get(name, _NO_ERROR), particles.chances.get(name))
         if name in model.graph.setters:
             forced = model.graph.set_values(fitted.node, inputs)
             pairs = zip(outcome, (forced, 0.0, 0.0, forced), strict=True)

@@ -1,4 +1,4 @@
-"""A node's mean as a function of its encoded parents, with the doubt about it."""
+"""Regressions of a node's mean on its encoded parents, with their epistemic uncertainty."""
 
 from collections.abc import Callable
 from copy import copy
@@ -16,17 +16,17 @@ from acbo_agents.models.posterior import Posterior
 from acbo_agents.models.solvers import JITTER, Solver, solve
 from acbo_envs.graph import Floats, from_unit, to_unit
 
-MOST_FITTED = 500  # distinct inputs that hyperparameters are fitted on
-ITERATIONS = 60  # of L-BFGS, for the most probable hyperparameters
-DRAW_ITERATIONS = 8  # and from there to each other set
-MEMBERS = 8  # the most sets of hyperparameters
-# Up to so many distinct inputs keep all sets. More leave less doubt, so twice as many get half.
+MAX_FITTED = 500  # the most distinct inputs that hyperparameters are fitted on
+ITERATIONS = 60  # L-BFGS iterations for the MAP hyperparameters
+DRAW_ITERATIONS = 8  # L-BFGS iterations from the MAP estimate to each hyperparameter sample
+MEMBERS = 8  # the largest ensemble, in sets of hyperparameters
+# Beyond this many distinct inputs, the ensemble halves with each doubling: the posterior narrows.
 FEW_INPUTS = 80
-FOLDS = 5
+FOLDS = 5  # cross-validation folds
 
 
 class Regression(Protocol):
-    """One or several equally plausible fits, its *members*. The first is the most plausible."""
+    """An ensemble of one or more equally weighted fits, its *members*. The first is the MAP fit."""
 
     @property
     def noises(self) -> Floats:
@@ -34,29 +34,29 @@ class Regression(Protocol):
 
     @property
     def size(self) -> int:
-        """About how many inputs a prediction is made from."""
+        """The approximate number of training or inducing points that a prediction uses."""
 
     def predict(self, inputs: Floats, member: int = 0) -> tuple[Floats, Floats]:
-        """The mean, and its standard deviation."""
+        """Return the posterior mean and standard deviation at each row."""
 
     def covariance(self, inputs: Floats) -> Floats:
-        """Between the errors of the mean at each pair of rows, up to a factor."""
+        """Return the posterior covariance between each pair of rows, up to a constant factor."""
 
     def held_out(self) -> tuple[Floats, Floats, Floats]:
-        """For each row had it been left out: the mean, its variance, and that of the noise."""
+        """Return each row's held-out mean, that mean's variance, and the noise variance."""
 
 
 class Ensemble:
     """GPs that differ in their hyperparameters.
 
     Args:
-        noise: Its standard deviation, or None to learn it.
-        relative: The noise's variance in each row, as a multiple of its usual one.
-        errors: Of an earlier fit. Where hyperparameters come from a sample of the inputs, rows with
-            large ones count less there, and the ``noise`` is learned there afresh.
+        noise: The noise's standard deviation, or None to learn it.
+        relative: The noise variance in each row, as a multiple of the overall one.
+        errors: The residuals of an earlier fit. If hyperparameters are fitted on a subsample, rows
+            with large residuals are down-weighted in it, and the noise is learned anew for it.
         start: Hyperparameters of an earlier fit to start from.
-        members: Sets of hyperparameters to take as they are, in place of fitting any.
-        most: The most inputs that a prediction is made from.
+        members: Sets of hyperparameters to use instead of fitting any.
+        most: The most training or inducing points that a prediction uses.
 
     Attributes:
         loss: The negative log posterior of the values, to compare fits by.
@@ -80,20 +80,20 @@ class Ensemble:
         gp.offset = float(values.mean())
         gp.scale = float(values.std()) if np.ptp(values) else noise or abs(gp.offset) or 1.0
         self._values = values
-        self._place = gp.samples.add(inputs, values)
-        # A second pass, since one alone loses the scatter of values that are far from 0.
-        squares = np.square(values - gp.samples.means[self._place])
-        gp.samples.scatters[:] = np.bincount(self._place, squares)
-        self.copies = gp.samples.counts[self._place]
+        self._input_index = gp.samples.add(inputs, values)
+        # Recompute the sums of squares: one pass loses precision when the values are far from 0.
+        squares = np.square(values - gp.samples.means[self._input_index])
+        gp.samples.scatters[:] = np.bincount(self._input_index, squares)
+        self.copies = gp.samples.counts[self._input_index]
         self.distinct = len(gp.samples)
         self._relative = np.ones(self.distinct)
-        self._relative[self._place] = 1 if relative is None else relative
+        self._relative[self._input_index] = 1 if relative is None else relative
         gp.relative = self._relative
         self._damping = None
-        if self.distinct > MOST_FITTED and noise != 0:
+        if self.distinct > MAX_FITTED and noise != 0:
             by_row = _damping(values if errors is None else errors)
-            self._damping = np.bincount(self._place, by_row) / gp.samples.counts
-        self._most = most
+            self._damping = np.bincount(self._input_index, by_row) / gp.samples.counts
+        self._max_basis = most
         if members:
             gp.parameters = members[0]
             self.members = members
@@ -101,8 +101,8 @@ class Ensemble:
             self.loss = self._fit(start)
 
     def _evidence(self) -> Evidence:
-        """It is not kept, for it is large and holds closures that cannot be pickled."""
-        chosen = hashed_sample(self._gp.samples.inputs, MOST_FITTED)
+        """Build the evidence anew each time: it is large, and its closures cannot be pickled."""
+        chosen = hashed_sample(self._gp.samples.inputs, MAX_FITTED)
         return self._gp.evidence(chosen, self._damping)
 
     def _fit(self, start: Floats | None) -> float:
@@ -133,7 +133,7 @@ class Ensemble:
 
     @cached_property
     def _others(self) -> list[Posterior]:
-        """A GP for each member but the first, on the same samples."""
+        """A GP for each member but the first, on the same data."""
         others = []
         for parameters in self.members[1:]:
             gp = copy(self._gp)
@@ -144,7 +144,7 @@ class Ensemble:
 
     def _solved(self, gp: Posterior) -> Solver:
         if gp.solver is None:
-            gp.solver = solve(gp.prior, *gp.data(), self._most)
+            gp.solver = solve(gp.prior, *gp.data(), self._max_basis)
         return gp.solver
 
     @cached_property
@@ -165,10 +165,10 @@ class Ensemble:
 
     def held_out(self) -> tuple[Floats, Floats, Floats]:
         gp = self._gp
-        mean, variance = (moment[self._place] for moment in self._solved(gp).held_out())
-        noise = gp.noise_variance * self._relative[self._place]
-        # The other rows at the same input then correct what the other inputs say.
-        sums = self.copies * gp.standardised(gp.samples.means[self._place])
+        mean, variance = (moment[self._input_index] for moment in self._solved(gp).held_out())
+        noise = gp.noise_variance * self._relative[self._input_index]
+        # The solver left out all rows at an input, so condition again on the other repeats there.
+        sums = self.copies * gp.standardised(gp.samples.means[self._input_index])
         others = sums - gp.standardised(self._values)
         gain = variance / (variance * (self.copies - 1) + noise + JITTER)
         mean = mean + gain * (others - (self.copies - 1) * mean)
@@ -177,13 +177,13 @@ class Ensemble:
 
 
 def _damping(errors: Floats) -> Floats:
-    """Huber's factors on the noise's variance. One far value would pass for fine detail."""
+    """Return Huber factors on the noise variance, lest an extreme value shorten lengthscales."""
     sizes = np.abs(errors - np.median(errors))
     return np.maximum(1, sizes / (2 * np.quantile(sizes, 0.9) or np.inf)) ** 2
 
 
 class UsersModel:
-    """A ``Model`` of the user's, which is promised values on the unit interval."""
+    """Adapts a user's ``Model``, which expects targets scaled to [0, 1]."""
 
     def __init__(
         self,
@@ -198,7 +198,7 @@ class UsersModel:
         self._values = values
         self._ends = ends
         self._model = self._trained(np.ones(len(values), dtype=bool))
-        self.size = MOST_FITTED
+        self.size = MAX_FITTED
         self._held_out = np.empty((2, len(values)))
         folds = np.arange(len(values)) % FOLDS
         for fold in np.unique(folds):
@@ -221,7 +221,7 @@ class UsersModel:
         return self._in_units(self._model, inputs)
 
     def covariance(self, inputs: Floats) -> Floats:
-        return np.ones((len(inputs), len(inputs)))  # it may err alike everywhere
+        return np.ones((len(inputs), len(inputs)))  # unknown, so assume full correlation
 
     def held_out(self) -> tuple[Floats, Floats, Floats]:
         mean, std = self._held_out
@@ -229,7 +229,7 @@ class UsersModel:
 
 
 class Guess:
-    """For a node that has only ever been set: anything like the values that it was set to."""
+    """A wide constant prediction over its range, for a node that has only ever been set."""
 
     noises = np.zeros(1)
     size = 1
@@ -249,7 +249,7 @@ class Guess:
 
 
 class Formula:
-    """A known mechanism, whose inputs are its parents as they are."""
+    """A known mechanism, which takes its parents without encoding."""
 
     size = 1
 
@@ -270,6 +270,6 @@ class Formula:
         return np.zeros((len(inputs), len(inputs)))
 
     def held_out(self) -> tuple[Floats, Floats, Floats]:
-        variances = JITTER * (self._spread or 1.0) ** 2, self.noises[0] ** 2
-        doubt, noise = (np.full(len(self._fitted), variance) for variance in variances)
-        return self._fitted, doubt, noise
+        variance = np.full(len(self._fitted), JITTER * (self._spread or 1.0) ** 2)
+        noise = np.full(len(self._fitted), self.noises[0] ** 2)
+        return self._fitted, variance, noise

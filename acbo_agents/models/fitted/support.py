@@ -1,4 +1,4 @@
-"""The values that a node can take, by its bounds and by what it has been."""
+"""The values that a node can take, from its declared bounds and its observed values."""
 
 import math
 from collections.abc import Sequence
@@ -8,18 +8,18 @@ import numpy as np
 
 from acbo_envs.graph import Floats, Ints
 
-ENOUGH = 20  # values, before they say what is impossible
-MOST_CLASSES = 6  # distinct values that are taken for all there are, given ENOUGH for every two
-PILE = 0.02  # the share of values at an end that shows it to be a limit
+MIN_VALUES = 20  # the fewest values from which a support is inferred
+MAX_CLASSES = 6  # the most levels of a discrete support; every two need MIN_VALUES values
+POINT_MASS = 0.02  # an extreme value is a bound if more than this fraction of the values equal it
 
 
 @dataclass(frozen=True)
 class Support:
-    """Limits, and perhaps a lattice.
+    """A node's bounds, and whether its values are discrete.
 
     Attributes:
-        levels: The only values, if there are few, in rising order.
-        whole: Whether they are all whole numbers.
+        levels: The only possible values in ascending order, if there are few.
+        whole: Whether all values are integers.
     """
 
     low: float = -math.inf
@@ -29,23 +29,23 @@ class Support:
 
     @classmethod
     def of(cls, values: Floats, limits: tuple[float, float], noisy: bool) -> "Support":
-        """``limits`` are the declared ones, infinite where there are none."""
+        """Infer the support. ``limits`` are the declared bounds, infinite where there are none."""
         low, high = limits
-        if len(values) < ENOUGH or not np.ptp(values):
+        if len(values) < MIN_VALUES or not np.ptp(values):
             return cls(low, high)
         low = low if math.isfinite(low) else _floor(values, noisy)
         high = high if math.isfinite(high) else -_floor(-values, noisy)
-        levels = tuple(np.unique(values)[: MOST_CLASSES + 1].tolist())
-        few = len(levels) <= min(MOST_CLASSES, 2 * len(values) / ENOUGH)
+        levels = tuple(np.unique(values)[: MAX_CLASSES + 1].tolist())
+        few = len(levels) <= min(MAX_CLASSES, 2 * len(values) / MIN_VALUES)
         if few and (noisy or levels == (0, 1)):
             return cls(levels[0], levels[-1], levels)
         return cls(low, high, whole=bool(noisy and (values == values.round()).all()))
 
     def classified(self, means: Floats, shares: Sequence[Floats], chances: Floats) -> Floats:
-        """One of the ``levels`` for each mean, so that evenly spread ``chances`` keep that mean.
+        """Sample a level for each mean at the quantiles ``chances``, preserving that mean.
 
         Args:
-            shares: The chances of the levels in the middle. They shrink if the mean demands it.
+            shares: The probabilities of the inner levels. They shrink if the mean requires it.
         """
         levels = np.array(self.levels)
         places = (levels[1:-1] - self.low) / (self.high - self.low)
@@ -62,7 +62,7 @@ class Support:
         return levels[level]
 
     def widened(self, limits: tuple[float, float]) -> tuple[float, float]:
-        """The same limits, each moved halfway to the first value beyond that the node can take."""
+        """Move each limit halfway to the first value beyond it that the node can take."""
         low, high = limits
         return -self._raised(-low, -1), self._raised(high, 1)
 
@@ -78,10 +78,10 @@ class Support:
     def scattered(
         self, atoms: Floats, means: Floats, scales: Floats, which: Ints, chances: Floats
     ) -> Floats:
-        """One possible value for each mean, so that evenly spread ``chances`` keep that mean.
+        """Add noise at the quantiles ``chances``, staying in the support and preserving each mean.
 
         Args:
-            atoms: Rows of equally likely noise, in rising order.
+            atoms: Rows of equally likely noise values, in ascending order.
             scales: What the noise is multiplied by.
             which: The row of ``atoms`` for each mean.
         """
@@ -90,11 +90,11 @@ class Support:
         least, most, values = (means + scales * atoms[which, i] for i in (0, -1, atom.astype(int)))
         if (cut := (least < self.low) | (most > self.high)).any():
             noise = scales[cut, None] * atoms[which[cut]]
-            values[cut] = self._squeezed(means[cut], noise, values[cut])
+            values[cut] = self._clip_keeping_mean(means[cut], noise, values[cut])
         return np.floor(values + between).clip(self.low, self.high) if self.whole else values
 
-    def _squeezed(self, means: Floats, atoms: Floats, values: Floats) -> Floats:
-        """Cutting at a limit moves the mean. Scaling toward that limit brings it back."""
+    def _clip_keeping_mean(self, means: Floats, atoms: Floats, values: Floats) -> Floats:
+        """Clip values to the bounds, then scale them toward the bound to restore the mean."""
         moved = (means[:, None] + atoms).clip(self.low, self.high).mean(axis=1)
         limit = np.where(moved > means, self.low, self.high)
         values = values.clip(self.low, self.high)
@@ -105,8 +105,8 @@ class Support:
 
 
 def _floor(values: Floats, noisy: bool) -> float:
-    """A least value that noise keeps landing on, or 0 if values come near it and never cross."""
+    """Infer a lower bound: a minimum where values pile up, 0 if they near it, or else −∞."""
     least = float(values.min())
-    if noisy and np.count_nonzero(values == least) > max(2, PILE * len(values)):
+    if noisy and np.count_nonzero(values == least) > max(2, POINT_MASS * len(values)):
         return least
     return 0.0 if 0 <= least < values.std() / 2 else -math.inf
