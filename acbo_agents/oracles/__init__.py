@@ -1,1 +1,1 @@
-"""From models to scores, such as upper bounds on the reward; they may import models and data."""
+"""Acquisition functions, such as UCBs on the reward. This package may import models and data."""

@@ -10,7 +10,7 @@ from torch import Tensor
 from acbo_agents.oracles.plausible import Plausible, noise_draws
 from acbo_envs.graph import Floats, Node
 
-_NUDGE = 1e-5
+_STEP = 1e-5  # the finite-difference step, as a fraction of a parent's range
 
 
 def ascend(
@@ -51,7 +51,7 @@ def ascend(
                 *codes, mean = (tensor.detach().numpy() for tensor in (*parents, value))
                 noise = torch.tensor(plausible.shaped(node, shocks[node.name], codes, mean).copy())
             value = value + width + noise
-            # Cut to the range, but with the slope kept, so that the ascent cannot stall outside it.
+            # Clamp with a straight-through gradient, so the ascent cannot stall outside the range.
             values[node.name] = value.detach().clamp(*plausible.limits_of(node)) + (
                 value - value.detach()
             )
@@ -81,8 +81,8 @@ class _Eta:
     def __init__(
         self, rng: np.random.Generator, count: int, restarts: int, width: int, hidden: int
     ) -> None:
-        # Restarts begin spread over the whole band. All candidates begin alike, so that a bound
-        # does not depend on the batch it is in.
+        # Restarts are spread over the whole interval. All candidates share their initial weights,
+        # so that a bound does not depend on the batch it is in.
         spread = np.arcsin(rng.permutation(np.linspace(-0.98, 0.98, restarts)))
         initial = [
             rng.normal(size=(restarts, width, hidden)) / np.sqrt(max(width, 1)),
@@ -106,7 +106,7 @@ def _stack(parents: list[Tensor]) -> Tensor:
 
 
 def _differentiable_band(plausible: Plausible, node: Node, parents: list[Tensor]) -> Tensor:
-    """μ and βσ, stacked, with finite-difference slopes, so that any NumPy model works."""
+    """Return μ and βσ, stacked, with finite-difference gradients, so any NumPy model works."""
     stacked = _stack(parents).detach()
     shape = stacked.shape[:-1]
     points = stacked.flatten(end_dim=-2).numpy()
@@ -115,18 +115,18 @@ def _differentiable_band(plausible: Plausible, node: Node, parents: list[Tensor]
     for axis, parent in enumerate(parents):
         low, high = plausible.graph.ranges[node.parents[axis]]
         if parent.requires_grad and high > low:
-            # Toward the middle, since a mechanism may be undefined outside its parents' ranges.
-            nudge = np.where(points[:, axis] < (low + high) / 2, _NUDGE, -_NUDGE) * (high - low)
+            # Step inward, since a mechanism may be undefined outside its parents' ranges.
+            step = np.where(points[:, axis] < (low + high) / 2, _STEP, -_STEP) * (high - low)
             moved = points.copy()
-            moved[:, axis] += nudge
-            slope = torch.tensor((np.array(plausible.band(node, moved)) - here) / nudge)
+            moved[:, axis] += step
+            slope = torch.tensor((np.array(plausible.band(node, moved)) - here) / step)
             band = band + slope.reshape(2, *shape) * (parent - parent.detach())
     return band
 
 
 @contextmanager
 def _own_torch_settings() -> Iterator[None]:
-    """Gradients on and one thread, whatever the caller has set."""
+    """Enable gradients and use one thread, whatever the caller has set."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

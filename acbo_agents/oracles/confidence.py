@@ -1,4 +1,4 @@
-"""Optimistic reward estimates: a model per unknown node, and an oracle over them."""
+"""Upper confidence bounds on the reward, from a model per unknown node and an oracle."""
 
 import hashlib
 import math
@@ -26,9 +26,9 @@ ORACLES: dict[str, Callable[[], Oracle]] = {
     "ellipsoid": EllipsoidOracle,
     "neural": NeuralOracle,
 }
-NOISE_FREE_SHARE = 0.8  # of σ that a band takes, in a graph without noise
-MAX_AUTO_NEURAL_BATCH = 256
-_MAX_REMEMBERED = 2**21
+NOISE_FREE_SHARE = 0.8  # the factor on β in a noise-free graph, where the full σ explores too much
+MAX_AUTO_NEURAL_BATCH = 256  # the largest batch for which "auto" may choose the neural oracle
+_MAX_CACHED = 2**21  # the UCB cache is cleared once it holds more numbers than this
 
 
 class Confidence:
@@ -42,8 +42,8 @@ class Confidence:
         oracle: ``"interval"``, ``"ellipsoid"``, ``"neural"``, an oracle object, or ``"auto"``.
         kernel: ``"product"``, ``"matern"`` or a scikit-learn kernel.
         model: A function from a ``Node`` to a ``Model``, in place of the GPs.
-        calibrate: Check the models against the data (see ``Mechanisms``). False takes them, and
-            the graph's bounds, at their word.
+        calibrate: Check the models against the data (see ``Mechanisms``). If False, the models and
+            the graph's bounds are trusted as they are.
     """
 
     def __init__(
@@ -65,14 +65,14 @@ class Confidence:
         self._calibrate = flag("calibrate", calibrate)
         self.mechanisms = Mechanisms(graph, graph.ancestry(), kernel, model, calibrate)
         self._noise_free = all(node.noise == 0 for node in graph.ancestry())
-        # Lemma 1's band, or that of a user's model, may be meant as a guarantee.
+        # Do not narrow Lemma 1's intervals or a user's model's: they may be meant as a guarantee.
         if calibrate and self._noise_free and model is None and isinstance(self._beta, float):
             self._beta *= NOISE_FREE_SHARE
         self._direct = None
         if calibrate and model is None and self._takes_errors_as_independent:
             self._direct = direct_model(graph, kernel)
-        # Once play settles, most rounds change no model and repeat a question.
-        self._answers: dict[tuple[str, bytes], Floats] = {}
+        # Cache the bounds: once play settles, most rounds change no model and repeat a query.
+        self._cache: dict[tuple[str, bytes], Floats] = {}
         self._failures = Failures(graph, _SuccessBound)
         needs = ["update", "predict"]
         if isinstance(self._beta, Lemma1):
@@ -89,7 +89,7 @@ class Confidence:
     def models(self, models: Mapping[str, Model]) -> None:
         for name, model in models.items():
             self.mechanisms.node_models[name].model = model
-        self._answers.clear()
+        self._cache.clear()
 
     def learn(self, values: Mapping[str, Floats], *, own: bool = True) -> None:
         """Add rounds, given as one array per variable. ``own`` is as in ``Round``."""
@@ -101,10 +101,10 @@ class Confidence:
             changed |= self._direct.learn(values, own)
         self._failures.learn(values, own)
         if changed or self._failures.any:
-            self._answers.clear()
+            self._cache.clear()
 
-    def _less_failures(self, bound: Floats, inputs: Mapping[str, Floats]) -> Floats:
-        """Toward the worst reward, as far as success is surely rarer than usual."""
+    def _discount_failures(self, bound: Floats, inputs: Mapping[str, Floats]) -> Floats:
+        """Shrink bounds toward the worst reward where success is clearly rarer than usual."""
         if not self._failures.any:
             return bound
         actions = np.column_stack([inputs[part.name] for part in self.graph.actions])
@@ -112,43 +112,43 @@ class Confidence:
         return worst + self._failures.chance(actions) * (bound - worst)
 
     def ucb(self, inputs: Mapping[str, Floats]) -> Floats:
-        """The bound of each candidate, given as one array per input, in the reward's units."""
-        question = _question("bound", inputs)
-        if question not in self._answers:
+        """Return each candidate's UCB in the reward's units, given one array per input."""
+        key = _cache_key("bound", inputs)
+        if key not in self._cache:
             plausible = self._plausible()
             with one_thread():
                 bound = _checked_bound(self._oracle_for(inputs)(plausible, inputs), inputs)
                 if self._direct and isinstance(self._beta, float):
                     bound = np.minimum(bound, direct_bound(self._direct, self._beta, inputs))
-            bound = np.minimum(bound, self._most_reward(plausible))  # Algorithm 1's min(1, ·)
-            self._remember(question, self._less_failures(bound, inputs))
-        return self._answers[question].copy()
+            bound = np.minimum(bound, self._max_reward(plausible))  # Algorithm 1's min(1, ·)
+            self._store(key, self._discount_failures(bound, inputs))
+        return self._cache[key].copy()
 
     def against(self, actions: list[Floats], move: Floats) -> Floats:
-        """The same from an array per action component, and one move or one per action."""
+        """Return UCBs, given an array per action component, and one move or a move per action."""
         return self.ucb(self._inputs(actions, move))
 
     def drawn(self, actions: list[Floats], move: Floats, deviations: Floats) -> Floats:
-        """Rewards so many half-widths above their band's centre. Only the reward may be learned."""
+        """Return μ + deviations · βσ of the reward, which must be the only learned node."""
         inputs = self._inputs(actions, move)
-        question = _question("band", inputs)
-        if question not in self._answers:
+        key = _cache_key("band", inputs)
+        if key not in self._cache:
             with one_thread():
-                self._remember(question, self._reward_band(inputs))
-        centre, width = self._answers[question]
-        return self._less_failures(centre + deviations * width, inputs)
+                self._store(key, self._reward_band(inputs))
+        centre, width = self._cache[key]
+        return self._discount_failures(centre + deviations * width, inputs)
 
     def _inputs(self, actions: list[Floats], move: Floats) -> dict[str, Floats]:
         values = actions + [np.full(len(actions[0]), codes) for codes in move.T]
         return dict(zip(self.graph.inputs, values, strict=False))
 
-    def _remember(self, question: tuple[str, bytes], answer: Floats) -> None:
-        if sum(map(np.size, self._answers.values())) > _MAX_REMEMBERED:
-            self._answers.clear()
-        self._answers[question] = answer
+    def _store(self, key: tuple[str, bytes], answer: Floats) -> None:
+        if sum(map(np.size, self._cache.values())) > _MAX_CACHED:
+            self._cache.clear()
+        self._cache[key] = answer
 
     def table(self, actions: Floats, moves: Floats) -> Floats:
-        """The bound of each row of ``actions`` against each row of ``moves``."""
+        """Return the UCB of each row of ``actions`` against each row of ``moves``."""
         pairs = dict(zip(self.graph.inputs, all_pairs(actions, moves).T, strict=True))
         return self.ucb(pairs).reshape(len(actions), len(moves))
 
@@ -170,20 +170,20 @@ class Confidence:
             values[node.name], width = plausible.band(node, parents)
         parents = np.reshape([values[name] for name in reward.parents], (-1, count)).T
         centre, own_width = plausible.band(reward, parents)
-        # A reward that is learned in logs has the width of its logarithm as a share of itself.
+        # If the reward is learned in logs, the half-width of its logarithm is a relative width.
         return np.array([centre, np.abs(centre) * width if reward.mechanism else own_width])
 
-    def _most_reward(self, plausible: Plausible) -> float:
+    def _max_reward(self, plausible: Plausible) -> float:
         top = self.mechanisms.scales.limits(self.graph.reward.name)[1]
         return top if top < math.inf else plausible.limits_of(self.graph.reward)[1]
 
     def as_rewards(self, ucbs: Floats) -> Floats:
-        """Bounds on the scale from 0 to 1 that the weights work with."""
+        """Scale UCBs to [0, 1], as the multiplicative weights need."""
         return self.mechanisms.scales.as_reward(self.graph.reward.name, ucbs)
 
     @property
     def work(self) -> int:
-        """About how many points the models are asked for, per bound."""
+        """The approximate number of model predictions that one bound takes."""
         graph = self.mechanisms.working_graph()
         points = 0
         for node in graph.ancestry():
@@ -199,7 +199,7 @@ class Confidence:
 
     @property
     def _takes_errors_as_independent(self) -> bool:
-        """Unless the graph has no noise, or the paper's guarantee is asked for."""
+        """Whether the ellipsoid is used. "auto" avoids it without noise, and under Lemma 1."""
         if self._oracle == "auto":
             return self._calibrate and not self._noise_free and isinstance(self._beta, float)
         return self._oracle == "ellipsoid" or isinstance(self._oracle, EllipsoidOracle)
@@ -212,7 +212,7 @@ class Confidence:
 
     def _automatic_oracle(self, inputs: Mapping[str, Floats]) -> str:
         if self._calibrate:
-            # Models without a sample share one guess, the middle of the range, so they err alike.
+            # Models without data all predict the middle of the range, so their errors correlate.
             sampled = all(model.revision for model in self.mechanisms.node_models.values())
             return "ellipsoid" if sampled and self._takes_errors_as_independent else "interval"
         batch = NeuralOracle().batch_size(self.graph, len(next(iter(inputs.values()))))
@@ -220,13 +220,13 @@ class Confidence:
 
 
 class _SuccessBound(Confidence):
-    """The optimist's model of failures, which gives up on an action only once it is sure."""
+    """A UCB on the probability of success, so an action is dropped only once it surely fails."""
 
     def chance(self, actions: Floats) -> Floats:
         return self.against(list(actions.T), np.empty(0))
 
 
-def _question(kind: str, inputs: Mapping[str, Floats]) -> tuple[str, bytes]:
+def _cache_key(kind: str, inputs: Mapping[str, Floats]) -> tuple[str, bytes]:
     return kind, hashlib.sha256(np.array(list(inputs.values())).data).digest()
 
 

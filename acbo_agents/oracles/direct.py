@@ -1,8 +1,8 @@
-"""A second bound on the reward, straight from the inputs, for graphs that leave out no edge.
+"""A second UCB on the reward, modelled directly from the inputs, for densely connected graphs.
 
-Nodes that all respond to every input often trade off, as conversion and selectivity do. Models
-with independent errors then expect more of an untried action than the reward has ever varied. One
-model of the reward alone sees that, and has no more inputs than any of theirs. The truth lies in
+Nodes that all depend on every input often trade off, as conversion and selectivity do. Models with
+independent errors then give an untried action a bonus larger than the reward has ever varied. A
+single model of the reward avoids that, and has no more inputs than any of theirs. The truth lies in
 both confidence sets, and so in their intersection.
 """
 
@@ -17,7 +17,7 @@ from acbo_envs.graph import CausalGraph, Floats
 
 
 def direct_model(graph: CausalGraph, kernel: Any) -> Mechanisms | None:
-    """None unless several nodes are learned, each with every input that matters as a parent."""
+    """Return the direct model if several nodes are learned, each from every relevant input."""
     learned = [node for node in graph.ancestry() if node.mechanism is None]
     if len(learned) < 2:
         return None

@@ -12,21 +12,21 @@ from acbo_envs.graph import Floats, Node
 
 @dataclass(frozen=True)
 class EllipsoidOracle:
-    """The expected reward at the bands' centres, plus the root of the nodes' summed squared gains.
+    """Bounds the reward by its value at the posterior means, plus the 2-norm of the nodes' gains.
 
-    A node's gain is what it adds to the reward at the better end of its band, while the others stay
-    at their centres. On a linear graph that is the highest reward over all η with ‖η‖₂ ≤ 1, where
-    the paper's bound has ‖η‖∞ ≤ 1. So the bonus grows with the root of the number of nodes, as
-    ESCB's does (Combes et al. 2015). It is no upper bound on the paper's.
+    A node's gain is what it adds to the reward at the better end of its interval, while the others
+    stay at their means. On a linear graph that is the highest reward over all η with ‖η‖₂ ≤ 1,
+    where the paper's bound has ‖η‖∞ ≤ 1. So the bonus grows with the root of the number of nodes,
+    as ESCB's does (Combes et al. 2015). It is not an upper bound on the paper's.
 
     Args:
-        noise_pairs: Mirrored pairs of noise draws.
+        noise_pairs: The number of antithetic pairs of noise draws.
     """
 
     noise_pairs: int = 4
 
     def __call__(self, plausible: Plausible, inputs: Mapping[str, Floats]) -> Floats:
-        """The bound for each of n candidates; ``inputs`` holds an (n,) array for every input."""
+        """Return the UCBs of n candidates; ``inputs`` holds an (n,) array for every input."""
         graph = plausible.graph
         nodes = graph.ancestry()
         learned = [node.name for node in nodes if node.mechanism is None]
@@ -61,7 +61,7 @@ class EllipsoidOracle:
 def _band(
     plausible: Plausible, node: Node, parents: list[Floats], count: int
 ) -> tuple[Floats, Floats]:
-    """A model is asked once for each distinct row of its parents."""
+    """Return a node's μ and βσ, predicting only once per distinct row of its parents."""
     shape = count, max((values.shape[1] for values in parents), default=1)
     if node.mechanism:
         zeros = np.zeros(shape)

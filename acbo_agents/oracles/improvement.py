@@ -10,7 +10,7 @@ from acbo_agents.data.rounds import actions_in, best_first
 from acbo_agents.models.fitted.failures import UNLIKELY, failures_in
 from acbo_agents.models.fitted.feasibility import log_feasibility
 from acbo_agents.models.fitted.forward import (
-    BLUR,
+    BANDWIDTH,
     THINNING,
     estimates,
     target_by_world,
@@ -20,31 +20,31 @@ from acbo_agents.models.fitted.forward import (
 from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_envs.graph import Floats
 
-FEWEST_PARTICLES = 8  # for an action
+FEWEST_PARTICLES = 8  # the range of the number of particles per action
 MOST_PARTICLES = 64
-MOST_INCUMBENTS = 100  # the best trials, among which the model looks for the best action
-FEWEST_TRIED = 300  # actions that a search scores
+MAX_INCUMBENTS = 100  # the incumbent is the best posterior mean among this many top trials
+FEWEST_TRIED = 300  # the range of the number of actions that a search scores
 MOST_TRIED = 1500
-WORK = 2e7  # about the kernel entries that a search takes
-# In turn, what an improvement must exceed, in standard deviations of the results. Without any, a
-# small sure gain wins every time, and the search stays on its first hill. A list has no endless
-# small gains, and gets none.
+WORK = 2e7  # the budget of a search, in kernel entries
+# Trials cycle through these margins ξ, in standard deviations of the results. Without a margin, a
+# small certain gain always wins and the search stays at its first local optimum. An enumerable
+# action set runs out of small gains, so it gets no margin.
 MARGINS = (0.0, 0.5)
-HOPELESS = 1e-6  # a chance of keeping the limits
-_FURTHEST = 1e4  # standard deviations; no score is below minus half its square
-_LAST = 1e9
+MIN_FEASIBILITY = 1e-6  # actions that are feasible with a lower probability are ranked last
+_MAX_Z = 1e4  # the cap on |z| in ``log_excess``, which keeps scores above about −z² / 2
+_PENALTY = 1e9  # a penalty that ranks an action below all that have none
 
 
 class ExpectedImprovement:
-    """The logarithm of how far an action's expected target may beat the best tried action's.
+    """The log expected improvement of an action's expected target over the best tried action's.
 
     Under noise it is augmented EI (Huang et al. 2006), which discounts a trial that would be lost
-    in that noise. It is weighed by the chances that the trial succeeds and that it keeps the
-    limits. Until a tried action does, only those chances count (Gelbart et al. 2014). Trials cycle
+    in that noise. It is weighted by the probabilities that the trial succeeds and that it is
+    feasible. Until a tried action is feasible, only those count (Gelbart et al. 2014). Trials cycle
     through margins, as in Jones (2001).
 
     Args:
-        moves, shares: The adversary's, which are averaged over.
+        moves, shares: The adversary's moves and their probabilities, which are averaged over.
         trial: How many trials came before this one, finished or not.
     """
 
@@ -66,10 +66,10 @@ class ExpectedImprovement:
         tried = actions_in(graph, {name: column[results] for name, column in model.given.items()})
         self._tried = tried[distinct_rows(tried)[0]]
         leading = best_first(graph, model.given)
-        leading = leading[among_rows(leading, self._tried)][:MOST_INCUMBENTS]
+        leading = leading[among_rows(leading, self._tried)][:MAX_INCUMBENTS]
         feasible = log_feasibility(model, leading, moves, shares) > math.log(UNLIKELY)
         self._has_incumbent = feasible.any()
-        means = np.where(feasible, self._by_world(leading)[0].mean(axis=0), -np.inf)
+        means = np.where(feasible, self._by_sample(leading)[0].mean(axis=0), -np.inf)
         self._best = means.max() if self._has_incumbent else 0.0
         margin = 0.0 if graph.enumerable else MARGINS[trial % len(MARGINS)]
         self._best += margin * target.values.std()
@@ -79,46 +79,46 @@ class ExpectedImprovement:
     def __call__(self, actions: Floats) -> Floats:
         chance = self._failures.chance(actions)
         feasibility = log_feasibility(self._model, actions, self._moves, self._shares)
-        score = np.log(np.maximum(chance, 1e-12)) + feasibility.clip(-_LAST / 4)
+        score = np.log(np.maximum(chance, 1e-12)) + feasibility.clip(-_PENALTY / 4)
         if self._has_incumbent:
             score += self._log_improvement(actions)
         pointless = among_rows(actions, self._tried) & (not self._may_repeat)
-        # Where nothing is left to gain, a sure breach must not win on the far tails' digits.
-        pointless |= self._has_incumbent & (feasibility < math.log(HOPELESS))
-        return score - _LAST * (pointless + 2.0 * (chance <= UNLIKELY))
+        # When EI is tiny everywhere, an infeasible action must not win on far-tail probabilities.
+        pointless |= self._has_incumbent & (feasibility < math.log(MIN_FEASIBILITY))
+        return score - _PENALTY * (pointless + 2.0 * (chance <= UNLIKELY))
 
     def _log_improvement(self, actions: Floats) -> Floats:
-        mean, doubt = self._by_world(actions)
-        unknown = total_std(mean, doubt)
-        doubt = np.hypot(doubt, BLUR * mean.std(axis=0)) + 1e-12 * (abs(self._best) or 1)
-        gain = logsumexp(np.log(doubt) + log_excess((mean - self._best) / doubt), axis=0)
-        heard = 1 - self._noise / (np.hypot(unknown, self._noise) + 1e-300)
-        return gain + np.log(np.maximum(heard, 1e-12))
+        mean, std = self._by_sample(actions)
+        overall_std = total_std(mean, std)
+        std = np.hypot(std, BANDWIDTH * mean.std(axis=0)) + 1e-12 * (abs(self._best) or 1)
+        gain = logsumexp(np.log(std) + log_excess((mean - self._best) / std), axis=0)
+        noise_discount = 1 - self._noise / (np.hypot(overall_std, self._noise) + 1e-300)
+        return gain + np.log(np.maximum(noise_discount, 1e-12))
 
-    def _by_world(self, actions: Floats) -> tuple[Floats, Floats]:
-        mean, doubt = target_by_world(
+    def _by_sample(self, actions: Floats) -> tuple[Floats, Floats]:
+        mean, std = target_by_world(
             self._model, actions, self._moves, self._shares, self._particles
         )
-        return -mean if self._model.graph.minimize else mean, doubt
+        return -mean if self._model.graph.minimize else mean, std
 
 
 def log_excess(z: Floats) -> Floats:
-    """log E[max(0, z + a standard normal)], with its digits far below 0 (Ament et al. 2023)."""
-    size = np.minimum(np.abs(z), _FURTHEST)
+    """Return log E[max(0, z + N(0, 1))], accurately even far below 0 (Ament et al. 2023)."""
+    size = np.minimum(np.abs(z), _MAX_Z)
     below = np.log1p(-size * math.sqrt(math.pi / 2) * erfcx(size / math.sqrt(2)))
     below -= (size**2 + math.log(2 * math.pi)) / 2
     return np.where(z > 0, np.log(np.abs(z) + np.exp(below)), below)
 
 
 def _noise_at(model: FittedGraph, action: Floats, move: Floats) -> float:
-    """How far the target scatters, by its own noise and that of its ancestors."""
+    """Return the target's noise standard deviation, including its ancestors' noise."""
     name = model.graph.reward.name
     found = estimates(model, action[None], move[None], np.ones(1), {}, [name], thinning=THINNING)
     return found[name].item(2)
 
 
 def _is_known_to_be_noisy(model: FittedGraph) -> bool:
-    """Declared so, or seen to differ in a repeat. Without one, noise may be mere ruggedness."""
+    """Return whether noise is declared or shows in a repeat; other residuals may be roughness."""
     for fitted in model.nodes.values():
         if fitted.node.noise:
             return True

@@ -1,4 +1,4 @@
-"""The interval oracle: push each node's range of plausible values down the graph."""
+"""The interval oracle, which propagates each node's confidence interval down the graph."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _CELLS = {1: 32, 2: 12, 3: 5, 4: 3}
 
 @dataclass(frozen=True)
 class IntervalOracle:
-    """A node can reach from the lowest μ − βσ to the highest μ + βσ over its parents' intervals.
+    """Bounds each node by the lowest μ − βσ and the highest μ + βσ over its parents' intervals.
 
     That is the paper's bound, up to the search grid, where ``is_exact`` holds. Elsewhere it is an
     upper bound on it: siblings may assume different values of a shared ancestor, and with noise
@@ -24,18 +24,18 @@ class IntervalOracle:
 
     Args:
         refinement: How many times finer than the default the search grid is.
-        noise_pairs: Mirrored pairs of noise draws.
+        noise_pairs: The number of antithetic pairs of noise draws.
     """
 
     refinement: int = 1
     noise_pairs: int = 4
 
     def __call__(self, plausible: Plausible, inputs: Mapping[str, Floats]) -> Floats:
-        """The bound for each of n candidates; ``inputs`` holds an (n,) array for every input."""
+        """Return the UCBs of n candidates; ``inputs`` holds an (n,) array for every input."""
         graph = plausible.graph
         count = len(next(iter(inputs.values())))
         shocks = noise_draws(graph, self.noise_pairs)
-        # An array has an entry per candidate or, once noise has reached it, per draw for each.
+        # Arrays have an entry per candidate, or downstream of noise, per candidate and draw.
         low = dict(inputs)
         high = dict(inputs)
         for node in graph.ancestry():
@@ -67,13 +67,15 @@ class IntervalOracle:
     def _search(
         self, plausible: Plausible, node: Node, lows: list[Floats], highs: list[Floats]
     ) -> list[Floats]:
-        """The node's lowest and highest plausible value within each box of its parents."""
+        """Return the node's lowest and highest plausible value over each box of parent values."""
         boxes, box_of = _distinct(lows + highs, len(lows[0]))
         low = boxes[:, : len(lows)]
         high = boxes[:, len(lows) :]
         axes = np.flatnonzero((low < high).any(axis=0))
         if len(axes) > max(_CELLS):
-            return [end[box_of] for end in self._climb(plausible, node, low, high, axes)]
+            return [
+                end[box_of] for end in self._coordinate_search(plausible, node, low, high, axes)
+            ]
         points, starts = self._grid(plausible.graph, node, low, high, axes)
         first, position = distinct_rows(points)
         centre, width = plausible.band_of(node)(points[first])
@@ -84,7 +86,7 @@ class IntervalOracle:
     def _grid(
         self, graph: CausalGraph, node: Node, lows: Floats, highs: Floats, axes: Ints
     ) -> tuple[Floats, Ints]:
-        """Each box's corners and its points of a grid that all share, and where each box starts."""
+        """Return each box's corners and points of a shared grid, and each box's first index."""
         points = lows.copy()
         box = np.arange(len(lows))
         for axis in axes.tolist():
@@ -94,13 +96,13 @@ class IntervalOracle:
             least = min(least, low.min())
             most = max(most, high.max())
             cell = (most - least) / (_CELLS[len(axes)] * self.refinement)
-            points, box = _along(points, box, axis, low, high, least, cell)
+            points, box = _expand_axis(points, box, axis, low, high, least, cell)
         return points, box.searchsorted(np.arange(len(lows)))
 
-    def _climb(
+    def _coordinate_search(
         self, plausible: Plausible, node: Node, lows: Floats, highs: Floats, axes: Ints
     ) -> list[Floats]:
-        """Too many parents for a grid: search one at a time. Exact if additive or monotone."""
+        """Search by coordinate ascent where a grid is too large. Exact if additive or monotone."""
         ends = []
         for sign in (-1, 1):
             best = (lows + highs) / 2
@@ -116,7 +118,7 @@ class IntervalOracle:
 
 
 def _ends_at(plausible: Plausible, node: Node, parents: list[Floats], size: int) -> list[Floats]:
-    """Where its parents are certain: the node's lowest and highest value, or its only one."""
+    """Return a node's interval ends at exact parent values, or one value if it is known."""
     if node.mechanism:
         return [plausible.known(node, parents) + np.zeros(size)]
     points, position = _distinct(parents, size)
@@ -132,7 +134,7 @@ def _monotone_ends(
 
 
 def _distinct(columns: list[Floats], size: int) -> tuple[Floats, Ints]:
-    """The distinct rows of some columns, and each row's position among them."""
+    """Return the distinct rows of some columns, and each row's index among them."""
     rows = np.array(columns).reshape(-1, size).T
     first, position = distinct_rows(rows)
     return rows[first], position
@@ -144,10 +146,10 @@ def _aligned(arrays: list[Floats]) -> list[Floats]:
 
 
 @compiled
-def _along(
+def _expand_axis(
     points: Floats, box: Ints, axis: int, low: Floats, high: Floats, least: float, cell: float
 ) -> tuple[Floats, Ints]:
-    """Each point at both ends of its box along ``axis``, and at the grid lines between them."""
+    """Copy each point to both ends of its box along ``axis``, and to the grid lines between."""
     first = np.empty(len(low))
     steps = np.empty(len(low), np.int64)
     total = 0
@@ -170,7 +172,7 @@ def _along(
 
 
 def is_exact(graph: CausalGraph) -> bool:
-    """Whether no noise propagates and no two parents of a node share an uncertain ancestor."""
+    """Return whether no noise propagates and no node's parents share an uncertain ancestor."""
     sources: dict[str, set[str]] = {}
     for node in graph.ancestry():
         inherited = [source for parent in node.parents for source in sources.get(parent, ())]

@@ -12,14 +12,14 @@ class NeuralOracle:
     """Maximises the expected reward of x = μ + βσ · η(parents) + noise over the networks η.
 
     Every candidate action and restart has networks of its own, and all train in one batch. The
-    random numbers are fixed, so the same question always gets the same answer.
+    random numbers are fixed, so the same query always gives the same bound.
 
     Args:
         restarts: Random initialisations per candidate; the best counts.
         steps: Steps of Adam.
         learning_rate: Adam's initial step size.
         hidden: Hidden units per network.
-        noise_pairs: Mirrored pairs of noise draws.
+        noise_pairs: The number of antithetic pairs of noise draws.
     """
 
     restarts: int = 8
@@ -29,7 +29,7 @@ class NeuralOracle:
     noise_pairs: int = 4
 
     def batch_size(self, graph: CausalGraph, candidates: int) -> int:
-        """How many points each step asks of each model."""
+        """Return the number of points at which each step evaluates each model."""
         return candidates * self.restarts * (2 * self.noise_pairs if noisy_nodes(graph) else 1)
 
     def __call__(self, plausible: Plausible, inputs: Mapping[str, Floats]) -> Floats:

@@ -1,4 +1,4 @@
-"""The question that every oracle answers."""
+"""The confidence set of plausible models, over which every oracle maximises the reward."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,9 +22,9 @@ class Plausible:
         graph: The structure, with its known mechanisms and noise.
         bands: For each learned node, a function from its parents' values, shape (n, parents), to
             μ and βσ. Everything is in the graph's units.
-        limits: Where a node's values are to be cut, if not at its range in ``graph``.
+        limits: The bounds that a node's values are clipped to, if not its range in ``graph``.
         seen: For each node whose range is only a guess, the range of its values so far.
-        shapes: The noise of the nodes where that is not one Gaussian.
+        shapes: The noise distribution of each node whose noise is not a single Gaussian.
     """
 
     graph: CausalGraph
@@ -34,15 +34,15 @@ class Plausible:
     shapes: Mapping[str, Noise] = field(default_factory=dict)
 
     def limits_of(self, node: Node) -> tuple[float, float]:
-        """Where a node's values are cut."""
+        """Return the bounds that a node's values are clipped to."""
         return self.limits.get(node.name) or self.graph.ranges[node.name]
 
     def band(self, node: Node, parents: Floats) -> tuple[Floats, Floats]:
-        """The centre and the half-width of a node's plausible values, known node or learned."""
+        """Return μ and βσ of a node at rows of its parents. A known node has a width of 0."""
         return self.band_of(node)(parents)
 
     def band_of(self, node: Node) -> Band:
-        """The same as a function of the parents' values."""
+        """Return the function from a node's parents' values to its μ and βσ."""
         return self.bands[node.name] if node.mechanism is None else partial(self._known_band, node)
 
     def _known_band(self, node: Node, parents: Floats) -> tuple[Floats, Floats]:
@@ -50,11 +50,11 @@ class Plausible:
         return self.known(node, list(parents.T)) + zeros, zeros
 
     def known(self, node: Node, parents: Sequence[Floats]) -> Floats:
-        """A known mechanism, given an array of codes per parent."""
+        """Evaluate a known mechanism, given an array of codes per parent."""
         return evaluate(self.graph, node, parents, self.seen)
 
     def shaped(self, node: Node, draws: Floats, parents: Sequence[Floats], mean: Floats) -> Floats:
-        """A node's ``noise_draws``, along the last axis, as its noise is at ``parents``."""
+        """Map a node's ``noise_draws`` (last axis) to its noise distribution at ``parents``."""
         *columns, plain = np.broadcast_arrays(*parents, mean, draws)
         if (shape := self.shapes.get(node.name)) is None:
             return plain
@@ -67,12 +67,12 @@ Oracle = Callable[[Plausible, Mapping[str, Floats]], Floats]
 
 
 def noisy_nodes(graph: CausalGraph) -> list[Node]:
-    """The nodes whose noise passes through other mechanisms on its way to the reward."""
+    """Return the nodes whose noise passes through other mechanisms on its way to the reward."""
     return [node for node in graph.ancestry()[:-1] if node.noise]
 
 
 def noise_draws(graph: CausalGraph, pairs: int) -> dict[str, Floats]:
-    """Fixed draws of each noisy node's noise: mirrored pairs with exactly the right variance."""
+    """Return fixed noise draws per noisy node: antithetic pairs with exactly the right variance."""
     noisy = noisy_nodes(graph)
     draws = zip(noisy, _standard_draws(len(noisy), pairs), strict=True)
     return {node.name: standard * (node.noise or 0) for node, standard in draws}

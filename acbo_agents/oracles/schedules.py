@@ -1,4 +1,4 @@
-"""β as the paper's theory has it."""
+"""The paper's theoretical schedule for β."""
 
 import math
 from dataclasses import dataclass

@@ -11,10 +11,10 @@ from acbo_envs.graph import CausalGraph, Floats, Input, Node
 
 
 def without_structure(graph: CausalGraph) -> CausalGraph:
-    """One learned node: the reward, from the actions of both sides.
+    """Return a graph whose only learned node is the reward, as a function of both sides' actions.
 
     A family of known noise-free functions of the actions, such as bikes per depot, stays. It is
-    how the actions are encoded, and the baseline is owed it too.
+    how the actions are encoded, so a fair baseline needs it too.
     """
     inputs = [part.name for part in (*graph.actions, *graph.adversary)]
     nodes = graph.ancestry()
@@ -37,7 +37,7 @@ def without_structure(graph: CausalGraph) -> CausalGraph:
 
 
 def without_adversary(graph: CausalGraph) -> CausalGraph:
-    """The adversary's inputs cut off. What they cause looks like noise of unknown size."""
+    """Return the graph without the adversary's inputs, whose effects become unknown noise."""
     unseen = {part.name for part in graph.adversary}
     set_unseen = {part.sets for part in graph.adversary}
     nodes = [
@@ -56,15 +56,15 @@ def without_adversary(graph: CausalGraph) -> CausalGraph:
 
 
 def without_hidden(graph: CausalGraph, is_hidden: Callable[[Node], bool]) -> CausalGraph:
-    """The latent projection (Verma and Pearl 1990): a hidden node's children get its parents.
+    """Return the latent projection (Verma and Pearl 1990): children inherit hidden nodes' parents.
 
     Args:
-        is_hidden: Asked of each node in causal order, once its own hidden parents are bridged.
+        is_hidden: Called on each node in causal order, after its hidden parents are bypassed.
     """
     nodes: dict[str, Node] = {}
     hidden: dict[str, Node] = {}
     for declared in graph.causal_order:
-        node = _past_hidden_parents(graph, declared, hidden)
+        node = _bypass_hidden_parents(graph, declared, hidden)
         (hidden if is_hidden(node) else nodes)[node.name] = node
     if not hidden:
         return graph
@@ -72,14 +72,14 @@ def without_hidden(graph: CausalGraph, is_hidden: Callable[[Node], bool]) -> Cau
 
 
 def as_measured(graph: CausalGraph, columns: Mapping[str, Floats]) -> CausalGraph:
-    """The graph less the nodes that are hidden in these rounds."""
+    """Return the graph without the nodes that are hidden in these rounds."""
     coverage = Coverage(graph)
     coverage.add(columns)
     return without_hidden(graph, coverage.is_hidden)
 
 
-def _past_hidden_parents(graph: CausalGraph, node: Node, hidden: Mapping[str, Node]) -> Node:
-    """It is learned, and a hidden parent's noise adds to its own by an unknown amount."""
+def _bypass_hidden_parents(graph: CausalGraph, node: Node, hidden: Mapping[str, Node]) -> Node:
+    """Replace a node's hidden parents by theirs. It becomes learned, and inherits their noise."""
     gone = [hidden[parent] for parent in node.parents if parent in hidden]
     if not gone:
         return node
@@ -96,10 +96,10 @@ def _past_hidden_parents(graph: CausalGraph, node: Node, hidden: Mapping[str, No
 
 
 def in_logs(graph: CausalGraph) -> CausalGraph:
-    """A learned node with ``log=True`` becomes the known exponential of a learned logarithm.
+    """Turn each learned node with ``log=True`` into the known exponential of a learned logarithm.
 
-    Its learned children see that logarithm, unless the node can be set. Limits are taken off, since
-    the bounds are on the target alone.
+    Its learned children take that logarithm as input, unless the node can be set. ``at_most`` and
+    ``at_least`` are dropped, since the UCBs concern only the target.
     """
     if not any(node.log or node.limited for node in graph.nodes):
         return graph
@@ -125,7 +125,7 @@ def log_name(name: str) -> str:
 
 
 def with_logs(graph: CausalGraph, columns: Mapping[str, Floats]) -> dict[str, Floats]:
-    """Rounds of ``graph``, with the further nodes of ``in_logs``."""
+    """Return rounds of ``graph`` with columns for the nodes that ``in_logs`` adds."""
     logs = {
         log_name(node.name): np.where(
             graph.left_alone(node, columns), np.log(columns[node.name]), np.nan
@@ -137,7 +137,7 @@ def with_logs(graph: CausalGraph, columns: Mapping[str, Floats]) -> dict[str, Fl
 
 
 def maximising(graph: CausalGraph) -> CausalGraph:
-    """The target and its ancestors, with the target negated if less of it is better."""
+    """Return a graph to maximise: if the target is minimised, its negation and its ancestors."""
     if not graph.minimize:
         return graph
     *inner, target = graph.ancestry()
@@ -150,7 +150,7 @@ def maximising(graph: CausalGraph) -> CausalGraph:
 
 
 class _Negated:
-    takes_objects = True  # it passes them on
+    takes_objects = True  # the arguments go to the wrapped mechanism unchanged
 
     def __init__(self, mechanism: Callable[..., Any]) -> None:
         self._mechanism = mechanism
@@ -160,7 +160,7 @@ class _Negated:
 
 
 def _with_nodes(graph: CausalGraph, nodes: list[Any]) -> CausalGraph:
-    """An input that set a node that is gone becomes an ordinary one."""
+    """Return the graph with these nodes. An input that set a removed node becomes ordinary."""
 
     def kept(part: Input) -> Input:
         return part if part.sets in [None, *(n.name for n in nodes)] else replace(part, sets=None)
