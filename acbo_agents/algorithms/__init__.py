@@ -1,1 +1,1 @@
-"""One algorithm a file; they may import the agent and all that lies beneath it."""
+"""The algorithms, one to a file. They may import the agent and every layer below it."""

@@ -13,8 +13,8 @@ class DCBOMW(CBOMW):
 
         wᵢ(aᵢ) ∝ wᵢ(aᵢ) · exp(τ · min(1, UCB(aᵢ, the other groups' draws, the adversary's action))).
 
-    Recent rounds count more by default, since old ones answer what the other groups have long
-    stopped playing.
+    Recent rounds count more by default, since old scores assume choices that the other groups have
+    long stopped playing.
     """
 
     name = "d-cbo-mw"

@@ -27,11 +27,11 @@ GROWTH = 1.1
 
 @with_options
 class EIFN(Agent):
-    """Expected improvement for function networks (Astudillo and Frazier 2021), made to stand noise.
+    """Expected improvement for function networks (Astudillo and Frazier 2021), adapted to noise.
 
-    It tries the action whose expected target is likeliest to beat that of the best action so far,
-    and by most. It keeps away from pending trials, from where trials fail, and from where they
-    break a limit. An adversary is taken for chance.
+    It tries the action with the highest expected improvement over the best expected target so far.
+    It avoids pending trials, and regions where trials fail or break a limit. It treats an adversary
+    as random, and averages over its past moves.
     """
 
     name = "ei-fn"
@@ -48,11 +48,11 @@ class EIFN(Agent):
         return Searched(self._history, self._new_teams(nothing), search, draw)
 
     def _start(self) -> None:
-        Confidence(self.graph, **self._chosen("kernel", "model"))  # refuses them before any trial
+        Confidence(self.graph, **self._chosen("kernel", "model"))  # validates the options early
         self._models: dict[int, FittedGraph] = {}
 
     def _model_of(self, size: int) -> FittedGraph:
-        """Of the first so many rounds. It follows from those alone, also after loading."""
+        """Return the model of the first ``size`` rounds. It depends only on those, even on load."""
         if size not in self._models:
             refit = min(size, math.ceil(GROWTH ** int(math.log(size, GROWTH))))
             earlier = self._model_of(refit) if refit < size else None
@@ -60,13 +60,13 @@ class EIFN(Agent):
             options = self._chosen("kernel", "model")
             graph = views.as_measured(self.graph, columns)
             alike = earlier if earlier and earlier.graph.names == graph.names else None
-            # Here a reading far from all others may be the very find that is looked for.
+            # Keep outliers: an extreme result may be the optimum.
             model = FittedGraph(graph, columns, **options, screen=False, earlier=alike)
             self._models = {refit: earlier or model, size: model}
         return self._models[size]
 
     def _acquisition(self, ahead: int = 0) -> ExpectedImprovement | None:
-        """For the trial that comes so many after the pending ones."""
+        """Return the acquisition ``ahead`` trials after the next, or None with too little data."""
         graph = self.graph
         size = self._history.size
         results = sum(math.isfinite(turn.nodes[-1]) for turn in self._history.rounds())

@@ -11,7 +11,7 @@ from acbo_envs.graph import CausalGraph, Floats, Ints
 
 @with_options
 class MCBO(Optimist):
-    """MCBO (Sussex et al.): the highest bound, on the graph less the adversary.
+    """MCBO (Sussex et al.): plays the highest UCB, on the graph without the adversary.
 
     Ties are broken at random.
     """
@@ -20,7 +20,7 @@ class MCBO(Optimist):
 
     @staticmethod
     def view(graph: CausalGraph) -> CausalGraph:
-        """The graph less the adversary."""
+        """Return the graph without the adversary."""
         return views.without_adversary(graph)
 
     def _rescore(self) -> None:
@@ -44,5 +44,5 @@ class GPUCB(MCBO):
 
     @staticmethod
     def view(graph: CausalGraph) -> CausalGraph:
-        """One node, from the agent's actions to the reward."""
+        """Return a graph with one node, from the agent's actions to the reward."""
         return views.without_adversary(views.without_structure(graph))

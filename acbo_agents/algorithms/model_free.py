@@ -22,7 +22,7 @@ class Random(Agent):
 
     name = "random"
     groups = "each"
-    uses_context = True  # as much as it uses anything
+    uses_context = True  # uniform play suits any context, so do not warn that it is ignored
     _opening_rounds = math.inf
 
 

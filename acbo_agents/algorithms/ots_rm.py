@@ -24,7 +24,7 @@ from acbo_envs.graph import Floats, Ints, values_of, whole_number
 class OTSRM(Optimist):
     """OTS-RM (Li et al. 2024), on the one model of GP-MW.
 
-    Each round, every action is credited with the highest of a few draws from the model, given the
+    Each round, every action is scored by the highest of a few posterior samples, given the
     adversary's action. The next action is drawn in proportion to its positive regret under those.
     """
 
@@ -33,7 +33,7 @@ class OTSRM(Optimist):
 
     samples: Annotated[int, "How many draws the highest is taken of. 1 is Thompson sampling."] = 4
     log_weight: LogWeight = 1
-    # Its draws take the place of these.
+    # Posterior samples replace the UCB, so these two are not options.
     beta: Beta = field(default=1.0, init=False)
     oracle: OracleChoice = field(default="auto", init=False)
 

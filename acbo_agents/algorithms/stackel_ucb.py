@@ -8,8 +8,8 @@ from acbo_agents.options import with_options
 class StackelUCB(CBOMW):
     """StackelUCB (Sessa et al. 2020): learn the opponent's response, and know the reward.
 
-    An action's bound is the best known reward over the plausible responses to it, from the type
-    of opponent that came.
+    An action's UCB is the highest known reward over the confidence interval of the response to it,
+    given the opponent's type in that round.
     """
 
     name = "stackel-ucb"

@@ -1,1 +1,1 @@
-"""From scores to actions: weights, teams and search; they may import oracles, models and data."""
+"""Policies, which turn scores into actions. They may import oracles, models and data."""

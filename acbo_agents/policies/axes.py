@@ -1,4 +1,4 @@
-"""The codes that one component of an action may take, and moves among them."""
+"""Restricts, samples and perturbs the codes of one component of an action."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from acbo_agents.data.translation import code_of
 from acbo_envs.graph import Floats, Input, from_unit, to_unit
 
-_LEFT_ALONE = 0.35  # the chance that a drawn value is None, where it can be
+_NONE_PROBABILITY = 0.35  # the probability of drawing None for an optional continuous input
 
 
 def holds(axis: Input, codes: Floats) -> NDArray[np.bool_]:
@@ -21,7 +21,7 @@ def holds(axis: Input, codes: Floats) -> NDArray[np.bool_]:
     return inside | (np.isnan(codes) & bool(axis.optional))
 
 
-def listing(part: Input, codes: Any) -> Input:
+def with_codes(part: Input, codes: Any) -> Input:
     if not len(codes):
         return part
     values = dict.fromkeys(None if np.isnan(code) else code for code in codes)
@@ -40,17 +40,17 @@ def narrowed(part: Input, choice: Any) -> Input:
     if not len(codes) or not holds(part, codes).all():
         allowed = list(part.values) or f"within {part.bounds}"
         raise ValueError(f"among gives {part.name!r} {values}; its values are {allowed}.")
-    return listing(part, codes)
+    return with_codes(part, codes)
 
 
 def draw(axis: Input, count: int, rng: np.random.Generator) -> Floats:
     if axis.values:
         return rng.choice(axis.codes, count)
     codes = _from_unit(axis, rng.random(count))
-    return np.where(rng.random(count) < _LEFT_ALONE * bool(axis.optional), np.nan, codes)
+    return np.where(rng.random(count) < _NONE_PROBABILITY * bool(axis.optional), np.nan, codes)
 
 
-def at_share(axis: Input, shares: Floats) -> Floats:
+def at_quantile(axis: Input, shares: Floats) -> Floats:
     if axis.values:
         return np.sort(axis.codes)[(shares * len(axis.codes)).astype(int)]
     return _from_unit(axis, shares)
@@ -58,14 +58,16 @@ def at_share(axis: Input, shares: Floats) -> Floats:
 
 def step(axis: Input, codes: Floats, steps: Floats) -> Floats:
     if axis.values:
-        ladder = np.sort(axis.codes)
-        rungs = np.sign(steps) * np.ceil(np.abs(steps) * len(ladder))
-        return ladder[(ladder.searchsorted(codes) + rungs).clip(0, len(ladder) - 1).astype(int)]
+        ordered = np.sort(axis.codes)
+        offsets = np.sign(steps) * np.ceil(np.abs(steps) * len(ordered))
+        return ordered[
+            (ordered.searchsorted(codes) + offsets).clip(0, len(ordered) - 1).astype(int)
+        ]
     return _from_unit(axis, to_unit(np.log(codes) if axis.log else codes, _ends(axis)) + steps)
 
 
 def _ends(axis: Input) -> Floats:
-    """On the scale that the input is drawn on. Rounding gives the end integers a full share."""
+    """Return the range on the sampling scale, padded so that all integers round equally often."""
     ends = np.add(axis.range, [-0.49, 0.49] if axis.integer else 0)
     return np.log(ends) if axis.log else ends
 

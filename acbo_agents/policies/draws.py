@@ -1,4 +1,4 @@
-"""Draws of several distinct actions at once."""
+"""Draws batches of distinct actions."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,9 +13,9 @@ from acbo_agents.policies.team import Team
 from acbo_agents.policies.weights import Weights
 from acbo_envs.graph import Floats, Ints, counted, levels_of, values_of
 
-SAMPLED = 64  # actions that stand for all, where those cannot be listed
-MOST_SEARCHED = 16  # actions that are searched for one by one
-SAMPLED_FOR_EACH = 8  # further one
+SAMPLED = 64  # the size of the random candidate set, where actions cannot be enumerated
+MOST_SEARCHED = 16  # how many actions of a batch get a search of their own
+SAMPLED_FOR_EACH = 8  # random candidates per action of a batch
 
 
 def sample_of(space: Space, rng: np.random.Generator) -> Ints:
@@ -23,14 +23,14 @@ def sample_of(space: Space, rng: np.random.Generator) -> Ints:
 
 
 def team_on_sample(space: Space, rng: np.random.Generator) -> Team:
-    """Even weights on a new sample. It leaves ``rng`` as it is."""
+    """Return uniform weights on a new random sample of actions, without advancing ``rng``."""
     return Team(space.graph, "all", Weights, sample_of(space, fork(rng)))
 
 
 def draw_distinct(team: Team, count: int, space: Space, rng: np.random.Generator) -> Floats:
-    """Rows of codes, each drawn from the weights as if the earlier ones were gone.
+    """Sample ``count`` actions from the weights without replacement, as rows of codes.
 
-    Those that have no chance follow in order of merit.
+    Actions with zero probability come last, in order of their summed scores.
     """
     groups = [_within(space, *group) for group in _groups(team)]
     width = count
@@ -50,7 +50,7 @@ def draw_apart(
     space: Space,
     rng: np.random.Generator,
 ) -> Floats:
-    """The same where the actions cannot be listed."""
+    """Draw a batch of well separated actions from a space that cannot be enumerated."""
     space = replace(space, apart=spacing(space, count))
     while len(space.taken) < min(count, MOST_SEARCHED):
         try:
@@ -68,12 +68,12 @@ def draw_apart(
 
 
 def spacing(space: Space, count: int) -> float:
-    """How far apart so many trials are kept. Distinct is not enough, if they can be very close."""
+    """Return the distance to keep between ``count`` trials, to avoid near-duplicates."""
     return 0.25 * count ** (-1 / len(space.axes))
 
 
 def spread(pool: Floats, count: int, space: Space) -> Floats:
-    """The first rows that keep ``space.apart`` from each other and the taken, if they can."""
+    """Pick rows in order, if possible ``space.apart`` from each other and from ``space.taken``."""
     points = embed(space.graph.actions, np.vstack([pool, *space.taken]))
     gaps = np.full(len(pool), np.inf)
     chosen = []
@@ -98,7 +98,7 @@ def enough(rows: Floats, count: int) -> Floats:
 
 
 def _groups(team: Team) -> list[tuple[list[int], Ints, Floats]]:
-    """Each independent group's components, choices and log chances."""
+    """Return the components, choices and log probabilities of each independent group."""
     if len(team.groups) > 1 and team.graph.constrained:
         everything = list(range(len(team.graph.actions)))
         return [(everything, team.graph.joint_actions, np.log(np.add(team.strategy(), 1e-300)))]
@@ -117,22 +117,22 @@ def _within(
 def _without_replacement(
     groups: list[tuple[list[int], Ints, Floats]], count: int, width: int, rng: np.random.Generator
 ) -> Ints:
-    """Stochastic beam search (Kool et al. 2019): the best joint actions under Gumbel noise."""
+    """Sample joint actions by stochastic beam search (Kool et al. 2019), a Gumbel top-k method."""
     actions = np.zeros((1, width), dtype=groups[0][1].dtype)
     totals = np.zeros(1)
-    noisy = np.zeros(1)
+    perturbed = np.zeros(1)
     for group, choices, logs in groups:
         if not len(logs):
             return actions[:0]
         sums = np.add.outer(totals, log_softmax(logs))
         drawn = sums + rng.gumbel(size=sums.shape)
-        # The best continuation of each partial action inherits that one's noisy score.
+        # Condition the Gumbels so that their maximum is the partial action's perturbed score.
         with np.errstate(divide="ignore"):
             behind = np.log1p(-np.exp(drawn - drawn.max(axis=1, keepdims=True)))
-        drawn = -np.logaddexp(-noisy[:, None], behind - drawn)
+        drawn = -np.logaddexp(-perturbed[:, None], behind - drawn)
         best = np.unravel_index(np.argsort(-drawn, axis=None)[:count], sums.shape)
         actions = actions[best[0]]
         totals = sums[best]
-        noisy = drawn[best]
+        perturbed = drawn[best]
         actions[:, group] = choices[best[1]]
     return actions

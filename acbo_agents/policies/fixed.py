@@ -1,4 +1,4 @@
-"""The policy whose candidates stay the same: all actions, or else one sample of them."""
+"""The policy with a fixed candidate set: all actions, or one random sample of them."""
 
 from functools import cached_property, partial
 from typing import Any
@@ -16,7 +16,7 @@ from acbo_envs.graph import CausalGraph, Floats, Ints
 
 
 class Fixed:
-    """Lasting weights, which move once a round. The first ``opening`` rounds are at random."""
+    """Keeps weights that are updated once a round. The first ``opening`` rounds are random."""
 
     keeps_weights = True
 
@@ -63,13 +63,13 @@ class Fixed:
         return rounded or self.teams.for_round(turn).favours(turn.action)
 
     def refresh(self) -> None:
-        """The candidates do not depend on the models."""
+        """Do nothing, since the candidates do not depend on the models."""
 
     def restore(self, weights: Any) -> None:
         self.teams.restore(weights)
 
 
 def can_list(graph: CausalGraph, groups: Any) -> bool:
-    """Too many listed actions are better split into groups, where an agent or a map allows it."""
+    """Return whether the weights can cover all actions, either jointly or group by group."""
     whole = isinstance(groups, str) and groups == "all" and graph.geography is None
     return graph.enumerable or not (whole or graph.constrained or not all(graph.levels))

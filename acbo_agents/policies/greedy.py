@@ -1,4 +1,4 @@
-"""A search for the trials that an acquisition function scores highest."""
+"""Chooses trials by maximising an acquisition function."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,17 +23,17 @@ class Acquisition(Protocol):
     effort: int  # how many actions a search can afford to score
 
     def __call__(self, actions: Floats) -> Floats:
-        """The worth of each row as the next trial."""
+        """Return the acquisition value of each row."""
 
 
-# For the trial that comes so many after the pending ones. None while too little is known.
+# Gives the acquisition for the k-th trial after the pending ones, or None with too little data.
 CurrentAcquisition = Callable[[int], Acquisition | None]
 
 
 def team_on_best(
     history: History, current: CurrentAcquisition, space: Space, rng: np.random.Generator
 ) -> Team:
-    """All weight on the best trial, among all actions if they can be listed."""
+    """Return weights with all mass on the best trial, over all actions if they are enumerable."""
     graph = history.graph
     best = levels_of(graph.actions, _best_trials(history, current, 1, space, fork(rng)))
     team = Team(graph, "all", Weights, graph.joint_actions if graph.enumerable else best)
@@ -49,7 +49,7 @@ def draw_best(
     rng: np.random.Generator,
 ) -> Floats:
     trials = _best_trials(history, current, count, space, fork(rng))
-    rng.random()  # so that the next search is another
+    rng.random()  # advance the stream, so that the next search gets a new seed
     return trials
 
 
@@ -60,10 +60,10 @@ def _best_trials(
     space: Space,
     rng: np.random.Generator,
 ) -> Floats:
-    """They keep away from each other and from the pending ones."""
+    """Return the best ``count`` trials that are spaced from each other and from pending ones."""
     needed = count + len(history.pending)
     starts = best_first(history.graph, history.columns()) if history.size else space.nothing
-    # Every second trial has another acquisition, so a batch takes from both rankings in turn.
+    # Trials alternate between two acquisition functions, so a batch interleaves their rankings.
     scores = [score for ahead in range(min(count, 2)) if (score := current(ahead))]
     if scores:
         least_effort = 2 * SAMPLED_FOR_EACH * needed
@@ -78,7 +78,7 @@ def _best_trials(
 
 
 def _furthest_first(space: Space, pool: Floats, tried: Floats) -> Floats:
-    """The half that lies furthest from all that was tried, in its random order, then the rest."""
+    """Move the half of ``pool`` that is furthest from ``tried`` to the front, keeping its order."""
     points = embed(space.graph.actions, np.vstack([pool, tried]))
     gaps = cdist(points[: len(pool)], points[len(pool) :]).min(axis=1, initial=np.inf)
     return pool[

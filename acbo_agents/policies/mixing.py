@@ -1,4 +1,4 @@
-"""A search for candidates with high bounds, to mix against an adversary."""
+"""Searches for candidates with high UCBs, and weighs them against the adversary's past moves."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,23 +16,23 @@ from acbo_agents.policies.space import Space
 from acbo_agents.policies.team import Team
 from acbo_envs.graph import Floats, Ints, levels_of
 
-FEWEST_TRIED = 96  # actions in one search
+FEWEST_TRIED = 96  # the limits on how many actions one search scores
 MOST_TRIED = 1200
-WORK = 24_000  # about how many points a search may ask of the models
-SEARCHED_MOVES = 4  # of the adversary, which the search answers
-CANDIDATES = 32
-WEIGHED_MOVES = 12  # distinct ones, which stand for all past moves in the weights
-WEIGHED_ROUNDS = 1000
+WORK = 24_000  # the approximate budget of model evaluations for one search
+SEARCHED_MOVES = 4  # how many representative adversary moves the search scores actions against
+CANDIDATES = 32  # about how many of the searched actions get a weight
+WEIGHED_MOVES = 12  # how many representative moves replace the past ones in the weight updates
+WEIGHED_ROUNDS = 1000  # how many of the latest moves the search and the weights use
 
 
 @dataclass(frozen=True)
 class Scoring:
-    """What candidates are judged by.
+    """The models and data that candidates are scored with.
 
     Attributes:
         columns: The rounds so far.
-        moves: Those of the adversary's past moves that bear on the next action.
-        weigh: Gives weights on some candidates, had those been scored against each of some moves.
+        moves: The adversary's past moves that are relevant to the next action.
+        weigh: Trains new weights on the given candidates against a sequence of moves.
     """
 
     confidence: Confidence
@@ -41,11 +41,11 @@ class Scoring:
     weigh: Callable[[Ints, Floats], Team]
 
 
-CurrentScoring = Callable[[], Scoring | None]  # None while play is at random
+CurrentScoring = Callable[[], Scoring | None]  # gives None during the initial random rounds
 
 
 def weighed_candidates(current: CurrentScoring, space: Space, rng: np.random.Generator) -> Team:
-    """Candidates with high bounds, and new weights on them that have been through the past."""
+    """Search for candidates with high UCBs, and train new weights on them against past moves."""
     scoring = current()
     if scoring is None:
         return team_on_sample(space, rng)
@@ -85,5 +85,5 @@ def _main_moves(scoring: Scoring) -> tuple[Floats, Floats]:
 
 
 def _recent_moves(scoring: Scoring) -> Floats:
-    """As far as the models know of the adversary."""
+    """Return the latest moves, with no columns if the modelled graph omits the adversary."""
     return scoring.moves[-WEIGHED_ROUNDS:, : len(scoring.confidence.graph.adversary)]

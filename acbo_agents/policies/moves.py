@@ -1,4 +1,4 @@
-"""The adversary's moves, as rows of codes: those to expect, and the worst."""
+"""The adversary's empirical distribution of moves and its worst-case moves, as rows of codes."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,18 +11,19 @@ from acbo_agents.policies.search import ranked
 from acbo_agents.policies.space import Space, distinct
 from acbo_envs.graph import CausalGraph, Floats, Input, Ints, Node
 
-# Of n past moves, the nearest n to this power are taken to have come with a continuous context.
+# Conditioning on a continuous context keeps the n ** NEIGHBOURS nearest of n past moves.
 NEIGHBOURS = 0.6
-EFFORT = 1500
-_PASSES = 8
+EFFORT = 1500  # about how many moves the search for the worst case scores
+_KMEANS_ITERATIONS = 8
 
 
 @dataclass(frozen=True)
 class Moves:
-    """Distinct moves with their chances.
+    """Distinct moves of the adversary, with their probabilities.
 
     Attributes:
-        sampling: One over how many rounds they are from, if those are only some of all.
+        sampling: 1 / n − 1 / N if the moves come from n of N rounds. Times the variance between
+            moves, it is the sampling variance of a mean over them.
     """
 
     rows: Floats
@@ -30,11 +31,11 @@ class Moves:
     sampling: float = 0.0
 
 
-NO_MOVES = Moves(np.empty((1, 0)), np.ones(1))  # for rows that hold all the inputs themselves
+NO_MOVES = Moves(np.empty((1, 0)), np.ones(1))  # for rows that already include every input
 
 
 def given(inputs: Sequence[Input], past: Floats, shown: Mapping[str, float]) -> Moves:
-    """The past moves that came with values like the ``shown`` ones, which replace theirs."""
+    """Condition the past moves on ``shown``: keep the nearest, and set those inputs to it."""
     if len(shown) == len(inputs):
         return Moves(holding(inputs, np.zeros((1, len(inputs))), shown), np.ones(1))
     alike = past
@@ -52,16 +53,16 @@ def given(inputs: Sequence[Input], past: Floats, shown: Mapping[str, float]) -> 
 
 
 def representatives(inputs: Sequence[Input], moves: Floats, most: int) -> tuple[Floats, Ints]:
-    """At most ``most`` of the moves, and which of them stands for each.
+    """Return at most ``most`` representative moves, and the index of each move's representative.
 
-    Where there are more distinct moves, these are the ones nearest the centres of k-means.
+    If there are more distinct moves than that, they are the moves nearest the k-means centres.
     """
     points = embed(inputs, moves)
     _, first, which = np.unique(points, axis=0, return_index=True, return_inverse=True)
     if len(first) <= most:
         return moves[first], which.ravel()
     centres = points[np.sort(first)[np.linspace(0, len(first) - 1, most).astype(int)]]
-    for _ in range(_PASSES):
+    for _ in range(_KMEANS_ITERATIONS):
         which = cdist(points, centres).argmin(axis=1)
         centres = np.array([points[which == k].mean(axis=0) for k in np.unique(which)])
     chosen = np.unique(cdist(points, centres).argmin(axis=0))
@@ -69,13 +70,13 @@ def representatives(inputs: Sequence[Input], moves: Floats, most: int) -> tuple[
 
 
 def weighted(inputs: Sequence[Input], moves: Floats, most: int) -> tuple[Floats, Floats]:
-    """The ``representatives``, and the share of the moves that each stands for."""
+    """Return the ``representatives``, and the fraction of the moves that each represents."""
     chosen, which = representatives(inputs, moves, most)
     return chosen, np.bincount(which, minlength=len(chosen)) / len(moves)
 
 
 def holding(inputs: Sequence[Input], moves: Floats, codes: Mapping[str, float]) -> Floats:
-    """The moves, with the inputs that ``codes`` names held there."""
+    """Return the moves with the inputs named in ``codes`` set to those values."""
     held = np.array([part.name in codes for part in inputs], dtype=bool)
     return np.where(held, [codes.get(part.name, 0) for part in inputs], moves)
 
@@ -86,7 +87,7 @@ def worst_first(
     shown: Mapping[str, float],
     harm: Callable[[Floats], Floats],
 ) -> Floats:
-    """Moves in order of their ``harm``: all past ones, and those that a search finds from there.
+    """Search from the most harmful past moves, and return moves by decreasing ``harm``.
 
     An input without bounds ranges over its ``past`` values.
     """

@@ -1,4 +1,4 @@
-"""What an agent asks of its policy."""
+"""The interface between an agent and its policy."""
 
 from typing import Any, Protocol
 
@@ -15,29 +15,29 @@ class Policy(Protocol):
     """Holds the candidates and their weights, and draws actions from them.
 
     Attributes:
-        keeps_weights: Whether ``teams`` last from round to round, and so are to be updated.
+        keeps_weights: Whether ``teams`` persist between rounds, and so need updating.
     """
 
     teams: Teams
     keeps_weights: bool
 
     def next_team(self, rng: np.random.Generator) -> Team:
-        """Whose weights the next action is drawn from. It leaves ``rng`` as it is."""
+        """Return the weights that the next action is drawn from, without advancing ``rng``."""
 
     def candidates(self, rng: np.random.Generator) -> Ints:
-        """The joint actions that those weights are about."""
+        """Return the joint actions that those weights range over."""
 
     def act(self, rng: np.random.Generator) -> Ints:
-        """The next action."""
+        """Draw the next action."""
 
     def draw(self, count: int, space: Space, rng: np.random.Generator) -> Floats:
-        """So many distinct actions within ``space``, as rows of codes."""
+        """Draw ``count`` distinct actions from ``space``, as rows of codes."""
 
     def owns(self, turn: Round) -> bool:
-        """Whether the round's action was the agent's choice."""
+        """Return whether the round's action was the agent's own choice."""
 
     def refresh(self) -> None:
-        """The models have changed."""
+        """Drop anything cached, because the models have changed."""
 
     def restore(self, weights: Any) -> None:
-        """Go on from what ``teams.as_data`` gave."""
+        """Restore the weights from the output of ``teams.as_data``."""

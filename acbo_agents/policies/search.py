@@ -10,12 +10,12 @@ from acbo_agents.models.encoding import embed
 from acbo_agents.policies.space import NoActionLeft, Space, distinct
 from acbo_envs.graph import Floats, Ints
 
-GENERATIONS = 7
-MOST_LISTED = 4096  # so few actions are all scored
-PARENTS = (24, 3)  # how many actions have children, from the first generation to the last
-REACH = (0.3, 0.03)  # and how far a child may move
+GENERATIONS = 7  # rounds of selection and mutation in one search
+MOST_LISTED = 4096  # up to this many actions are scored exhaustively, with no search
+PARENTS = (24, 3)  # how many top actions are mutated, in the first and the last generation
+REACH = (0.3, 0.03)  # the mutation scale as a fraction of each range, in the same generations
 SAME = 0.02  # the distance on the unit cube within which actions count as the same
-EXPLORATIONS = 8  # at most, per √rounds
+EXPLORATIONS = 8  # t rounds have at most this times √t rounds of forced exploration
 
 
 def search(
@@ -26,10 +26,10 @@ def search(
     effort: int,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """Every action that was tried, and its scores.
+    """Run the evolution strategy, and return every action that it scored, with the scores.
 
     Args:
-        scores_of: From rows of actions to a row of scores for each: one per adversary move.
+        scores_of: Maps rows of actions to a matrix of scores, with a column per adversary move.
         weights: How much each move counts.
         starts: Actions worth trying, the most promising first.
         effort: About how many actions to score.
@@ -54,7 +54,7 @@ def ranked(
     effort: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Allowed actions, the best first: all of them if they are few, or else those searched."""
+    """Return allowed actions by decreasing score: all if they are few, else those searched."""
     if space.graph.enumerable and len(space.listed) <= max(MOST_LISTED, effort):
         if not len(pool := space.keep(space.listed)):
             raise NoActionLeft(
@@ -66,16 +66,16 @@ def ranked(
 
 
 def leaders(scores: Floats, weights: Floats, count: int) -> Ints:
-    """The ``count`` best rows on average, and some best answers to each move, which a mix needs."""
+    """Index the ``count`` best rows on average, and a few best responses to each move."""
     on_average = np.argsort(-scores @ weights, kind="stable")[:count]
     each = np.argsort(-scores, axis=0, kind="stable")[: max(1, count // (2 * len(weights)))]
     return np.unique(np.concatenate([on_average, each.ravel()]))
 
 
 def finalists(scores: Floats, weights: Floats, count: int) -> Ints:
-    """About ``count`` rows to mix: as many best answers to each move as best rows on average.
+    """Index about ``count`` rows to mix, taking equally from each move's ranking and the mean's.
 
-    Weights start even over them, so a side with more rows would be played as if it led.
+    Weights start uniform, so a ranking that supplied more rows would get more probability.
     """
     if len(weights) == 1:
         return leaders(scores, weights, count)
@@ -84,10 +84,10 @@ def finalists(scores: Floats, weights: Floats, count: int) -> Ints:
 
 
 def exploring_if_due(space: Space, past: Floats, rng: np.random.Generator) -> Space:
-    """Once play repeats itself, some rounds keep away from all ``past`` actions.
+    """Force exploration in some rounds once play repeats, by excluding all near ``past`` actions.
 
-    A model can rule out what it has never seen. These rounds fill the space in the end, and their
-    share falls as 1 / √rounds.
+    A model can wrongly rule out a region that it has never seen. These rounds eventually fill the
+    space, and their frequency falls as 1 / √rounds.
     """
     points = embed(space.graph.actions, past)
     count = len(past)

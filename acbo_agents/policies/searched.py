@@ -14,12 +14,12 @@ from acbo_envs.graph import Floats, Ints
 
 
 class Searched:
-    """No weights outlast a choice. Reading the strategy and then acting takes one search.
+    """Builds new weights for each choice, and caches them so ``strategy`` and ``act`` search once.
 
     Args:
-        teams: Untrained weights, which only show that their options are valid.
-        search: Gives weights on the best candidates in a space, and leaves its ``rng`` as it is.
-        draw: Gives so many distinct actions in a space.
+        teams: Untrained weights, built only to validate their options.
+        search: Returns weights on the best candidates in a space, without advancing its ``rng``.
+        draw: Draws a given number of distinct actions from a space.
     """
 
     keeps_weights = False
@@ -35,15 +35,15 @@ class Searched:
         self._history = history
         self._search = search
         self._draw = draw
-        self._latest: tuple[Any, Team] | None = None
+        self._cached: tuple[Any, Team] | None = None
 
     def next_team(self, rng: np.random.Generator) -> Team:
         history = self._history
         shown = np.array(history.context, dtype=float).tobytes()
-        situation = rng.bit_generator.state, shown, np.array(history.pending).tobytes()
-        if self._latest is None or self._latest[0] != situation:
-            self._latest = situation, self._search(Space.of(history.graph), rng)
-        return self._latest[1]
+        key = rng.bit_generator.state, shown, np.array(history.pending).tobytes()
+        if self._cached is None or self._cached[0] != key:
+            self._cached = key, self._search(Space.of(history.graph), rng)
+        return self._cached[1]
 
     def candidates(self, rng: np.random.Generator) -> Ints:
         return self.next_team(rng).choices[0]
@@ -58,7 +58,7 @@ class Searched:
         return True  # a caller may round what it is asked for
 
     def refresh(self) -> None:
-        self._latest = None
+        self._cached = None
 
     def restore(self, weights: Any) -> None:
-        """There is nothing to go on from."""
+        """Do nothing, since no weights persist between rounds."""

@@ -1,4 +1,4 @@
-"""The actions that may be chosen, where they are too many to list. Actions are rows of codes."""
+"""The search space of allowed actions, which may be too many to list. Actions are code rows."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -12,12 +12,12 @@ from scipy.spatial.distance import cdist
 
 from acbo_agents.data.arrays import distinct_rows
 from acbo_agents.models.encoding import embed
-from acbo_agents.policies.axes import at_share, draw, holds, listing, narrowed, step
+from acbo_agents.policies.axes import at_quantile, draw, holds, narrowed, step, with_codes
 from acbo_envs.graph import CausalGraph, Floats, Input, values_of
 
-_MOST_TRIES = 2**17
-WALK = 4  # steps per component that allowed actions take, where few random ones are allowed
-STRIDE = 0.5  # the reach of such a step
+_MOST_TRIES = 2**17  # the most proposals spent on finding a first action that meets a constraint
+WALK_STEPS = 4  # random-walk steps per component, where rejection sampling finds too few actions
+WALK_SCALE = 0.5  # the scale of those steps, as a fraction of each range
 
 
 class NoActionLeft(ValueError):
@@ -31,7 +31,7 @@ class Space:
     Attributes:
         axes: Per component, the codes that it may take.
         taken: Actions that a new one must lie further than ``apart`` from, on the unit cube.
-        wanted: A further condition on rows of actions.
+        wanted: An extra filter, which maps rows of actions to a mask.
     """
 
     graph: CausalGraph
@@ -42,13 +42,13 @@ class Space:
 
     @classmethod
     def of(cls, graph: CausalGraph, among: Mapping[str, Any] | None = None) -> "Space":
-        """``among`` is as for ``Agent.ask``."""
+        """Build a graph's space, restricted by ``among`` as in ``Agent.ask``."""
         among = among or {}
         names = [action.name for action in graph.actions]
         if not isinstance(among, Mapping) or set(among) - set(names):
             raise ValueError(f"among must map some of {names} to their values, got {among!r}.")
         axes = [
-            narrowed(part, among[part.name]) if part.name in among else listing(part, part.codes)
+            narrowed(part, among[part.name]) if part.name in among else with_codes(part, part.codes)
             for part in graph.actions
         ]
         return cls(graph, tuple(axes))
@@ -57,7 +57,7 @@ class Space:
         return replace(self, wanted=wanted)
 
     def holds(self, component: int, codes: Floats) -> NDArray[np.bool_]:
-        """Which codes one component may take."""
+        """Return a mask of the codes that this component may take."""
         return holds(self.axes[component], codes)
 
     @property
@@ -66,12 +66,12 @@ class Space:
 
     @cached_property
     def listed(self) -> Floats:
-        """Of an enumerable graph, all its actions on these axes, taken or not."""
+        """All actions of an enumerable graph that lie on these axes, including taken ones."""
         rows = np.column_stack(values_of(self.graph.actions, self.graph.joint_actions))
         return rows[self._on_axes(rows)]
 
     def keep(self, rows: Floats) -> Floats:
-        """The distinct allowed rows, each made ``minimal``."""
+        """Return the distinct allowed rows, each made ``minimal``."""
         rows = self.minimal(rows[self._allows(rows)])
         if len(rows) and self.taken:
             gaps = cdist(*(embed(self.graph.actions, np.array(r)) for r in (rows, self.taken)))
@@ -79,7 +79,7 @@ class Space:
         return distinct(rows)
 
     def minimal(self, rows: Floats) -> Floats:
-        """Without the interventions that cannot reach the target, wherever that is allowed."""
+        """Drop the interventions that cannot affect the target, wherever that is allowed."""
         idle = _idle(self.graph, rows)
         for component in np.flatnonzero(idle.any(axis=0)):
             without = rows.copy()
@@ -88,14 +88,14 @@ class Space:
         return rows
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        """About ``count`` actions, drawn evenly, and at least one."""
+        """Draw about ``count`` actions uniformly, and at least one."""
         if self.graph.enumerable:
             rows = self.keep(rng.permutation(self.listed)[: 2 * count + len(self.taken)])
         else:
-            rows = self._gathered(self._anywhere, count / 2, count, 16 * count, rng)
+            rows = self._collect(self._uniform, count / 2, count, 16 * count, rng)
         if len(rows) < count / 2 and self.graph.constraint and not self.graph.enumerable:
-            rows = rows if len(rows) else self._gathered(self._cornered, 1, count, _MOST_TRIES, rng)
-            rows = self._walked(rows, count, rng)
+            rows = rows if len(rows) else self._collect(self._anchored, 1, count, _MOST_TRIES, rng)
+            rows = self._random_walk(rows, count, rng)
         if not len(rows):
             raise NoActionLeft(
                 "No allowed action was found. Loosen the constraint or among=, or list the allowed "
@@ -105,8 +105,8 @@ class Space:
         return rows[:count]
 
     def near(self, rows: Floats, reach: float, rng: np.random.Generator) -> Floats:
-        """A neighbour of each row, where that is allowed. ``reach`` is a share of each range."""
-        moved = self._moved(rows, reach, rng)
+        """Mutate each row, and return those allowed. ``reach`` is a fraction of each range."""
+        moved = self._mutated(rows, reach, rng)
         if self.graph.candidates is not None:
             moved = self.listed[self._tree.query(embed(self.graph.actions, moved), eps=1)[1]]
         return self._repaired(moved, rng)
@@ -126,7 +126,7 @@ class Space:
             allowed[allowed] = self.wanted(rows[allowed])
         return allowed
 
-    def _gathered(
+    def _collect(
         self,
         propose: Callable[[int, np.random.Generator], Floats],
         wanted: float,
@@ -142,27 +142,27 @@ class Space:
             tried += size
         return rows
 
-    def _anywhere(self, count: int, rng: np.random.Generator) -> Floats:
+    def _uniform(self, count: int, rng: np.random.Generator) -> Floats:
         return np.column_stack([draw(axis, count, rng) for axis in self.axes])
 
-    def _cornered(self, count: int, rng: np.random.Generator) -> Floats:
-        """Drawn toward the lower ends, the middle or the upper ends, as a budget's corner is."""
+    def _anchored(self, count: int, rng: np.random.Generator) -> Floats:
+        """Propose actions near the lowest corner, centre or highest corner, for tight budgets."""
         anchor = rng.choice([0, 0.5, 1], count)
         share = 0.001 ** rng.random(count)
         shares = anchor + share * (rng.random((len(self.axes), count)) - anchor)
-        return np.column_stack(list(map(at_share, self.axes, shares)))
+        return np.column_stack(list(map(at_quantile, self.axes, shares)))
 
-    def _walked(self, rows: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Metropolis steps within the allowed actions, which spread a few rows all over them."""
+    def _random_walk(self, rows: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Spread a few allowed rows over the feasible set by a Metropolis random walk."""
         if not len(rows):
             return rows
         rows = np.resize(rows, (count, len(self.axes)))
-        for _ in range(WALK * len(self.axes)):
-            moved = self._moved(rows, STRIDE, rng)
+        for _ in range(WALK_STEPS * len(self.axes)):
+            moved = self._mutated(rows, WALK_SCALE, rng)
             rows = np.where(self._allows(moved)[:, None], moved, rows)
         return self.keep(rows)
 
-    def _moved(self, rows: Floats, reach: float, rng: np.random.Generator) -> Floats:
+    def _mutated(self, rows: Floats, reach: float, rng: np.random.Generator) -> Floats:
         count, width = rows.shape
         moved = rng.random(rows.shape) < rng.choice([1 / width, 0.5, 1], (count, 1))
         moved[np.arange(count), rng.integers(width, size=count)] = True
@@ -175,7 +175,7 @@ class Space:
         return np.where(moved, np.column_stack(columns), rows)
 
     def _repaired(self, rows: Floats, rng: np.random.Generator) -> Floats:
-        """The allowed rows, once interventions beyond the most are withdrawn at random."""
+        """Drop random interventions beyond ``max_interventions``, and return the allowed rows."""
         if (most := self.graph.max_interventions) is not None:
             resting = np.array([action.resting_code for action in self.graph.actions])
             can_rest = [self.holds(i, resting[i : i + 1]).item() for i in range(len(resting))]
@@ -186,12 +186,12 @@ class Space:
 
 
 def distinct(rows: Floats) -> Floats:
-    """The first of each set of equal rows, in their order."""
+    """Remove duplicate rows, keeping the order."""
     return rows[distinct_rows(rows)[0]]
 
 
 def _idle(graph: CausalGraph, rows: Floats) -> NDArray[np.bool_]:
-    """Which components could be None, and reach the target or a limit only through a set node."""
+    """Mask optional interventions whose every path to the target or a limit passes a set node."""
     applied = dict(zip(graph.inputs, ~np.isnan(rows.T), strict=False))
     reaches = dict.fromkeys(graph.names, np.zeros(len(rows), dtype=bool))
     reaches |= {

@@ -25,8 +25,8 @@ class Team:
         groups: A partition of the components, by index or name; ``"each"`` for one group per
             component; ``"all"`` for a single group; or ``"auto"``, which is ``"all"`` if the joint
             actions can be enumerated.
-        new_weights: Makes the weights for a group with so many choices.
-        candidates: Where the joint actions cannot be listed, those that a single group weighs.
+        new_weights: Makes the weights for a group, given its number of choices.
+        candidates: The joint actions for a single group to weigh, if not all can be enumerated.
     """
 
     def __init__(
@@ -41,7 +41,7 @@ class Team:
             candidates = graph.joint_actions
         if candidates is not None:
             if not isinstance(groups, str) or groups != "all":
-                _partition(graph, groups)  # a slip in them is refused all the same
+                _partition(graph, groups)  # unused, but invalid groups must still raise
             self.groups = [list(range(len(graph.actions)))]
             self.choices = [candidates]
         else:
@@ -53,7 +53,7 @@ class Team:
             weights.groups = len(self.groups)
 
     def strategy(self) -> Strategy:
-        """Over joint actions for one group or under a constraint; else per component."""
+        """Return joint probabilities for one group or under a constraint, else the marginals."""
         if len(self.groups) == 1:
             return self.weights[0].probabilities
         if self.graph.constrained:
@@ -70,7 +70,7 @@ class Team:
         logs = np.zeros(len(actions))
         for group, weights in zip(self.groups, self.weights, strict=True):
             choice = np.ravel_multi_index(actions[:, group].T, np.take(self.graph.levels, group))
-            # The floor keeps the product above zero when the leaders are jointly forbidden.
+            # The floor keeps the product positive if the groups' best choices are jointly barred.
             logs += np.log(weights.probabilities + 1e-300)[choice]
         return softmax(logs)
 
@@ -84,7 +84,7 @@ class Team:
         return action
 
     def favours(self, action: Sequence[float]) -> bool:
-        """Whether each group's part of ``action`` has a tenth of its favourite's chance."""
+        """Return whether each group's part of ``action`` is at least 0.1 as likely as its mode."""
         for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True):
             chances = weights.probabilities
             if chances @ same_rows(choices, np.take(action, group)) < chances.max() / 10:
@@ -92,22 +92,22 @@ class Team:
         return True
 
     def deviations(self, action: Sequence[int]) -> Ints:
-        """For each group in turn, all its choices, with the other groups keeping to ``action``."""
+        """List each group's unilateral deviations from ``action``, one group after another."""
         if len(self.groups) == 1:
             return self.choices[0]
         members = zip(self.groups, self.choices, strict=True)
         return np.concatenate([_varied(action, group, choices) for group, choices in members])
 
     def update(self, rewards: Floats) -> None:
-        """``rewards`` has one entry per row of ``deviations``."""
+        """Update every group's weights, given one reward per row of ``deviations``."""
         for weights, choices in zip(self.weights, self.choices, strict=True):
             weights.update(rewards[: len(choices)])
             rewards = rewards[len(choices) :]
 
     def update_in_turn(self, rewards_of: Callable[[Ints], Floats]) -> None:
-        """Score each group's choices beside the others' current favourites, one group at a time.
+        """Update one group at a time, scoring it with the others at their current best choices.
 
-        Groups that answer each other's draws all at once rush to the same gap; this way they don't.
+        Groups that are updated simultaneously would all move to the same underserved choice.
         """
         members = list(zip(self.groups, self.choices, self.weights, strict=True))
         plan = np.empty(len(self.graph.levels), dtype=np.int64)
@@ -135,7 +135,7 @@ class Team:
 
 
 def _varied(action: Any, group: list[int], choices: Ints) -> Ints:
-    """A copy of ``action`` for each of the group's choices."""
+    """Return a copy of ``action`` for each of the group's choices, with that choice put in."""
     actions = np.tile(action, (len(choices), 1))
     actions[:, group] = choices
     return actions

@@ -1,4 +1,4 @@
-"""Which weights a round belongs to: the same ones always, or those of its context."""
+"""Assigns rounds to weights: one set for all rounds, or one for each ball of contexts."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
@@ -18,25 +18,25 @@ class Teams(Protocol):
     team: Team
 
     def __iter__(self) -> Iterator[Team]:
-        """Each team that has been trained."""
+        """Yield each team that has been trained."""
 
     def for_context(self, context: Floats | None) -> Team:
-        """Whose weights the next action is drawn from."""
+        """Return the team that acts in this context."""
 
     def for_round(self, turn: Round) -> Team:
-        """Whose weights this round belongs to."""
+        """Return the team that this round belongs to."""
 
     def claim(self, turn: Round) -> Team:
-        """The same, for an update."""
+        """Return the team to update with this round, creating it if needed."""
 
     def moves_to_answer(self, past: Floats, context: Floats | None) -> Floats:
-        """Those of the adversary's moves that bear on the next action."""
+        """Return the adversary's past moves that are relevant to the next action."""
 
     def as_data(self) -> Any:
-        """What saving keeps."""
+        """Return the state to save."""
 
     def restore(self, data: Any) -> None:
-        """The inverse of ``as_data``."""
+        """Restore the state from the output of ``as_data``."""
 
 
 class OneTeam:
@@ -68,7 +68,7 @@ class OneTeam:
 
 
 class TeamPerBall:
-    """Weights for each ball of nearby contexts. ``team`` waits, untrained, for the next ball."""
+    """Weights for each ball of nearby contexts. ``team`` is the untrained set for the next ball."""
 
     def __init__(self, graph: CausalGraph, radius: float, new_team: Callable[[], Team]) -> None:
         self._graph = graph
@@ -96,7 +96,7 @@ class TeamPerBall:
         return team
 
     def moves_to_answer(self, past: Floats, context: Floats | None) -> Floats:
-        """Those that came with a context like the present one, which replaces theirs."""
+        """Return the past moves from nearby contexts, with their context set to the present one."""
         context = self._required(context)
         gaps = self._distances(list(self._context_in(past)), context)
         names = self._graph.context

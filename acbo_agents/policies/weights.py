@@ -9,11 +9,11 @@ import numpy as np
 from acbo_agents.data.rounds import numbers
 from acbo_envs.graph import Floats, flag, non_negative, whole_number
 
-STEADY_RATE = 0.5  # of AdaHedge's
-SHARE = 0.1  # over the rounds so far: the probability that fixed share spreads evenly each round
-FEW_OPTIONS = 16  # under so many, each is soon tried anyway, and both those cautions fade
-FEW_GROUPS = 5  # that can answer the same rewards at the full rate
-_STEEPEST = 1e9  # stands for an infinite τ, and leaves ties to chance
+STEADY_RATE = 0.5  # the "steady" learning rate, as a fraction of AdaHedge's
+SHARE = 0.1  # after round t, fixed share spreads SHARE / (t + 1) of the probability uniformly
+FEW_OPTIONS = 16  # with fewer options, reduce fixed share and approach AdaHedge's full rate
+FEW_GROUPS = 5  # with more groups, the steady rate falls as one over their number
+_MAX_TAU = 1e9  # replaces an infinite τ in log probabilities, so that ties are still random
 _STATE = ("gap", "rounds", "anchor", "greedy")
 
 
@@ -29,8 +29,8 @@ class Weights:
         recency: After t rounds, round s counts (s / (t + 1)) ** recency. The paper's rule is 0.
 
     Attributes:
-        groups: How many sets of weights answer the same rewards at once. They would all rush to
-            the same gap, so past a few the steady rate falls as one over their number.
+        groups: How many sets of weights are updated simultaneously. They would all move to the same
+            choice, so past ``FEW_GROUPS`` the steady rate falls as one over their number.
     """
 
     def __init__(
@@ -72,8 +72,8 @@ class Weights:
 
     @property
     def log_chances(self) -> Floats:
-        """Up to a constant, and finite, so that they rank even the options with no chance."""
-        return min(self.tau, _STEEPEST) * (self.totals - self.totals.max())
+        """Unnormalised log probabilities, kept finite to rank even zero-probability options."""
+        return min(self.tau, _MAX_TAU) * (self.totals - self.totals.max())
 
     def update(self, rewards: Floats) -> None:
         totals = self.totals + rewards
@@ -83,21 +83,21 @@ class Weights:
             gap = _soft_maximum(totals, tau)[1] - before - float(probabilities @ rewards)
             self.gap += max(0.0, gap)
         self.rounds += 1
-        fade = (self.rounds / (self.rounds + 1)) ** self._recency
-        self.totals = totals * fade
-        self.gap = self.gap * fade
+        discount = (self.rounds / (self.rounds + 1)) ** self._recency
+        self.totals = totals * discount
+        self.gap = self.gap * discount
         if self._steady and 0 < self.tau < math.inf:
             self._share()
 
     def _share(self) -> None:
-        """An option that was underrated for long would otherwise need longer still to catch up."""
+        """Apply fixed share, so that an option that was long underrated can recover quickly."""
         share = SHARE * self._caution / (self.rounds + 1)
         probabilities, level = _soft_maximum(self.totals, self.tau)
         mixed = (1 - share) * probabilities + share / len(probabilities)
         self.totals = level + np.log(mixed) / self.tau
 
     def loosen(self, share: float) -> None:
-        """Shrink the past to ``share`` and raise an adaptive rate to match: no chance moves."""
+        """Scale the past by ``share``. The adaptive rate rises, so no probability changes."""
         if self._adapts:
             self.totals = self.totals * share
             self.gap = self.gap * share
@@ -108,7 +108,7 @@ class Weights:
         return state | {"totals": self.totals.copy(), "caution": self._caution}
 
     def restore(self, data: Mapping[str, Any]) -> None:
-        # Before format 6 the caution was always whole. The same τ needs a gap to match.
+        # Before format 6 the caution was always 1. Rescale the gap, so that τ stays as saved.
         caution = non_negative("The saved weights' caution", data.get("caution", 1))
         stretch = STEADY_RATE ** (self._caution - caution) if self._steady else 1.0
 
@@ -125,9 +125,9 @@ class Weights:
         self.greedy = flag("The saved weights' greedy", data.get("greedy", self.greedy))
 
     def settle(self, most_rounds: float) -> None:
-        """Let the updates since the last call count as at most so many rounds.
+        """Scale the updates since the last call to count as at most ``most_rounds`` rounds.
 
-        AdaHedge's rate rises as its totals shrink: it keeps its opinion, and gives it up sooner.
+        The gap shrinks too, so AdaHedge keeps similar probabilities but revises them faster.
         """
         totals, gap, rounds = self.anchor
         if self.rounds - rounds > most_rounds:
@@ -161,7 +161,7 @@ class RegretMatching(Weights):
 
 
 def _soft_maximum(totals: Floats, tau: float) -> tuple[Floats, float]:
-    """softmax(τ · totals) and log(Σ exp(τ · totals)) / τ; an infinite τ follows the leaders."""
+    """Return softmax(τ · totals) and logsumexp(τ · totals) / τ. Infinite τ follows the leader."""
     top = float(totals.max())
     weights = (totals >= top - 1e-12) * 1.0 if tau == math.inf else np.exp(tau * (totals - top))
     mass = weights.sum()

@@ -1,1 +1,1 @@
-"""The agents for cities, with their models of demand; they import what other algorithms may."""
+"""The agents for cities, with their demand models. They may import what other algorithms may."""

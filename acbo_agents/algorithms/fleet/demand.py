@@ -13,26 +13,28 @@ from acbo_envs.graph import Floats, Geography, Ints
 from acbo_envs.rides import NOWHERE, Rides, first_stocked
 
 # Picked on Louisville, the Bay Area and the synthetic city, and the same for every city.
-DAILY_FADE = 0.97
-REMEMBERED_DAYS = 60
-NEIGHBOURHOOD_KM = 1.0
+DAILY_DISCOUNT = 0.97  # the daily discount factor on past data
+REMEMBERED_DAYS = 60  # how many of the latest days the rates are fitted to
+NEIGHBOURHOOD_KM = 1.0  # the lengthscale of the local mean that a depot's rate is shrunk toward
 RATE_PRIOR = 0.3  # the weight of the prior on a depot's rate, in trips
-HOUR_PRIOR = 0.3  # on its hours: light, or a quiet evening would write off a suburb's morning
-DAY_PRIOR = 10.0  # on a day's busyness
-REPLAYED_TRIPS = 15_000  # about what the replayed days hold together
-FEWEST_DAYS = 4  # that are replayed
+# The weight of the prior that a depot follows the city's hourly profile. It is weak, so that a
+# suburb's quiet evening does not pull down its morning rate.
+HOUR_PRIOR = 0.3
+DAY_PRIOR = 10.0  # the weight of the prior that a day's busyness is 1, in trips
+REPLAYED_TRIPS = 15_000  # about how many trips the replayed days hold in total
+FEWEST_DAYS = 4  # the limits on how many days are replayed
 MOST_DAYS = 40
 HOURS = 24
 HOUR = 3600  # in seconds
 DAY = 86_400
-_LOOKS_PER_HOUR = 4
+_CHECKS_PER_HOUR = 4  # how often the stock is checked for a bike in reach
 
 
 class _Seen(NamedTuple):
     """Served trips, and where they may have begun.
 
     Attributes:
-        trips, origins: Pairs of a trip and a depot whose nearest bike it took.
+        trips, origins: Pairs of a trip and a possible origin: a depot whose nearest bike it took.
         cover: Per day, depot and hour, the share of the time with a bike in reach.
     """
 
@@ -48,15 +50,15 @@ class _Seen(NamedTuple):
 class Demand:
     """Trips start at depot d in hour h of day k at the Poisson rate busyness(k) · rate(d, h).
 
-    A trip shows only if a bike was in reach, and then at that bike's depot. So a rate is the trips
-    that are put down to it, over the time that they could have shown. Each night takes two steps of
-    expectation maximisation on the remembered days.
+    Demand is censored: a trip is observed only if a bike was in reach, and then at that bike's
+    depot. So a rate is the trips attributed to it, over the time with a bike in reach. Each night
+    takes two steps of expectation maximisation on the remembered days.
 
     Args:
-        walk_share: How much of a walk riders have left from the depot nearest their start.
+        walk_share: The fraction of the walking distance that riders have left at the nearest depot.
 
     Attributes:
-        score: The faded log-likelihood of each day's pick-ups, given their count, as foreseen.
+        score: The discounted predictive log-likelihood of each day's pick-ups, given their count.
     """
 
     def __init__(self, geography: Geography, walk_share: float = 1.0) -> None:
@@ -78,10 +80,10 @@ class Demand:
         day = np.zeros(len(starts), np.int64)
         rates = self.rates[pairs[:, 1], (starts[pairs[:, 0]] / HOUR).astype(np.int64)]
         chances = np.bincount(pairs[:, 0], rates) / (np.vdot(self.rates, cover) + 1e-9)
-        self.score = DAILY_FADE * self.score + np.log(chances).sum()
+        self.score = DAILY_DISCOUNT * self.score + np.log(chances).sum()
         self._days.append(_Seen(day, starts, ends, returns, pairs[:, 0], pairs[:, 1], cover[None]))
         self._seen = _joined(self._days)
-        self._weights = DAILY_FADE ** np.arange(len(self._days))[::-1]
+        self._weights = DAILY_DISCOUNT ** np.arange(len(self._days))[::-1]
         for _ in range(2):
             self._refit()
 
@@ -100,7 +102,7 @@ class Demand:
         self.rates, self._errors = self._shrunk(counts.reshape(-1, HOURS).astype(float), exposure)
 
     def _shrunk(self, counts: Floats, exposure: Floats) -> tuple[Floats, Floats]:
-        """Rates under gamma priors, and each depot's relative standard error."""
+        """Return the rates under gamma priors, and each depot's relative standard error."""
         profile = (counts.sum(axis=0) + 0.1) / (self.rates.sum(axis=1) @ exposure + 1e-9).clip(1e-3)
         profile /= profile.sum()
         trips = counts.sum(axis=1)
@@ -112,10 +114,10 @@ class Demand:
         return rates, 1 / np.sqrt(trips + RATE_PRIOR)
 
     def likely_days(self, beta: float, rng: np.random.Generator) -> tuple[Rides, Floats] | None:
-        """The last days as they might have been with bikes everywhere, and their weights.
+        """Sample the last days' uncensored demand, and return it with the days' weights.
 
-        They have their served trips, and trips drawn for the times without a bike in reach, at
-        rates that are raised by β standard errors. None if no trip has been seen.
+        Each day has its served trips, plus trips drawn for the times without a bike in reach, at
+        rates raised by β standard errors. The result is None if no trip has been seen.
         """
         seen = self._seen
         if not len(seen.starts):
@@ -125,9 +127,9 @@ class Demand:
         # The shares of each trip sum to 1, so trip t's draw falls between t and t + 1.
         draws = np.arange(len(seen.starts)) + rng.uniform(1e-6, 1 - 1e-6, len(seen.starts))
         origins = seen.origins[np.searchsorted(self._shares.cumsum(), draws)]
-        hopeful = self.rates * (1 + beta * self._errors[:, None])
+        optimistic = self.rates * (1 + beta * self._errors[:, None])
         missed = rng.poisson(
-            self._busyness[first:, None, None] * hopeful * (1 - seen.cover[first:])
+            self._busyness[first:, None, None] * optimistic * (1 - seen.cover[first:])
         )
         cells = np.repeat(np.arange(missed.size), missed.ravel())
         day, depot, hour = np.unravel_index(cells, missed.shape)
@@ -152,15 +154,15 @@ class Demand:
     def _similar_trips(
         self, origins: Ints, depots: Ints, starts: Floats, rng: np.random.Generator
     ) -> Ints:
-        """For each start, a seen trip at about its time, from the nearest depot that has any."""
+        """For each start, draw a seen trip at about its time, from the nearest depot with any."""
         keys = origins * DAY + self._seen.starts
         order = keys.argsort(kind="stable")
         counts = np.bincount(origins, minlength=len(self.rates))
-        lender = np.where(counts > 0, self._nearby, -1).argmax(axis=1)[depots]
-        near = np.searchsorted(keys[order], lender * DAY + starts)
-        last = counts.cumsum()[lender]
-        spread = 3 + counts[lender] // 25
-        low = np.maximum(near - spread, last - counts[lender])
+        donor = np.where(counts > 0, self._nearby, -1).argmax(axis=1)[depots]
+        near = np.searchsorted(keys[order], donor * DAY + starts)
+        last = counts.cumsum()[donor]
+        spread = 3 + counts[donor] // 25
+        low = np.maximum(near - spread, last - counts[donor])
         high = np.minimum(near + spread, last)
         return order[rng.integers(low, high)]
 
@@ -184,13 +186,13 @@ def _trace(
     pickups: Ints,
     returns: Ints,
 ) -> tuple[Ints, Floats]:
-    """Follow the stock through a day, for the pairs and the cover of ``_Seen``."""
+    """Follow the stock through a day, and return the pairs and the cover that ``_Seen`` holds."""
     pairs = np.empty((len(starts) * reach.shape[1], 2), np.int64)
     found = 0
     cover = np.zeros((len(stock), HOURS))
     done = 0
-    for look in range(HOURS * _LOOKS_PER_HOUR + 1):
-        now = (look + 0.5) * HOUR / _LOOKS_PER_HOUR
+    for check in range(HOURS * _CHECKS_PER_HOUR + 1):
+        now = (check + 0.5) * HOUR / _CHECKS_PER_HOUR
         while done < len(events):
             trip = events[done]
             if (starts[trip] if trip >= 0 else ends[-1 - trip]) >= now:
@@ -209,5 +211,5 @@ def _trace(
             stock[pickup] -= 1
         for depot in range(len(stock) if now < DAY else 0):
             if first_stocked(reach, depot, stock) != NOWHERE:
-                cover[depot, look // _LOOKS_PER_HOUR] += 1 / _LOOKS_PER_HOUR
+                cover[depot, check // _CHECKS_PER_HOUR] += 1 / _CHECKS_PER_HOUR
     return pairs[:found].copy(), cover

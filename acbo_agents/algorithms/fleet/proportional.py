@@ -36,7 +36,7 @@ class Proportional(Agent):
     def _update(self, turn: Round) -> None:
         if not self._served.any():
             return
-        if len(other_trucks(self.graph, turn)):  # a truck on its own draws by the shares
+        if len(other_trucks(self.graph, turn)):  # a one-truck agent samples its depot by the shares
             depots = self.rng.choice(len(self._served), 1, p=self._served / self._served.sum())
         else:
             trucks = apportion(self._served, len(self.graph.actions))

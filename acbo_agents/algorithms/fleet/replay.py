@@ -19,9 +19,10 @@ from acbo_envs.graph import Floats, Ints, non_negative
 if TYPE_CHECKING:
     from acbo_envs.rides import Rides
 
-TRUCKS_A_NIGHT = 10  # that are considered for a move
-DEPOTS_A_TRUCK = 6  # that each of those might go to
-# Without docks, riders start some way from any depot. The data says which share of a walk is left.
+TRUCKS_A_NIGHT = 10  # how many trucks are considered for a move each night
+DEPOTS_A_TRUCK = 6  # how many new depots are evaluated for each of those
+# Without docks, riders use up part of their walk to reach any depot. There is a demand model for
+# each of these remaining fractions, and the one with the best predictive likelihood is used.
 WALK_SHARES = (1.0, 0.6)
 
 
@@ -75,7 +76,7 @@ class Replay(Agent):
                 model.update(self._bikes(day.action, day), day.details["served_trips"])
 
     def _update(self, turn: Round) -> None:
-        # Trucks that decide apart would all rush to one gap, so each waits for its turn.
+        # Independent trucks would all move to the same depot at once, so each moves only at times.
         others = len(other_trucks(self.graph, turn))
         if others and self.rng.random() > 1 / (1 + others / 2):
             return
@@ -91,7 +92,7 @@ class Replay(Agent):
         send(self.team, plan)
 
     def _trucks_to_consider(self, rides: "Rides", weights: Floats, plan: Ints, day: Round) -> Ints:
-        """Half are those whose last bike adds least, and half are drawn at random."""
+        """Pick trucks to move: half whose last bike adds least, and half at random."""
         losses = rides.margins(weights, self._bikes(plan, day))[2][plan]
         idle = np.argsort(losses, kind="stable")[: TRUCKS_A_NIGHT // 2]
         drawn = self.rng.permutation(np.setdiff1d(np.arange(len(plan)), idle))

@@ -1,4 +1,4 @@
-"""What the agents for games on a map share."""
+"""Helpers shared by the agents for games on a map."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,7 +21,7 @@ def geography_of(graph: CausalGraph, agent: str) -> Geography:
 
 
 def counts_in(info: Mapping[str, Any], sizes: Mapping[str, int], agent: str) -> dict[str, Floats]:
-    """The entries of ``info`` that ``sizes`` names, checked."""
+    """Return the entries of ``info`` that ``sizes`` names, checked for shape and sign."""
     if missing := [key for key in sizes if key not in info]:
         raise ValueError(f"{agent} needs {missing} with every round; add them.")
     counts = {key: numbers(info[key], key, size) for key, size in sizes.items()}
@@ -31,7 +31,7 @@ def counts_in(info: Mapping[str, Any], sizes: Mapping[str, int], agent: str) -> 
 
 
 def other_trucks(graph: CausalGraph, day: Round) -> Ints:
-    """Their depots. In a PettingZoo seat, the other trucks are the adversary's discrete inputs."""
+    """Return the other trucks' depots. In PettingZoo they are the adversary's discrete inputs."""
     return day.adversary[[bool(part.values) for part in graph.adversary]].astype(np.int64)
 
 
