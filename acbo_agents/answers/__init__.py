@@ -1,1 +1,1 @@
-"""Predictions, recommendations and plots; they may import policies, oracles, models and data."""
+"""Predictions, recommendations and plots. They may import policies, oracles, models and data."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from acbo_agents.answers.limits import SAFE, Limits
-from acbo_agents.answers.selection import UNCHOSEN, critical_value
+from acbo_agents.answers.selection import Z_95, critical_value
 from acbo_agents.data.arrays import all_pairs
 from acbo_agents.data.rounds import best_first
 from acbo_agents.data.translation import by_name
@@ -28,16 +28,16 @@ from acbo_agents.policies.search import ranked
 from acbo_agents.policies.space import Space, distinct
 from acbo_envs.graph import Floats
 
-# An action is judged by its mean less so many standard deviations.
+# Actions are ranked by a lower confidence bound: the mean less this many standard deviations.
 CAUTION = 0.5
-EFFORT = 3000  # the actions that a search tries
-SHORTLISTS = (64, 8, 3)  # that get more particles in turn
-WORK = 10**8  # the kernel entries that one ranking may take
-FEWEST_PARTICLES = 8  # for an action
+EFFORT = 3000  # about how many actions a search scores
+SHORTLISTS = (64, 8, 3)  # the sizes of successive shortlists, each rescored with more particles
+WORK = 10**8  # the budget of kernel evaluations for one ranking
+FEWEST_PARTICLES = 8  # the limits on the Monte Carlo particles per action
 MOST_PARTICLES = 1024
-_MOST_STEPS = 25
+_MOST_STEPS = 25  # the iteration limit of the double oracle and of the cutting-set method
 
-# Searches the adversary's moves, given the harm that rows of them do.
+# Given a function from rows of moves to their harm, returns the adversary's moves, the worst first.
 WorstFirst = Callable[[Callable[[Floats], Floats]], Floats]
 
 
@@ -46,23 +46,23 @@ class Recommendation(Estimate):
     """What to deploy, with an ``Estimate`` of the target under it.
 
     Attributes:
-        action: Values by name, as ``ask`` gives them. Of a mix, its most likely action.
+        action: Values by name, as ``ask`` gives them. For a mixed strategy, its likeliest action.
         strategy: Pairs of an action and its probability, the most likely first.
-        chance: That a round keeps all limits on outcomes; 1 if there are none.
-        critical_value: How many ``std`` the interval reaches either way. It is above 1.96 where
-            other actions might have been chosen, since luck then has a part in the choice.
+        chance: The probability that a round keeps all limits on outcomes; 1 if there are none.
+        critical_value: The interval's half-width, in units of ``std``. It exceeds 1.96 if other
+            actions might have been chosen, to correct for selection bias.
     """
 
     action: Values
     strategy: list[tuple[Values, float]]
     chance: float = 1.0
-    critical_value: float = UNCHOSEN
+    critical_value: float = Z_95
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% interval of the expected value, allowing for the action's having been chosen."""
-        reach = self.critical_value * self.std
-        return self.mean - reach, self.mean + reach
+        """The 95% interval of the expected value, corrected for the selection of the action."""
+        half_width = self.critical_value * self.std
+        return self.mean - half_width, self.mean + half_width
 
 
 class Advice(NamedTuple):
@@ -74,13 +74,13 @@ class Advice(NamedTuple):
 
 
 def against_past(model: FittedGraph, space: Space, past: Moves) -> Advice:
-    """The best single action if the adversary goes on as in the ``past``."""
+    """Recommend the best single action, if the adversary goes on as in the ``past``."""
     limits = Limits(model, [past]).to_deploy(space)
     rivals = _best_actions(limits, space, past, EFFORT)
     best = rivals
     for count in SHORTLISTS[:-1]:
         best = best[:count]
-        best = best[np.argsort(-_merit(model, past, len(best), best), kind="stable")]
+        best = best[np.argsort(-_lcb(model, past, len(best), best), kind="stable")]
     best = best[: SHORTLISTS[-1]]
     mean, std, _ = _estimates(model, best, past).T
     sign = -1 if model.graph.minimize else 1
@@ -89,7 +89,7 @@ def against_past(model: FittedGraph, space: Space, past: Moves) -> Advice:
 
 
 def against_worst(model: FittedGraph, space: Space, worst_first: WorstFirst) -> Advice:
-    """The mix with the best worst case. Each of its actions keeps the limits under every move.
+    """Recommend the maximin mixed strategy, whose actions each keep the limits under every move.
 
     Moves that break a limit are added one by one: the cutting-set method (Mutapcic and Boyd 2009).
     """
@@ -110,46 +110,49 @@ def against_worst(model: FittedGraph, space: Space, worst_first: WorstFirst) -> 
 def _maximin(
     limits: Limits, space: Space, worst_first: WorstFirst
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """By double oracle (McMahan et al. 2003): actions, their mix, its worst move, rivals."""
+    """Solve the game by double oracle (McMahan et al. 2003).
+
+    Returns the support, its probabilities, the worst move against it, and all actions considered.
+    """
     model = limits.model
     actions = space.nothing
     moves = limits.scenarios[0].rows
-    answer = np.ones(1)
+    move_mix = np.ones(1)
     for _ in range(_MOST_STEPS):
-        likely = answer > 1e-9
-        new = _best_actions(limits, space, Moves(moves[likely], answer[likely]), EFFORT // 4)[:4]
+        likely = move_mix > 1e-9
+        new = _best_actions(limits, space, Moves(moves[likely], move_mix[likely]), EFFORT // 4)[:4]
         actions = distinct(np.vstack([actions, new]))
-        table = _table(model, actions, moves)
-        best_reply = (table @ answer).max()
+        table = _payoffs(model, actions, moves)
+        best_reply = (table @ move_mix).max()
         mix = _equilibrium(table)[0]
         used = np.argsort(-mix, kind="stable")[: np.count_nonzero(mix > 1e-6)]
         chosen = actions[used]
         mix = mix[used] / mix[used].sum()
         worst = worst_first(partial(_harm, model, chosen, mix))[:4]
         moves = distinct(np.vstack([worst, moves]))
-        table = _table(model, actions, moves)
+        table = _payoffs(model, actions, moves)
         if best_reply - mix @ table[used, 0] <= 1e-4 * np.ptp(table):
             break
-        answer = _equilibrium(table)[1]
+        move_mix = _equilibrium(table)[1]
     return chosen, mix, worst[:1], actions
 
 
-def _merit(model: FittedGraph, moves: Moves, rivals: int, actions: Floats) -> Floats:
-    """Higher is better. The fewer the ``rivals`` that are scored, the more particles each gets."""
+def _lcb(model: FittedGraph, moves: Moves, rivals: int, actions: Floats) -> Floats:
+    """Return lower confidence bounds, higher being better. ``rivals`` actions share the budget."""
     particles = int(
         np.clip(WORK / work_per_particle(model) / rivals, FEWEST_PARTICLES, MOST_PARTICLES)
     )
-    mean, doubt = target_by_world(model, actions, moves.rows, moves.shares, particles)
-    std = total_std(mean, doubt)
+    mean, residual_std = target_by_world(model, actions, moves.rows, moves.shares, particles)
+    std = total_std(mean, residual_std)
     return (-1 if model.graph.minimize else 1) * mean.mean(axis=0) - CAUTION * std
 
 
-def _table(model: FittedGraph, actions: Floats, moves: Floats) -> Floats:
-    return _merit(model, NO_MOVES, EFFORT, all_pairs(actions, moves)).reshape(len(actions), -1)
+def _payoffs(model: FittedGraph, actions: Floats, moves: Floats) -> Floats:
+    return _lcb(model, NO_MOVES, EFFORT, all_pairs(actions, moves)).reshape(len(actions), -1)
 
 
 def _harm(model: FittedGraph, actions: Floats, mix: Floats, moves: Floats) -> Floats:
-    return -mix @ _table(model, actions, moves)
+    return -mix @ _payoffs(model, actions, moves)
 
 
 def _risk(model: FittedGraph, actions: Floats, moves: Floats) -> Floats:
@@ -158,11 +161,11 @@ def _risk(model: FittedGraph, actions: Floats, moves: Floats) -> Floats:
 
 
 def _best_actions(limits: Limits, space: Space, moves: Moves, effort: int) -> Floats:
-    """Those that the limits admit, the best first."""
+    """Search for actions that the limits admit, and return them with the best first."""
     model = limits.model
 
     def score(actions: Floats) -> Floats:
-        return limits.first(actions, _merit(model, moves, EFFORT, actions))
+        return limits.first(actions, _lcb(model, moves, EFFORT, actions))
 
     starts = np.vstack([*limits.safest, best_first(model.graph, model.columns)])
     best = ranked(score, space, starts, effort, np.random.default_rng(0))
@@ -170,7 +173,7 @@ def _best_actions(limits: Limits, space: Space, moves: Moves, effort: int) -> Fl
 
 
 def _equilibrium(table: Floats) -> tuple[Floats, Floats]:
-    """The maximin mix of the rows, and the columns' answer to it."""
+    """Solve a zero-sum matrix game, and return the row and the column player's mixed strategies."""
     rows, columns = table.shape
     scaled = (table - table.min()) / (np.ptp(table) or 1.0)
     solution = linprog(

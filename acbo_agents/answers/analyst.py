@@ -33,9 +33,9 @@ if TYPE_CHECKING:
 
 
 class Analyst:
-    """Asks a model of the whole graph, whichever part of it the agent itself looks at.
+    """Answers from a model of the whole graph, even if the agent itself models only a part.
 
-    Nodes that are never measured are bridged. ``options`` are those of ``FittedGraph``.
+    Nodes that are never measured are projected out. ``options`` are those of ``FittedGraph``.
     """
 
     def __init__(self, graph: CausalGraph, columns: Mapping[str, Floats], **options: Any) -> None:
@@ -47,11 +47,11 @@ class Analyst:
         self._past = past_moves(graph, columns)
 
     @cached_property
-    def _unbridged(self) -> FittedGraph:
+    def _full_model(self) -> FittedGraph:
         return self._fit(graph=self._graph)
 
     def _model_with(self, names: Iterable[str]) -> FittedGraph:
-        return self._model if set(names).isdisjoint(self._hidden) else self._unbridged
+        return self._model if set(names).isdisjoint(self._hidden) else self._full_model
 
     @cached_property
     def _findings(self) -> list[Finding]:
@@ -68,12 +68,12 @@ class Analyst:
         return Report(self._findings, validation)
 
     def limits(self, shown: Mapping[str, float]) -> Limits:
-        """Against the adversary's past moves, given the codes of some of its inputs."""
+        """Return the chance constraint under the adversary's past moves, given ``shown`` inputs."""
         moves = adversary_moves.given(self._graph.adversary, self._past, shown)
         return Limits(self._model, [moves])
 
     def unknown_limit(self) -> str | None:
-        """A sentence on a node with a limit that nothing is known of, if there is one."""
+        """Return a message if some node with a limit has no data to learn from, else None."""
         untaught = self._model.untaught() | {name: name for name in self._hidden}
         for node in self._graph.limited:
             if node.name in untaught:
@@ -105,13 +105,13 @@ class Analyst:
             worst_first = partial(adversary_moves.worst_first, adversary, self._past, shown)
             advise = partial(advice.against_worst, worst_first=worst_first)
         best = advise(self._model, space)
-        if not self._works(best.actions).all():
+        if not self._succeeds(best.actions).all():
             _warn(
                 f"{best.recommendation.action} looks best, but trials like it gave no value of "
                 f"{graph.reward.name!r}, so it is passed over. If they did not fail and were just "
                 "not measured, try it."
             )
-            best = advise(self._model, space.narrowed(self._works))
+            best = advise(self._model, space.narrowed(self._succeeds))
         for caveat in self._caveats(best):
             _warn(caveat)
         return best.recommendation
@@ -119,9 +119,9 @@ class Analyst:
     def _caveats(self, best: Advice) -> Iterable[str]:
         graph = self._model.graph
         judged = [node.name for node in (graph.reward, *graph.limited)]
-        bearing = {node.name for node in graph.ancestry(judged)}
+        relevant = {node.name for node in graph.ancestry(judged)}
         for finding in self._findings:
-            if finding.node in bearing:
+            if finding.node in relevant:
                 yield f"This bears on the recommendation. {finding.message}"
         codes = dict(zip(graph.inputs, [*best.actions.T, *best.moves.T], strict=True))
         if beyond := beyond_the_rounds(self._model, codes):
@@ -140,7 +140,7 @@ class Analyst:
     def _failures(self) -> Failures:
         return failures_in(self._model)
 
-    def _works(self, actions: Floats) -> NDArray[np.bool_]:
+    def _succeeds(self, actions: Floats) -> NDArray[np.bool_]:
         return self._failures.chance(actions) > UNLIKELY
 
     def predict(self, values: Row) -> dict[str, Estimate]:
@@ -162,7 +162,7 @@ class Analyst:
     def _answers(
         self, rows: Sequence[tuple[Any, Row]], thinning: int
     ) -> tuple[dict[str, Floats], list[str]]:
-        """Each node's table of estimates, NaN where nothing is known, and what to warn of."""
+        """Return each node's table of estimates, NaN where nothing is known, and the warnings."""
         found = {node.name: np.full((len(rows), 3), np.nan) for node in self._graph.nodes}
         caveats = []
         for questions in predictions.read_questions(self._graph, rows):
@@ -171,7 +171,7 @@ class Analyst:
             for name, table in tables.items():
                 found[name][questions.places] = table
                 caveats += [finding.message for finding in outliers(model, model.nodes[name])]
-                caveats += [] if name in questions.codes else _cut_off(model, name, table)
+                caveats += [] if name in questions.codes else _clipping_caveat(model, name, table)
             if beyond := beyond_the_rounds(model, questions.codes):
                 caveats.append(
                     f"This lies {beyond}. The answer is an extrapolation, which levels off. Do not "
@@ -187,7 +187,7 @@ class Analyst:
         return mechanism_figure(model.graph, model.nodes[name])
 
 
-def _cut_off(model: FittedGraph, name: str, table: Floats) -> list[str]:
+def _clipping_caveat(model: FittedGraph, name: str, table: Floats) -> list[str]:
     support = model.nodes[name].support
     mean, std, _ = table.T
     beyond = mean[(mean + 1.96 * std < support.low) | (mean - 1.96 * std > support.high)]

@@ -21,25 +21,25 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-FALSE_ALARM = 0.02  # for all tests of dependence in a log together
-FEWEST_ROWS = 30  # that a node can be checked with
-MOST_TESTED_ROWS = 10_000  # more are thinned evenly
-WORTH_NOTING = 0.002  # the share of a node's variance that a fault must account for
-LEAST_COVERAGE = 0.85
-LUCK = 8  # rows × the share explained that a fit to pure noise seldom passes
-_TIME = ""  # stands among the variables' names
+FALSE_ALARM = 0.02  # the family-wise error rate of all the independence tests on a log
+FEWEST_ROWS = 30  # how many rows a node needs to be checked
+MOST_TESTED_ROWS = 10_000  # longer logs are thinned evenly to this many rows for the tests
+MIN_VARIANCE_SHARE = 0.002  # a fault is reported only if it explains this much of a node's variance
+LEAST_COVERAGE = 0.85  # 95% intervals are overconfident if they cover significantly less than this
+MIN_N_R_SQUARED = 8  # a fit is no better than chance unless rows × held-out R² exceeds this
+_TIME = ""  # the name that stands for time in a list of variables
 
 
 @dataclass(frozen=True)
 class Finding:
-    """Something in the rounds that answers should not be trusted past.
+    """A problem in the data or the graph that may make answers unreliable.
 
     Attributes:
         kind: ``"missing-edge"``, ``"drift"``, ``"outlier"``, ``"poor-fit"`` or
             ``"never-measured"``.
         node: Where it shows.
         message: What was found, and what to do.
-        row: Of an outlier, its row of ``to_dataframe()``; of drift, the first after the change.
+        row: An outlier's row of ``to_dataframe()``, or for drift the first row after the change.
     """
 
     kind: Literal["missing-edge", "drift", "outlier", "poor-fit", "never-measured"]
@@ -66,7 +66,7 @@ class Report:
 
     @property
     def error_without_graph(self) -> float:
-        """The same for one model from all the inputs straight to the target."""
+        """The held-out error of a single model from all the inputs straight to the target."""
         return self._validation.errors[1]
 
     @property
@@ -75,7 +75,7 @@ class Report:
         share of its variance ``explained``, and the ``coverage`` of a round's 95% interval."""
         import pandas as pd
 
-        rows = {node.name: _figures(node) for node in self._validation.nodes}
+        rows = {node.name: _metrics(node) for node in self._validation.nodes}
         columns = ["rows", "error", "explained", "coverage"]
         return pd.DataFrame(rows.values(), list(rows), columns).rename_axis("node")
 
@@ -112,7 +112,7 @@ class Report:
 
 
 def findings_in(model: FittedGraph, bridged: Sequence[str] = ()) -> list[Finding]:
-    """``bridged`` names the hidden nodes that the model's graph goes without."""
+    """Run all checks. ``bridged`` names the hidden nodes that were projected out of the model."""
     suspects = _suspects(model.graph)
     level = FALSE_ALARM / sum(map(len, suspects.values()))
     findings: list[Finding] = []
@@ -127,7 +127,7 @@ def findings_in(model: FittedGraph, bridged: Sequence[str] = ()) -> list[Finding
     return [*findings, *map(_bridged, bridged)]
 
 
-def _figures(node: HeldOut) -> tuple[int, float, float, float]:
+def _metrics(node: HeldOut) -> tuple[int, float, float, float]:
     if not len(node.values):
         return 0, np.nan, np.nan, np.nan
     squares = np.mean((node.values - node.predicted) ** 2)
@@ -150,7 +150,7 @@ def outliers(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]:
 
 
 def _never_measured(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]:
-    """A node that was measured is not to blame for a parent that was not, or for being set."""
+    """Report a node without data, unless the cause is an unmeasured parent or its being set."""
     name = fitted.node.name
     parents = fitted.node.parents
     blank = [n for n in (name, *parents) if not measured(model.graph, [n], model.given).any()]
@@ -174,7 +174,7 @@ def _bridged(name: str) -> Finding:
 
 
 def _suspects(graph: CausalGraph) -> dict[str, list[str]]:
-    """What each node must not depend on, given its parents: time, and all but its descendants."""
+    """List what each node should be independent of given its parents: time and non-descendants."""
     cleared = {node.name: set(node.parents) for node in graph.nodes}
     for name in cleared:
         for ancestor in graph.ancestry([name]):
@@ -191,34 +191,34 @@ def _features(model: FittedGraph, name: str, rows: Ints) -> Floats:
 def _unexplained(
     model: FittedGraph, fitted: FittedNode, suspects: list[str], level: float
 ) -> Finding | None:
-    """The one variable that best explains a node's errors, if any does beyond chance."""
+    """Report the variable that best explains a node's residuals, if any does so significantly."""
     graph = model.graph
     name = fitted.node.name
     unexplained = np.mean((fitted.values - fitted.held_out) ** 2) / (fitted.values.var() or np.inf)
-    if unexplained < WORTH_NOTING:
+    if unexplained < MIN_VARIANCE_SHARE:
         return None
     order = fitted.rows.argsort()[:: -(-len(fitted.rows) // MOST_TESTED_ROWS)]
     rows = fitted.rows[order]
     errors = normal_scores(fitted.errors[order])
     parents = [_features(model, parent, rows) for parent in fitted.node.parents]
     pairs = zip(fitted.node.parents, parents, strict=True)
-    plain = [features if is_label(graph, n) else features[:, :1] for n, features in pairs]
-    everywhere = Dependence(errors, parents, plain)
+    linear = [features if is_label(graph, n) else features[:, :1] for n, features in pairs]
+    everywhere = Dependence(errors, parents, linear)
     results = []
     for suspect in suspects:
         known = np.ones(len(rows), dtype=bool)
         if suspect != _TIME:
             known = measured(graph, [suspect], model.columns)[rows]
         if known.sum() >= FEWEST_ROWS:
-            parts = ([features[known] for features in each] for each in (parents, plain))
+            parts = ([features[known] for features in each] for each in (parents, linear))
             dependence = everywhere if known.all() else Dependence(errors[known], *parts)
-            chance, share = dependence.test(_features(model, suspect, rows[known]))
-            if chance < level and share * unexplained > WORTH_NOTING:
+            p_value, share = dependence.test(_features(model, suspect, rows[known]))
+            if p_value < level and share * unexplained > MIN_VARIANCE_SHARE:
                 results.append((share, suspect))
     if not results:
         return None
     if (culprit := max(results)[1]) == _TIME:
-        columns = np.hstack([np.ones((len(rows), 1)), *plain])
+        columns = np.hstack([np.ones((len(rows), 1)), *linear])
         return _drift(name, int(rows[change_point(columns * errors[:, None])]))
     return Finding(
         "missing-edge",
@@ -242,8 +242,8 @@ def _drift(name: str, row: int) -> Finding:
 
 def _poor_fit(model: FittedGraph, fitted: FittedNode, level: float) -> Iterator[Finding]:
     node = fitted.node
-    rows, error, explained, coverage = _figures(HeldOut.by_row(fitted))
-    if explained > 1 - WORTH_NOTING:
+    rows, error, explained, coverage = _metrics(HeldOut.by_row(fitted))
+    if explained > 1 - MIN_VARIANCE_SHARE:
         return
     overconfident = bdtr(round(coverage * rows), rows, LEAST_COVERAGE) < level
     if node.mechanism and error and (overconfident or _is_biased(model, fitted, level)):
@@ -252,7 +252,7 @@ def _poor_fit(model: FittedGraph, fitted: FittedNode, level: float) -> Iterator[
     elif overconfident:
         fault = f"lies within its 95% interval in only {coverage:.0%} of held-out rows, so answers "
         fault += "are too sure. If its noise is declared, leave that out to have it learned."
-    elif not node.mechanism and _parents_vary(fitted) and not explained * rows > LUCK:
+    elif not node.mechanism and _parents_vary(fitted) and not explained * rows > MIN_N_R_SQUARED:
         fault = "is hardly better predicted than by its average, so answers through it are "
         fault += "little more than chance. Look for a missing parent, or gather more rounds."
     else:
@@ -265,9 +265,9 @@ def _parents_vary(fitted: FittedNode) -> bool:
 
 
 def _is_biased(model: FittedGraph, fitted: FittedNode, level: float) -> bool:
-    """Whether a known mechanism's errors have a mean, or follow a parent."""
+    """Return whether a known mechanism's residuals have a non-zero mean or depend on a parent."""
     errors = fitted.values - fitted.held_out
     dependence = Dependence(errors, [], [])
-    chances = [dependence.test(_features(model, p, fitted.rows))[0] for p in fitted.node.parents]
+    p_values = [dependence.test(_features(model, p, fitted.rows))[0] for p in fitted.node.parents]
     offset = chdtrc(1, errors.sum() ** 2 / np.sum(errors**2))
-    return bool(min([offset, *chances]) < level)
+    return bool(min([offset, *p_values]) < level)

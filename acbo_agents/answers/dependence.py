@@ -1,4 +1,4 @@
-"""Tests whether a variable still tells something of a node's errors, once its parents are known."""
+"""Conditional independence tests between a node's residuals and a variable, given its parents."""
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -7,21 +7,21 @@ from scipy.special import chdtrc, ndtri
 from acbo_agents.data.arrays import mid_ranks
 from acbo_envs.graph import Floats
 
-DEGREE = 4  # of the polynomials in a number's rank
-MOST_LEVELS = 30  # of a label, the most frequent, that get a feature each
-MOST_INTERACTIONS = 8  # the parents' features that a variable is crossed with
-# A feature that the parents explain beyond this share has nothing of its own to tell.
+DEGREE = 4  # the degree of the Legendre polynomials in a numeric variable's rank
+MOST_LEVELS = 30  # how many of a categorical variable's most frequent levels get an indicator
+MOST_INTERACTIONS = 8  # how many of the parents' features a variable is interacted with
+# A feature is dropped as collinear if the parents explain more than this share of its variance.
 EXPLAINED = 0.99
-ROWS_PER_FEATURE = 5
+ROWS_PER_FEATURE = 5  # the rows needed for each parent feature that is regressed out
 
 
 def normal_scores(values: Floats) -> Floats:
-    """Values by their ranks, so that no shape of noise and no single row sways a test."""
+    """Map ranks to normal quantiles, which makes a test robust to outliers and to noise shape."""
     return ndtri(mid_ranks(values))
 
 
 def features_of(codes: Floats, labelled: bool) -> Floats:
-    """Centred columns that can describe most ways in which a variable acts, the plainest first."""
+    """Return centred basis features: level indicators, or rank polynomials by rising degree."""
     if labelled:
         levels, counts = np.unique(codes := np.nan_to_num(codes, nan=-1), return_counts=True)
         features = 1.0 * (codes[:, None] == levels[np.argsort(-counts)[:MOST_LEVELS]])
@@ -38,39 +38,39 @@ class Dependence:
 
     Args:
         parents: The ``features_of`` each parent.
-        plain: Those of their columns that a variable may interact with.
+        linear: The parents' linear and indicator features, which a variable is interacted with.
     """
 
-    def __init__(self, errors: Floats, parents: list[Floats], plain: list[Floats]) -> None:
+    def __init__(self, errors: Floats, parents: list[Floats], linear: list[Floats]) -> None:
         count = len(errors)
         columns = np.hstack([np.ones((count, 1)), *parents])
-        self._known = _orthonormal(columns[:, : max(1, count // ROWS_PER_FEATURE)], 1e-9)
-        self._plain = np.hstack([np.empty((count, 0)), *plain])[:, :MOST_INTERACTIONS]
-        self._errors = self._beyond(errors)
+        self._parent_basis = _orthonormal(columns[:, : max(1, count // ROWS_PER_FEATURE)], 1e-9)
+        self._linear = np.hstack([np.empty((count, 0)), *linear])[:, :MOST_INTERACTIONS]
+        self._errors = self._residualised(errors)
 
     def test(self, features: Floats) -> tuple[float, float]:
-        """The chance of so strong a link if there were none, and the share of errors explained."""
-        crossed = np.hstack([features[:, :1] * self._plain, features[:, :1]])
-        chance, share = min(self._test(features), self._test(crossed))
-        return 2 * chance, share
+        """Return the Bonferroni-corrected p-value, and the share of residual variance explained."""
+        crossed = np.hstack([features[:, :1] * self._linear, features[:, :1]])
+        p_value, share = min(self._test(features), self._test(crossed))
+        return 2 * p_value, share
 
     def _test(self, features: Floats) -> tuple[float, float]:
-        own = self._beyond(features / (np.linalg.norm(features, axis=0) + 1e-300))
+        own = self._residualised(features / (np.linalg.norm(features, axis=0) + 1e-300))
         basis = _orthonormal(own, np.sqrt(1 - EXPLAINED))
         if not basis.size or not self._errors.any():
             return 1.0, 0.0
-        # Regressing ones on the products allows for noise that differs from row to row.
+        # Regressing ones on the products gives a score test that is robust to heteroscedasticity.
         products = basis * self._errors[:, None]
         statistic = products.sum(axis=0) @ np.linalg.lstsq(products, np.ones(len(own)))[0]
         share = np.sum(products.sum(axis=0) ** 2) / np.sum(self._errors**2)
         return float(chdtrc(basis.shape[1], statistic)), float(share)
 
-    def _beyond(self, columns: Floats) -> Floats:
-        return columns - self._known @ (self._known.T @ columns)
+    def _residualised(self, columns: Floats) -> Floats:
+        return columns - self._parent_basis @ (self._parent_basis.T @ columns)
 
 
 def change_point(errors: Floats) -> int:
-    """Where the errors' mean most plainly changes, by the standardised cumulative sum."""
+    """Return the index where the residuals' mean most clearly shifts, by standardised CUSUM."""
     count = len(errors)
     before = np.arange(1, count)
     sums = np.cumsum(errors - errors.mean(axis=0), axis=0)[:-1]

@@ -1,4 +1,4 @@
-"""Finds the values in a question that the rounds say nothing about."""
+"""Finds the values in a query that lie outside the observed data."""
 
 from collections.abc import Mapping
 
@@ -7,16 +7,16 @@ import numpy as np
 from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_envs.graph import Floats, Input
 
-MARGIN = 0.1  # of the span of a variable's values so far: a step so far beyond them is harmless
+MARGIN = 0.1  # how far outside its observed range a value may lie, as a fraction of that range
 
 
 def beyond_the_rounds(model: FittedGraph, asked: Mapping[str, Floats]) -> str:
-    """The end of a sentence that names each such variable; empty if there is none."""
+    """Return the end of a warning that names each extrapolated variable, or "" if there is none."""
     graph = model.graph
     learned = [node.name for node in graph.nodes if not node.mechanism]
-    bearing = {parent for node in graph.ancestry(learned) for parent in node.parents}
-    bearing |= {setter.name for node, setter in graph.setters.items() if node in bearing}
-    phrases = {n: _phrase(model, n, codes) for n, codes in asked.items() if n in bearing}
+    relevant = {parent for node in graph.ancestry(learned) for parent in node.parents}
+    relevant |= {setter.name for node, setter in graph.setters.items() if node in relevant}
+    phrases = {n: _phrase(model, n, codes) for n, codes in asked.items() if n in relevant}
     names = [name for name in phrases if phrases[name]]
     details = "; ".join(phrases[name] for name in names)
     return f"beyond all values of {names} that were tried: {details}" if names else ""
@@ -28,7 +28,7 @@ def _phrase(model: FittedGraph, name: str, codes: Floats) -> str:
     codes = codes[~np.isnan(codes)]
     tried = model.columns[part.sets if part and part.sets else name]
     shown = codes
-    if part and part.sets:  # what a node has been by itself also teaches its children
+    if part and part.sets:  # a node's natural values also count as data for its children
         shown = graph.set_values(model.nodes[part.sets].node, {name: codes})
     tried = tried[np.isfinite(tried)]
     if (part and not part.ordered) or not len(tried):

@@ -18,16 +18,16 @@ from acbo_agents.policies.search import ranked
 from acbo_agents.policies.space import NoActionLeft, Space
 from acbo_envs.graph import Floats
 
-SAFE = 0.95  # of the highest chance that any action has: what a recommendation must reach
-EFFORT = 1000  # the actions that are tried in the search for that highest chance
-STATED_PARTICLES = 1024
+SAFE = 0.95  # a recommendation needs this fraction of the highest probability of feasibility
+EFFORT = 1000  # about how many actions the search for that highest probability scores
+STATED_PARTICLES = 1024  # Monte Carlo particles for a probability that is reported to the user
 
 
 class Trial(dict[str, Any]):
     """What ``ask`` gives where outcomes have limits: a dict of values by name.
 
     Attributes:
-        chance: That the trial keeps all limits; NaN while too little is known.
+        chance: The probability that the trial keeps all limits; NaN while too little is known.
     """
 
     def __init__(self, values: Any = (), chance: float = math.nan) -> None:
@@ -45,9 +45,9 @@ class Limits:
     """A chance constraint (Gelbart et al. 2014).
 
     Attributes:
-        scenarios: Ways that the adversary may play. The one with the lowest chance counts.
-        least: The logarithm of the chance that an action must have.
-        safest: Actions that have it.
+        scenarios: Distributions of the adversary's moves. An action is judged by the least safe.
+        least: The lowest log probability of feasibility that is admitted.
+        safest: Actions that are known to be admitted.
     """
 
     model: FittedGraph
@@ -63,19 +63,19 @@ class Limits:
         return np.min(each, axis=0)
 
     def chance(self, actions: Floats) -> Floats:
-        """As it is stated to the user."""
+        """Return the probability of feasibility, with enough particles to report it to the user."""
         return np.exp(self.log_chance(actions, STATED_PARTICLES))
 
     def admits(self, actions: Floats) -> NDArray[np.bool_]:
         return self.log_chance(actions) >= self.least
 
     def first(self, actions: Floats, merits: Floats) -> Floats:
-        """The merits where the chance is enough. The others rank below all, by their chance."""
+        """Return ``merits`` for admitted actions, and rank the rest below them by feasibility."""
         shortfall = self.least - self.log_chance(actions)
         return np.where(shortfall > 0, -1e100 * (1 + shortfall), merits)
 
     def to_deploy(self, space: Space) -> "Limits":
-        """They admit only actions that are nearly as safe as any."""
+        """Return limits that admit only actions nearly as safe as the safest one."""
         if not self.model.graph.limited:
             return self
         starts = best_first(self.model.graph, self.model.columns)
@@ -85,11 +85,11 @@ class Limits:
         )
 
     def draw(self, policy: Policy, count: int, space: Space, rng: np.random.Generator) -> Floats:
-        """The policy's trials, among actions that are admitted in proportion to their chance."""
+        """Draw from the policy, admitting actions in proportion to their chance of feasibility."""
         sample = space.sample(max(SAMPLED, count) * SAMPLED_FOR_EACH, rng)
         highest = np.sort(self.log_chance(sample))[-count:][0]
         limits = replace(self, least=highest + math.log1p(-rng.random()))
         try:
             return policy.draw(count, space.narrowed(limits.admits), rng)
-        except NoActionLeft:  # among a policy's own few candidates
+        except NoActionLeft:  # the policy's own candidates may all be excluded
             return policy.draw(count, space, rng)

@@ -1,4 +1,4 @@
-"""Pictures of what was learned: a mechanism, and held-out predictions."""
+"""Plots of a learned mechanism, and of held-out predictions."""
 
 import math
 import textwrap
@@ -22,12 +22,12 @@ _MOST_DOTS = 3000
 
 
 def held_out_figure(nodes: Sequence[HeldOut]) -> Figure:
-    """A panel per node, in which a good fit lies along the diagonal."""
+    """Plot measured against held-out predicted values, with a panel per node."""
     if not (nodes := [node for node in nodes if len(node.values)][:MOST_PANELS]):
         raise ValueError("No learned node has been measured yet; feed or tell some rounds.")
     figure = _panels(len(nodes), share_y=False)
     for axes, node in zip(figure.axes, nodes, strict=True):
-        some = _some(len(node.values))
+        some = _thinning(len(node.values))
         _draw_data(axes, node.predicted[some], node.values[some], "a round")
         middle = float(np.median(node.values))
         axes.axline((middle, middle), slope=1, color=_LINE, label="a perfect prediction")
@@ -38,9 +38,9 @@ def held_out_figure(nodes: Sequence[HeldOut]) -> Figure:
 
 
 def mechanism_figure(graph: CausalGraph, fitted: FittedNode) -> Figure:
-    """A panel per parent, with the other parents held at their typical values."""
+    """Plot a node against each parent, with the other parents held at their typical values."""
     node = fitted.node
-    order = fitted.rows.argsort()[_some(len(fitted.rows))]
+    order = fitted.rows.argsort()[_thinning(len(fitted.rows))]
     samples = np.column_stack([fitted.parents, fitted.values])[order]
     if not len(samples):
         raise ValueError(f"No round shows {node.name!r} with all its parents; feed or tell some.")
@@ -50,7 +50,7 @@ def mechanism_figure(graph: CausalGraph, fitted: FittedNode) -> Figure:
         if node.parents:
             _draw_slice(axes, graph, fitted, samples, index)
         else:
-            mean, std = _at(fitted, [])
+            mean, std = _posterior(fitted, [])
             ends = np.array([1, len(samples)])
             _draw_curve(axes, ends, mean + np.zeros(2), std + np.zeros(2))
             _draw_data(axes, np.arange(len(samples)) + 1.0, samples[:, -1], "observed")
@@ -77,12 +77,12 @@ def _panels(count: int, share_y: bool) -> Figure:
     return figure
 
 
-def _some(count: int) -> slice:
+def _thinning(count: int) -> slice:
     return slice(None, None, count // _MOST_DOTS + 1)
 
 
-def _at(fitted: FittedNode, parents: Sequence[Floats]) -> tuple[Floats, Floats]:
-    """The mechanism's mean and its standard deviation, over all worlds."""
+def _posterior(fitted: FittedNode, parents: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """Return the mechanism's posterior mean and standard deviation at these parent values."""
     errors = np.resize(gaussian_atoms(8), (WORLDS, 1, 1))
     expected = fitted.run([values[None, :, None] for values in parents], errors).expected[..., 0]
     return expected.mean(axis=0), (expected - expected[0]).std(axis=0)
@@ -112,7 +112,7 @@ def _draw_slice(
 
     def along(varied: Floats) -> tuple[Floats, Floats]:
         held = [varied if i == index else np.full(len(varied), v) for i, v in enumerate(typical)]
-        return _at(fitted, held)
+        return _posterior(fitted, held)
 
     if part and not part.ordered:
         mean, std = along(part.codes)
@@ -135,7 +135,7 @@ def _draw_slice(
         _draw_data(axes, seen, values, "observed")
     else:
         axes.scatter(seen, values, 8, "#bbbbbb", linewidths=0, label="observed", zorder=0)
-        moved = values - _at(fitted, list(samples.T[:-1]))[0] + along(codes)[0]
+        moved = values - _posterior(fitted, list(samples.T[:-1]))[0] + along(codes)[0]
         _draw_data(axes, seen, moved, "moved to this slice")
         others = [
             f"{other} = {_brief(parts[i], typical[i])}"
@@ -148,7 +148,7 @@ def _draw_slice(
 
 
 def _typical(part: Input | None, codes: Floats) -> float:
-    """The most frequent level, or the median."""
+    """Return the most frequent level, or the median."""
     if part and (not part.ordered or np.isnan(codes).mean() > 0.5):
         distinct, counts = np.unique(codes, return_counts=True)
         return float(distinct[counts.argmax()])

@@ -1,4 +1,4 @@
-"""Every node's expected value, for one row of values by name or for many."""
+"""Predicts every node's expected value, for one row of values by name or for many."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,10 +24,10 @@ _FIELDS = ("mean", "std", "noise", "low", "high")
 
 
 class Questions(NamedTuple):
-    """Rows that give the same variables.
+    """A group of query rows that all give the same variables.
 
     Attributes:
-        places: Where they are among all that were asked.
+        places: Their indices among all the rows of the query.
         codes: A column for each variable that they give.
     """
 
@@ -36,7 +36,7 @@ class Questions(NamedTuple):
 
 
 def read_questions(graph: CausalGraph, rows: Sequence[tuple[Any, Row]]) -> list[Questions]:
-    """In a table, a blank counts as left out, unless it is an input's None."""
+    """Group rows by the variables they give. A table's blank is left out, or an input's None."""
     if len(rows) > MOST_ROWS:
         raise ValueError(f"predict takes {MOST_ROWS:,} rows at a time. Split the table.")
     alike: dict[tuple[str, ...], list[list[float]]] = {}
@@ -69,7 +69,7 @@ def _codes(graph: CausalGraph, row: Row, blanks_allowed: bool) -> dict[str, floa
 def answers(
     model: FittedGraph, past: Floats, questions: Questions, thinning: int
 ) -> dict[str, Floats]:
-    """For each node that anything is known of, a row per question with an ``Estimate``'s fields."""
+    """Return, for each node with data, the mean, std and noise of every question, as rows."""
     graph = model.graph
     codes = questions.codes
     held = {name: column for name, column in codes.items() if name in model.nodes}
@@ -90,7 +90,7 @@ def answers(
 def _by_moves(
     graph: CausalGraph, past: Floats, questions: Questions
 ) -> Iterator[tuple[Ints, list[str], adversary_moves.Moves]]:
-    """Sets of rows, the inputs that they give themselves, and the moves that they share."""
+    """Yield groups of rows with the inputs that they fix and the moves that they average over."""
     count = len(questions.places)
     shown = {p.name: questions.codes[p.name] for p in graph.adversary if p.name in questions.codes}
     if len(shown) == len(graph.adversary):

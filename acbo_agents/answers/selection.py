@@ -1,7 +1,7 @@
-"""How much wider an interval must be for an action that was chosen because it looked best.
+"""Widens the interval of a recommended action, to correct for the winner's curse.
 
-It is made to hold at once for all actions that might have been chosen, and so for whichever was:
-locally simultaneous inference (Zrnic and Fithian 2024).
+The interval holds simultaneously for all actions that might have been chosen, and so for the one
+that was: locally simultaneous inference (Zrnic and Fithian 2024).
 """
 
 import numpy as np
@@ -11,14 +11,14 @@ from acbo_agents.models.fitted.graph import FittedGraph
 from acbo_agents.policies.moves import Moves
 from acbo_envs.graph import Floats
 
-UNCHOSEN = 1.96  # standard deviations, for an action that was named beforehand
-RIVALS = 24
-PARTICLES = 16
-_DRAWS = 4000
+Z_95 = 1.96  # the critical value without selection, for an action fixed in advance
+RIVALS = 24  # the most actions that are compared, taken at geometrically spaced ranks
+PARTICLES = 16  # Monte Carlo particles per action and posterior sample
+_DRAWS = 4000  # Gaussian draws for the quantile of the largest standardised error
 
 
 def critical_value(model: FittedGraph, ranked: Floats, moves: Moves) -> float:
-    """How many standard deviations hold 95% of the time, given actions with the best first."""
+    """Return the simultaneous 95% critical value, given actions ranked with the best first."""
     places = np.unique(np.geomspace(1, len(ranked), RIVALS).round().astype(int)) - 1
     rivals = ranked[places]
     means = target_by_world(model, rivals, moves.rows, moves.shares, PARTICLES)[0].mean(axis=0)
@@ -27,7 +27,7 @@ def critical_value(model: FittedGraph, ranked: Floats, moves: Moves) -> float:
     errors = errors[:, np.union1d(0, np.argmax(sign * (means + errors), axis=1))]
     sizes = np.linalg.norm(errors, axis=0)
     if np.count_nonzero(sizes) < 2:
-        return UNCHOSEN
+        return Z_95
     normals = np.random.default_rng(0).standard_normal((_DRAWS, len(errors)))
     largest = np.abs(normals @ (errors[:, sizes > 0] / sizes[sizes > 0])).max(axis=1)
-    return max(UNCHOSEN, float(np.quantile(largest, 0.95)))
+    return max(Z_95, float(np.quantile(largest, 0.95)))

@@ -20,12 +20,12 @@ from acbo_agents.oracles import views
 from acbo_agents.policies.moves import NO_MOVES
 from acbo_envs.graph import CausalGraph, Floats, Ints
 
-ENOUGH_ROWS = 1000  # that have been held out, after which no further fold is fitted
-PARTICLES = 16
+ENOUGH_ROWS = 1000  # no more folds are fitted once about this many rows have been held out
+PARTICLES = 16  # Monte Carlo particles per held-out prediction
 
 
 class HeldOut(NamedTuple):
-    """A node's values, what was predicted for each from its parents, and the errors in σ."""
+    """A node's values, their held-out predictions from its parents, and standardised residuals."""
 
     name: str
     values: Floats
@@ -39,11 +39,11 @@ class HeldOut(NamedTuple):
 
 @dataclass(frozen=True)
 class Validation:
-    """Models are fitted only when a figure is first read.
+    """Cross-validation results, whose models are fitted lazily on first use.
 
     Attributes:
         fit: Makes a ``FittedGraph`` like ``model`` from another graph and other columns.
-        groups: A number from 0 for each round.
+        groups: Each round's group, numbered from 0.
     """
 
     model: FittedGraph
@@ -56,13 +56,13 @@ class Validation:
 
     @cached_property
     def nodes(self) -> list[HeldOut]:
-        """Of each learned node."""
+        """The held-out predictions of each learned node."""
         learned = [fitted for fitted in self.model.nodes.values() if not fitted.node.mechanism]
         return list(map(self._by_group if self.is_grouped else HeldOut.by_row, learned))
 
     @cached_property
     def squares(self) -> Floats:
-        """By held-out round, the target's squared error through the graph, and by one model."""
+        """The target's squared error in each held-out round, with the graph and with one model."""
         flat = _with_one_model(self.model.graph)
         through = self._squares(self._refitted)
         direct = (
@@ -73,13 +73,13 @@ class Validation:
 
     @property
     def errors(self) -> list[float]:
-        """The root mean of each of those."""
+        """The root mean square errors with the graph and with one model."""
         tested = self.squares[:, ~np.isnan(self.squares[0])]
         return np.sqrt(tested.mean(axis=1)).tolist() if tested.size else [math.nan] * 2
 
     @property
     def differ(self) -> bool:
-        """Whether they do beyond chance, by a paired t-test that counts each group once."""
+        """Whether the two errors differ significantly, by a paired t-test over the groups."""
         gains = np.nan_to_num(self.squares[1] - self.squares[0])
         tested = np.bincount(self.groups, ~np.isnan(self.squares[0])) > 0
         sums = np.bincount(self.groups, gains)[tested]
@@ -90,7 +90,7 @@ class Validation:
 
     @cached_property
     def _folds(self) -> list[Any]:
-        """Masks of the rounds. The groups are dealt out as if at random, whatever their order."""
+        """A mask of rounds per fold. Groups are assigned by a hash, so row order has no effect."""
         table = np.column_stack([np.nan_to_num(c, posinf=0) for c in self.model.columns.values()])
         count = self.groups.max() + 1
         sums: Any = np.column_stack([np.bincount(self.groups, column) for column in table.T])
@@ -138,14 +138,14 @@ class Validation:
 
 
 def _with_one_model(graph: CausalGraph) -> CausalGraph:
-    """It also gets the inputs that the graph takes to have no effect."""
+    """Return a graph with one model from all inputs, even those without a path to the target."""
     flat = views.without_structure(graph)
     parents = list(dict.fromkeys([*graph.inputs, *flat.reward.parents]))
     return flat.changed(nodes=[*flat.nodes[:-1], replace(flat.reward, parents=parents)])
 
 
 def natural_groups(graph: CausalGraph, columns: Mapping[str, Floats]) -> Ints:
-    """Rounds that agree in all the adversary's continuous inputs had one site, or one day."""
+    """Group rounds with equal continuous adversary inputs, which suggest one site or one day."""
     count = len(columns[graph.reward.name])
     shared = [columns[part.name] for part in graph.adversary if not part.values]
     groups = distinct_rows(np.column_stack(shared))[1] if shared else np.arange(count)
@@ -153,7 +153,7 @@ def natural_groups(graph: CausalGraph, columns: Mapping[str, Floats]) -> Ints:
 
 
 def given_groups(groups: Any, columns: Mapping[str, Floats]) -> Ints:
-    """From the names of variables, or from a label for each round."""
+    """Number the groups, given the names of variables or a label for each round."""
     import pandas as pd
 
     count = len(next(iter(columns.values())))

@@ -1,4 +1,4 @@
-"""Warns an agent's user, during play, when it learns nothing or its world has changed."""
+"""Warns the user during play if the agent learns little or the environment has drifted."""
 
 import warnings
 from collections.abc import Callable
@@ -7,12 +7,12 @@ from typing import NamedTuple
 from acbo_agents.answers.check import Report
 from acbo_agents.models.mechanisms import Mechanisms
 
-ROUNDS_TO_LEARN = 64
-FIRST_WAIT = 10
+ROUNDS_TO_LEARN = 64  # after this many rounds, check once whether the models explain anything
+FIRST_WAIT = 10  # rounds between the first two drift checks; the wait doubles after each
 
 
 class Watch(NamedTuple):
-    """What has been judged so far, and when drift may be checked for again."""
+    """Which checks are done, and the round from which drift may be checked again."""
 
     judged_learning: bool = False
     drifted: bool = False
@@ -23,7 +23,7 @@ class Watch(NamedTuple):
 def watched(
     watch: Watch, rounds: int, mechanisms: Mechanisms, check: Callable[[], Report]
 ) -> Watch:
-    """The models in play give cheap hints. Only the full check, which is slow, is believed."""
+    """Warn if the slow full check confirms a cheap hint from the models; return the new state."""
     if rounds >= ROUNDS_TO_LEARN and not watch.judged_learning:
         watch = watch._replace(judged_learning=True)
         if mechanisms.explains_little():
