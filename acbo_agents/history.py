@@ -1,4 +1,4 @@
-"""What an agent has seen and what it waits for, changed whole or not at all."""
+"""An agent's past rounds and pending trials, and the transaction that changes them atomically."""
 
 import warnings
 from collections import deque
@@ -13,8 +13,8 @@ from acbo_agents.data.rounds import Round, actions_in, as_columns, require_posit
 from acbo_agents.matching import answered, newly_answered
 from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of, values_of
 
-MOST_ASKED = 1000
-FEWEST_RESULTS = 5  # that a fitted model may choose a trial by
+MOST_ASKED = 1000  # the largest batch that ``ask`` returns
+FEWEST_RESULTS = 5  # how many results are needed before a fitted model guides the trials
 Action = tuple[int, ...]
 
 
@@ -26,11 +26,11 @@ class History:
         batches: The rounds, grouped as the models are taught them.
         taught: How many of the batches the models have been taught.
         size: How many rounds the batches hold.
-        played: How many of those were told or fed, and are no warm-up.
-        context: What has been shown of the next round, on the unit cube.
+        played: How many of those were observed, told or fed, which excludes the warm-up.
+        context: The next round's context, on the unit cube.
         drawn: The agent's own actions whose rounds are still to come.
-        pending: What ``ask`` has given and no round has answered, as rows of codes.
-        sample: The actions that lasting weights are about, where those were drawn at random.
+        pending: The trials from ``ask`` that have no result yet, as rows of codes.
+        sample: The fixed candidate set of the weights, if it is a random sample of the actions.
     """
 
     graph: CausalGraph
@@ -44,7 +44,7 @@ class History:
     sample: Ints | None = None
 
     def rounds(self) -> list[Round]:
-        """Those that the models have been taught."""
+        """Return the rounds that the models have been taught."""
         return [turn for batch in self.batches[: self.taught] for turn in batch]
 
     def columns(self) -> dict[str, Floats]:
@@ -67,7 +67,7 @@ class History:
             self.size += len(batch)
 
     def clear(self) -> list[Round]:
-        """Forget the rounds, and return them. What is known of the coming ones stays."""
+        """Remove and return the rounds. The context, drawn actions and pending trials stay."""
         rounds = self.rounds()
         self.batches = []
         self.taught = 0
@@ -76,17 +76,17 @@ class History:
         return rounds
 
     def new_in(self, sheet: Sequence[Round]) -> Sequence[Round]:
-        """Less the rows that are fed again. One that was asked for is new, whatever it shows."""
+        """Drop rows that were fed before, unless nearly all rows are results of pending trials."""
         unasked = len(sheet) - len(self._answered_by(self._actions_in(sheet))) if sheet else 0
         if unasked < FEWEST_COPIES:
             return sheet
         return without_copies(self.graph, self.batches, sheet)
 
     def count_as_played(self, batch: Sequence[Round], replaced: Sequence[Round] = ()) -> None:
-        """The trials that these rounds answer are pending no more.
+        """Count the rounds as played, and remove the pending trials that they report.
 
         Args:
-            replaced: Rounds that the batch may hold once more, and that answer nothing anew.
+            replaced: Earlier rounds that the batch may repeat. Repeats resolve no pending trial.
         """
         self.played += len(batch)
         if not (batch and self.pending):
@@ -99,7 +99,7 @@ class History:
             self.withdraw(told)
 
     def withdraw(self, actions: Floats) -> int:
-        """Remove the pending trial that each row is, if any. Returns how many were."""
+        """Remove the pending trial that each row matches, if any, and return how many matched."""
         found = self._answered_by(actions)
         self._drop(found)
         return len(found)
@@ -115,7 +115,7 @@ class History:
         self.drawn.extend(map(tuple, levels_of(self.graph.actions, rows).tolist()))
 
     def drawn_for(self, turn: Round) -> Action | None:
-        """The agent's own action that the round's is, though it may have been rounded."""
+        """Return the drawn action that this round played, allowing for rounding, or None."""
         if turn.action in self.drawn and not turn.unlisted:
             return turn.action
         if not self.drawn or (all(self.graph.levels) and not turn.unlisted):
@@ -133,13 +133,13 @@ class History:
 
 
 class Change:
-    """A ``with`` block that changes a history whole, or else leaves it as it was.
+    """A transaction: a ``with`` block that rolls the history back if anything is raised.
 
-    It is no generator, which would roll back whenever it was collected after a Ctrl-C.
+    A generator-based context manager would roll back whenever it was collected after a Ctrl-C.
 
     Args:
         finish: The block's last step.
-        undo: Restores all that follows from the history, given whether its rounds had changed.
+        undo: Restores the state derived from the history. It is told whether the rounds changed.
     """
 
     def __init__(
@@ -170,7 +170,7 @@ class Change:
         batches = self._batches
         rounds_changed = self._history.batches is not batches or len(batches) > self._batch_count
         while True:
-            # To stop halfway would lose rounds, and the earlier ones have given their warnings.
+            # Retry after Ctrl-C, or rounds would be lost. Replayed rounds have already warned.
             with suppress(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
                 del batches[self._batch_count :]
                 vars(self._history).update(self._before)

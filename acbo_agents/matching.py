@@ -6,15 +6,15 @@ from acbo_agents.data.copies import row_numbers
 from acbo_agents.models.encoding import embed
 from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of
 
-ROUNDED = 0.05  # how far on the unit cube a trial may lie from what was asked
-NEIGHBOURS = 20  # how many of a long sheet's rows may compete for each pending trial
+MAX_ROUNDING = 0.05  # the largest rounding error in any component of a trial, on the unit cube
+NEIGHBOURS = 20  # each pending trial is compared with about this many nearest rows of a long log
 
 
 def answered(graph: CausalGraph, asked: Floats, told: Floats) -> list[int]:
-    """The rows of ``asked`` that the rows of ``told`` answer, one each at most.
+    """Return the indices of the ``asked`` rows that ``told`` rows match, one to one.
 
-    A row that lies nearer to another level, or to another row of the graph's candidates, is that
-    other trial and no rounding.
+    A told row that is nearer to another level, or to another of the graph's candidates, counts as
+    that other trial and not as a rounding.
     """
     listed = [bool(part.values) for part in graph.actions]
     asked_levels = levels_of(graph.actions, asked)[:, listed]
@@ -26,7 +26,7 @@ def answered(graph: CausalGraph, asked: Floats, told: Floats) -> list[int]:
         gaps[(asked_levels != levels).any(axis=1)] = np.inf
         gaps[found] = np.inf
         nearest = int(gaps.argmin())
-        if gaps[nearest] <= ROUNDED and not _table_has_nearer(graph, point, gaps[nearest]):
+        if gaps[nearest] <= MAX_ROUNDING and not _table_has_nearer(graph, point, gaps[nearest]):
             found.append(nearest)
         if len(found) == len(asked):
             break
@@ -34,17 +34,17 @@ def answered(graph: CausalGraph, asked: Floats, told: Floats) -> list[int]:
 
 
 def newly_answered(graph: CausalGraph, asked: Floats, before: Floats, told: Floats) -> list[int]:
-    """``answered``, where ``told`` may report the trials ``before`` once more, rounded or not."""
+    """Match like ``answered``, but ignore told rows that repeat ``before``, even if rounded."""
     old, new = np.split(row_numbers(np.vstack([before, told])), [len(before)])
     count = NEIGHBOURS + len(asked)
-    before = _nearest(graph, before[_beyond(old, new)], asked, 2 * count)
-    told = _nearest(graph, told[_beyond(new, old)], asked, count)
+    before = _nearest(graph, before[_difference(old, new)], asked, 2 * count)
+    told = _nearest(graph, told[_difference(new, old)], asked, count)
     found = answered(graph, np.vstack([before, asked]), told) if len(told) else []
     return [place - len(before) for place in found if place >= len(before)]
 
 
-def _beyond(numbers: Ints, others: Ints) -> Ints:
-    """The places in ``numbers`` that are left when each of ``others`` has cancelled one equal."""
+def _difference(numbers: Ints, others: Ints) -> Ints:
+    """Return the indices of the multiset difference ``numbers`` − ``others``."""
     order = np.argsort(numbers, kind="stable")
     ordered = numbers[order]
     earlier_equals = np.arange(len(numbers)) - ordered.searchsorted(ordered)
@@ -53,7 +53,7 @@ def _beyond(numbers: Ints, others: Ints) -> Ints:
 
 
 def _nearest(graph: CausalGraph, rows: Floats, others: Floats, count: int) -> Floats:
-    """So many rows for each of ``others``. Matching all would take quadratic time."""
+    """Keep the ``count`` rows nearest each of ``others``, since matching all is quadratic."""
     if len(rows) <= count:
         return rows
     points = embed(graph.actions, rows)

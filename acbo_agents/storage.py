@@ -37,7 +37,7 @@ from acbo_envs.graph import (
 )
 
 FORMAT_VERSION = 6
-# Version 1 had no such options, and behaved like this.
+# Version 1 lacked these options, and behaved as these values do.
 _VERSION_1_RULE = {"calibrate": False, "log_weight": "full"}
 _FORMAT = "acbo-agent"
 _SETTINGS: dict[str, Any] = {
@@ -76,12 +76,12 @@ def _round_as_data(turn: Round) -> dict[str, Any]:
 
 
 def _without_nan(values: Any) -> list[Any]:
-    """JSON has none."""
+    """Replace NaN and infinity by None, since JSON has neither."""
     return [value if math.isfinite(value) else None for value in values]
 
 
 def _plain(value: Any) -> Any:
-    """``value`` in JSON's own types. JSON itself would turn keys into strings without a word."""
+    """Convert to JSON types. Non-string keys raise, since ``json`` would silently cast them."""
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         return value.tolist()
     if isinstance(value, str | int | float | None):
@@ -97,7 +97,7 @@ def _plain(value: Any) -> Any:
 
 
 def _option_as_data(value: Any) -> Any:
-    """Of an object of the user's only the type is kept, and ``load`` asks for it again."""
+    """Serialise an option. A user's object is saved by type only, and ``load`` asks for it."""
     try:
         return _plain(value)
     except TypeError:
@@ -156,7 +156,9 @@ def _restore(
     )
     batches = [[_round(saved, **turn) for turn in batch] for batch in data["history"]]
     rounds = [turn for batch in batches for turn in batch]
-    same = graph is None or (_is_same(data["graph"], to_data(graph)) and _fits(data, graph, rounds))
+    same = graph is None or (
+        _is_same(data["graph"], to_data(graph)) and _same_functions(data, graph, rounds)
+    )
     if same:
         _restore_history(agent, batches, data)
     else:
@@ -188,8 +190,8 @@ def _sample(data: dict[str, Any], graph: CausalGraph) -> Ints:
     return np.reshape(data["candidates"], (-1, len(graph.actions))) + 0
 
 
-def _fits(data: dict[str, Any], graph: CausalGraph, rounds: list[Round]) -> bool:
-    """Whether the graph's functions are those that the weights were learned under."""
+def _same_functions(data: dict[str, Any], graph: CausalGraph, rounds: list[Round]) -> bool:
+    """Return whether the graph's functions are those that the weights were learned under."""
     sample = values_of(graph.actions, _sample(data, graph)) if data.get("candidates") else None
     if sample and not graph.allows(sample).all():
         return False
@@ -197,7 +199,7 @@ def _fits(data: dict[str, Any], graph: CausalGraph, rounds: list[Round]) -> bool
 
 
 def _restore_weights(agent: Any, data: dict[str, Any]) -> None:
-    # Before version 3, only the seed said which actions a sample held.
+    # Before version 3 the sampled candidates were not saved, and only a seed can recreate them.
     if agent._history.sample is None or "candidates" in data or data["seed"] is not None:
         agent.restore_weights(data["weights"])
     elif agent._opening_rounds < math.inf:
@@ -245,7 +247,7 @@ def _is_same(saved: dict[str, Any], given: dict[str, Any]) -> bool:
 
 
 def _carried_over(past: list[Round], saved: CausalGraph, graph: CausalGraph) -> list[Round]:
-    """The rounds in terms of a graph with other bounds, levels, edges or further nodes."""
+    """Re-encode the rounds for a graph with other bounds, levels or edges, or with more nodes."""
     added = [n for n, part in graph.inputs.items() if n not in saved.names and not part.optional]
     if unmatched := [name for name in saved.names if name not in graph.names] + added:
         raise ValueError(

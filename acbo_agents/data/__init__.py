@@ -1,1 +1,1 @@
-"""Rounds, and the way from values by name to codes; it imports only the graph."""
+"""Rounds, and the encoding of values by name as codes. It imports only the graph."""

@@ -14,16 +14,16 @@ from acbo_envs.graph import Floats, Ints
 
 
 def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
-    """Where each distinct row first comes, and each row's position among those. NaN equals NaN."""
+    """Return each distinct row's first index, and each row's number among those. NaN equals NaN."""
     return number_rows(np.array(rows, dtype=float, order="C"), 0, rows.shape[1])
 
 
-distinct_in_any_units = distinct_rows  # a released name
+distinct_in_any_units = distinct_rows  # the name in an earlier release
 
 
 @compiled
 def number_rows(rows: Floats, start: int, stop: int) -> tuple[Ints, Ints]:
-    """The same for some columns. A hash table is many times faster than ``np.unique(axis=0)``."""
+    """Do ``distinct_rows`` on columns ``start:stop``. Hashing is far faster than ``np.unique``."""
     size = 2
     while size < 2 * len(rows):
         size *= 2
@@ -45,7 +45,7 @@ def number_rows(rows: Floats, start: int, stop: int) -> tuple[Ints, Ints]:
 
 @compiled
 def _hashed(rows: Floats, row: int, start: int, stop: int) -> int:
-    """Multiplicative hashing of the bits, which are first made the same for equal values."""
+    """Hash a row's bits multiplicatively, after mapping −0.0 and NaN to 0.0."""
     code: Any = 0
     for column in range(start, stop):
         value = rows[row, column]
@@ -65,12 +65,12 @@ def _equal(rows: Floats, row: int, other: int, start: int, stop: int) -> bool:
 
 
 def row_keys(rows: Floats) -> Floats:
-    """A number for each row, which only an equal row shares."""
+    """Return a fixed random projection of each row, which in practice only equal rows share."""
     return np.einsum("ij,j->i", np.ascontiguousarray(rows), _projection(rows.shape[1]))
 
 
 def hashed_sample(rows: Floats, count: int) -> Ints:
-    """Indices of at most ``count`` rows, as if at random, but whatever order they come in."""
+    """Index a pseudo-random sample of at most ``count`` rows, independent of their order."""
     if len(rows) <= count:
         return np.arange(len(rows))
     return hashed_order(rows)[:count]
@@ -86,34 +86,34 @@ def _projection(width: int) -> Floats:
 
 
 def same_rows(rows: Any, row: Any) -> Any:
-    """Which of ``rows`` equal ``row``, where NaN equals NaN."""
+    """Return a mask of the ``rows`` that equal ``row``, where NaN equals NaN."""
     return ((rows == row) | ((rows != rows) & (row != row))).all(axis=1)
 
 
 def among_rows(rows: Floats, others: Floats) -> Any:
-    """Which of ``rows`` are among ``others``."""
+    """Return a mask of the ``rows`` that occur in ``others``."""
     position = distinct_rows(np.vstack([rows, others]))[1]
     return np.isin(position[: len(rows)], position[len(rows) :])
 
 
 def fork(rng: np.random.Generator, *keys: int) -> np.random.Generator:
-    """Seeded by a stream without advancing it, so that looking ahead changes nothing."""
+    """Return a generator seeded from the state of ``rng``, without advancing ``rng``."""
     return np.random.default_rng([rng.bit_generator.state["state"]["state"], *keys])
 
 
 def mid_ranks(values: Floats) -> Floats:
-    """From 0 to 1, with ties at their middle."""
+    """Return ranks scaled to (0, 1), with ties given their average rank."""
     ordered = np.sort(values)
     return (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / 2 / len(values)
 
 
 def all_pairs(left: Floats, right: Floats) -> Floats:
-    """Each row of ``left`` joined to each row of ``right``."""
+    """Concatenate each row of ``left`` with each row of ``right``."""
     return np.hstack([left.repeat(len(right), axis=0), np.tile(right, (len(left), 1))])
 
 
 def mirrored_normals(shape: tuple[int, int], rng: np.random.Generator) -> Floats:
-    """Even standard normal draws with exactly the right variance; each row then its mirror."""
+    """Draw stratified normals with variance exactly 1, and append each row's antithetic values."""
     count = shape[0] * shape[1]
     quantiles = ndtri(0.5 + (np.arange(count) + 0.5) / (2 * count))
     quantiles /= np.sqrt(np.mean(quantiles**2))
@@ -122,7 +122,7 @@ def mirrored_normals(shape: tuple[int, int], rng: np.random.Generator) -> Floats
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """Our matrices are small: more BLAS threads only wait for each other, and change rounding."""
+    """Limit BLAS to one thread: on our small matrices more only add waits and change rounding."""
     if all(library.get_num_threads() == 1 for library in _blas().lib_controllers):
         return nullcontext()
     return _blas().limit(limits=1)

@@ -1,4 +1,4 @@
-"""Tells rows that are fed again from rounds that turned out the same."""
+"""Distinguishes rows that are fed twice from new rounds that happen to have equal values."""
 
 import math
 from collections.abc import Sequence
@@ -10,14 +10,14 @@ from acbo_agents.data.arrays import distinct_rows
 from acbo_agents.data.rounds import Round, as_columns
 from acbo_envs.graph import CausalGraph, Floats, Ints
 
-FEWEST_COPIES = 3
-CHANCE = 1e-3  # what is less likely than this is no coincidence
-CORRECTED = 0.1  # the share of a sheet's rows that may have been edited in between
-_BITS = 40  # of a mantissa: a file may not keep the last few
+FEWEST_COPIES = 3  # fewer repeated rows than this are never treated as copies
+SIGNIFICANCE = 1e-3  # repeats count as copies if their p-value is below this
+EDITED_SHARE = 0.1  # the fraction of a log's rows that may have been edited between two feeds
+_BITS = 40  # mantissa bits that are compared, since a round trip through a file may lose the last
 
 
 def row_numbers(rows: Floats) -> Ints:
-    """A number for each row, which it shares with its copies."""
+    """Number the rows, so that rows that are equal up to rounding share a number."""
     mantissas, exponents = np.frexp(rows)
     return distinct_rows(np.ldexp(np.round(np.ldexp(mantissas, _BITS)), exponents - _BITS))[1]
 
@@ -25,7 +25,7 @@ def row_numbers(rows: Floats) -> Ints:
 def without_copies(
     graph: CausalGraph, earlier: Sequence[Sequence[Round]], sheet: Sequence[Round]
 ) -> Sequence[Round]:
-    """The sheet less the rows that the earlier batches hold, unless chance can explain those."""
+    """Drop the rows that earlier batches already hold, unless chance can explain the repeats."""
     rounds = [turn for batch in earlier for turn in batch]
     size = len(rounds)
     if size < FEWEST_COPIES or all(node.noise == 0 for node in graph.nodes):
@@ -41,7 +41,7 @@ def without_copies(
     in_order = min(_chance_of_lining_up(each, new, tie) for each in sheets) * len(sheets)
     revisited = old[np.isin(inputs[:size], inputs[size:])]
     in_any_order = _chance_of_recurring(old, new) if _nearly_all_in(revisited, new) else 1.0
-    if min(in_order, in_any_order) >= CHANCE:
+    if min(in_order, in_any_order) >= SIGNIFICANCE:
         return sheet
     unmatched = np.bincount(old, minlength=rows.max() + 1)
     fresh = []
@@ -53,18 +53,18 @@ def without_copies(
 
 
 def _chance_of_lining_up(old: Ints, new: Ints, tie: float) -> float:
-    """That the new sheet begins or ends with the old one. Only outcomes are left to chance."""
+    """Return the p-value of ``new`` starting or ending with ``old``, if outcomes tie at ``tie``."""
     size = len(old)
     if size > len(new):
         return 1.0
     same = max((old == new[:size]).sum(), (old == new[-size:]).sum())
-    if same < max(FEWEST_COPIES, size - max(1, CORRECTED * size)):
+    if same < max(FEWEST_COPIES, size - max(1, EDITED_SHARE * size)):
         return 1.0
     return _binomial_tail(same, size, tie)
 
 
 def _chance_of_recurring(old: Ints, new: Ints) -> float:
-    """That of the rows that come more than once, so many come just once in the new sheet.
+    """Return the p-value of how many repeated rows occur exactly once in the new sheet.
 
     Rounds that repeat by chance do so within a sheet as often as from one sheet to another.
     """
@@ -78,16 +78,16 @@ def _chance_of_recurring(old: Ints, new: Ints) -> float:
 
 
 def _binomial_tail(successes: int, trials: int, chance: float) -> float:
-    """The chance of so many or more."""
+    """Return the probability of at least this many successes."""
     return float(betainc(successes, trials - successes + 1, chance))
 
 
 def _nearly_all_in(rows: Ints, others: Ints) -> bool:
-    return len(rows) > 0 and np.isin(rows, others).mean() >= 1 - CORRECTED
+    return len(rows) > 0 and np.isin(rows, others).mean() >= 1 - EDITED_SHARE
 
 
 def _chance_of_a_tie(numbers: Ints) -> float:
-    """Between two of them. A quarter of a tie keeps a few from proving that there never is one."""
+    """Estimate the probability that two entries are equal. A pseudocount keeps it above zero."""
     counts = np.bincount(numbers)
     ties = (counts * (counts - 1)).sum() / 2
     return float((ties + 0.25) / (math.comb(len(numbers), 2) + 0.25))

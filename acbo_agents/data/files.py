@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all."""
+"""Atomic file writes."""
 
 import os
 import shutil
@@ -7,8 +7,8 @@ from pathlib import Path
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
-    """Whatever fails, ``path`` holds either its old content or all of the new."""
-    target = Path(os.path.realpath(path))  # a link stays, and its file is replaced
+    """Write so that, whatever fails, ``path`` holds either its old content or all of the new."""
+    target = Path(os.path.realpath(path))  # replace a symlink's target, and not the link
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

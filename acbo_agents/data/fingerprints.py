@@ -1,4 +1,4 @@
-"""What a graph's functions give, which tells them apart where the functions cannot be saved."""
+"""Identifies a graph's functions by their outputs, since the functions cannot be saved."""
 
 import hashlib
 from collections.abc import Sequence
@@ -10,11 +10,11 @@ from acbo_agents.data import known
 from acbo_agents.data.rounds import Round, as_columns, measured
 from acbo_envs.graph import CausalGraph
 
-PROBED_ROUNDS = 20
+PROBED_ROUNDS = 20  # the most rounds at which the known mechanisms are evaluated
 
 
 def fingerprint(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Any]:
-    """A hash of the actions that a constraint allows, and the mechanisms' values in some rounds."""
+    """Return a hash of the allowed actions, and the known mechanisms' values in some rounds."""
     allowed = None
     if graph.constraint and graph.enumerable:
         allowed = hashlib.sha256(graph.joint_actions.astype("<f8").tobytes()).hexdigest()
@@ -30,12 +30,12 @@ def fingerprint(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Any]:
 
 
 def agree(saved: dict[str, Any], present: dict[str, Any]) -> bool:
-    """Up to the rounding of another machine."""
+    """Return whether two fingerprints match, up to rounding differences between machines."""
     then = np.array(saved["mechanisms"], dtype=float)
     now = np.array(present["mechanisms"])
     if saved["allowed"] != present["allowed"] or then.shape != now.shape:
         return False
-    # The step to the nearest other value is a yardstick in any units, and under any offset.
+    # A tolerance relative to the nearest other value is invariant to units and offsets.
     distinct, place = np.unique(now, return_inverse=True)
     gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
     steps = np.nan_to_num(np.minimum(gaps[:-1], gaps[1:]), posinf=0)[place]

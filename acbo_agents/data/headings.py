@@ -1,4 +1,4 @@
-"""Checks a log's headings. A column may be left out on purpose, so no slip must pass for that."""
+"""Checks a log's headings, so that a misspelt column is not taken for one omitted on purpose."""
 
 import difflib
 import re
@@ -34,7 +34,7 @@ def check_headings(graph: CausalGraph, rows: Sequence[tuple[Any, Row]]) -> None:
 
 
 def _check_absence(graph: CausalGraph, name: str, others: Collection[Any], label: Any) -> None:
-    """A heading with a unit is not read as it is, since the graph may be in another unit."""
+    """Flag a heading that resembles ``name``, even just with a unit: the graph's may differ."""
     spelt = {_plain(other): other for other in others}
     without_unit = {_plain(_UNIT.sub("", str(other))): other for other in others}
     close = difflib.get_close_matches(_plain(name), spelt, 1, cutoff=0.8)

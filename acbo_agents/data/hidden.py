@@ -1,4 +1,4 @@
-"""Finds the nodes that the rounds teach nothing of, since they are never measured."""
+"""Finds hidden nodes: those that cannot be learned, because they are never measured."""
 
 from collections.abc import Mapping
 from itertools import compress
@@ -12,23 +12,23 @@ from acbo_envs.graph import CausalGraph, Floats, Node
 
 
 class Coverage:
-    """What the rounds so far have measured of the target's ancestors, in whatever order."""
+    """Tracks which of the target's ancestors have been measured, regardless of round order."""
 
     def __init__(self, graph: CausalGraph) -> None:
         self._graph = graph
         self._nodes = frozenset(node.name for node in graph.nodes)
-        bearing = graph.ancestry()
+        relevant = graph.ancestry()
         self._children = {
-            node.name: [child for child in bearing if node.name in child.parents]
+            node.name: [child for child in relevant if node.name in child.parents]
             for node in graph.nodes
         }
-        self._together: dict[str, set[frozenset[str]]] = {name: set() for name in self._nodes}
+        self._co_measured: dict[str, set[frozenset[str]]] = {name: set() for name in self._nodes}
         self._missed: set[str] = set()
-        self._unshown = bearing[:-1]
+        self._unobserved = relevant[:-1]
 
     def add(self, columns: Mapping[str, Floats]) -> bool:
-        """Take in rounds, and return whether ``is_hidden`` may answer otherwise now."""
-        if not self._unshown:
+        """Record rounds, and return whether the result of ``is_hidden`` may have changed."""
+        if not self._unobserved:
             return False
         has = {name: np.isfinite(columns[name]) for name in self._nodes}
         before = self._size()
@@ -37,43 +37,43 @@ class Coverage:
         return self._size() > before
 
     def _size(self) -> int:
-        return len(self._missed) + sum(map(len, self._together.values()))
+        return len(self._missed) + sum(map(len, self._co_measured.values()))
 
     def _note_measured(self, has: Mapping[str, np.ndarray], columns: Mapping[str, Floats]) -> None:
         flags = np.array(list(has.values())).T
-        for node in self._unshown:
+        for node in self._unobserved:
             rows = flags[has[node.name] & self._graph.left_alone(node, columns)]
-            self._together[node.name] |= {frozenset(compress(has, row)) for row in rows.tolist()}
-        self._unshown = [node for node in self._unshown if not self._is_shown(node)]
+            self._co_measured[node.name] |= {frozenset(compress(has, row)) for row in rows.tolist()}
+        self._unobserved = [node for node in self._unobserved if not self._is_observed(node)]
 
     def _note_missed(self, has: Mapping[str, np.ndarray], columns: Mapping[str, Floats]) -> None:
         graph = self._graph
-        nodes = [node for node in self._unshown if node.name not in self._missed]
+        nodes = [node for node in self._unobserved if node.name not in self._missed]
         children = {child.name: child for node in nodes for child in self._children[node.name]}
         spared = {n: _needs_no_missing_parent(graph, c, columns) for n, c in children.items()}
         for node in nodes:
-            # A failed trial hides nothing, and nor does one that set the node and saw it.
+            # Skip failed trials, and trials that set the node and recorded its value.
             gaps = has[graph.reward.name] & (graph.left_alone(node, columns) | ~has[node.name])
             unneeded = np.all([spared[child.name] for child in self._children[node.name]], axis=0)
             if (gaps & ~unneeded).any():
                 self._missed.add(node.name)
 
     def is_hidden(self, node: Node) -> bool:
-        """Whether a round has needed the node, and none has it with these parents."""
-        unshown = any(node.name == other.name for other in self._unshown)
-        return unshown and node.name in self._missed and not self._is_shown(node)
+        """Return whether some round needed the node, and none measured it with these parents."""
+        unobserved = any(node.name == other.name for other in self._unobserved)
+        return unobserved and node.name in self._missed and not self._is_observed(node)
 
-    def _is_shown(self, node: Node) -> bool:
+    def _is_observed(self, node: Node) -> bool:
         needed = frozenset() if node.mechanism else self._nodes.intersection(node.parents)
-        return any(needed <= names for names in self._together[node.name])
+        return any(needed <= names for names in self._co_measured[node.name])
 
 
 def _needs_no_missing_parent(
     graph: CausalGraph, node: Node, columns: Mapping[str, Floats]
 ) -> np.ndarray:
-    """In which rounds a known mechanism gives the measured value, whatever is missing.
+    """Mask the rounds where a known mechanism gives the measured value without missing parents.
 
-    A route's time needs no link that it does not use. Such a link is untried, and not hidden.
+    For example, a route's time does not depend on unused links, which are untried and not hidden.
     """
     usable = measured(graph, [node.name, *(p for p in node.parents if p in graph.inputs)], columns)
     if node.mechanism is None or not usable.any():

@@ -1,4 +1,4 @@
-"""A log in any form, as labelled rows."""
+"""Reads a log in any supported form as labelled rows."""
 
 from collections.abc import Container, Iterable, Mapping, Sized
 from itertools import islice
@@ -11,7 +11,7 @@ MOST_ROWS = 1_000_000
 
 
 def rows_of(log: Any, variables: Container[str] = ()) -> list[tuple[Any, Row]]:
-    """Each row with its label, from rows, a DataFrame, a record array or a dict of columns.
+    """Return (label, row) pairs from rows, a DataFrame, a record array or a dict of columns.
 
     Args:
         variables: Names that a DataFrame may have in its index, and not as a column.
@@ -39,7 +39,7 @@ def rows_of(log: Any, variables: Container[str] = ()) -> list[tuple[Any, Row]]:
 
 
 def where(label: Any) -> str:
-    """How a message about a row begins."""
+    """Return the prefix for a message about this row."""
     return "" if label is None else f"Row {label}: "
 
 

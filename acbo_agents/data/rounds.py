@@ -36,7 +36,7 @@ class Round:
 
 
 def as_columns(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Floats]:
-    """One array of codes per variable, with an entry per round."""
+    """Return one array of codes per variable, with an entry per round."""
     actions = values_of(graph.actions, [turn.action for turn in rounds])
     rest = np.array([np.concatenate([turn.adversary, turn.nodes]) for turn in rounds]).T
     columns = dict(zip(graph.names, [*actions, *rest], strict=True))
@@ -49,12 +49,12 @@ def as_columns(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Floats]
 
 
 def actions_in(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
-    """The rounds' actions as rows of codes."""
+    """Return the rounds' actions as rows of codes."""
     return _known_rows(graph, graph.actions, columns)
 
 
 def best_first(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
-    """The same in order of how well the target turned out. Rounds that broke a limit come last."""
+    """Return the rounds' actions, best target first. Rounds that broke a limit come last."""
     outcome = columns[graph.reward.name]
     broken = np.zeros(len(outcome), dtype=bool)
     for node in graph.limited:
@@ -64,7 +64,7 @@ def best_first(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
 
 
 def past_moves(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
-    """The adversary's moves as rows of codes."""
+    """Return the adversary's moves as rows of codes."""
     return _known_rows(graph, graph.adversary, columns)
 
 
@@ -77,7 +77,7 @@ def _known_rows(
 
 
 def measured(graph: CausalGraph, names: Sequence[str], columns: Mapping[str, Floats]) -> Any:
-    """In which rounds all of ``names`` are known. For an input that can be None, NaN is that."""
+    """Mask the rounds where all ``names`` are known. An optional input's NaN is a known None."""
     known = np.ones(len(columns[graph.reward.name]), dtype=bool)
     for name in names:
         optional = name in graph.inputs and graph.inputs[name].optional
@@ -86,14 +86,14 @@ def measured(graph: CausalGraph, names: Sequence[str], columns: Mapping[str, Flo
 
 
 def shown_in(graph: CausalGraph, node: Node, columns: Mapping[str, Floats]) -> Any:
-    """Which rounds show a node's mechanism: it and its parents are known, and it was not set."""
+    """Mask the rounds in which a node and its parents are known, and the node was not set."""
     return measured(graph, [*node.parents, node.name], columns) & graph.left_alone(node, columns)
 
 
 def with_success(
     graph: CausalGraph, columns: Mapping[str, Floats]
 ) -> tuple[CausalGraph, dict[str, Floats]]:
-    """A graph from the actions to whether a trial gave a value of the target, with its rounds."""
+    """Return a graph from the actions to whether a trial gave a target value, and its columns."""
     actions = [replace(part, sets=None) for part in graph.actions]
     values = {part.name: columns[part.name] for part in actions}
     outcomes = CausalGraph(actions=actions, nodes=[Node(SUCCESS, list(values), bounds=(0, 1))])
@@ -101,7 +101,7 @@ def with_success(
 
 
 def require_positive(nodes: Sequence[Node], values: Any) -> None:
-    """Of one round's values, those of the nodes with ``log=True``."""
+    """Raise if a node with ``log=True`` has a value of 0 or less in this round."""
     for node, value in zip(nodes, values, strict=True):
         if node.log and value <= 0:
             raise ValueError(

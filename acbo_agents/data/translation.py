@@ -1,4 +1,4 @@
-"""Between a user's values, by name, and the rounds and actions that a learner works with."""
+"""Converts between a user's values by name and the rounds and codes that an agent works with."""
 
 import math
 import warnings
@@ -35,7 +35,7 @@ _PANDAS_BLANKS = ("NAType", "NaTType")
 
 
 def read_log(graph: CausalGraph, log: Any, details: Details) -> list[Round]:
-    """Checked rounds from a log in any form."""
+    """Read and validate the rounds of a log in any supported form."""
     rows = rows_of(log, graph.names)
     # Where every input can be None, an empty row is a trial that failed.
     if not all(part.optional for part in graph.inputs.values()):
@@ -46,7 +46,7 @@ def read_log(graph: CausalGraph, log: Any, details: Details) -> list[Round]:
 def read_rounds(
     graph: CausalGraph, rows: Sequence[tuple[Any, Row]], details: Details, *, stored: bool = False
 ) -> list[Round]:
-    """Checked rounds from labelled rows. A label of None is left out of errors.
+    """Read and validate rounds from labelled rows. A label of None is left out of errors.
 
     Args:
         stored: The rows come from a saved agent, and may hold levels that the graph has dropped.
@@ -57,9 +57,7 @@ def read_rounds(
         check_headings(graph, rows)
     table = []
     extras = []
-    coders = {
-        name: _remembering(partial(_logged_code, p, stored)) for name, p in graph.inputs.items()
-    }
+    coders = {name: _memoised(partial(_logged_code, p, stored)) for name, p in graph.inputs.items()}
     for label, row in rows:
         try:
             inputs = [coder(row.get(name)) for name, coder in coders.items()]
@@ -100,7 +98,7 @@ def is_blank(value: Any) -> bool:
 
 
 def number_of(name: str, value: Any) -> float:
-    """NaN if the value is blank."""
+    """Convert a value to a finite float, or to NaN if it is blank."""
     if type(value) is float and math.isfinite(value):
         return value
     if is_blank(value):
@@ -114,10 +112,10 @@ def number_of(name: str, value: Any) -> float:
     return number
 
 
-def _remembering(coder: Callable[[Any], float]) -> Callable[[Any], float]:
-    """A long log repeats its levels."""
-    remembered = lru_cache(maxsize=4096, typed=True)(coder)
-    return lambda value: (remembered if isinstance(value, str | int | float) else coder)(value)
+def _memoised(coder: Callable[[Any], float]) -> Callable[[Any], float]:
+    """Cache ``coder``, since a long log repeats the same levels."""
+    cached = lru_cache(maxsize=4096, typed=True)(coder)
+    return lambda value: (cached if isinstance(value, str | int | float) else coder)(value)
 
 
 def _logged_code(part: Input, stored: bool, value: Any) -> float:
@@ -130,7 +128,7 @@ def _logged_code(part: Input, stored: bool, value: Any) -> float:
 
 
 def code_of(part: Input, value: Any) -> float:
-    """The code of any value that the input can have had, between its levels or beyond them."""
+    """Encode an input's value. A numeric one may lie between its levels or beyond them."""
     if part.labelled and not is_blank(value):
         if (code := listed_code(part, value)) is None:
             raise _not_a_level(part, value)
@@ -190,7 +188,7 @@ def _complete(
 
 
 def _failed(target: str, given: Floats, rows: Sequence[tuple[Any, Row]]) -> Any:
-    """Which rows have the target and leave it blank, so that its formula must not fill it in."""
+    """Mask the failed trials: rows with an explicitly blank target, which must not be computed."""
     blank = np.isnan(given) & [target in row for _, row in rows]
     if len(rows) == 1 or not blank.all():
         return blank
@@ -203,7 +201,7 @@ def _failed(target: str, given: Floats, rows: Sequence[tuple[Any, Row]]) -> Any:
 
 
 def _differs(graph: CausalGraph, node: Node, given: Floats, forced: Floats) -> Any:
-    """Where a node is not what it was set to: in the fourth digit of that, or of their range."""
+    """Mask rows where a node is off its set value by over 1e-4 of it or of the setter's range."""
     setter = graph.setters[node.name]
     ends = graph.set_values(node, {setter.name: np.array(setter.range)})
     span = np.ptp(ends) if setter.values or setter.bounds else 0.0
@@ -212,7 +210,7 @@ def _differs(graph: CausalGraph, node: Node, given: Floats, forced: Floats) -> A
 
 
 def _off_levels(graph: CausalGraph, columns: Mapping[str, Floats]) -> Any:
-    """For each round and input, whether that is a dropped level or an action between levels."""
+    """Mask, by round and input, the dropped levels and the actions that lie on no level."""
     off = {name: columns[name] == DROPPED for name in graph.inputs}
     for part in graph.actions:
         if part.values:
@@ -228,7 +226,7 @@ def _unlisted(graph: CausalGraph, row: Row, codes: Floats, off: list[bool]) -> d
 
 
 def codes_of(inputs: Sequence[Input], values: Row) -> Floats:
-    """The codes of ``inputs``, from their values by name."""
+    """Encode ``inputs``, given their values by name."""
     if missing := [part.name for part in inputs if part.name not in values and not part.optional]:
         expected = [part.name for part in inputs]
         raise ValueError(f"The values of {missing} are missing; expected all of {expected}.")
@@ -236,7 +234,7 @@ def codes_of(inputs: Sequence[Input], values: Row) -> Floats:
 
 
 def as_list(values: Any) -> list[Row]:
-    """One mapping or several as a list; empty if ``values`` is anything else."""
+    """Return one mapping or several as a list, and an empty list for anything else."""
     if isinstance(values, Mapping):
         return [values]
     named = isinstance(values, list | tuple) and all(isinstance(v, Mapping) for v in values)
@@ -244,12 +242,12 @@ def as_list(values: Any) -> list[Row]:
 
 
 def by_name(inputs: Sequence[Input], codes: Iterable[Any]) -> dict[str, Any]:
-    """The inverse of ``codes_of``."""
+    """Decode ``codes`` to values by name, which inverts ``codes_of``."""
     return {part.name: part.value_of(float(code)) for part, code in zip(inputs, codes, strict=True)}
 
 
 def as_row(graph: CausalGraph, turn: Round) -> dict[str, Any]:
-    """A round as ``tell`` takes it."""
+    """Return a round as values by name, in the form that ``tell`` takes."""
     row = by_name(graph.actions, values_of(graph.actions, turn.action))
     moves = np.where(turn.adversary == DROPPED, np.nan, turn.adversary)
     row |= by_name(graph.adversary, moves) | dict(turn.unlisted)
