@@ -34,7 +34,7 @@ LOCAL = np.inf
 
 
 class UnclearOrder(ValueError):
-    """No date says whether days or months come first."""
+    """Raised when no date shows whether the day or the month comes first."""
 
 
 class Moments(NamedTuple):
@@ -46,13 +46,13 @@ class Moments(NamedTuple):
 
 
 def parse_moments(name: str, cells: pd.Series, day_first: bool | None) -> Moments:
-    """Each cell may hold a date, a clock time or both. 24:00 is the end of its day."""
-    quick = _parse_iso(cells) or _parse_milliseconds(cells) or _parse_in_two(name, cells, day_first)
+    """Parse cells that hold a date, a clock time or both. 24:00 is the end of its day."""
+    quick = _parse_iso(cells) or _parse_milliseconds(cells) or _parse_split(name, cells, day_first)
     return quick or _parse(name, cells, day_first)
 
 
 def _parse_milliseconds(cells: pd.Series) -> Moments | None:
-    """Quickly, if all are Unix time in milliseconds."""
+    """Take a fast path if all cells are Unix times in milliseconds, or else return None."""
     if (numbers := cast(cells, pa.float64())) is None:
         return None
     seconds = numbers.to_numpy(zero_copy_only=False) / 1000
@@ -62,7 +62,7 @@ def _parse_milliseconds(cells: pd.Series) -> Moments | None:
 
 
 def _parse_iso(cells: pd.Series) -> Moments | None:
-    """Quickly, if all are ISO 8601 with a clock time, and all have no offset or that of UTC."""
+    """Take a fast path if all cells are ISO 8601 date-times, all naive or all in UTC."""
     text = as_arrow(cells)
     if not len(text) or pc.min(pc.binary_length(text)).as_py() < 16:
         return None
@@ -74,8 +74,8 @@ def _parse_iso(cells: pd.Series) -> Moments | None:
     return Moments(days, rest / 1e9, np.full(len(days), 0 if utc else np.nan))
 
 
-def _parse_in_two(name: str, cells: pd.Series, day_first: bool | None) -> Moments | None:
-    """Quickly, if all are a date, a space and a time: there are few distinct ones of each."""
+def _parse_split(name: str, cells: pd.Series, day_first: bool | None) -> Moments | None:
+    """Take a fast path if all cells are "date time": each half has few distinct values to parse."""
     parts = pc.split_pattern(as_arrow(cells), " ", max_splits=1)
     if not len(parts) or len(parts.flatten()) != 2 * len(parts):
         return None
@@ -124,13 +124,15 @@ def _parse(name: str, cells: pd.Series, day_first: bool | None) -> Moments:
 
 
 def evident_order(cells: pd.Series) -> bool | None:
-    """Whether days come first, if the dates themselves say so."""
-    day_first, month_first, _ = _evidence(cells.str.replace(r"[T\s,].*", "", regex=True).unique())
+    """Return whether the day comes first, or None if the dates do not settle it."""
+    day_first, month_first, _ = _order_evidence(
+        cells.str.replace(r"[T\s,].*", "", regex=True).unique()
+    )
     return bool(day_first) if bool(day_first) != bool(month_first) else None
 
 
-def _evidence(dates: Iterable[str]) -> tuple[list[str], list[str], list[str]]:
-    """The dates that must be day first, that must be month first, and where it matters."""
+def _order_evidence(dates: Iterable[str]) -> tuple[list[str], list[str], list[str]]:
+    """Return the dates that prove day first, that prove month first, and where order matters."""
     pairs = {d: (int(m[1]), int(m[2])) for d in dates if (m := _YEAR_LAST.fullmatch(d))}
     return (
         [text for text, (first, second) in pairs.items() if second <= 12 < first],
@@ -140,7 +142,7 @@ def _evidence(dates: Iterable[str]) -> tuple[list[str], list[str], list[str]]:
 
 
 def _day_comes_first(name: str, dates: Iterable[str], option: bool | None) -> bool:
-    day_first, month_first, unclear = _evidence(dates)
+    day_first, month_first, unclear = _order_evidence(dates)
     if bool(day_first) != bool(month_first):
         return bool(day_first)
     if option is not None or not unclear:
@@ -154,7 +156,7 @@ def _day_comes_first(name: str, dates: Iterable[str], option: bool | None) -> bo
 
 
 def _parse_date(text: str, day_first: bool) -> tuple[float, float, float]:
-    """As the fields of ``Moments``. Only a bare number can carry a time of day here."""
+    """Return the three fields of ``Moments``. Only a bare number can carry a time of day here."""
     if found := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second = (int(part or 0) for part in found.groups())
         return days_since_1970(year, month, day), 3600 * hour + 60 * minute + second, np.nan
@@ -172,7 +174,7 @@ def _parse_date(text: str, day_first: bool) -> tuple[float, float, float]:
         month = months[0]
     else:
         return np.nan, np.nan, np.nan
-    year = 2000 if not year and numbers[-1] == "00" else year  # any other year 0 is a blank
+    year = 2000 if not year and numbers[-1] == "00" else year  # "0000" is a missing date
     return days_since_1970(year, month, day), np.nan, np.nan
 
 
@@ -189,7 +191,7 @@ def _parse_serial(number: float) -> tuple[float, float, float]:
 
 
 def days_since_1970(year: float, month: float, day: float) -> float:
-    """NaN for a date that does not exist or is outside 1900 to 2199. Year 19 is 2019."""
+    """Count the days, or return NaN for an invalid date or one outside 1900–2199. 19 is 2019."""
     if 0 < year < 100:
         year += 2000 if year < 70 else 1900
     try:

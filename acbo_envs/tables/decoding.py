@@ -1,4 +1,4 @@
-"""Text in any usual encoding, as UTF-8."""
+"""Detects a text file's encoding, and converts it to UTF-8."""
 
 import codecs
 import re
@@ -6,17 +6,17 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence, Sized
 from typing import IO
 
-Known = Callable[[Sequence[str]], Sized]  # the headings in a line that a reader knows
+Known = Callable[[Sequence[str]], Sized]  # returns the recognised headings among a line's cells
 _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp949", "cp932", "gb18030", "cp950", "cp1250", "cp1251", "cp1253"]
 _CODE_PAGES += ["cp1254", "cp1255", "cp1256", "cp1257", "cp850", "mac_roman"]
 _CHUNK = 2**22
-# Central European letters that would be signs such as £, ³ and ¿ in the middle of a Western word.
+# Bytes in a word that are letters in cp1250 (Central European), but £, ³, ¿ and the like in cp1252.
 _CENTRAL = re.compile(
     rb"[\xa3\xa5\xaf\xb3\xb9\xbc\xbe][a-z\xe0-\xff]|[a-z]{2}[\xb3\xb9\xbe\xbf\x9f]"
 )
 
-# A stray byte in a file of another encoding is most likely a Western letter.
+# A byte that is invalid in the file's encoding is most likely a Latin-1 letter.
 codecs.register_error(
     "acbo-latin-1",
     lambda error: (error.object[error.start : error.end].decode("latin-1"), error.end),  # type: ignore
@@ -24,7 +24,7 @@ codecs.register_error(
 
 
 def utf8_chunks(name: str, stream: IO[bytes], match: Known) -> Iterator[bytes]:
-    """Where the code page is in doubt, the one under which ``match`` knows most headings wins."""
+    """Yield the text as UTF-8. Of several code pages, the one with most known headings is used."""
     decoder = None
     while chunk := stream.read(_CHUNK):
         if decoder is None and chunk.isascii() and b"\0" not in chunk[:64]:
@@ -45,8 +45,8 @@ def _encoding(name: str, sample: bytes, match: Known) -> str:
     if start.count(0) > len(start) / 3:
         return "utf-16-be" if start[0] == 0 else "utf-16-le"
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
-    strays = text.count("\ufffd")
-    if not strays or 4 * strays < len(text) - len(text.encode("ascii", "ignore")):
+    invalid = text.count("\ufffd")
+    if not invalid or 4 * invalid < len(text) - len(text.encode("ascii", "ignore")):
         return "utf-8-sig"
     if (page := _code_page(sample, match)) != _WESTERN:
         warnings.warn(
@@ -64,7 +64,7 @@ def _code_page(sample: bytes, match: Known) -> str:
     words = b" ".join(list(dict.fromkeys(cells))[:1000])
     guesses = from_bytes(words, cp_isolation=_CODE_PAGES, preemptive_behaviour=False)
     likely = [guess.encoding for guess in guesses]
-    # Accents come singly, and too few of them to tell Western code pages apart by statistics.
+    # Isolated non-ASCII bytes are accented Latin letters, too few for the statistical guess above.
     runs = re.findall(rb"[\x80-\xff]+", words)
     if sum(map(len, runs)) < 1.4 * len(runs) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", words):
         likely.insert(0, "cp1250" if _CENTRAL.search(words) else _WESTERN)

@@ -1,4 +1,4 @@
-"""CSV and its relatives. pyarrow reads the regular rows, and the csv module the odd ones."""
+"""Reads delimited text. pyarrow parses rows of the header's width, and ``csv`` the others."""
 
 import csv
 import re
@@ -16,10 +16,11 @@ from acbo_envs.tables import sources
 from acbo_envs.tables.headings import Matcher
 from acbo_envs.tables.table import SAMPLE_ROWS, Table, trimmed
 
-_HEADER_SEARCH, _LONGEST_HEADER = 60, 20_000
-_LONGEST_ROW = 2**24
-# It follows the text, and goes missing if a quote never closes.
-_LAST_LINE = "\x03"
+_HEADER_SEARCH = 60  # lines at the top of a file that are searched for the header
+_LONGEST_HEADER = 20_000  # bytes
+_LONGEST_ROW = 2**24  # bytes
+# Appended to the text as a last row. An unclosed quote swallows it, and is detected that way.
+_SENTINEL = "\x03"
 
 
 class _Header(NamedTuple):
@@ -30,7 +31,7 @@ class _Header(NamedTuple):
 
 
 def read(name: str, first: bytes, rest: Iterator[bytes], match: Matcher) -> Iterator[Table]:
-    """The tables in UTF-8 text. Only weather services put several in one file."""
+    """Yield the tables in UTF-8 text. Only weather services put several in one file."""
     if not first.strip():
         raise ValueError(f"{name} is empty. Export it again.")
     top = first[: 2**20].splitlines(keepends=True)[: _HEADER_SEARCH + SAMPLE_ROWS]
@@ -38,7 +39,8 @@ def read(name: str, first: bytes, rest: Iterator[bytes], match: Matcher) -> Iter
     if not (found := match(header.names)):
         yield Table(name, pd.DataFrame(), {}, _sample(top, header))
         return
-    text, lines = bytearray(first), 0
+    text = bytearray(first)
+    lines = 0
     for chunk in rest:
         text += chunk
         lines += _line_feeds(chunk)
@@ -64,7 +66,7 @@ def _line(raw: bytes) -> str:
 
 
 def _find_header(lines: Sequence[bytes], match: Matcher) -> _Header:
-    """The line and separator that give the most known columns, or else the most columns."""
+    """Pick the line and separator that give the most known columns, or else the most columns."""
     texts = [_line(line) for line in lines[:_HEADER_SEARCH]]
     candidates = [
         _Header(number, separator, quote, _cells(text, separator, quote))
@@ -73,18 +75,18 @@ def _find_header(lines: Sequence[bytes], match: Matcher) -> _Header:
         if separator in text or separator == ","
     ]
 
-    def merit(header: _Header) -> tuple[int, int]:
+    def score(header: _Header) -> tuple[int, int]:
         numbers = sum(bool(re.match(r"-?\d+(\.\d|[-/:]\d|$)", name)) for name in header.names)
         is_data = numbers > 1 and numbers > len(header.names) / 4
         return 0 if is_data else len(match(header.names)), len(header.names)
 
-    return max(candidates, key=merit)
+    return max(candidates, key=score)
 
 
 def _blocks(
     lines: list[bytes], first: _Header, match: Matcher
 ) -> Iterator[tuple[int, list[bytes]]]:
-    """Each header's lines, such as an hourly and a daily block, with the count of lines before."""
+    """Split the lines at each header, and yield each block's line offset and its lines."""
 
     def is_header(line: bytes) -> bool:
         if re.search(rb"\d{3}|\d[-/.:]\d", line):
@@ -107,7 +109,7 @@ def _table(
     name: str, text: bytearray, top: Sequence[bytes], header: _Header, match: Matcher
 ) -> Table:
     found = match.wanted(header.names)
-    text += f"\n{_LAST_LINE}\n".encode()
+    text += f"\n{_SENTINEL}\n".encode()
     body = pa.py_buffer(text)[sum(map(len, top[: header.line + 1])) :]
     columns, lines, overlong = _rows(name, body, header, sorted(set(found.values())))
     cells = trimmed({field: columns[i] for field, i in found.items()}, lines)
@@ -115,7 +117,7 @@ def _table(
     if len(cells) and not re.search(r"\d", "".join(cells.iloc[0])):  # a row of units
         headings = {field: f"{headings[field]} {cells.iloc[0][field]}" for field in found}
         cells = cells.iloc[1:]
-    if found:  # files that were joined repeat their header
+    if found:  # concatenated files repeat their header
         field, position = next(iter(found.items()))
         repeats = (cells[field] == header.names[position]).to_numpy(bool)
         cells = cells[~repeats] if repeats.any() else cells
@@ -125,19 +127,19 @@ def _table(
 def _rows(
     name: str, body: pa.Buffer, header: _Header, wanted: list[int]
 ) -> tuple[dict[int, pa.Array], np.ndarray, list[int]]:
-    """The wanted columns by position, each row's line number, and the overlong lines."""
-    table, odd = _parsed(body, header, wanted)
-    count = len(table) + len(odd)
+    """Return the wanted columns by position, each row's line number, and the overlong lines."""
+    table, irregular = _parsed(body, header, wanted)
+    count = len(table) + len(irregular)
     if _line_feeds(body) > count:
         _refuse_stray_quotes(name, body.to_pybytes(), header)
-    numbers = np.delete(np.arange(1, count + 1), np.array(list(odd), dtype=int) - 1)
-    if odd.pop(count, None) != _LAST_LINE:
+    numbers = np.delete(np.arange(1, count + 1), np.array(list(irregular), dtype=int) - 1)
+    if irregular.pop(count, None) != _SENTINEL:
         line = header.line + 1 + count
         raise ValueError(f"{name} has a quote near line {line} that never closes. Remove it.")
-    mended, overlong = _mend(odd, header)
-    if mended:
-        added = {str(i): [row[i] for row in mended.values()] for i in wanted}
-        order = np.argsort(numbers := np.append(numbers, list(mended)))
+    repaired, overlong = _repair_rows(irregular, header)
+    if repaired:
+        added = {str(i): [row[i] for row in repaired.values()] for i in wanted}
+        order = np.argsort(numbers := np.append(numbers, list(repaired)))
         table = pa.concat_tables([table, pa.table(added, table.schema)]).take(order)
         numbers = numbers[order]
     columns = {i: _unquoted(table[str(i)], header.quote) for i in wanted}
@@ -149,7 +151,7 @@ def _line_feeds(text: bytes | pa.Buffer) -> int:
 
 
 def _refuse_stray_quotes(name: str, body: bytes, header: _Header) -> None:
-    """A cell may span lines, but not if its first line and the next are each a whole row."""
+    """Raise if a quoted cell spans two lines that each look like a whole row."""
     separator, quote = header.separator.encode(), header.quote.encode()
     cell = rb"(?<![^\n%s])%s(?:[^%s]++|%s)*+%s?" % (separator, quote, quote, 2 * quote, quote)
     for found in re.finditer(cell, body):
@@ -166,16 +168,16 @@ def _refuse_stray_quotes(name: str, body: bytes, header: _Header) -> None:
 
 
 def _parsed(body: pa.Buffer, header: _Header, wanted: list[int]) -> tuple[pa.Table, dict[int, str]]:
-    """The regular rows, and the text of the odd ones by row number."""
-    odd: dict[int, str] = {}
+    """Return the rows of the header's width, and the text of the others by row number."""
+    irregular: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
-        odd[row.number] = row.text
+        irregular[row.number] = row.text
         return "skip"
 
     names = list(map(str, range(max(len(header.names), 2))))
     types = {str(i): pa.large_string() for i in wanted}
-    # On several threads, pyarrow would not number the odd rows.
+    # On several threads, pyarrow would not number the irregular rows.
     reading = arrow_csv.ReadOptions(use_threads=False, block_size=_LONGEST_ROW, column_names=names)
     parsing = arrow_csv.ParseOptions(
         delimiter=header.separator,
@@ -187,13 +189,17 @@ def _parsed(body: pa.Buffer, header: _Header, wanted: list[int]) -> tuple[pa.Tab
     converting = arrow_csv.ConvertOptions(
         check_utf8=False, column_types=types, include_columns=list(types)
     )
-    return arrow_csv.read_csv(pa.BufferReader(body), reading, parsing, converting), odd
+    return arrow_csv.read_csv(pa.BufferReader(body), reading, parsing, converting), irregular
 
 
-def _mend(odd: dict[int, str], header: _Header) -> tuple[dict[int, list[str]], list[int]]:
-    """Short rows are padded and comments dropped. Rows with data past the header are listed."""
-    width, mended, overlong = len(header.names), {}, []
-    for number, text in odd.items():
+def _repair_rows(
+    irregular: dict[int, str], header: _Header
+) -> tuple[dict[int, list[str]], list[int]]:
+    """Pad short rows and drop comments. Also return the numbers of the rows that are too long."""
+    width = len(header.names)
+    repaired = {}
+    overlong = []
+    for number, text in irregular.items():
         try:
             row = _cells(text, header.separator, header.quote)
         except csv.Error:
@@ -202,12 +208,12 @@ def _mend(odd: dict[int, str], header: _Header) -> tuple[dict[int, list[str]], l
         if any(row[width:]):
             overlong.append(number)
         elif any(row) and not (len(row) == 1 and row[0].startswith(("#", "```"))):
-            mended[number] = row + [""] * (width - len(row))
-    return mended, overlong
+            repaired[number] = row + [""] * (width - len(row))
+    return repaired, overlong
 
 
 def _unquoted(text: pa.ChunkedArray, quote: str) -> pa.ChunkedArray:
-    """After a space, pyarrow takes a quote for text."""
+    """Strip the quotes that pyarrow leaves on a cell that begins with a space."""
     if not pc.any(pc.starts_with(text, " ")).as_py():
         return text
     return pc.replace_substring_regex(text, rf"^ +{quote}(.*){quote} *$", r"\1")

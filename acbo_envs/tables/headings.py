@@ -1,8 +1,9 @@
 """Recognises columns by their usual names.
 
-A heading is cut into known words, each of which stands for an idea. A field lists the sets of ideas
-that mean it, the best first: "start+time" fits "Start Time", "hora_retiro" and "trip_start_time".
-An entry with "=" is a whole heading.
+A heading is split into known words, and each word maps to a concept, such as "start" or "time". A
+field lists the sets of concepts that identify it, the best first: "start+time" matches "Start
+Time", "hora_retiro" and "trip_start_time". An entry that begins with "=" must match the whole
+heading.
 """
 
 import re
@@ -11,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
-SPARE = "column:"
+SPARE = "column:"  # the prefix of a column that is kept under its own heading, not as a field
 _LONGEST_HEADING = 100
 
 
@@ -19,11 +20,11 @@ class Aliases(NamedTuple):
     """The usual headings of one kind of table.
 
     Attributes:
-        words: The words for each idea. The idea "" is for filler words.
+        words: The words for each concept. The concept "" holds filler words.
         fields: The entries for each field.
-        units: What a heading may end in.
-        keys: The fields by which other tables refer to its rows. With any, it keeps its other
-            columns too, under ``SPARE``, since they may refer to one of those instead.
+        units: The unit suffixes that a heading may have.
+        keys: The fields by which other tables refer to its rows. A table with keys also keeps its
+            unrecognised columns, prefixed with ``SPARE``, since one of them may be the real key.
     """
 
     words: dict[str, str]
@@ -33,17 +34,17 @@ class Aliases(NamedTuple):
 
 
 class Matcher:
-    """Takes a header for that one of ``kinds`` whose names fit it best."""
+    """Matches a header against several ``kinds`` of table, and uses the one that fits best."""
 
     def __init__(self, kinds: Sequence[Aliases], mapping: Mapping[str, str]) -> None:
         self._kinds, self._matchers = kinds, [_matcher(kind, mapping) for kind in kinds]
 
     def __call__(self, header: Sequence[str]) -> dict[str, int]:
-        """The position of each field that it has."""
+        """Return the column position of each field that the header has."""
         return max((each(header) for each in self._matchers), key=len)
 
     def wanted(self, header: Sequence[str]) -> dict[str, int]:
-        """Those, and the spare columns of a kind with keys."""
+        """Return the positions to read: the fields and, in a table with keys, the other columns."""
         found = self(header)
         keys = [key for k in self._kinds if len(found.keys() & k.fields) > 1 for key in k.keys]
         taken = [i for field, i in found.items() if field not in keys]
@@ -52,37 +53,37 @@ class Matcher:
 
 
 def plain(name: str) -> str:
-    """Without case, accents, spaces and punctuation."""
+    """Return the name without case, accents, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
 
 
 def bare(heading: str) -> str:
-    """Also without a number in front, as in "01 - Start", and a remark in brackets."""
+    """Return ``plain(heading)`` without a leading number ("01 - Start") or a bracketed remark."""
     return plain(re.sub(r"^\d+\s*-|[(\[].*", "", heading[:_LONGEST_HEADING]))
 
 
 def _matcher(
     aliases: Aliases, mapping: Mapping[str, str]
 ) -> Callable[[Sequence[str]], dict[str, int]]:
-    """``mapping`` overrides the usual names."""
-    ideas = {word: idea for idea, words in aliases.words.items() for word in words.split()}
+    """Return a function from a header to its fields' positions. ``mapping`` overrides aliases."""
+    concepts = {word: concept for concept, words in aliases.words.items() for word in words.split()}
     entries = {f: list(map(_canonical, text.split())) for f, text in aliases.fields.items()}
 
     @cache
-    def cut(text: str) -> list[str] | None:
-        """The ideas of the fewest known words that spell ``text``."""
-        ways = [
-            [ideas[text[:end]], *rest]
+    def segment(text: str) -> list[str] | None:
+        """Split ``text`` into the fewest known words, and return their concepts or None."""
+        splits = [
+            [concepts[text[:end]], *rest]
             for end in range(1, len(text) + 1)
-            if text[:end] in ideas and (rest := cut(text[end:])) is not None
+            if text[:end] in concepts and (rest := segment(text[end:])) is not None
         ]
-        return min(ways, key=len, default=None) if text else []
+        return min(splits, key=len, default=None) if text else []
 
     def readings(heading: str) -> list[str]:
         spellings = [name := bare(heading)]
         if aliases.units:
             spellings.append(re.sub(f"({'|'.join(aliases.units)})$", "", name))
-        spelled = [_canonical("+".join(cut(text) or [])) for text in spellings]
+        spelled = [_canonical("+".join(segment(text) or [])) for text in spellings]
         return [f"={text}" for text in spellings] + spelled
 
     def match(header: Sequence[str]) -> dict[str, int]:

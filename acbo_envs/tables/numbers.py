@@ -24,19 +24,19 @@ def as_arrow(cells: Any) -> pa.Array:
 
 
 def cast(cells: pd.Series, kind: pa.DataType) -> pa.Array | None:
-    """The quick way for a tidy column; None for any other. Empty cells become null."""
+    """Cast a clean column quickly, or return None if any cell fails. Empty cells become null."""
     text = as_arrow(cells)
     if pc.any(empty := pc.equal(text, "")).as_py():
         text = pc.if_else(empty, None, text)
     try:
-        pc.cast(text[:20], kind)  # a failure costs time for every row
+        pc.cast(text[:20], kind)  # fail early: a failed cast is slow on a long column
         return pc.cast(text, kind)
     except pa.ArrowInvalid:
         return None
 
 
 def parse_numbers(cells: pd.Series) -> Floats:
-    """NaN wherever a cell is not one finite number. A comma is a decimal mark."""
+    """Parse each cell as one finite number, or else NaN. A comma is a decimal mark."""
     if (tidy := cast(cells, pa.float64())) is not None:
         values = tidy.to_numpy(zero_copy_only=False)
     else:
@@ -50,7 +50,7 @@ def parse_numbers(cells: pd.Series) -> Floats:
 
 
 def number_and_suffix(text: str) -> tuple[float, str]:
-    """The number, and the unit or compass point written after it."""
+    """Return the number, and the unit or compass point written after it."""
     found = _NUMBER.fullmatch(re.sub("[−–]", "-", unicodedata.normalize("NFKC", text).casefold()))
     if not found:
         return np.nan, ""
@@ -59,16 +59,14 @@ def number_and_suffix(text: str) -> tuple[float, str]:
 
 
 def parse_ids(cells: pd.Series) -> pd.Series:
-    """Ids in one spelling: 58, 058 and 58.0 agree, as do 1,300 and 1300, or two forms of é.
-
-    The result is categorical.
-    """
-    return _respelt(cells, unpadded_id)
+    """Return normalised ids as a categorical: 58, 058 and 58.0 agree, as do 1,300 and 1300, or two
+    Unicode forms of é."""
+    return _map_distinct(cells, unpadded_id)
 
 
 def written_ids(cells: pd.Series) -> pd.Series:
-    """Like ``parse_ids``, but with the zeros of 058 and 1.10, which may tell two ids apart."""
-    return _respelt(cells, _written_id)
+    """Normalise like ``parse_ids``, but keep the zeros of 058 and 1.10: they may tell ids apart."""
+    return _map_distinct(cells, _written_id)
 
 
 def unpadded_id(text: str) -> str:
@@ -80,7 +78,7 @@ def unpadded_id(text: str) -> str:
 
 
 def _written_id(text: str) -> str:
-    """Without what a spreadsheet does to a number."""
+    """Undo a spreadsheet's formatting: thousands separators, ".0", exponents and "N/A"."""
     if text.isascii() and text.isdigit():
         return text
     text = " ".join(unicodedata.normalize("NFKC", text).split())
@@ -93,7 +91,7 @@ def _written_id(text: str) -> str:
     return "" if text.casefold() in ("na", "n/a", "nan", "null", "none", "\\n") else text
 
 
-def _respelt(cells: pd.Series, respell: Callable[[str], str]) -> pd.Series:
+def _map_distinct(cells: pd.Series, respell: Callable[[str], str]) -> pd.Series:
     codes, distinct = pd.factorize(cells)
     merged, spellings = pd.factorize(pd.Index(list(map(respell, distinct)), dtype=object))
     return pd.Series(pd.Categorical.from_codes(merged[codes], spellings), cells.index)

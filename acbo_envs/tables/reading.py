@@ -1,4 +1,4 @@
-"""Any supported source as tables of trimmed text, named by field."""
+"""Reads any supported source into tables of trimmed text, with columns named by field."""
 
 import csv
 import zipfile
@@ -17,11 +17,11 @@ from acbo_envs.tables.headings import Aliases, Matcher
 from acbo_envs.tables.sources import MAX_ROWS
 from acbo_envs.tables.table import SAMPLE_ROWS, Table, from_frame
 
-_DAMAGE = (OSError, EOFError, RuntimeError, csv.Error, zipfile.BadZipFile, zlib.error)
+_READ_ERRORS = (OSError, EOFError, RuntimeError, csv.Error, zipfile.BadZipFile, zlib.error)
 
 
 def read_tables(source: Any, kinds: Sequence[Aliases], mapping: Mapping[str, str]) -> list[Table]:
-    """Each table is taken for that one of ``kinds`` whose names fit it best."""
+    """Read every table in ``source``, each as the one of ``kinds`` that its header fits best."""
     match = Matcher(kinds, mapping)
     tables: list[Table] = []
     for table in _tables(source, match):
@@ -54,7 +54,7 @@ def _tables(source: Any, match: Matcher) -> Iterator[Table]:
             with path.open("rb") as file:
                 for name, stream in sources.streams(str(path), file):
                     yield from _by_format(name, stream, match)
-        except (*_DAMAGE, pa.ArrowException) as error:
+        except (*_READ_ERRORS, pa.ArrowException) as error:
             raise ValueError(
                 f"{path} cannot be read: {error}. It may be damaged, cut short, or have a row over "
                 "16 MiB or a quote that never closes; export it again."

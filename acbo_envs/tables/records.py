@@ -11,24 +11,24 @@ from acbo_envs.tables import sources
 
 MAX_BYTES = 2**29
 TRANSLATED_NAME = r"name \([\w-]+\)"  # the heading, such as "name (fr)"
-_DEEPEST = 4
+_MAX_DEPTH = 4  # levels of nesting that are searched for the list of records
 _USUAL_LISTS = ("stations", "trips", "features")
-_NO_DATA = re.compile(r"^[ \t]*(?:```|//|#).*", re.MULTILINE)  # comments and Markdown fences
+_COMMENT_LINES = re.compile(r"^[ \t]*(?:```|//|#).*", re.MULTILINE)  # comments and Markdown fences
 
 
 def is_json(start: bytes) -> bool:
-    text = _NO_DATA.sub("", start[:10_000].decode(errors="ignore"))
+    text = _COMMENT_LINES.sub("", start[:10_000].decode(errors="ignore"))
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*([\[{\]]|$))', text))
 
 
 def read(name: str, chunks: Iterable[bytes]) -> tuple[pd.DataFrame, bool]:
-    """The records, and whether they are pages of an API of which none is the last."""
+    """Return the records, and whether they are pages of an API whose last page is missing."""
     text = bytearray()
     for chunk in chunks:
         text += chunk
         sources.require_size(name, len(text), MAX_BYTES)
     try:
-        documents = list(_documents(_NO_DATA.sub("", text.decode())))
+        documents = list(_documents(_COMMENT_LINES.sub("", text.decode())))
     except RecursionError:
         raise ValueError(
             f"{name} is nested too deeply to be a table. Is it the right file?"
@@ -46,17 +46,17 @@ def read(name: str, chunks: Iterable[bytes]) -> tuple[pd.DataFrame, bool]:
 
 
 def _rows(document: Any) -> Iterator[dict[str, Any]]:
-    """A GBFS file's own time goes to each of its stations."""
+    """Yield the flattened records. Each GBFS station also gets its file's ``last_updated``."""
     updated = document.get("last_updated") if isinstance(document, dict) else None
     for record in _records(document):
-        row = dict(_flat(record))
+        row = dict(_flatten(record))
         if isinstance(updated, str) and "last_reported" in row:
             row.setdefault("last_updated", updated)
         yield row
 
 
 def _in_one_language(frame: pd.DataFrame) -> pd.DataFrame:
-    """The one that most records list first, since they may list their translations in any order."""
+    """Put all names in the language that most records list first, since their order may vary."""
     translations = [frame[column] for column in frame if re.fullmatch(TRANSLATED_NAME, column)]
     if translations and "name" in frame:
         usual = max(translations, key=lambda names: (names == frame["name"]).sum())
@@ -70,16 +70,18 @@ def _has_next_page(document: Any) -> bool:
 
 
 def _documents(text: str) -> Iterator[Any]:
-    """One, or several in a row, as in JSON Lines or in pages of an API. Numbers stay text."""
-    decoder, visible, end = json.JSONDecoder(parse_float=str, parse_int=str), re.compile(r"\S"), 0
+    """Yield each JSON document in the text, as in JSON Lines or API pages. Numbers stay text."""
+    decoder = json.JSONDecoder(parse_float=str, parse_int=str)
+    visible = re.compile(r"\S")
+    end = 0
     while start := visible.search(text, end):
         document, end = decoder.raw_decode(text, start.start())
         yield document
 
 
 def _records(document: Any) -> list[dict[str, Any]]:
-    """The list that a standard names, or else the longest. Without any, it is one record."""
-    lists = list(_lists("", document, _DEEPEST))
+    """Return the list of records with a standard key, else the longest, else the document alone."""
+    lists = list(_lists("", document, _MAX_DEPTH))
     if not lists or "route" in document or "trip_id" in document:
         return [document] if isinstance(document, dict) else []
     return max(lists, key=lambda found: (found[0] in _USUAL_LISTS, len(found[1])))[1]
@@ -94,24 +96,24 @@ def _lists(key: str, value: Any, depth: int) -> Iterator[tuple[str, list[dict[st
             yield from _lists(inner, item, depth - 1)
 
 
-def _flat(record: dict[str, Any], prefix: str = "", depth: int = 3) -> Iterator[tuple[str, Any]]:
+def _flatten(record: dict[str, Any], prefix: str = "", depth: int = 3) -> Iterator[tuple[str, Any]]:
     for key, value in record.items():
         if key == "route" and (stops := _route(value)):
             yield from [("start_point", _point(stops[0])), ("end_point", _point(stops[-1]))]
         elif point := _point(value):
             yield prefix + key, point
         elif isinstance(value, dict) and depth:
-            yield from _flat(value, "" if key == "properties" else f"{prefix}{key}_", depth - 1)
+            yield from _flatten(value, "" if key == "properties" else f"{prefix}{key}_", depth - 1)
         elif isinstance(value, list) and value and isinstance(value[0], dict):
-            yield from _listed(prefix + key, value)
+            yield from _flatten_list(prefix + key, value)
         elif isinstance(value, list) and value and all(isinstance(v, str) for v in value):
             yield prefix + key, " ".join(value)  # such as MDS's trip_type
         elif not isinstance(value, dict | list):
             yield prefix + key, value
 
 
-def _listed(key: str, entries: list[Any]) -> Iterator[tuple[str, Any]]:
-    """GBFS lists counts by vehicle type, which stay JSON, and from version 3 texts by language."""
+def _flatten_list(key: str, entries: list[Any]) -> Iterator[tuple[str, Any]]:
+    """Flatten a GBFS list: counts by vehicle type stay JSON, and translations get a column each."""
     if "count" in entries[0]:
         yield key, json.dumps(entries)
         return
@@ -122,7 +124,7 @@ def _listed(key: str, entries: list[Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _point(value: Any) -> str | None:
-    """A GeoJSON point, a feature with one, or its bare coordinates, as WKT."""
+    """Return a GeoJSON point, point feature or coordinate list as WKT, or else None."""
     for key in ("geometry", "coordinates"):
         value = value.get(key, value) if isinstance(value, dict) else value
     if isinstance(value, list) and len(value) in (2, 3) and all(isinstance(v, str) for v in value):
@@ -131,7 +133,7 @@ def _point(value: Any) -> str | None:
 
 
 def _route(route: Any) -> list[Any]:
-    """Before MDS 2, a trip's places are the first and last features of its route, by timestamp."""
+    """Return a route's features in time order. Before MDS 2, only they give a trip's two ends."""
     stops = route.get("features") if isinstance(route, dict) else None
     if not isinstance(stops, list):
         return []

@@ -14,7 +14,7 @@ _SUFFIXES = _TEXTS | {".gz", ".zip", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls"
 
 
 def files_of(source: Any) -> list[Path]:
-    """The files that a path, a folder or a list of those stands for, each once."""
+    """Return the files behind a path, a folder or a list of those, without duplicates."""
     if isinstance(source, list | tuple):
         return list({f.resolve(): f for part in source for f in files_of(part)}.values())
     if not isinstance(source, str | os.PathLike):
@@ -36,7 +36,7 @@ def _is_data(path: Path | PurePosixPath) -> bool:
 
 
 def streams(name: str, stream: IO[bytes], depth: int = 0) -> Iterator[tuple[str, IO[bytes]]]:
-    """The plain contents of a file, unpacked by what its first bytes say it is."""
+    """Yield the name and stream of each file inside, unpacking gzip and zip by magic number."""
     magic = peek(stream, 4)
     if magic.startswith(b"\x1f\x8b") and depth < 3:
         with gzip.open(stream) as inner:

@@ -24,7 +24,7 @@ class Table:
         headings: By field, the column's own name, followed by its entry in a units row.
         sample: The first rows of every column, under the table's own header.
         overlong: Lines that were left out because they have more cells than the header.
-        continues: Whether it names a further page.
+        continues: Whether it is a page of an API response that links to a next page.
     """
 
     name: str
@@ -39,11 +39,11 @@ class Table:
 
 
 def trimmed(columns: Mapping[str, pa.Array], index: np.ndarray) -> pd.DataFrame:
-    """Without the rows that hold nothing."""
+    """Return the columns as a frame, with whitespace trimmed and empty rows dropped."""
     cells, filled = {}, np.zeros(len(index), dtype=bool)
     for field, text in columns.items():
         text = pc.ascii_trim(text, _BLANKS)
-        if not pc.all(pc.string_is_ascii(text)).as_py():  # this one is far slower
+        if not pc.all(pc.string_is_ascii(text)).as_py():  # utf8_trim is far slower
             text = pc.utf8_trim(text, _BLANKS + "\xa0\ufeff")
         cells[field] = pd.arrays.ArrowStringArray(text)
         if not filled.all():

@@ -9,17 +9,18 @@ from typing import IO, Any
 
 from acbo_envs.tables import sources
 
-MAX_BYTES, MAX_CELLS = 2**30, 50_000_000
+MAX_BYTES = 2**30
+MAX_CELLS = 50_000_000
 
 
 def sheets(name: str, stream: IO[bytes]) -> Iterator[tuple[str, bytes]]:
-    """The name and text of each visible sheet that is not empty. Formulas give their last value."""
+    """Yield the name and CSV text of each visible, non-empty sheet. Formulas give cached values."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     content = stream.read(MAX_BYTES + 1)
     sources.require_size(name, len(content), MAX_BYTES)
     if content.startswith(b"PK"):
-        _require_modest(name, zipfile.ZipFile(io.BytesIO(content)))
+        _check_sheet_sizes(name, zipfile.ZipFile(io.BytesIO(content)))
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for sheet in book.sheets_metadata:
@@ -40,8 +41,8 @@ def _as_text(cell: Any) -> Any:
     return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
 
 
-def _require_modest(name: str, archive: zipfile.ZipFile) -> None:
-    """A sheet is held as a full rectangle, so one cell in its far corner could fill the memory."""
+def _check_sheet_sizes(name: str, archive: zipfile.ZipFile) -> None:
+    """Refuse huge sheets. Each loads as a full rectangle, so one far cell could exhaust memory."""
     sources.require_size(name, sum(part.file_size for part in archive.infolist()), MAX_BYTES)
     for part in archive.namelist():
         if part.startswith("xl/worksheets/"):
