@@ -1,4 +1,4 @@
-"""Who learns, and the load that everyone else puts on the roads."""
+"""Chooses which drivers learn, and computes the background load of all the others."""
 
 import math
 import warnings
@@ -15,8 +15,9 @@ from acbo_envs.graph import Floats, Ints, counted
 from acbo_envs.routing.paths import Paths
 from acbo_envs.routing.roads import Demand, Roads
 
-MAX_LEARNERS, MAX_DRIVERS = 2000, 5_000_000
-_MOST_SEARCHED = 5000  # drivers, for those with a choice
+MAX_LEARNERS = 2000
+MAX_DRIVERS = 5_000_000
+_MOST_SEARCHED = 5000  # drivers that are examined to find learners with several routes
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Driver:
 
     @cached_property
     def links(self) -> Ints:
-        """Those that any of its routes takes."""
+        """The links that any of its routes uses, sorted."""
         return np.unique(np.concatenate(self.routes))
 
 
@@ -46,11 +47,12 @@ def choose_learners(
     routes: int,
     detour: float,
 ) -> tuple[list[Driver], Floats]:
-    """The learners, and each link's load from the other drivers, who take their shortest route."""
+    """Return the learners, and each link's load from the others, who take their shortest route."""
     _require_known_nodes(roads, demand)
-    paths, demand = Paths(roads), _summing_exactly(demand, split)
+    paths = Paths(roads)
+    demand = _rounded_for_exact_sums(demand, split)
     loads, connected = paths.all_or_nothing(demand)
-    _warn_of_stranded(demand, connected)
+    _warn_of_unconnected(demand, connected)
     count = int(connected.sum()) * split
     wanted = count if learners == "all" else learners
     if count > MAX_DRIVERS or wanted > MAX_LEARNERS:
@@ -87,8 +89,8 @@ def choose_learners(
     return chosen, loads
 
 
-def _summing_exactly(demand: Demand, split: int) -> Demand:
-    """Each driver's flow without its last bits, so that a load is the same in any order of sums."""
+def _rounded_for_exact_sums(demand: Demand, split: int) -> Demand:
+    """Round off the flows' last bits, so that loads sum exactly, and so alike in any order."""
     step = math.ulp(2 * demand.flows.sum()) * split
     return Demand(demand.origins, demand.destinations, (demand.flows / step).round() * step)
 
@@ -102,7 +104,7 @@ def _require_known_nodes(roads: Roads, demand: Demand) -> None:
         )
 
 
-def _warn_of_stranded(demand: Demand, connected: np.ndarray) -> None:
+def _warn_of_unconnected(demand: Demand, connected: np.ndarray) -> None:
     if not connected.any():
         raise ValueError(
             "No trip has a route. Check the links' direction, which of them are closed, and "

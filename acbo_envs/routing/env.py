@@ -17,7 +17,7 @@ from acbo_envs.single_player import RepeatedGame
 
 
 class RoutingEnv(RepeatedGame):
-    """The first learner's seat in a repeated routing game. The other drivers are the adversary.
+    """A repeated routing game, played as the first learner. The other drivers are the adversary.
 
     Action:
         A route; 0 is the shortest on empty roads.
@@ -25,10 +25,10 @@ class RoutingEnv(RepeatedGame):
         For the links of the driver's routes, their loads and then their times, which are 0 unless
         driven; the reward; with ``capacity_states`` also the next capacities. All in [0, 1].
     Reward:
-        1 less the route's time, over the largest under random play.
+        1 − the route's time divided by the largest time under random play.
     Info:
-        ``adversary_action`` (the others' loads on those links, then any shares of their capacity),
-        ``measured`` (which nodes were), ``strategy_announced``, ``action`` and
+        ``adversary_action`` (the others' loads on those links, then any capacity fractions),
+        ``measured`` (which nodes were observed), ``strategy_announced``, ``action`` and
         ``game_observation``; ``regret`` on the last step.
     Episode end:
         Truncation after ``horizon`` rounds.
@@ -49,18 +49,19 @@ class RoutingEnv(RepeatedGame):
         self.adversary = checks.one_of("adversary", adversary, ["learning", "random", "shortest"])
         self.render_mode = checks.render_mode(render_mode)
         self._match = Match(**options)
-        self._sit(0)
+        self._play_as(0)
 
-    def _sit(self, seat: int) -> "RoutingEnv":
-        self._seat, self.driver = seat, self._match.drivers[seat]
+    def _play_as(self, seat: int) -> "RoutingEnv":
+        self._seat = seat
+        self.driver = self._match.drivers[seat]
         self.graph = self._match.graphs[self.driver.name]
         self.action_space = spaces.action_space(self.graph)
         self.observation_space = spaces.observation_space(self.graph)
         return self
 
     def together(self) -> tuple[RoutingParallelEnv, dict[str, "RoutingEnv"]]:
-        """This game with every learner as a player, and each one's seat to build an agent from."""
-        seats = {name: copy(self)._sit(seat) for seat, name in enumerate(self._match.graphs)}
+        """Return the multi-player game, and a view of it per learner to build an agent from."""
+        seats = {name: copy(self)._play_as(seat) for seat, name in enumerate(self._match.graphs)}
         return RoutingParallelEnv.of(self._match), seats
 
     def reset(
@@ -76,7 +77,8 @@ class RoutingEnv(RepeatedGame):
     def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Play one round. A bad action raises a ValueError and changes nothing."""
         checks.require_running(self._match.played, self.horizon)
-        action, routes = self.graph.check_action(action), self._others_routes()
+        action = self.graph.check_action(action)
+        routes = self._others_routes()
         routes[self._seat] = action[0]
         observation, info = self._match.play(routes)[self._seat]
         info["strategy_announced"], self._announced = self._announced, False
@@ -94,22 +96,23 @@ class RoutingEnv(RepeatedGame):
         return (summed <= self.np_random.random(len(choices)) * summed[-1]).sum(axis=0)
 
     def regret(self) -> float:
-        """What the best fixed route would have earned so far, less what the driver earned."""
+        """Return what the best fixed route would have earned so far, less what was earned."""
         return self._match.regret(self._seat)
 
     def raw_regret(self) -> float:
-        """The same per round, in the files' units of flow times time."""
+        """Return the regret per round, in the files' units of flow × time."""
         return self._match.raw_regret(self._seat)
 
     def congestion(self) -> float:
-        """The links' mean delay last round, in free-flow times; before any, if no one learns."""
+        """Return the links' mean delay last round, relative to free-flow time. Before the first
+        round, all drivers are on their shortest routes."""
         return self._match.congestion()
 
     def counterfactual_rewards(self, actions: Iterable[ArrayLike]) -> Floats:
-        """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
+        """Return what each action would have earned last round. For evaluation, not for agents."""
         routes = [self.graph.check_action(action)[0] for action in actions]
         return self._match.true_rewards(self._seat)[routes]
 
     def render(self) -> Frame:
-        """The last round as text or as pixels, by ``render_mode``."""
+        """Return the last round as text or as pixels, by ``render_mode``."""
         return picture.render(self.render_mode, self._match)

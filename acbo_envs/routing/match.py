@@ -10,13 +10,14 @@ from acbo_envs import checks
 from acbo_envs.graph import Floats, Ints, flag, non_negative, whole_number
 from acbo_envs.routing import tntp
 from acbo_envs.routing.drivers import choose_learners
-from acbo_envs.routing.seats import LEAST_OPEN, seat_graph
+from acbo_envs.routing.seats import MIN_CAPACITY_SHARE, seat_graph
 from acbo_envs.routing.tntp import Source
 from acbo_envs.routing.town import town
 from acbo_envs.routing.traffic import Traffic
 
-MAX_ROUTES, MAX_STATES = 50, 100
-_RANDOM_PLAYS = 1000
+MAX_ROUTES = 50
+MAX_STATES = 100
+_RANDOM_PLAYS = 1000  # simulated rounds that estimate each learner's largest loss, to scale rewards
 
 
 class Match:
@@ -26,12 +27,13 @@ class Match:
         network, demand: TNTP files. Without them, a generated town.
         positions: A TNTP file of the nodes' positions, for pictures.
         learners: How many drivers learn, or ``"all"``.
-        instance: The seed that they are drawn with.
-        with_choice: Draw them only from the drivers with several routes.
+        instance: The seed that the learners are drawn with.
+        with_choice: Draw learners only from the drivers with several routes.
         split: How many drivers share each pair's demand.
         routes: The most routes that a driver chooses among.
-        detour: A route is left out if it takes so many times the shortest, on empty roads.
-        capacity_states: Above 1, each round has one of so many sets of capacities, shown first.
+        detour: A route is left out if its free-flow cost is this multiple of the shortest or more.
+        capacity_states: How many sets of capacities there are. Above 1, each round draws one, and
+            shows it beforehand as the context.
         noise: The standard deviation of the reward's noise, on a driver's longest route.
         horizon: Rounds per episode.
     """
@@ -68,18 +70,19 @@ class Match:
             detour=detour if detour == math.inf else non_negative("detour", detour),
         )
         self.traffic = traffic = Traffic(self.roads, self.drivers, background)
-        self._states = RandomState(0).uniform(LEAST_OPEN, 1, (states, len(background)))
+        self._states = RandomState(0).uniform(MIN_CAPACITY_SHARE, 1, (states, len(background)))
         self._states[0] = 1
         self.scales = self._largest_losses()
         noises = [noise / math.sqrt(max(map(len, driver.routes))) for driver in self.drivers]
-        self._noise, names = np.array(noises)[traffic.owners], self.roads.names
+        self._noise = np.array(noises)[traffic.owners]
+        names = self.roads.names
         self.graphs = {
             d.name: seat_graph(
                 d.name, traffic, i, [names[k] for k in d.links], noises[i], states > 1
             )
             for i, d in enumerate(self.drivers)
         }
-        self._lay_out()
+        self._index_entries()
         self._clear()
 
     def _read(
@@ -96,7 +99,7 @@ class Match:
                 self.positions = tntp.read_positions(positions, self.roads.nodes)
 
     def _largest_losses(self) -> Floats:
-        """Of any route, while the other learners play at random or all take their shortest."""
+        """Return each learner's largest route loss, under random play or all-shortest routes."""
         plays = RandomState(0).randint(
             self.traffic.choices, size=(_RANDOM_PLAYS, len(self.drivers))
         )
@@ -110,8 +113,8 @@ class Match:
             raise ValueError("Travel times overflow. Check the links' capacities and powers.")
         return np.where(largest > 0, largest, 1)
 
-    def _lay_out(self) -> None:
-        """Where each seat finds its entries among the values of all seats, kind after kind."""
+    def _index_entries(self) -> None:
+        """Index each learner's observation, nodes and adversary action in ``play``'s arrays."""
         legs, varying = len(self.traffic.links), len(self._states) > 1
         self._entries = []
         for seat, own in enumerate(self.traffic.legs):
@@ -123,11 +126,11 @@ class Match:
     def _clear(self) -> None:
         self.open_shares = self._states[0]
         self.loads = self.traffic.flow(np.zeros_like(self.traffic.choices), self.open_shares).loads
-        self.totals = np.zeros((len(self.traffic.uses), len(self.drivers)))  # each route's losses
+        self.totals = np.zeros((len(self.traffic.uses), len(self.drivers)))  # cumulative, by route
         self.paid = np.zeros(len(self.drivers))
 
     def reset(self, rng: np.random.Generator) -> list[Floats]:
-        """Each learner's first observation."""
+        """Begin an episode, and return each learner's first observation."""
         self._clear()
         self.rng = rng
         self.played = 0
@@ -137,11 +140,12 @@ class Match:
 
     def _draw_context(self) -> Floats:
         self._upcoming = self._states[self.rng.integers(len(self._states))]
-        return (self._upcoming[self.traffic.links] - LEAST_OPEN) / (1 - LEAST_OPEN)
+        return (self._upcoming[self.traffic.links] - MIN_CAPACITY_SHARE) / (1 - MIN_CAPACITY_SHARE)
 
     def play(self, routes: Ints) -> list[tuple[Floats, dict[str, Any]]]:
-        """Each learner's observation and info."""
-        traffic, self.open_shares = self.traffic, self._upcoming
+        """Play one round, and return each learner's observation and info."""
+        traffic = self.traffic
+        self.open_shares = self._upcoming
         self.loads, driven, others, costs, self.losses = traffic.flow(routes, self.open_shares)
         self.totals += self.losses
         self.paid += self.losses[routes, np.arange(len(routes))]
@@ -170,6 +174,6 @@ class Match:
         return self.regret(seat) * self.scales.item(seat) / (self.played or 1)
 
     def true_rewards(self, seat: int) -> Floats:
-        """What each of a learner's routes would have earned last round, without noise or floor."""
+        """Return last round's reward for each of a learner's routes, without noise or clipping."""
         checks.require_played(self.played)
         return 1 - self.losses[: self.traffic.choices[seat], seat] / self.scales[seat]

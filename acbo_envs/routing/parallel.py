@@ -35,16 +35,16 @@ class RoutingParallelEnv(SimultaneousGame):
     ) -> None:
         checks.known_options(options, RoutingParallelEnv, Match)
         match = Match(**options if max_cycles is None else options | {"horizon": max_cycles})
-        self._host(match, render_mode, discrete)
+        self._set_up(match, render_mode, discrete)
 
     @classmethod
     def of(cls, match: Match) -> "RoutingParallelEnv":
-        """The environment for a match that exists."""
+        """Wrap an existing match in an environment."""
         env = cls.__new__(cls)
-        env._host(match, None, discrete=True)
+        env._set_up(match, None, discrete=True)
         return env
 
-    def _host(self, match: Match, render_mode: str | None, discrete: bool) -> None:
+    def _set_up(self, match: Match, render_mode: str | None, discrete: bool) -> None:
         super().__init__(match, match.graphs, render_mode, discrete)
         self.drivers = {driver.name: driver for driver in match.drivers}
         self._seats = {name: seat for seat, name in enumerate(self.drivers)}
@@ -65,11 +65,11 @@ class RoutingParallelEnv(SimultaneousGame):
             info["regret"] = self.regret(player)
 
     def regret(self, player: str | None = None) -> float:
-        """What a player's best fixed route would have earned beyond its own; else all's mean."""
+        """Return a player's regret against its best fixed route, or by default the mean of all."""
         return float(np.mean([self._match.regret(seat) for seat in self._seats_of(player)]))
 
     def raw_regret(self, player: str | None = None) -> float:
-        """The same per round, in the files' units of flow times time."""
+        """Return the regret per round, in the files' units of flow × time."""
         return float(np.mean([self._match.raw_regret(seat) for seat in self._seats_of(player)]))
 
     def _seats_of(self, player: str | None) -> list[int]:
@@ -78,15 +78,16 @@ class RoutingParallelEnv(SimultaneousGame):
         return [self._seats[checks.one_of("player", player, self._seats)]]
 
     def congestion(self) -> float:
-        """The links' mean delay last round, in free-flow times; before any, if no one learns."""
+        """Return the links' mean delay last round, relative to free-flow time. Before the first
+        round, all drivers are on their shortest routes."""
         return self._match.congestion()
 
     def links(self) -> dict[str, Any]:
-        """For pictures: the links' ``ends`` on a plane, and their ``loads`` and ``slowdowns``."""
+        """Return the links' ``ends`` on a plane, ``loads`` and ``slowdowns``, for pictures."""
         return picture.map_data(self._match)
 
     def render(self) -> Frame:
-        """The last round as text or as pixels, by ``render_mode``."""
+        """Return the last round as text or as pixels, by ``render_mode``."""
         return picture.render(self.render_mode, self._match)
 
 

@@ -11,24 +11,25 @@ from scipy.sparse.csgraph import dijkstra, yen
 from acbo_envs.graph import Floats, Ints
 from acbo_envs.routing.roads import Demand, Roads
 
-_TIE_BREAK = 1e-9  # of a usual link's cost
-_OUTLIER = 1000  # times the median cost
+_TIE_BREAK = 1e-9  # the size of the jitter that breaks ties, relative to a typical link's cost
+_OUTLIER = 1000  # a cost over this multiple of the median is left out of the typical cost
 
 
 class Paths:
-    """Each link is a vertex of its own, so that parallel links stay apart.
+    """Finds routes in a graph where each link is a vertex, so that parallel links stay distinct.
 
-    Vertices are the links, then the nodes, then a dead end for each node. Links arrive at the dead
-    end of a node that no route may pass through.
+    The vertices are the links, then the nodes, then a sink for each node. A link into a node that
+    routes may not pass through leads to that node's sink.
     """
 
     def __init__(self, roads: Roads) -> None:
-        self._roads, self._links = roads, len(roads.tails)
+        self._roads = roads
+        self._links = len(roads.tails)
         links, size = np.arange(self._links), self._links + 2 * len(roads.nodes)
-        # Among equally fast routes the choice is then ours, and the same in every SciPy release.
+        # A seeded jitter breaks ties between routes the same way in every SciPy release.
         costs = roads.free_flow_costs
-        hair = _TIE_BREAK * _usual(costs)
-        halves = (costs + hair * RandomState(0).uniform(1, 2, self._links)) / 2
+        jitter = _TIE_BREAK * _typical_cost(costs)
+        halves = (costs + jitter * RandomState(0).uniform(1, 2, self._links)) / 2
         ends = np.r_[self._leaving(roads.tails), links], np.r_[links, self._arriving(roads.heads)]
         edges = tuple(vertices.astype(np.int32) for vertices in ends)
         self._graph = csr_array((np.tile(halves, 2), edges), shape=(size, size))
@@ -40,7 +41,8 @@ class Paths:
         return self._leaving(ids) + len(self._roads.nodes) * (ids < self._roads.first_through)
 
     def routes(self, origin: int, destination: int, most: int, detour: float) -> list[Ints]:
-        """The shortest simple paths as links, less those that take ``detour`` times the first."""
+        """Return up to ``most`` shortest simple paths, as links. Those that cost ``detour`` times
+        the first or more are dropped."""
         source, sink = int(self._leaving(origin)), int(self._arriving(destination))
         routes = []
         for previous in yen(self._graph, source, sink, most, return_predecessors=True)[1]:
@@ -55,7 +57,7 @@ class Paths:
         ]
 
     def all_or_nothing(self, demand: Demand) -> tuple[Floats, np.ndarray]:
-        """Each link's load when all take their shortest route, and which pairs have a route."""
+        """Return the link loads when all take their shortest route, and which pairs have one."""
         loads, connected = np.zeros(self._graph.shape[0]), np.zeros(len(demand.flows), dtype=bool)
         on_roads = np.isin([demand.origins, demand.destinations], self._roads.nodes).all(axis=0)
         for origin in np.unique(demand.origins[on_roads]):
@@ -65,14 +67,14 @@ class Paths:
             (pairs,) = np.nonzero(on_roads & (demand.origins == origin))
             at, flows = previous[self._arriving(demand.destinations[pairs])], demand.flows[pairs]
             connected[pairs] = at >= 0
-            while (going := at >= 0).any():  # all walk back to the origin together
+            while (going := at >= 0).any():  # trace all routes back to the origin at once
                 np.add.at(loads, at[going], flows[going])
                 at, flows = previous[at[going]], flows[going]
         return loads[: self._links], connected
 
 
-def _usual(costs: Floats) -> float:
-    """The mean without outliers, which would let a tie-break outweigh true differences."""
+def _typical_cost(costs: Floats) -> float:
+    """Return the mean cost without outliers, which would let the jitter outweigh true gaps."""
     if not costs.any():
         return 1.0
     median = np.quantile(costs[costs > 0], 0.5, method="lower")

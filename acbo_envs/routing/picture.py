@@ -1,4 +1,4 @@
-"""The network with its loads. Matplotlib is imported only to draw."""
+"""Draws the road network with its loads. Matplotlib is imported only to draw."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ from acbo_envs.routing.roads import Roads
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PIVOTS = 50
+_PIVOTS = 50  # nodes from which ``_layout`` measures distances
 
 
 def render(mode: str | None, match: Match) -> drawing.Frame:
@@ -31,7 +31,7 @@ def render(mode: str | None, match: Match) -> drawing.Frame:
 
 
 def map_data(match: Match) -> dict[str, Any]:
-    """What ``draw`` needs, as JSON-ready data."""
+    """Return what ``draw`` needs, as JSON-ready data."""
     roads = match.roads
     positions = _layout(roads) if match.positions is None else match.positions
     ends = positions[roads.nodes.searchsorted(np.column_stack([roads.tails, roads.heads]))]
@@ -40,7 +40,7 @@ def map_data(match: Match) -> dict[str, Any]:
 
 
 def draw(axes: "Axes", links: Mapping[str, Any], title: str, slowest: float | None = None) -> None:
-    """Each link lies to the right of its road's middle. Its width is its load."""
+    """Draw each link to the right of its road's centre line, with a width that shows its load."""
     from matplotlib.collections import LineCollection
     from matplotlib.colors import LinearSegmentedColormap, LogNorm
     from matplotlib.ticker import LogLocator, NullFormatter
@@ -69,7 +69,7 @@ def draw(axes: "Axes", links: Mapping[str, Any], title: str, slowest: float | No
 
 
 def _layout(roads: Roads) -> Floats:
-    """Positions that keep the numbers of links between nodes, by pivot MDS (Brandes and Pich)."""
+    """Return node positions that preserve hop distances, by pivot MDS (Brandes and Pich)."""
     size, ends = len(roads.nodes), roads.nodes.searchsorted([roads.tails, roads.heads])
     graph = coo_array((np.ones(ends.shape[1]), tuple(ends.astype(np.int32))), shape=(size, size))
     pivots = np.linspace(0, size - 1, min(size, _PIVOTS)).astype(int)

@@ -1,4 +1,4 @@
-"""A road network, and the traffic that wants to cross it."""
+"""A road network, and its origin-destination demand."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -11,12 +11,12 @@ from acbo_envs.graph import Floats, Ints
 
 @dataclass(frozen=True)
 class Roads:
-    """One entry per one-way link.
+    """A road network, as arrays with one entry per one-way link.
 
     Attributes:
         tails, heads: The ids of the nodes where the links begin and end.
         free_flow: The time that a link takes when it is empty.
-        b, power: The parameters of its delay, as the Bureau of Public Roads defined it.
+        b, power: The parameters of its Bureau of Public Roads (BPR) delay function.
         first_through: No route passes through a node with a lower id.
         charges: What a link's toll and length add to its cost, in units of time.
         declared: The ids of nodes that exist, whether or not an open link touches them.
@@ -33,14 +33,14 @@ class Roads:
     declared: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
     def delays(self, loads: Floats, links: Ints | slice = slice(None)) -> Floats:
-        """The extra time of ``links`` under these loads, in units of their free-flow time."""
+        """Return the extra time of ``links`` under these loads, relative to free-flow time."""
         return self.b[links] * (loads / self.capacities[links]) ** self.power[links]
 
     def times(self, loads: Floats, links: Ints | slice = slice(None)) -> Floats:
         return self.free_flow[links] * (1 + self.delays(loads, links))
 
     def costs(self, loads: Floats, links: Ints | slice = slice(None)) -> Floats:
-        """The generalised cost: time and charges."""
+        """Return the generalised cost, which is travel time plus charges."""
         return self.times(loads, links) + np.broadcast_to(self.charges, len(self.tails))[links]
 
     @cached_property
@@ -49,12 +49,12 @@ class Roads:
 
     @cached_property
     def nodes(self) -> Ints:
-        """The ids of those that a link touches, in rising order."""
+        """The sorted ids of the nodes that a link touches."""
         return np.union1d(self.tails, self.heads)
 
     @cached_property
     def names(self) -> list[str]:
-        """Such as "3-4", and "3-4 (2)" for a second link between the same nodes."""
+        """The links' names, such as "3-4", and "3-4 (2)" for a parallel link."""
         counts: Counter[str] = Counter()
         names = []
         for tail, head in zip(self.tails.tolist(), self.heads.tolist(), strict=True):
@@ -65,7 +65,7 @@ class Roads:
 
 @dataclass(frozen=True)
 class Demand:
-    """One entry per pair of nodes with traffic between them."""
+    """The demand, as arrays with one entry per origin-destination pair that has flow."""
 
     origins: Ints
     destinations: Ints

@@ -1,4 +1,4 @@
-"""The game as one driver knows it."""
+"""Builds the causal graph of the routing game, as one driver knows it."""
 
 from functools import partial
 
@@ -7,13 +7,13 @@ import numpy as np
 from acbo_envs.graph import CausalGraph, Floats, Input, Node
 from acbo_envs.routing.traffic import Traffic
 
-LEAST_OPEN = 0.5
+MIN_CAPACITY_SHARE = 0.5  # the smallest fraction of its capacity that a link can be left with
 
 
 def seat_graph(
     name: str, traffic: Traffic, seat: int, links: list[str], noise: float, varying: bool
 ) -> CausalGraph:
-    """From the route and the others' loads to each link's load, its time, and the reward.
+    """Return the graph from the route and the others' loads to link loads, times and the reward.
 
     Args:
         links: The names of the links of the driver's routes.
@@ -35,7 +35,7 @@ def seat_graph(
                 family="load",
             )
         )
-        capacities += [Input(f"capacity {link}", bounds=(LEAST_OPEN, 1))] if varying else []
+        capacities += [Input(f"capacity {link}", bounds=(MIN_CAPACITY_SHARE, 1))] if varying else []
         parents = [loads[-1].name, *(part.name for part in capacities[-1:])]
         times.append(Node(f"time {link}", parents, bounds=(0, 1), noise=noise))
     reward = Node(

@@ -7,13 +7,14 @@ from acbo_envs.graph import Floats
 from acbo_envs.routing.roads import Demand, Roads
 
 _COLUMNS, _ROWS = 6, 5
-_WEST_BANK, _BRIDGES = 2, (0, 2, 4)
+_WEST_BANK = 2  # the last column west of the river
+_BRIDGES = (0, 2, 4)  # the rows that cross it
 _AVENUE_ROWS, _AVENUE_COLUMNS = (2,), (1, 4)
 
 
 def town() -> tuple[Roads, Demand, Floats]:
-    """Its roads, its demand, and where its nodes lie. Times are minutes, and flows cars an hour."""
-    rng = RandomState(0)  # whose stream NumPy never changes
+    """Return the roads, demand and node positions. Times are minutes, and flows cars an hour."""
+    rng = RandomState(0)  # NumPy never changes this generator's stream
     rows, columns = np.divmod(np.arange(_ROWS * _COLUMNS), _COLUMNS)
     positions = np.column_stack([columns, rows]) + rng.uniform(-0.2, 0.2, (len(rows), 2))
     links = []
@@ -32,7 +33,7 @@ def town() -> tuple[Roads, Demand, Floats]:
 
 
 def _gravity(positions: Floats, rng: RandomState) -> Demand:
-    """Traffic grows with the size of both ends, and falls with the distance between them."""
+    """Draw demand by a gravity model: it grows with both ends' sizes and falls with distance."""
     sizes = rng.lognormal(0, 0.6, len(positions))
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)
     flows = 50 * np.floor(2 * np.outer(sizes, sizes) * np.exp(-distances / 4))

@@ -11,14 +11,14 @@ from acbo_envs.routing.roads import Roads
 
 
 class Flow(NamedTuple):
-    """A round. A *leg* is one link of one learner's routes.
+    """One round's traffic. A *leg* is a pair of a learner and a link on any of its routes.
 
     Attributes:
-        loads: Of each link.
-        driven: Whether each leg was.
+        loads: The total flow on each link.
+        driven: Whether each leg is on the route that its learner chose.
         others: Each leg's load from the other drivers.
         costs: Each leg's cost, had its learner driven it, times that learner's flow.
-        losses: The sum of those along each route, shape (routes, learners).
+        losses: The sum of the costs along each route, shape (routes, learners).
     """
 
     loads: Floats
@@ -29,17 +29,18 @@ class Flow(NamedTuple):
 
 
 class Traffic:
-    """All learners' legs end to end.
+    """Holds all learners' legs (see ``Flow``) in flat arrays, one learner after another.
 
     Attributes:
         links, owners: Each leg's link and learner.
-        legs: Each learner's legs.
+        legs: Each learner's slice of the legs.
         uses: Whether each route takes each leg. A learner with fewer routes repeats its first.
         least, most: The bounds of each leg's load from the other drivers.
     """
 
     def __init__(self, roads: Roads, drivers: Sequence[Driver], background: Floats) -> None:
-        self._roads, self._background = roads, background
+        self._roads = roads
+        self._background = background
         sizes = [len(driver.links) for driver in drivers]
         self.links = np.concatenate([driver.links for driver in drivers])
         self.owners = np.arange(len(drivers)).repeat(sizes)
@@ -60,11 +61,11 @@ class Traffic:
         return self._background + np.bincount(self.links, flows, len(self._background))
 
     def flow(self, routes: Ints, open_shares: Floats) -> Flow:
-        """``open_shares`` says how much of each link's capacity is there."""
+        """Compute a round's traffic. ``open_shares`` is the available fraction of each capacity."""
         driven = self.uses[routes[self.owners], np.arange(len(self.links))]
         loads = self._loads(own := driven * self.flows)
         others = loads[self.links] - own
-        crowding = (others + self.flows) / open_shares[self.links]
-        costs = self.flows * self._roads.costs(crowding, self.links)
+        effective_loads = (others + self.flows) / open_shares[self.links]
+        costs = self.flows * self._roads.costs(effective_loads, self.links)
         losses = np.add.reduceat(self.uses * costs, self._starts, axis=1)
         return Flow(loads, driven, others, costs, losses)

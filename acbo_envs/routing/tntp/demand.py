@@ -1,4 +1,4 @@
-"""A ``_trips.tntp`` file."""
+"""Reads the origin-destination flows of a ``_trips.tntp`` file."""
 
 import re
 import warnings
@@ -19,11 +19,11 @@ from acbo_envs.routing.tntp.text import (
 
 MAX_PAIRS = 1_000_000
 MAX_FLOW = 1e15
-_ROUNDED_TOTAL = 1e-3
+_TOTAL_TOLERANCE = 1e-3  # the relative gap to the header's total flow that passes without a warning
 
 
 def read_demand(source: Source) -> Demand:
-    """The pairs with traffic, in order of their nodes. A trip to its own origin uses no road."""
+    """Return the origin-destination pairs with flow, sorted, less those from a node to itself."""
     text = read_text(source)
     flows: dict[tuple[int, int], float] = {}
     for where, pair, flow in _entries(text.lines):
@@ -32,7 +32,7 @@ def read_demand(source: Source) -> Demand:
         flows[pair] = flow
     if (total := sum(flows.values())) > MAX_FLOW:
         raise ValueError(f"{source} has a total flow over {MAX_FLOW:g}. Look for a mistyped flow.")
-    if abs(total - (stated := text.stated("TOTAL OD FLOW", total))) > _ROUNDED_TOTAL * stated:
+    if abs(total - (stated := text.stated("TOTAL OD FLOW", total))) > _TOTAL_TOLERANCE * stated:
         mismatch = f"has a total flow of {total:,.6g}, and its header says {stated:,.6g}"
         warn_of_header(source, mismatch)
     for key in ("TOLL FACTOR", "DISTANCE FACTOR"):
@@ -50,7 +50,7 @@ def read_demand(source: Source) -> Demand:
 
 
 def _entries(lines: list[Line]) -> Iterator[tuple[str, tuple[int, int], float]]:
-    # The collection's files put a colon before a flow, and its notes a comma.
+    # Published TNTP files put a colon before a flow, but the format's description uses a comma.
     mark = ":" if any(":" in text for _, text in lines) else ","
     origin = None
     for where, text in lines:

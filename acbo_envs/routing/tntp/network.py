@@ -1,4 +1,4 @@
-"""A ``_net.tntp`` file."""
+"""Reads the links of a ``_net.tntp`` file."""
 
 import math
 import re
@@ -24,10 +24,10 @@ from acbo_envs.routing.tntp.text import (
 MAX_LINKS = 50_000
 _NEEDED = ("tail", "head", "capacity", "length", "free-flow time", "B", "power")
 _COLUMNS = (*_NEEDED, "speed", "toll", "type")
-# The free-flow time, B and power of every link in Terrassa, whose costs arise at its junctions.
+# The free-flow time, B and power of every link in the asymmetric Terrassa network, to recognise it.
 _ASYMMETRIC = (0.75, 0.1, 1.5)
 
-Row = tuple[str, dict[str, str]]  # where it is, and its cells by column
+Row = tuple[str, dict[str, str]]  # the file and line, for messages, and the cells by column
 
 
 class _Link(NamedTuple):
@@ -42,7 +42,7 @@ class _Link(NamedTuple):
 
 
 def read_network(source: Source) -> Roads:
-    """The open links, in order of their nodes."""
+    """Return the open links, sorted by their end nodes."""
     text = read_text(source)
     require_few(source, len(text.lines), MAX_LINKS, "link")
     if not text.lines:
@@ -53,7 +53,7 @@ def read_network(source: Source) -> Roads:
         warn_of_header(
             source, f"has {counted(len(rows), 'link')}, and its header says {stated:,.0f}"
         )
-    rows = _open(source, rows)
+    rows = _open_links(source, rows)
     factors = {"toll": text.stated("TOLL FACTOR", 0), "length": text.stated("DISTANCE FACTOR", 0)}
     links = sorted(_link(row, factors) for row in rows)
     _warn_of_tolls(source, text, rows)
@@ -76,7 +76,7 @@ def read_network(source: Source) -> Roads:
 
 
 def _headings(text: Text) -> list[str]:
-    """Of the comment that names the columns, if there is one."""
+    """Return the column names from the comment that lists them, if there is one."""
     for line in map(str.lower, reversed(text.comments)):
         if "capacity" in line and "power" in line:
             return [cell for cell in re.split("[\t;]", line) if cell.strip()]
@@ -84,7 +84,7 @@ def _headings(text: Text) -> list[str]:
 
 
 def _rows(lines: list[Line], headings: list[str]) -> list[Row]:
-    """Two tabs in a row may line up a column, or hold an empty cell. The other lines tell which."""
+    """Split lines into cells. The other lines show if a double tab is padding or an empty cell."""
     texts = [text.replace(";", "\t").strip() for _, text in lines]
     by_blanks = [text.split() for text in texts]
     by_tabs = [[cell.strip() for cell in text.split("\t")] for text in texts]
@@ -95,29 +95,29 @@ def _rows(lines: list[Line], headings: list[str]) -> list[Row]:
         for count in (len(_COLUMNS), len(headings), fullest)
     )
     rows = []
-    doubtful = []
+    incomplete = []
     for (where, text), filled, tabbed in zip(lines, by_blanks, by_tabs, strict=True):
         has_gap = "" in tabbed
-        tabs_hold = is_grid or (has_gap and len(filled) < len(tabbed) <= width)
-        cells = tabbed if tabs_hold else filled
+        split_on_tabs = is_grid or (has_gap and len(filled) < len(tabbed) <= width)
+        cells = tabbed if split_on_tabs else filled
         if len(cells) < len(_NEEDED):
             raise ValueError(
                 f"{where}: a link needs {', '.join(_NEEDED)}, with spaces or tabs between; got "
                 f"{text[:60]!r}. Is this the file whose name ends in _net.tntp?"
             )
-        if not tabs_hold and len(cells) < (len(_COLUMNS) if has_gap else width):
-            doubtful.append(where)
+        if not split_on_tabs and len(cells) < (len(_COLUMNS) if has_gap else width):
+            incomplete.append(where)
         rows.append((where, dict(zip(_COLUMNS, cells, strict=False))))
-    if doubtful:
+    if incomplete:
         warnings.warn(
-            f"{doubtful[0]}: a cell may be missing, in {counted(len(doubtful), 'link')}. The "
+            f"{incomplete[0]}: a cell may be missing, in {counted(len(incomplete), 'link')}. The "
             "missing ones are taken to be the last. If they are not, fill them in.",
             stacklevel=3,
         )
     return rows
 
 
-def _open(source: Source, rows: list[Row]) -> list[Row]:
+def _open_links(source: Source, rows: list[Row]) -> list[Row]:
     if not (kept := [row for row in rows if not _is_closed(*row)]):
         raise ValueError(f"Every link of {source} has no capacity or takes for ever. Open some.")
     if len(kept) < len(rows):
@@ -130,7 +130,7 @@ def _open(source: Source, rows: list[Row]) -> list[Row]:
 
 
 def _is_closed(where: str, cells: dict[str, str]) -> bool:
-    """The other cells of a closed link may be empty."""
+    """A link with no capacity or an infinite time is closed. Its other cells may be empty."""
 
     def value(column: str) -> float:
         return number(where, column, cells[column], infinite=True) if cells[column] else math.nan
@@ -174,7 +174,7 @@ def _warn_of_tolls(source: Source, text: Text, rows: list[Row]) -> None:
 
 
 def _warn_of_asymmetry(source: Source, links: list[_Link]) -> None:
-    """The format has no mark for it, so this goes by the collection's own such files."""
+    """Warn if the name or parameters match a published asymmetric network: TNTP has no flag."""
     alike = all((link.free_flow, link.b, link.power) == _ASYMMETRIC for link in links)
     if alike or re.search("(?i)ass?ym(?!p)", Path(source).name):
         warnings.warn(

@@ -1,4 +1,4 @@
-"""A ``_node.tntp`` file."""
+"""Reads the node coordinates of a ``_node.tntp`` file."""
 
 import math
 
@@ -9,7 +9,7 @@ from acbo_envs.routing.tntp.text import Source, node, number, read_text
 
 
 def read_positions(source: Source, nodes: Ints) -> Floats:
-    """East and north of each of ``nodes``."""
+    """Return the X (east) and Y (north) of each of ``nodes``."""
     positions = {}
     for where, text in read_text(source).lines:
         if not (cells := text.replace(";", " ").split()) or cells[0].lower().startswith("node"):

@@ -11,12 +11,12 @@ from acbo_envs.graph import counted
 from acbo_envs.tables.decoding import utf8_chunks
 
 Source = str | os.PathLike[str]
-Line = tuple[str, str]  # where it is, for messages, and its text
+Line = tuple[str, str]  # the file and line number, for messages, and the text
 MAX_BYTES = 64 * 2**20
 
 
 class Text(NamedTuple):
-    """The metadata by key, the comments before the first line of data, and those lines."""
+    """A file's metadata by key, its comments before the first data line, and its data lines."""
 
     metadata: dict[str, Line]
     comments: list[str]
