@@ -1,8 +1,8 @@
-"""How bikes move: the known mechanism of a game on a map, for the game and its agents alike.
+"""Simulates bike trips: the known mechanism of a city, shared by the game and its agents.
 
-A trip takes a bike from the first depot on its place's list that has one. The bike is returned to
-the trip's destination, or to the nearest free dock, in time for the trips that start at that very
-moment. This module loads Numba, so it is imported only for cities.
+A trip takes a bike from the nearest depot within a walk that has one. The bike is returned to the
+trip's destination, or to the nearest free dock, and a trip that starts at that same moment can use
+it. This module loads Numba, so it is imported only for cities.
 """
 
 from collections.abc import Sequence
@@ -16,12 +16,12 @@ from acbo_envs.graph.parts import Floats, Geography, Ints
 
 NOWHERE = -1
 UNLIMITED = 2**40
-_LANES = 16  # stocks that are replayed at once
-_Costs = tuple[float, float]  # of a detour and of a walk
+_LANES = 16  # allocations that ``_served`` replays at once, as SIMD lanes
+_Costs = tuple[float, float]  # the ``detour`` and ``walk`` penalties of ``Rides.margins``
 
 
 class Network(NamedTuple):
-    """The depots.
+    """The depots' capacities, and their order by distance.
 
     Attributes:
         reach: Per place, the depots within a walk, nearest first, padded with ``len(docks)``.
@@ -35,7 +35,7 @@ class Network(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Days of trips.
+    """The trips of several days, as one sequence of start and end events.
 
     Attributes:
         offsets: Day d has the trips from ``offsets[d]`` up to ``offsets[d + 1]``.
@@ -49,7 +49,7 @@ class Schedule(NamedTuple):
 
 
 class Day(NamedTuple):
-    """Each trip's depots of pick-up and return, or ``NOWHERE``; and the bikes once all are back."""
+    """A day's result: each trip's pick-up and return depot (or ``NOWHERE``), and the end stock."""
 
     pickups: Ints
     returns: Ints
@@ -57,7 +57,7 @@ class Day(NamedTuple):
 
 
 def network(geography: Geography, reach: Ints | None = None) -> Network:
-    """Unless ``reach`` says otherwise, the places where trips start are the depots themselves."""
+    """Build the network. Without ``reach``, trips start at the depots themselves."""
     size = len(geography.positions_km)
     distances = cdist(geography.positions_km, geography.positions_km) - np.eye(size)
     nearest = np.argsort(distances, axis=1, kind="stable")
@@ -75,11 +75,12 @@ def network(geography: Geography, reach: Ints | None = None) -> Network:
 def schedule(
     sizes: Any, starts: Floats, ends: Floats, places: Ints, destinations: Ints
 ) -> Schedule:
-    """From trips in order of their start, of which the days have ``sizes``."""
-    offsets, trips = np.append(0, np.cumsum(sizes)).astype(np.int64), np.arange(len(starts))
-    next_user = np.clip(np.searchsorted(starts, ends), trips + 1, offsets[1:].repeat(sizes))
+    """Build the schedule from trips sorted by start time. ``sizes`` counts each day's trips."""
+    offsets = np.append(0, np.cumsum(sizes)).astype(np.int64)
+    trips = np.arange(len(starts))
+    next_start = np.clip(np.searchsorted(starts, ends), trips + 1, offsets[1:].repeat(sizes))
     ending = np.argsort(ends, kind="stable")
-    order = np.argsort(np.append(2 * trips + 1, 2 * next_user[ending]), kind="stable")
+    order = np.argsort(np.append(2 * trips + 1, 2 * next_start[ending]), kind="stable")
     events: Any = np.append(trips, -1 - ending)[order].astype(np.int32)
     return Schedule(offsets, events, places.astype(np.int32), destinations.astype(np.int16))
 
@@ -91,13 +92,14 @@ class Rides(NamedTuple):
     schedule: Schedule
 
     def day(self, day: int, bikes: Any) -> Day:
-        stock, offsets = docked(self.network, np.array(bikes, np.int64)), self.schedule.offsets
+        stock = docked(self.network, np.array(bikes, np.int64))
+        offsets = self.schedule.offsets
         pickups, returns = np.empty((2, offsets[day + 1] - offsets[day]), np.int16)
         _ride(self.network, self.schedule, day, stock, pickups, returns)
         return Day(pickups, returns, stock)
 
     def served(self, days: Sequence[int], bikes: Any) -> Ints:
-        """Trips served, shape (days, allocations), for ``bikes`` of shape (allocations, depots)."""
+        """Count the trips served, shape (days, allocations). ``bikes`` is (allocations, depots)."""
         stocks, chosen = np.array(bikes, np.int64), np.array(days, np.int64)
         served = np.empty((len(chosen), len(stocks)), np.int64)
         for first in range(0, len(stocks), _LANES):
@@ -110,23 +112,25 @@ class Rides(NamedTuple):
     def margins(
         self, weights: Floats, bikes: Any, detour: float = 0.0, walk: float = 0.0
     ) -> tuple[float, Floats, Floats]:
-        """Trips served on the first days, weighted; and exactly what one more bike at each depot
-        would add to that, and one bike less take away. It costs about two and a half replays.
+        """Return the weighted trips served less penalties, and each depot's marginal values.
+
+        These are the exact gain from one more bike, and the exact loss from one fewer. ``weights``
+        covers the first days. A call costs about two and a half replays.
 
         Args:
-            detour: What a rider who finds the station full takes away, in trips.
-            walk: The same for one who finds it empty, and is served at another.
+            detour: The penalty, in trips, for a rider who finds the station full.
+            walk: The penalty for a rider who finds it empty, and is served at another.
         """
         stock = docked(self.network, np.array(bikes, np.int64))
         costs = float(detour), float(walk)
         return _margins(self.network, self.schedule, np.array(weights, float), stock, costs)
 
     def promising(self, weights: Floats, bikes: Ints, count: int) -> Ints:
-        """The depots where one more bike adds most."""
+        """Return the ``count`` depots where one more bike adds most."""
         return np.argsort(-self.margins(weights, bikes)[1], kind="stable")[:count]
 
     def with_load(self, days: int, bikes: Ints, load: int, depots: Ints) -> Ints:
-        """``served`` on the first days, with ``load`` more bikes at each of ``depots`` in turn."""
+        """Return ``served`` for the first days, adding ``load`` bikes to each depot in turn."""
         stocks = np.tile(bikes, (len(depots), 1))
         stocks[np.arange(len(depots)), depots] += load
         return self.served(range(days), stocks)
@@ -154,7 +158,7 @@ def _first_free(nearest: Ints, docks: Ints, wanted: int, stock: Ints) -> int:
 
 @compiled
 def docked(network: Network, bikes: Ints) -> Ints:
-    """The morning stock, once bikes that do not fit have gone to the nearest free docks."""
+    """Return the morning stock, after bikes that do not fit go to the nearest free docks."""
     stock = np.minimum(bikes, network.docks)
     for depot in range(len(stock)):
         for _ in range(bikes[depot] - network.docks[depot]):
@@ -166,9 +170,10 @@ def docked(network: Network, bikes: Ints) -> Ints:
 def _ride(
     network: Network, schedule: Schedule, day: int, stock: Ints, pickups: Ints, returns: Ints
 ) -> int:
-    """Play a day on ``stock``, note where each trip's bike came from and went, and count them."""
+    """Play a day on ``stock`` in place, fill ``pickups`` and ``returns``, and count the served."""
     (reach, docks, nearest), (offsets, events, places, destinations) = network, schedule
-    first, served = offsets[day], 0
+    first = offsets[day]
+    served = 0
     for event in events[2 * first : 2 * offsets[day + 1]]:
         if event >= 0:
             depot = reach[places[event], 0]
@@ -189,7 +194,7 @@ def _ride(
 
 @compiled
 def _served(network: Network, schedule: Schedule, days: Ints, mornings: Ints) -> Ints:
-    """``_ride`` for many stocks, a column each. Without branches, the columns run as one."""
+    """Run ``_ride`` on many stocks, one per column. Branch-free lane loops allow SIMD."""
     (reach, docks, nearest), (offsets, events, places, destinations) = network, schedule
     size, lanes = mornings.shape
     served = np.zeros((len(days), lanes), np.int64)
@@ -233,14 +238,14 @@ def _margins(
     network: Network, schedule: Schedule, weights: Floats, morning: Ints, costs: _Costs
 ) -> tuple[float, Floats, Floats]:
     served, gains, losses = 0.0, np.zeros(len(morning)), np.zeros(len(morning))
-    notes = np.empty((2, np.diff(schedule.offsets).max()), np.int16)
+    trip_depots = np.empty((2, np.diff(schedule.offsets).max()), np.int16)
     for day, weight in enumerate(weights):
         if not weight:
             continue
         stock = morning.copy()
-        served += weight * _ride(network, schedule, day, stock, notes[0], notes[1])
-        trouble, gain, loss = _rewind(network, schedule, day, stock, notes, costs)
-        served -= weight * trouble
+        served += weight * _ride(network, schedule, day, stock, trip_depots[0], trip_depots[1])
+        penalty, gain, loss = _backward_pass(network, schedule, day, stock, trip_depots, costs)
+        served -= weight * penalty
         for depot in range(len(stock)):
             gains[depot] += weight * gain[depot]
             losses[depot] += weight * loss[depot]
@@ -248,18 +253,23 @@ def _margins(
 
 
 @compiled
-def _rewind(
-    network: Network, schedule: Schedule, day: int, stock: Ints, notes: Ints, costs: _Costs
+def _backward_pass(
+    network: Network, schedule: Schedule, day: int, stock: Ints, trip_depots: Ints, costs: _Costs
 ) -> tuple[float, Floats, Floats]:
-    """Undo a day, tracking what one bike more or less at each depot means for the rest of it.
+    """Replay a day backwards, and return its total penalty and each depot's marginal values.
 
-    A difference of one bike stays one bike: an event only ever moves it to another depot, or into a
-    trip that it makes or breaks. So each depot's figure is copied from where the difference goes.
+    ``gain[d]`` and ``loss[d]`` are what one more or one fewer bike at depot d changes in the rest
+    of the day. A difference of one bike stays one bike: an event only moves it to another depot, or
+    into a trip that it enables or prevents. So each value is copied from where the difference goes.
     """
     (reach, docks, nearest), (offsets, events, places, destinations) = network, schedule
-    first, size, pickups, returns = offsets[day], len(stock), notes[0], notes[1]
-    (detour, walk), trouble, gain, loss = costs, 0.0, np.zeros(size), np.zeros(size)
-    on_return = np.empty(offsets[day + 1] - first)  # the worth of each trip's bike once it is back
+    first = offsets[day]
+    size = len(stock)
+    pickups, returns = trip_depots[0], trip_depots[1]
+    detour, walk = costs
+    penalty = 0.0
+    gain, loss = np.zeros(size), np.zeros(size)
+    on_return = np.empty(offsets[day + 1] - first)  # the value of each trip's bike once returned
     for event in events[2 * first : 2 * offsets[day + 1]][::-1]:
         if event < 0:
             trip, wanted = -1 - event - first, destinations[-1 - event]
@@ -271,29 +281,29 @@ def _rewind(
             on_return[trip] = loss[depot]
             gain[depot] = gain[next_free] - (extra_detour if depot == wanted else 0.0)
             if depot != wanted:
-                for full in nearest[wanted]:  # those that the rider passed
+                for full in nearest[wanted]:  # the full depots that the rider passed
                     if full == depot:
                         break
                     loss[full] = loss[depot]
                 loss[wanted] -= detour
                 on_return[trip] -= detour
-                trouble += detour
+                penalty += detour
             stock[depot] -= 1
             continue
         trip, place = event - first, places[event]
-        depot, own = pickups[trip], reach[place, 0]
-        for rank in range(reach.shape[1]):  # the empty ones that the rider passed
+        depot, closest = pickups[trip], reach[place, 0]
+        for rank in range(reach.shape[1]):  # the empty depots that the rider passed
             empty = reach[place, rank]
             if empty == depot or empty == size:  # noqa: SIM109
                 break
-            # Against a walk; the rider's own depot spares that too.
+            # A bike here would serve the rider after a walk, or without one at the nearest depot.
             gain[empty] = 1 - walk + on_return[trip] if depot == NOWHERE else gain[depot]
-            gain[empty] += walk * (empty == own)
+            gain[empty] += walk * (empty == closest)
         if depot != NOWHERE:
-            trouble += walk * (depot != own)
+            penalty += walk * (depot != closest)
             if not stock[depot]:
                 other = first_stocked(reach, place, stock)
                 loss[depot] = 1 - walk + on_return[trip] if other == NOWHERE else loss[other]
-                loss[depot] += walk * (depot == own)
+                loss[depot] += walk * (depot == closest)
             stock[depot] += 1
-    return trouble, gain, loss
+    return penalty, gain, loss

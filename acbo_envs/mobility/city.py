@@ -22,8 +22,9 @@ from acbo_envs.tables.dates import DAY
 from acbo_envs.tables.headings import SPARE
 
 Source: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame
-DEFAULT_REGIONS, MAX_DEPOTS = 15, 2500
-OPENING_DAYS = 10  # which the learners play at random
+DEFAULT_REGIONS = 15
+MAX_DEPOTS = 2500
+OPENING_DAYS = 10  # the first days, which the learners play at random
 _STATION_COLUMNS = [
     "id",
     "name",
@@ -55,11 +56,11 @@ class City:
         skipped: Rows that could not be used, by cause.
         left_out: Usable trips that are in no round, by cause.
         changed_stations: Stations that are not one depot each, by what became of them.
-        durations: Each trip's own in seconds, if they were asked for.
+        durations: Each trip's duration in seconds, if durations were asked for.
         at_stations: Whether the depots are stations, which may open and close.
         merged: For each station that was merged into another, that one's id.
-        stations: All that a stock may name, whether depots or not: id, name, latitude, longitude,
-            docks, dockless, own_hours, and the row of its depot or -1.
+        stations: Every station that a stock file may name, depot or not: id, name, latitude,
+            longitude, docks, dockless, own_hours, and the row of its depot or -1.
         numbered: Whether the depots' ids are only row numbers. A station is then placed by its
             coordinates.
     """
@@ -86,7 +87,7 @@ class City:
         return self.depots[["latitude", "longitude"]].to_numpy()
 
     def to_km(self, positions: Floats) -> Floats:
-        """Kilometres east and north of the depots' median."""
+        """Return kilometres east and north of the depots' median."""
         return geo.to_km(positions, np.median(self.depot_positions, axis=0))
 
 
@@ -111,15 +112,15 @@ def load_city(
         trips: A file, a list of files, a folder or a DataFrame, like the next three.
         weather: Daily or hourly weather.
         stations: The station table.
-        depots: Or a count for k-means. Unless given: the stations, or else up to 116.
+        depots: A depot table, or a count for k-means. Unless given: the stations, else up to 116.
         regions: How many to cluster. Unless given: those of the depot file, or else 15.
         weekends: Whether Saturdays and Sundays are rounds too.
         columns: Column names by field, where the usual names do not apply.
         day_first: How to read 01/02/2024, where no other date settles it.
-        timezone: The city's, to convert times that are in UTC or carry an offset.
+        timezone: The city's time zone, to convert times that are in UTC or carry an offset.
         temperature_unit: "C" or "F".
         rain_unit: "mm" or "in".
-        durations: Whether each trip takes as long as its row says. None means if the files say.
+        durations: Whether trips take their recorded durations. With None, they do if there are any.
     """
     weekends = flag("weekends", weekends)
     durations = None if durations is None else flag("durations", durations)
@@ -212,7 +213,7 @@ def _build(
 
 
 def _station_table(parts: list[pd.DataFrame | None]) -> pd.DataFrame:
-    """Depots come first, so that a name which several stations have means one of them."""
+    """Join the tables, depots first, so that a name shared by several stations finds a depot."""
     filled = [part for part in parts if part is not None and len(part)]
     table = pd.concat(filled) if filled else pd.DataFrame()
     spare = [column for column in table if column.startswith(SPARE)]
@@ -236,7 +237,7 @@ def _filled(durations: Floats) -> Floats:
 
 
 def _playable(times: Floats, weather: Any, weekends: bool) -> tuple[Ints, dict[str, int]]:
-    """The trips that are in a round, by start time and then file order, and counts of the rest."""
+    """Return the trips to play, by start time and then file order, and counts of those left out."""
     day = (times // DAY).astype(np.int64)
     weekend = ~np.is_busday(day.astype("datetime64[D]")) & (not weekends)
     holiday = np.isin(day, [] if weather is None else weather.index[weather["holiday"]]) & ~weekend

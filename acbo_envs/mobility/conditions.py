@@ -7,11 +7,11 @@ import pandas as pd
 
 from acbo_envs.graph import Floats, Ints, counted
 
-LONGEST_GAP = 14
+LONGEST_GAP = 14  # days; the weather is refused if most days are further than this from any of it
 
 
 def weather_on(days: Ints, weather: pd.DataFrame | None) -> dict[str, Floats]:
-    """Temperature and rain, with short gaps filled in; NaN for what the weather does not have."""
+    """Return each day's temperature and rain, with gaps filled. A variable without data is NaN."""
     if weather is None:
         return dict.fromkeys(["temperature", "rain"], np.full(len(days), np.nan))
     temperatures = weather["temperature"].dropna()

@@ -15,28 +15,28 @@ from acbo_envs.graph import Floats, Ints, counted
 from acbo_envs.mobility import geo
 
 DEFAULT_DEPOTS = 116
-MIN_SPACING_KM = 0.5
-_CELL_KM = 0.05
+MIN_SPACING_KM = 0.5  # k-means centres closer than this are merged
+_CELL_KM = 0.05  # the side of the grid cells into which starts are binned before clustering
 
 
 def busy_cells(points: Floats, cell_km: float = _CELL_KM) -> tuple[Floats, Floats]:
-    """The centre and the number of starts of each occupied grid cell, without the strays.
+    """Return the centroid and number of starts of each occupied grid cell, without outliers.
 
-    A stray lies over 100 km from the origin, or has under 1 in 2,000 of all starts within 3 km.
+    An outlier lies over 100 km from the origin, or has under 1 in 2,000 of all starts within 3 km.
     """
     _, cell = geo.distinct_places(np.floor(points / cell_km))
     counts = np.bincount(cell).astype(float)
     centres = np.column_stack([np.bincount(cell, axis) / counts for axis in points.T])
     coarse, block = geo.distinct_places(np.floor(centres))
     totals = np.bincount(block, counts)
-    company = np.array([totals[near].sum() for near in KDTree(coarse).query_ball_point(coarse, 3)])
-    kept = (company[block] >= max(len(points) / 2000, 2)) & (np.hypot(*centres.T) < geo.CITY_KM)
+    nearby = np.array([totals[near].sum() for near in KDTree(coarse).query_ball_point(coarse, 3)])
+    kept = (nearby[block] >= max(len(points) / 2000, 2)) & (np.hypot(*centres.T) < geo.CITY_KM)
     kept |= ~kept.any()
     return centres[kept].round(9), counts[kept]
 
 
 def place_depots(starts: Floats, asked: int | None) -> Floats:
-    """k-means on the starts. Close centres merge, and the worst-served places take their turn."""
+    """Run k-means on the starts. Close centres merge, and the worst-served places replace them."""
     origin = np.median(starts, axis=0)
     places, weights = busy_cells(geo.to_km(starts, origin))
     count = asked or min(DEFAULT_DEPOTS, len(places))
@@ -77,7 +77,7 @@ def _merge_close(centres: Floats, weights: Floats) -> Floats:
 
 
 def cluster_regions(points: Floats, origins: Ints, destinations: Ints, count: int) -> Ints:
-    """Each depot's region: a normalised cut of the trips between depots, busiest region first."""
+    """Return each depot's region, by a normalised cut of the trips. Region 0 is the busiest."""
     size = len(points)
     if count > size:
         raise ValueError(
@@ -86,7 +86,7 @@ def cluster_regions(points: Floats, origins: Ints, destinations: Ints, count: in
     if count in (1, size):
         return np.arange(size) % count
     flow = np.bincount(origins * np.int64(size) + destinations, minlength=size**2).reshape(size, -1)
-    # Nearness counts for about one trip, which places depots that few trips touch.
+    # Proximity adds up to one trip of affinity, so that depots with few trips join a nearby region.
     affinity = flow + flow.T + 1 / (1 + cdist(points, points) ** 2)
     with _clustering() as cluster:
         cut = cluster.SpectralClustering(
@@ -98,7 +98,7 @@ def cluster_regions(points: Floats, origins: Ints, destinations: Ints, count: in
 
 @contextmanager
 def _clustering() -> Iterator[ModuleType]:
-    """scikit-learn, which is slow to import, on one thread: its results depend on the count."""
+    """Import scikit-learn lazily, as it is slow, and use one thread so that results reproduce."""
     from sklearn import cluster
 
     with _thread_pools().limit(limits=1):

@@ -16,13 +16,14 @@ if TYPE_CHECKING:
 
     from acbo_envs.mobility.match import Match
 
-_MAX_CELLS = 4000
+_MAX_CELLS = 4000  # the grid of trip starts is coarsened until it has at most this many cells
 
 
 @lru_cache(maxsize=1)  # every rendered frame needs it, and it goes through all trips
 def map_data(city: City) -> dict[str, Any]:
-    """What a map shows, as JSON-ready data: depots, and starts counted on a grid, in km."""
-    starts, cell_km = city.to_km(city.places)[city.origins], 0.1
+    """Return what a map shows, as JSON-ready data: depots, and starts counted on a grid, in km."""
+    starts = city.to_km(city.places)[city.origins]
+    cell_km = 0.1
     while len((cells := busy_cells(starts, cell_km))[0]) > _MAX_CELLS:
         cell_km *= 1.5
     return {
@@ -37,7 +38,7 @@ def map_data(city: City) -> dict[str, Any]:
 def draw_map(
     axes: "Axes", data: dict[str, Any], shares: Floats | None = None, close_up: bool = False
 ) -> None:
-    """Areas show trip starts, in green, and ``shares`` of the bikes or their counts, in blue.
+    """Draw circles sized by trip starts, in green, and by bike ``shares`` or counts, in blue.
 
     Without ``shares``, depots are coloured by region. Those with most bikes or starts are named.
     """
@@ -49,13 +50,14 @@ def draw_map(
     shown = (np.abs(depots - centre) < half).all(axis=1)
     area = (1 if close_up else 0.6) * min(700, 40_000 / max(shown.sum(), 1))
     _circles(axes, starts, counts, area, "trip starts", color="#009e73", alpha=0.35, linewidths=0)
-    (east, north), dot = depots.T, min(9, area / 20)
+    east, north = depots.T
+    dot = min(9, area / 20)
     if shares is None:
         rank = np.bincount(KDTree(depots).query(starts)[1], counts, len(depots)).astype(float)
-        look: dict[str, Any] = {"cmap": "tab20", "vmin": 0, "vmax": 19, "edgecolors": "black"}
+        style: dict[str, Any] = {"cmap": "tab20", "vmin": 0, "vmax": 19, "edgecolors": "black"}
         regions = np.array(table["region"]) % 20
         axes.scatter(
-            east, north, s=dot, c=regions, linewidths=0.3, label="depots by region", **look
+            east, north, s=dot, c=regions, linewidths=0.3, label="depots by region", **style
         )
     else:
         rank = shares
@@ -83,7 +85,7 @@ def set_view(
 
 
 def names_of(data: dict[str, Any]) -> np.ndarray:
-    """A bare id, or a name that is a number, would look like a count of bikes."""
+    """Return the depots' labels. Ids get the prefix "station", or they would look like counts."""
     from acbo_envs.mobility.map_labels import can_show
 
     ids = data["depots"]["id"]
@@ -92,16 +94,16 @@ def names_of(data: dict[str, Any]) -> np.ndarray:
 
 
 def _circles(
-    axes: "Axes", points: Floats, values: Floats, area: float, what: str, **look: Any
+    axes: "Axes", points: Floats, values: Floats, area: float, what: str, **style: Any
 ) -> None:
     top = values.max() or 1
     largest = f"{top:,.0f}" if values.sum() > 1.001 else f"{top:.0%}"
     label = f"{what} (largest: {largest})" if values.any() else what
-    axes.scatter(points[:, 0], points[:, 1], area * values / top, label=label, **look)
+    axes.scatter(points[:, 0], points[:, 1], area * values / top, label=label, **style)
 
 
 def whole_city(depots: Floats, starts: Floats, counts: Floats) -> tuple[Floats, float]:
-    """The centre and half the side of a square. A depot far from nearly all trips stays outside."""
+    """Return the centre and half-width of a square view, leaving out depots far from most trips."""
     low, high = np.quantile(starts, [0.005, 0.995], axis=0, weights=counts, method="inverted_cdf")
     margin = max((high - low).max(), 2)
     near = depots[((depots > low - margin) & (depots < high + margin)).all(axis=1)]
@@ -112,7 +114,7 @@ def whole_city(depots: Floats, starts: Floats, counts: Floats) -> tuple[Floats, 
 
 
 def _busiest_area(depots: Floats, starts: Floats, counts: Floats) -> tuple[Floats, float]:
-    """The square around the busiest place that holds most starts, up to 8 km wide."""
+    """Return a square around the busiest place that holds most starts, up to 8 km wide."""
     reach = np.abs(starts - starts[counts.argmax()]).max(axis=1)
     near = reach <= min(np.quantile(reach, 0.75, weights=counts, method="inverted_cdf"), 4)
     low, high = starts[near].min(axis=0), starts[near].max(axis=0)
@@ -136,7 +138,7 @@ def render(mode: str | None, match: "Match") -> Any:
 
 
 def _text_map(points: Floats, bikes: np.ndarray, rows: int = 20) -> str:
-    """A dot per depot and a B where bikes were left. A character is twice as tall as wide."""
+    """Draw a dot per depot and a B where bikes were left. A character is twice as tall as wide."""
     cells = (points - points.min(axis=0)) / max(np.ptp(points, axis=0).max(), 1e-9) * (rows - 1)
     east, north = np.rint(cells * (2, 1)).astype(int).T
     grid = np.full((north.max() + 1, east.max() + 1), " ")

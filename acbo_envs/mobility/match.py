@@ -19,8 +19,8 @@ class Match:
     """Plays a city's days in order.
 
     Args:
-        trucks: How many there are. Each leaves its whole load at one depot.
-        bikes_per_truck: That load.
+        trucks: How many trucks there are. Each leaves its whole load at one depot.
+        bikes_per_truck: How many bikes each truck carries.
         walk_km: How far a rider walks to a bike.
         trip_minutes: How long a ridden bike is away.
         docks: Limit each depot to its capacity in the station table.
@@ -156,7 +156,7 @@ class Match:
 def _simulator(
     city: City, walk_km: float, trip_minutes: float, docks: bool
 ) -> tuple[Simulator, dict[tuple[int, int, int], Hindsight]]:
-    """A simulator, and a place to keep the searches made on it."""
+    """Return a simulator, and an empty cache for its hindsight searches."""
     return Simulator(city, walk_km, trip_minutes, docks), {}
 
 
@@ -164,7 +164,7 @@ _synthetic_simulator = lru_cache(maxsize=2)(_simulator)
 
 
 def _scaled(values: Floats) -> Floats:
-    """To [0, 1] by the range. Constant or absent values are 0."""
+    """Min-max scale to [0, 1]. Constant or missing values become 0."""
     spread = np.ptp(values)
     return (values - values.min()) / spread if spread > 1e-9 else np.zeros(len(values))
 

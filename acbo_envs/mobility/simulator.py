@@ -64,8 +64,9 @@ class Simulator:
             )
 
     def play(self, day: int, bikes: Ints) -> tuple[ServedTrips, int]:
-        """The trips that are served, and how many of them found their station full."""
-        (pickups, returns, _), schedule = self.rides.day(day, bikes), self.rides.schedule
+        """Return the day's served trips, and how many of them found their station full."""
+        pickups, returns, _ = self.rides.day(day, bikes)
+        schedule = self.rides.schedule
         served = np.flatnonzero(pickups != NOWHERE)
         trips = schedule.offsets[day] + served
         midnight = self._starts[schedule.offsets[day]] // DAY * DAY
@@ -75,24 +76,26 @@ class Simulator:
         return ServedTrips(*times, *depots), int(diverted)
 
     def day(self, day: int, bikes: Sequence[int]) -> tuple[list[int], list[int]]:
-        """Trips served from each depot, and the bikes there once every trip has ended."""
+        """Return the trips served from each depot, and its bikes once every trip has ended."""
         pickups, _, stock = self.rides.day(day, bikes)
         return np.bincount(pickups[pickups >= 0], minlength=self.size).tolist(), stock.tolist()
 
     def many(self, days: Sequence[int], bikes: Ints) -> Ints:
-        """Trips served, shape (days, allocations), for ``bikes`` of shape (allocations, depots)."""
+        """Count the trips served, shape (days, allocations). ``bikes`` is (allocations, depots)."""
         return self.rides.served(days, bikes)
 
     def rearranged(self, days: Sequence[Ints]) -> Rides:
-        """Other days, each made of some of the city's trips, which are in order of clock time."""
-        trips, sizes, schedule = np.concatenate(days), list(map(len, days)), self.rides.schedule
+        """Build rides for new days, each given as indices of the city's trips in clock order."""
+        trips = np.concatenate(days)
+        sizes = list(map(len, days))
+        schedule = self.rides.schedule
         starts = self._starts[trips] % DAY + DAY * np.repeat(np.arange(len(days)), sizes)
         ends = starts + (self._ends[trips] - self._starts[trips])
         places = schedule.places[trips], schedule.destinations[trips]
         return self.rides._replace(schedule=schedule_of(sizes, starts, ends, *places))
 
     def reachable_trips(self, days: int) -> Ints:
-        """How many trips of the first ``days`` start within a walk of each depot."""
+        """Count the trips of the first ``days`` that start within a walk of each depot."""
         reach, schedule = self.rides.network.reach, self.rides.schedule
         uses = np.bincount(schedule.places[: schedule.offsets[days]], minlength=len(reach))
         weights = uses.repeat(reach.shape[1])

@@ -11,14 +11,15 @@ from acbo_envs.graph import Floats, Ints, counted
 from acbo_envs.mobility.map_labels import label
 from acbo_envs.mobility.maps import names_of, set_view, whole_city
 
-_CLOSE_UP = 40  # stations
-# In points: about how wide a map is, a marker with a number in it, and the largest marker.
-_MAP, _NUMBER, _LARGEST = 380, 13, (8, 24)
+_CLOSE_UP_STATIONS = 40  # the most stations that the close-up is framed around
+_MAP_WIDTH = 380  # a map's approximate width, in points
+_NUMBER_WIDTH = 13  # the width that a marker needs to hold a number, in points
+_MARKER_WIDTHS = (8, 24)  # the range of the largest marker's width, in points
 _BLUE, _ORANGE = "#0058a0", "#d55e00"
 
 
 def draw_stock(figure: Figure, data: dict[str, Any], counts: Ints, signed: bool) -> None:
-    """The city beside a close-up. A number stands in its marker where there is room.
+    """Draw the city beside a close-up, with each count inside its marker where there is room.
 
     A station is named in only one of the two.
     """
@@ -46,32 +47,33 @@ def _draw_stations(axes: Axes, depots: Floats, names: Any, counts: Ints, signed:
         linewidths=0,
         label="no move" if signed else "no bikes",
     )
-    spots, largest_first = axes.transLimits.transform(depots), np.argsort(-np.abs(counts))
+    spots = axes.transLimits.transform(depots)
+    largest_first = np.argsort(-np.abs(counts))
     marked = [d for d in largest_first if counts[d] and 0 < spots[d].min() <= spots[d].max() < 1]
     if not marked:
         return
-    depots, counts, spots = depots[marked], counts[marked], _MAP * spots[marked]
+    depots, counts, spots = depots[marked], counts[marked], _MAP_WIDTH * spots[marked]
     gaps = KDTree(spots).query(spots, [2])[0][:, 0]
-    widths = np.clip(1.5 * np.median(gaps), *_LARGEST) * np.sqrt(np.abs(counts / counts[0]))
-    numbered = (gaps > _NUMBER) & (np.median(gaps) > _NUMBER)
-    areas = np.maximum(widths, _NUMBER * numbered) ** 2 * (2 if signed else 1)
+    widths = np.clip(1.5 * np.median(gaps), *_MARKER_WIDTHS) * np.sqrt(np.abs(counts / counts[0]))
+    numbered = (gaps > _NUMBER_WIDTH) & (np.median(gaps) > _NUMBER_WIDTH)
+    areas = np.maximum(widths, _NUMBER_WIDTH * numbered) ** 2 * (2 if signed else 1)
     kinds = [("drop off", counts > 0, "^", _BLUE), ("pick up", counts < 0, "v", _ORANGE)]
     for kind, rows, marker, colour in kinds if signed else [("bikes", counts > 0, "o", _BLUE)]:
-        look: dict[str, Any] = {"marker": marker, "edgecolors": "white", "linewidths": 0.4}
-        axes.scatter(depots[rows, 0], depots[rows, 1], s=areas[rows], c=colour, label=kind, **look)
+        style: dict[str, Any] = {"marker": marker, "edgecolors": "white", "linewidths": 0.4}
+        axes.scatter(depots[rows, 0], depots[rows, 1], s=areas[rows], c=colour, label=kind, **style)
     for point, count in zip(depots[numbered], counts[numbered], strict=True):
         lift = -2.5 * np.sign(count) * signed  # a triangle is wide at its base
-        look = {"ha": "center", "va": "center_baseline", "size": 7, "color": "white"}
-        axes.annotate(str(abs(count)), point, (0, lift), textcoords="offset points", **look)
+        style = {"ha": "center", "va": "center_baseline", "size": 7, "color": "white"}
+        axes.annotate(str(abs(count)), point, (0, lift), textcoords="offset points", **style)
     figures = [f"{count:+}" if signed else counted(count, "bike") for count in counts]
     label(axes, depots, names[marked].tolist(), figures)
 
 
 def _busiest_neighbours(depots: Floats, sizes: Ints) -> tuple[Floats, float]:
-    """The centre and half the side of a square around near stations with much between them."""
-    count = min(_CLOSE_UP, len(depots) // 2 + 1)
+    """Return the centre and half-width of a square around a dense cluster with large ``sizes``."""
+    count = min(_CLOSE_UP_STATIONS, len(depots) // 2 + 1)
     gaps, near = KDTree(depots).query(depots, range(1, count + 1), p=np.inf)
-    close = gaps <= 5 * np.median(gaps, axis=1, keepdims=True)  # and not in the next town
+    close = gaps <= 5 * np.median(gaps, axis=1, keepdims=True)  # leaves out other towns
     best = np.argmax((sizes[near] * close).sum(axis=1) / np.sqrt((gaps * close).max(axis=1) + 0.1))
     corners = depots[near[best, close[best]]]
     return (corners.min(axis=0) + corners.max(axis=0)) / 2, 0.56 * np.ptp(corners, 0).max() + 0.1

@@ -26,17 +26,17 @@ _SITES = 116
 
 @cache
 def generate() -> tuple[Trips, pd.DataFrame]:
-    """Trips and weather in the readers' form. The city lies at 0° N, 0° E: it is nowhere."""
+    """Return trips and weather as the readers do. The fictional city lies at 0° N, 0° E."""
     rng = np.random.default_rng(2019)
     dates = pd.date_range("2019-01-01", "2019-12-31")
     days, month = dates.to_numpy("datetime64[D]").astype(np.int64), dates.month.to_numpy() - 1
     holiday = dates.strftime("%m-%d").isin(_HOLIDAYS.split())
-    warmth = rng.normal(0, 4.3, len(days))
-    warmth -= (np.bincount(month, warmth) / np.bincount(month))[month]
+    anomaly = rng.normal(0, 4.3, len(days))
+    anomaly -= (np.bincount(month, anomaly) / np.bincount(month))[month]
     rain = rng.exponential(11, len(days)) * (rng.permutation(len(days)) < 0.34 * len(days))
-    weather = {"temperature": _CELSIUS[month] + warmth, "rain": rain, "holiday": holiday}
+    weather = {"temperature": _CELSIUS[month] + anomaly, "rain": rain, "holiday": holiday}
 
-    demand = np.exp(0.08 * warmth - 0.05 * np.log1p(rain) + rng.normal(0, 0.35, len(days)))
+    demand = np.exp(0.08 * anomaly - 0.05 * np.log1p(rain) + rng.normal(0, 0.35, len(days)))
     working = (dates.day_of_week < 5) & ~holiday
     monthly_mean = np.bincount(month, demand * working) / np.bincount(month, working)
     day = days.repeat(np.rint(demand * (_DAILY_TRIPS / monthly_mean)[month]).astype(int))
@@ -45,12 +45,14 @@ def generate() -> tuple[Trips, pd.DataFrame]:
 
     sites, shares = _sites(rng)
     first = np.sort(rng.choice(_SITES, len(day), p=shares))
-    appeal = shares**0.5 / (1 + (cdist(sites, sites) / 1.6) ** 5)
-    appeal = 0.58 * appeal / appeal.sum(axis=1, keepdims=True) + 0.42 * np.eye(_SITES)
+    transitions = shares**0.5 / (1 + (cdist(sites, sites) / 1.6) ** 5)
+    transitions = 0.58 * transitions / transitions.sum(axis=1, keepdims=True) + 0.42 * np.eye(
+        _SITES
+    )
     last = np.concatenate(
         [
             rng.choice(_SITES, count, p=row)
-            for row, count in zip(appeal, np.bincount(first, minlength=_SITES), strict=True)
+            for row, count in zip(transitions, np.bincount(first, minlength=_SITES), strict=True)
         ]
     )
     order = rng.permutation(len(day))
@@ -62,7 +64,7 @@ def generate() -> tuple[Trips, pd.DataFrame]:
 
 
 def _sites(rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Where trips cluster, and each cluster's share: three busy districts and quiet suburbs."""
+    """Return the trip clusters' centres and shares: three busy districts, and quiet suburbs."""
     sites: list[Floats] = []
 
     def grow(centre: Floats, count: int, spacing: float) -> None:

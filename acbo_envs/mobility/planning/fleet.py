@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from acbo_envs.graph import Ints, apportion, counted, non_negative, whole_number
 from acbo_envs.mobility.city import City, Source
-from acbo_envs.mobility.planning.nights import changes, tried
+from acbo_envs.mobility.planning.nights import changes, replay_days
 from acbo_envs.mobility.planning.outlook import History, Outlook, Service
 from acbo_envs.mobility.planning.search import best_stock
 from acbo_envs.mobility.planning.station_costs import order_of_bikes
@@ -22,12 +22,12 @@ from acbo_envs.rides import UNLIMITED
 
 PLAN, EVEN, BY_STARTS, BY_STATION = "plan", "even spread", "by starts", "Raviv and Kolka"
 MAX_FLEET = 100_000
-PLANNING_SHARE = 0.7
-USUAL_TRIP_MINUTES = 15.0
-OTHER_FLEETS = (0.25, 0.5, 0.75, 1.25, 1.5, 2)
-BUDGETS = (0, 1 / 6, 1 / 3, 2 / 3, 1)  # as shares of a full reset's moves
-# A search replays about so many trips, in between so many steps.
-_EFFORT, _FEWEST_STEPS, _MOST_STEPS = 2e8, 60, 600
+PLANNING_SHARE = 0.7  # the fraction of days to plan on; the later ones are held out to test on
+USUAL_TRIP_MINUTES = 15.0  # a trip's duration where the city gives none
+OTHER_FLEETS = (0.25, 0.5, 0.75, 1.25, 1.5, 2)  # multiples of the fleet to plan for too
+BUDGETS = (0, 1 / 6, 1 / 3, 2 / 3, 1)  # nightly moves to test, as fractions of a full reset's
+_REPLAY_BUDGET = 2e8  # about how many trips a search replays in all, which sets its number of steps
+_FEWEST_STEPS, _MOST_STEPS = 60, 600
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class FleetPlan:
             demand, served, lost, diverted (riders who found their station full),
             found_station_empty, empty_at_new (those of them at stations that opened later),
             out_of_reach (lost trips that no plan could serve) and moves_a_night.
-        planning_days: How many of the city's first days the tried plans were made on.
+        planning_days: How many of the city's first days the tested plans were made on.
         moves: With a stock, a row per station: id, name, its bikes now, and tonight's change.
         nights: With a stock or moves, a row per method and budget of moves, if bikes stay where
             riders left them: budget, method, and the same counts. The largest is a full reset.
@@ -67,7 +67,7 @@ def plan_fleet(
     other_fleets: tuple[float, ...] = OTHER_FLEETS,
     progress: Callable[[float], object] = lambda share: None,
 ) -> FleetPlan:
-    """Try a plan from a city's earlier days, and three baselines, on the later; then plan on all.
+    """Plan on a city's earlier days, test that and three baselines on the rest, then plan on all.
 
     Args:
         city: From ``load_city``. Its docks and its trips' durations are used if it has them.
@@ -91,7 +91,8 @@ def plan_fleet(
     walk_km = non_negative("walk_km", walk_km)
     minutes = non_negative("trip_minutes", trip_minutes)
     simulator = Simulator(city, walk_km, minutes, docks=bool(city.depots["docks"].notna().any()))
-    history, docks = History(city, simulator), simulator.rides.network.docks
+    history = History(city, simulator)
+    docks = simulator.rides.network.docks
     later = range(int(PLANNING_SHARE * len(city.days)), len(city.days))
     far = distant(city.to_km(city.depot_positions))
     service, room = _service(docks, history.open_after(later.stop), now)
@@ -107,25 +108,26 @@ def plan_fleet(
     was_open = history.open_after(later.start)
     was_open |= docks @ was_open < fleet
     earlier = history.outlook(later.start, Service(was_open, was_open, docks))
-    steps = int(np.clip(_EFFORT / len(earlier.origins), _FEWEST_STEPS, _MOST_STEPS))
+    steps = int(np.clip(_REPLAY_BUDGET / len(earlier.origins), _FEWEST_STEPS, _MOST_STEPS))
     sizes = {min(max(round(share * fleet), 1), int(earlier.docks.sum())) for share in other_fleets}
-    efforts = {fleet: steps} | dict.fromkeys(sorted(sizes - {fleet}), steps // 5)
-    done = iter(np.linspace(0, 1, steps + sum(efforts.values())))
+    steps_by_fleet = {fleet: steps} | dict.fromkeys(sorted(sizes - {fleet}), steps // 5)
+    done = iter(np.linspace(0, 1, steps + sum(steps_by_fleet.values())))
 
     def tick() -> None:
         progress(next(done))
 
-    spreads, new = _plans_and_baselines(earlier, efforts, tick), history.first_day >= later.start
-    trial = partial(tried, simulator.rides, later, new)
+    allocations = _plans_and_baselines(earlier, steps_by_fleet, tick)
+    new = history.first_day >= later.start
+    trial = partial(replay_days, simulator.rides, later, new)
     rows = [
         {"fleet": size, "method": method} | trial(bikes)
-        for size in sorted(spreads)
-        for method, bikes in spreads[size].items()
+        for size in sorted(allocations)
+        for method, bikes in allocations[size].items()
     ]
     outlook = history.outlook(later.stop, service)
     movable = fleet - int(staying.sum())
     starts = [
-        apportion(spreads[fleet][PLAN], movable),
+        apportion(allocations[fleet][PLAN], movable),
         *_baselines(outlook, fleet)(movable).values(),
     ]
     bikes = best_stock(outlook, starts, room, steps, tick) + staying
@@ -140,7 +142,7 @@ def plan_fleet(
         change = changes(outlook, bikes, budget, None, now.bikes, closed=room == 0)
         tonight = stations[["id", "name"]].assign(now=now.bikes, change=change)
     if now is not None or moves is not None:
-        nights = _nights(trial, earlier, spreads[fleet], moves)
+        nights = _nights(trial, earlier, allocations[fleet], moves)
     progress(1)
     return FleetPlan(stations, pd.DataFrame(rows), later.start, tonight, nights)
 
@@ -164,7 +166,7 @@ def _fleet_of(fleet: int | None, now: DepotStock | None) -> int:
 def _service(
     docks: Ints, is_open: NDArray[np.bool_], now: DepotStock | None
 ) -> tuple[Service, Ints]:
-    """Also the most bikes that each station can be given. What the stock says comes first."""
+    """Return the stations' status and the most bikes each can take. The stock overrules trips."""
     if now is None:
         return Service(is_open, is_open, docks), docks * is_open
     room = np.minimum(docks, now.room).astype(np.int64) * (now.renting | (is_open & ~now.closed))
@@ -172,31 +174,32 @@ def _service(
     if not renting.any():
         raise ValueError("No station of the stock is open. Check its flags and free docks.")
     returning = now.returning & (renting | now.closed)
-    if (docks < UNLIMITED).any():  # else the replay has no way to the next free dock
+    if (docks < UNLIMITED).any():  # without docks, the replay cannot divert to a free one
         docks = np.where(renting, room, docks)
     return Service(renting, returning if returning.any() else renting, docks), room
 
 
 def _plans_and_baselines(
-    outlook: Outlook, efforts: Mapping[int, int], tick: Callable[[], object]
+    outlook: Outlook, steps_by_fleet: Mapping[int, int], tick: Callable[[], object]
 ) -> dict[int, dict[str, Ints]]:
-    """By fleet size and method. The first size's plan is a start for the others."""
-    baselines, spreads = _baselines(outlook, max(efforts)), dict[int, dict[str, Ints]]()
-    for size, steps in efforts.items():
+    """Return allocations by fleet size and method. The first size's plan warm-starts the others."""
+    baselines = _baselines(outlook, max(steps_by_fleet))
+    allocations = dict[int, dict[str, Ints]]()
+    for size, steps in steps_by_fleet.items():
         others = baselines(size)
-        first = [spread[PLAN] for spread in spreads.values()][:1]
+        first = [by_method[PLAN] for by_method in allocations.values()][:1]
         plan = best_stock(outlook, [*others.values(), *first], outlook.docks, steps, tick)
-        spreads[size] = {PLAN: plan} | others
-    return spreads
+        allocations[size] = {PLAN: plan} | others
+    return allocations
 
 
 def _baselines(outlook: Outlook, most: int) -> Callable[[int], dict[str, Ints]]:
-    """They get the same days, weights and open stations as the plan, and keep within the docks."""
+    """Return a function from fleet size to the baselines, on the plan's scenarios and docks."""
     starts, docks = outlook.starts, outlook.docks
     order = order_of_bikes(outlook.rides, outlook.origins, outlook.weights, most)
-    alike = 1 + 1e-7 * starts / starts.max()  # odd bikes go to the busiest
+    equal = 1 + 1e-7 * starts / starts.max()  # leftover bikes go to the busiest stations
     return lambda fleet: {
-        EVEN: apportion(alike, fleet, docks),
+        EVEN: apportion(equal, fleet, docks),
         BY_STARTS: apportion(starts, fleet, docks),
         BY_STATION: np.bincount(order[:fleet], minlength=len(docks)),
     }
@@ -205,16 +208,16 @@ def _baselines(outlook: Outlook, most: int) -> Callable[[int], dict[str, Ints]]:
 def _nights(
     trial: Callable[..., dict[str, float]],
     outlook: Outlook,
-    spreads: Mapping[str, Ints],
+    allocations: Mapping[str, Ints],
     moves: int | None,
 ) -> pd.DataFrame:
-    """Every run starts from the plan, and both methods pick their moves by one rule."""
-    fleet = int(spreads[PLAN].sum())
+    """Test nightly budgets. Every run starts from the plan, and both methods move by one rule."""
+    fleet = int(allocations[PLAN].sum())
 
     def run(method: str, budget: int) -> dict[str, object]:
-        night = partial(changes, outlook, spreads[method], budget, np.random.default_rng(0))
-        return {"budget": budget, "method": method} | trial(spreads[PLAN], night)
+        night = partial(changes, outlook, allocations[method], budget, np.random.default_rng(0))
+        return {"budget": budget, "method": method} | trial(allocations[PLAN], night)
 
-    reset = trial(spreads[PLAN])["moves_a_night"]
+    reset = trial(allocations[PLAN])["moves_a_night"]
     budgets = {round(share * reset) for share in BUDGETS} | {fleet, min(moves or 0, fleet)}
     return pd.DataFrame([run(method, n) for n in sorted(budgets) for method in (PLAN, EVEN)])

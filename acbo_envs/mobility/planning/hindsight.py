@@ -1,4 +1,4 @@
-"""The yardstick for regret: a good fixed allocation, found with the whole episode known."""
+"""The baseline for regret: a good fixed allocation, found with the whole episode known."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,9 +8,9 @@ import numpy as np
 from acbo_envs.graph import Ints
 from acbo_envs.mobility.simulator import Simulator
 
-MAX_CANDIDATES = 200
-# With more trucks, each tries only the depots where a single bike adds most.
-FEW_TRUCKS, SHORTLIST = 10, 12
+MAX_CANDIDATES = 200  # the search tries this many depots, those with most trips nearby
+FEW_TRUCKS = 10  # with more trucks than this, each tries only a shortlist
+SHORTLIST = 12  # its length: the depots where a single bike adds most
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ def search(simulator: Simulator, days: int, trucks: int, load: int) -> Hindsight
     busiest = np.argsort(-simulator.reachable_trips(days), kind="stable")
     candidates = np.sort(busiest[:MAX_CANDIDATES])
 
-    @cache  # trucks at one depot ask the same question
+    @cache  # trucks at the same depot have the same ``others``
     def best_beside(*others: int) -> tuple[int, Ints]:
         bikes, depots = load * np.bincount(others, minlength=simulator.size), candidates
         if trucks > FEW_TRUCKS:

@@ -14,25 +14,26 @@ from acbo_envs.rides import UNLIMITED, Rides, Schedule
 
 
 def order_of_bikes(rides: Rides, origins: Ints, weights: Floats, most: int) -> Ints:
-    """The station that gets the first bike, the second, and so on to ``most`` at least.
+    """Return the station of the first bike, the second, and so on, for at least ``most`` bikes.
 
     Args:
         origins: The station nearest each trip's start.
         weights: One for each of the first days.
     """
-    docks, busiest = rides.network.docks, Outlook(rides, weights, origins).most_starts
+    docks = rides.network.docks
+    busiest = Outlook(rides, weights, origins).most_starts
     # Past its busiest day's starts, more bikes change nothing at a station that never fills up.
-    endless = docks == UNLIMITED
-    levels = np.minimum(np.where(endless, busiest, docks), most)
+    unlimited = docks == UNLIMITED
+    levels = np.minimum(np.where(unlimited, busiest, docks), most)
     savings = -np.diff(_costs(rides.schedule, origins.astype(np.int64), docks, levels, weights))
-    stations, ranks = units(levels + endless * (most // max(endless.sum(), 1) + 1))
+    stations, ranks = stations_and_ranks(levels + unlimited * (most // max(unlimited.sum(), 1) + 1))
     known, saved = ranks < levels[stations], np.zeros(len(stations))
     saved[known] = savings[stations[known], ranks[known]]
     return stations[np.lexsort((ranks, -saved.round(9)))]
 
 
-def units(counts: Ints) -> tuple[Ints, Ints]:
-    """For each of the things that are counted by station: its station, and its rank there."""
+def stations_and_ranks(counts: Ints) -> tuple[Ints, Ints]:
+    """Expand counts by station into items, and return each item's station and its rank there."""
     stations = np.repeat(np.arange(len(counts)), counts)
     return stations, np.arange(len(stations)) - np.repeat(counts.cumsum() - counts, counts)
 

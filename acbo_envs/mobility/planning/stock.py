@@ -1,4 +1,4 @@
-"""A stock's stations as a city's depots: their bikes, their room, and which are in service."""
+"""Maps a stock file's stations to a city's depots: their bikes, their room and their status."""
 
 import warnings
 from typing import NamedTuple
@@ -22,7 +22,7 @@ _POSITION = ["latitude", "longitude"]
 
 
 class DepotStock(NamedTuple):
-    """An entry per depot.
+    """The current stock, as arrays with an entry per depot.
 
     Attributes:
         room: The most bikes that its renting racks hold; infinite if the stock does not say.
@@ -39,7 +39,7 @@ class DepotStock(NamedTuple):
 
 
 def at_depots(stock: Stock, city: City) -> DepotStock:
-    """Several stations may be one depot's racks."""
+    """Sum the stock by depot. Several of its stations may be racks of one depot."""
     racks = _matched(stock, city)
     racks = racks.join(_service(stock.name, racks))
     report_left_out(stock.name, racks)
@@ -64,7 +64,7 @@ def at_depots(stock: Stock, city: City) -> DepotStock:
 
 
 def _matched(stock: Stock, city: City) -> pd.DataFrame:
-    """With what the city knows of each: its docks, its depot or -1, and whether it is distant."""
+    """Return the stock's stations with their docks, their depot or -1, and if they are distant."""
     stations = city.stations
     if stations.empty and not city.numbered:  # a city that was not made by load_city
         stations = depots_as_stations(city.depots, city.merged).reindex(columns=stations.columns)
@@ -84,7 +84,7 @@ def _matched(stock: Stock, city: City) -> pd.DataFrame:
 
 
 def _by_number(stock: Stock, city: City) -> Ints:
-    """Only for a table that lists the very numbers of plan.csv, and has no station of the city."""
+    """Read the ids as depot numbers, which is allowed only if they are exactly plan.csv's."""
     ids = stock.stations["id"]
     if stock.is_feed or sorted(ids) != sorted(city.depots["id"]):
         raise ValueError(
@@ -101,27 +101,29 @@ def _by_number(stock: Stock, city: City) -> Ints:
 
 
 def _service(name: str, racks: pd.DataFrame) -> pd.DataFrame:
-    """GBFS also lowers a flag outside opening hours, which says nothing of tomorrow."""
+    """Return each rack's status, ignoring GBFS flags that are false only outside opening hours."""
     installed = racks["installed"] != 0
     if not installed.any():
         raise ValueError(
             f"No station of {name} is installed, as between seasons. Pass how many bikes there "
             "will be (--fleet) in place of the stock."
         )
-    lowered = racks[["renting", "returning"]] == 0
-    at_night = lowered[installed].mean() > 0.5
+    is_false = racks[["renting", "returning"]] == 0
+    at_night = is_false[installed].mean() > 0.5
     if at_night.any():
         warnings.warn(
             f"Most stations of {name} are not {' or '.join(at_night.index[at_night])}, as outside "
             "opening hours. The plan is for when they open again.",
             stacklevel=4,
         )
-    resting = {flag: lowered[flag] & (at_night[flag] | racks["own_hours"]) for flag in lowered}
-    renting = racks["renting"].mask(resting["renting"])
-    returning = racks["returning"].mask(resting["returning"])
+    after_hours = {
+        flag: is_false[flag] & (at_night[flag] | racks["own_hours"]) for flag in is_false
+    }
+    renting = racks["renting"].mask(after_hours["renting"])
+    returning = racks["returning"].mask(after_hours["returning"])
     # At night, only the other flag can show that a station is out of service.
-    closed = ~installed | (renting == 0) | (resting["renting"] & (returning == 0))
-    said_open = (renting == 1) | ((racks["installed"] == 1) & ~resting["renting"])
+    closed = ~installed | (renting == 0) | (after_hours["renting"] & (returning == 0))
+    said_open = (renting == 1) | ((racks["installed"] == 1) & ~after_hours["renting"])
     takes_returns = installed & ((returning == 1) | (returning.isna() & ~closed))
     return pd.DataFrame(
         {"closed": closed, "rents": said_open & ~closed, "takes_returns": takes_returns}

@@ -1,4 +1,4 @@
-"""How long trips take. A duration column is finer than the clocks, which tell how to read it."""
+"""Reads trip durations. A duration column is the more precise, and timestamps reveal its unit."""
 
 import re
 import warnings
@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs.graph import Floats
-from acbo_envs.mobility.readers.times import by_the_clocks
+from acbo_envs.mobility.readers.times import elapsed_seconds
 from acbo_envs.tables.dates import DAY
 from acbo_envs.tables.numbers import parse_numbers
 from acbo_envs.tables.table import Table
 
 _UNITS = {r"(?<![a-z])ms|milli": 0.001, "min": 60.0, r"sec|\(s\)": 1.0, r"hour|\(h\)": 3600.0}
-_COARSE = 900  # clocks that are rounded to more seconds say nothing of a ride's length
-_CONTRADICTS = 1.5  # as a ratio of typical durations, beyond the clocks' rounding
+_COARSEST_STEP = 900  # seconds; timestamps that are rounded more coarsely cannot reveal the unit
+_MAX_DISAGREEMENT = 1.5  # the factor by which the column and the timestamps may typically disagree
 
 
 def durations(table: Table, day_first: bool | None) -> Floats:
-    """Seconds, or NaN."""
-    seconds, step = by_the_clocks(table, day_first)
+    """Return each trip's duration in seconds, or NaN."""
+    seconds, step = elapsed_seconds(table, day_first)
     if table.has("duration") and (readings := _readings(table.cells["duration"])):
-        if step <= _COARSE and ((readings[0] > 0) & (seconds > 0)).any():
-            stated = _nearest_the_clocks(table, readings, seconds, step)
+        if step <= _COARSEST_STEP and ((readings[0] > 0) & (seconds > 0)).any():
+            stated = _best_reading(table, readings, seconds, step)
         else:
             stated = readings[0] * _seconds_per_unit(table, readings[0])
         seconds = np.where(stated >= 0, stated, seconds)
@@ -30,7 +30,7 @@ def durations(table: Table, day_first: bool | None) -> Floats:
 
 
 def _readings(cells: pd.Series) -> list[Floats]:
-    """The numbers that the cells may mean, the likeliest first. 12:30 is 750 of its last unit."""
+    """Return the ways to read the cells as numbers, likeliest first. 12:30 is 12 × 60 + 30."""
     grouped = cells.str.replace(r",(\d{3})\b", r"\1", regex=True)
     if not np.isnan(numbers := parse_numbers(grouped)).all():
         return [numbers] if grouped.equals(cells) else [numbers, parse_numbers(cells)]
@@ -40,26 +40,26 @@ def _readings(cells: pd.Series) -> list[Floats]:
     return [] if np.isnan(numbers).all() else [numbers]
 
 
-def _nearest_the_clocks(
-    table: Table, readings: list[Floats], clocks: Floats, step: float
-) -> Floats:
-    """The reading and the unit that agree best with the clocks, or the clocks if none does."""
-    both = (readings[0] > 0) & (clocks > 0)
-    ratios = [np.nanmedian(clocks[both] / reading[both]) for reading in readings]
+def _best_reading(table: Table, readings: list[Floats], elapsed: Floats, step: float) -> Floats:
+    """Return the reading, in the unit that best fits ``elapsed``, or ``elapsed`` if none fits."""
+    both = (readings[0] > 0) & (elapsed > 0)
+    ratios = [np.nanmedian(elapsed[both] / reading[both]) for reading in readings]
     misfit, best, unit = min(
         (abs(np.log(ratio / unit)), index, unit)
         for index, ratio in enumerate(ratios)
         for unit in [*_UNITS.values(), DAY]
     )
     stated = readings[best] * unit
-    if misfit < np.log(_CONTRADICTS) or np.median(np.abs(stated - clocks)[both]) <= max(step, 60):
+    if misfit < np.log(_MAX_DISAGREEMENT) or np.median(np.abs(stated - elapsed)[both]) <= max(
+        step, 60
+    ):
         return stated
     warnings.warn(
         f"{table.name}: {table.headings['duration']} contradicts the start and end times in any "
         "usual unit, so those give the trips' durations.",
         stacklevel=2,
     )
-    return clocks
+    return elapsed
 
 
 def _seconds_per_unit(table: Table, stated: Floats) -> float:

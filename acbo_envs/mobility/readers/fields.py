@@ -13,7 +13,7 @@ from acbo_envs.tables.table import Table
 
 
 def require(table: Table, *fields: str) -> None:
-    """Otherwise raise an error with the flags that probably fit."""
+    """Raise an error if a field is missing, suggesting the ``--column`` flags that probably fit."""
     if not (missing := [field for field in fields if not table.has(field)]):
         return
     taken = [table.headings[field] for field in table.headings if not field.startswith(SPARE)]
@@ -36,7 +36,7 @@ def units_for(field: str) -> Mapping[str, str]:
 
 
 def stated_unit(field: str, heading: str) -> str | None:
-    """The unit in a heading such as "mean_temp_f", "PrecipitationIn" or "rain (mm)"."""
+    """Return the unit in a heading such as "mean_temp_f", "PrecipitationIn" or "rain (mm)"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading))
     words = re.findall(r"[a-z]+", spaced.casefold())
     if words and words[-1] in units_for(field):

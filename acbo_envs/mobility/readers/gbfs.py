@@ -23,7 +23,7 @@ Shares = list[tuple[list[str], int]]  # a station's counts, each with the vehicl
 
 
 def flags(table: Table, field: str) -> Floats:
-    """1, 0, or NaN where the table does not say."""
+    """Parse a true/false column as 1 or 0, with NaN where the table does not say."""
     cells = _cells(table, field)
     words = parse_ids(cells).astype(str).str.casefold()
     if (bad := ~words.isin(_FLAGS)).any():
@@ -35,7 +35,7 @@ def flags(table: Table, field: str) -> Floats:
 
 
 def traits(table: Table, kind: str) -> pd.DataFrame:
-    """Whether each row is a valet station, has no physical docks, and has hours of its own."""
+    """Return whether each row is a valet station, has no physical docks, and has its own hours."""
     valet = flags(table, f"{kind}_valet") == 1
     virtual = (flags(table, f"{kind}_virtual") == 1) | (_cells(table, f"{kind}_area") != "")
     own_hours = ~_cells(table, f"{kind}_hours").isin(["", "24/7"])
@@ -44,7 +44,7 @@ def traits(table: Table, kind: str) -> pd.DataFrame:
 
 
 def other_vehicles(status: Table, feed: Sequence[Table]) -> tuple[Floats, Floats]:
-    """At each station, the vehicles that are not of the fleet, and the free docks only for those.
+    """Count each station's vehicles that are not in the fleet, and free docks only for those.
 
     The fleet is the bicycles, or in a system without any the commonest form of vehicle.
     """
@@ -81,7 +81,7 @@ def other_vehicles(status: Table, feed: Sequence[Table]) -> tuple[Floats, Floats
 
 
 def _form_factors(feed: Sequence[Table]) -> dict[str, str]:
-    """By vehicle type. A cargo bicycle is a bicycle, and a scooter any kind of scooter."""
+    """Return each vehicle type's form factor, without qualifiers such as "cargo" or "seated"."""
     forms: dict[str, str] = {}
     for table in feed:
         if table.has("stock_type", "stock_form"):
@@ -109,7 +109,7 @@ def _shares(table: Table, field: str) -> list[Shares]:
 
 
 def stale(table: Table, last_trip: float) -> np.ndarray:
-    """Which rows were reported over a day before the feed's own time, or before the last trip.
+    """Flag the rows reported over a day before the feed's own time, or before the last trip.
 
     Feeds write 0 for a station that never reported.
     """

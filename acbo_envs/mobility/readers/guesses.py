@@ -1,4 +1,4 @@
-"""What unknown columns probably hold, judged by their cells. It only ever goes into an error."""
+"""Guesses from their cells what unrecognised columns hold, only to suggest fixes in errors."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ _HINTS = {"temperature": r"temp|°|deg|℃", "rain": r"rain|prec|mm\b"}
 
 
 def guess_columns(sample: pd.DataFrame, missing: Sequence[str]) -> dict[str, str]:
-    """A column for as many of the missing fields as possible. Starts usually come before ends."""
+    """Guess a column for as many missing fields as possible. Starts usually come before ends."""
     filled = {str(name): cells[cells != ""] for name, cells in sample.items() if name}
     columns = {name: cells.astype(str) for name, cells in filled.items() if len(cells)}
 
@@ -24,7 +24,7 @@ def guess_columns(sample: pd.DataFrame, missing: Sequence[str]) -> dict[str, str
     guessed |= dict(zip(["date"], dates, strict=False))
     if "start_time" in missing and clocks and dates and clocks[0] not in dates:
         guessed["start_date"], missing = dates[0], [*missing, "start_date"]
-    if "start_time" in missing and clocks:  # without these, trips would not take their own time
+    if "start_time" in missing and clocks:  # also suggest the columns that give durations
         guessed |= dict(zip(["end_time"], clocks[1:], strict=False))
         guessed |= dict(zip(["end_date"], dates[1:] * ("start_date" in guessed), strict=False))
         missing = [*missing, "end_time", "end_date", "trip_id"]
@@ -49,7 +49,7 @@ def guess_columns(sample: pd.DataFrame, missing: Sequence[str]) -> dict[str, str
 
 
 def _coordinates(columns: dict[str, pd.Series], fields: list[str]) -> dict[str, str]:
-    """Columns that hardly vary, in pairs. Latitude is first unless name or size says not."""
+    """Pair up the columns that hardly vary. Latitude is first, unless name or size says not."""
     values = {name: pd.to_numeric(cells, errors="coerce") for name, cells in columns.items()}
     names = [name for name, v in values.items() if v.quantile(0.9) - v.quantile(0.1) < 0.7]
     if len(names) < len(fields):
@@ -63,7 +63,7 @@ def _coordinates(columns: dict[str, pd.Series], fields: list[str]) -> dict[str, 
 
 
 def _most_alike(columns: dict[str, pd.Series]) -> tuple[str, str] | None:
-    """Start and end stations are the two columns that share most values."""
+    """Return the two columns that share most values, which are likely start and end stations."""
     names, values = list(columns)[:60], {name: set(cells) for name, cells in columns.items()}
     shared = {
         (a, b): len(values[a] & values[b]) for i, a in enumerate(names) for b in names[i + 1 :]

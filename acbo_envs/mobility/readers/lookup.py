@@ -21,41 +21,43 @@ _ID_AND_NAME = (
 
 
 def station_rows(table: Table, end: str, stations: pd.DataFrame) -> Ints:
-    """Each trip's row of ``stations``, or -1. ``end`` is "start" or "end"."""
+    """Return each trip's row of ``stations``, or -1. ``end`` is "start" or "end"."""
     if not table.has(field := f"{end}_station"):
         return np.full(len(table.cells), -1)
-    ids, keys = written_ids(table.cells[field]), _key_columns(stations)
+    ids = written_ids(table.cells[field])
+    keys = _key_columns(stations)
     names = written_ids(table.cells[f"{field}_name"]) if table.has(f"{field}_name") else None
-    if max(_share(_rows(ids, stations[key])) for key in keys) < 0.5 and (parts := _split(ids)):
+    if max(_match_rate(_rows(ids, stations[key])) for key in keys) < 0.5 and (parts := _split(ids)):
         ids, names = parts
     by_name = _named(ids, stations)
     if names is not None:
         others = (_rows(names, stations[key]) for key in keys)
-        named = max([*others, _named(names, stations)], key=_share)
+        named = max([*others, _named(names, stations)], key=_match_rate)
         by_name = np.where(named < 0, by_name, named)
 
-    def merit(key: str) -> float:
-        """Numbers can match by chance, and then the names contradict them."""
+    def score(key: str) -> float:
+        """Score a column by its matches, less those that the names contradict as chance."""
         rows = _rows(ids, stations[key])
-        return _share(rows) - 2 * np.mean((rows >= 0) & (by_name >= 0) & (rows != by_name))
+        return _match_rate(rows) - 2 * np.mean((rows >= 0) & (by_name >= 0) & (rows != by_name))
 
-    key, usual = "id", merit("id") if len(ids) else 1
-    if usual < 0.9 and merit(best := max(keys, key=merit)) > max(usual + 0.1, 0.5):
+    key = "id"
+    id_score = score("id") if len(ids) else 1
+    if id_score < 0.9 and score(best := max(keys, key=score)) > max(id_score + 0.1, 0.5):
         key = best
-        if _share(by_name) == 0 and end == "start":
+        if _match_rate(by_name) == 0 and end == "start":
             warnings.warn(
                 f"{table.name}: {table.headings[field]} fits the station table's column "
                 f"{key.removeprefix(SPARE)!r} best, so that is used.",
                 stacklevel=2,
             )
-    elif usual < 0:
+    elif id_score < 0:
         return by_name
     rows = _rows(ids, stations[key])
     return np.where(rows < 0, by_name, rows)
 
 
 def _named(names: pd.Series, stations: pd.DataFrame) -> Ints:
-    """In any of the table's languages."""
+    """Return each name's row of ``stations``, or -1, matching in any of the table's languages."""
     rows = _rows(names, stations["name"])
     for column in stations:
         if re.fullmatch(SPARE + TRANSLATED_NAME, column):
@@ -64,7 +66,7 @@ def _named(names: pd.Series, stations: pd.DataFrame) -> Ints:
 
 
 def _split(cells: pd.Series) -> tuple[pd.Series, pd.Series] | None:
-    """Ids and names, if nearly all cells are like "0101 Main Street" or "Main Street (0101)"."""
+    """Split ids from names, if most cells are like "0101 Main Street" or "Main Street (0101)"."""
     texts, codes = pd.Series(cells.cat.categories), cells.cat.codes.to_numpy()
     for pattern in _ID_AND_NAME:
         parts = texts.str.extract(pattern)
@@ -84,7 +86,7 @@ def what_was_tried(table: Table, stations: pd.DataFrame) -> str:
 
 
 def commonest(tables: Sequence[Table], field: str, rows: np.ndarray) -> str:
-    """The values that these rows of all tables most often have in a field, for a message."""
+    """Format the most frequent values of ``field`` in these rows of all tables, for a message."""
     cells = pd.concat([t.cells.get(field, pd.Series("", t.cells.index)) for t in tables])[rows]
     counts = cells[cells != ""].value_counts()
     return f" (such as {', '.join(repr(text[:40]) for text in counts.index[:3])})" * bool(
@@ -93,7 +95,7 @@ def commonest(tables: Sequence[Table], field: str, rows: np.ndarray) -> str:
 
 
 def _key_columns(stations: pd.DataFrame) -> list[str]:
-    """Those that nearly always tell stations apart."""
+    """Return the columns that could identify a station: id, name, and any nearly unique one."""
     spare = {name: cells.dropna() for name, cells in stations.items() if name.startswith(SPARE)}
     filled = {name: cells[cells != ""] for name, cells in spare.items()}
     distinct = [name for name, cells in filled.items() if cells.nunique() > 0.9 * len(cells)]
@@ -101,21 +103,21 @@ def _key_columns(stations: pd.DataFrame) -> list[str]:
 
 
 def in_spelling_of(ids: pd.Series, others: pd.Series) -> pd.Series:
-    """For categorical ids, of which one column may have lost its zeros."""
+    """Respell categorical ``ids`` as in ``others``, since one column may have lost its zeros."""
     spellings = {unpadded_id(text): text for text in others.cat.categories}
     exact = set(others.cat.categories)
     return ids.map(lambda text: text if text in exact else spellings.get(unpadded_id(text), text))
 
 
 def _rows(ids: pd.Series, keys: pd.Series) -> Ints:
-    """For categorical ``ids``. An exact match goes before another case, padding or accent."""
+    """Find categorical ``ids`` in ``keys``: exactly, or else ignoring case, zeros or accents."""
     exact = {key: row for row, key in reversed(list(enumerate(keys))) if key and key == key}
     caseless = {key.casefold(): row for key, row in exact.items()}
     unpadded = _unambiguous(exact, unpadded_id)
-    garbled = _unambiguous(exact, _outline)
+    garbled = _unambiguous(exact, _ascii_skeleton)
 
     def row_of(key: str) -> int:
-        loose = unpadded.get(unpadded_id(key), garbled.get(_outline(key), -1))
+        loose = unpadded.get(unpadded_id(key), garbled.get(_ascii_skeleton(key), -1))
         return exact.get(key, caseless.get(key.casefold(), loose))
 
     rows = list(map(row_of, ids.cat.categories))
@@ -127,11 +129,11 @@ def _unambiguous(rows: dict[str, int], respell: Callable[[str], str]) -> dict[st
     return {respell(key): row for key, row in rows.items() if counts[respell(key)] == 1}
 
 
-def _outline(name: str) -> str:
-    """What no Latin code page garbles. A name that is mostly in other letters stays as it is."""
-    outline = re.sub(r"[^ -~]", "?", name)
-    return outline if 2 * outline.count("?") < len(name) else name
+def _ascii_skeleton(name: str) -> str:
+    """Replace non-ASCII letters, which a wrong code page garbles, by "?", unless most are such."""
+    skeleton = re.sub(r"[^ -~]", "?", name)
+    return skeleton if 2 * skeleton.count("?") < len(name) else name
 
 
-def _share(rows: Ints) -> float:
+def _match_rate(rows: Ints) -> float:
     return np.count_nonzero(rows >= 0) / max(len(rows), 1)

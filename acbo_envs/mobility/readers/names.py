@@ -39,8 +39,8 @@ _END_TIME = "=end =return =arrival =ended =fin =findelviaje =ende =slutt"
 
 
 def _coordinates(field: str, *owners: str) -> dict[str, str]:
-    def entries(*ideas: str) -> str:
-        return " ".join(f"{owner}+{idea}" for idea in ideas for owner in owners)
+    def entries(*concepts: str) -> str:
+        return " ".join(f"{owner}+{concept}" for concept in concepts for owner in owners)
 
     return {
         f"{field}_latitude": entries("latitude", "point+latitude", "y", "point+y"),

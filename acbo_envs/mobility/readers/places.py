@@ -1,4 +1,4 @@
-"""Station and depot tables."""
+"""Reads station and depot tables."""
 
 import re
 import shlex
@@ -18,7 +18,8 @@ from acbo_envs.tables.numbers import parse_ids, parse_numbers, written_ids
 from acbo_envs.tables.reading import read_tables
 from acbo_envs.tables.table import Table
 
-_OUR_FIGURES = {"bikes", "change", "truck"}  # of plan.csv, moves.csv and recommended-depots.csv
+# Columns that identify our own outputs: plan.csv, moves.csv and recommended-depots.csv.
+_OUTPUT_COLUMNS = {"bikes", "change", "truck"}
 _LIKE_DOCKS = (
     "dock|rack(?!ing)|capac|kapa|slot|stands|spaces|spots|bays|locks|size|places|bornes|bornettes|"
     "plazas|bases|anclaje|platze|plaetze|plasser"
@@ -27,7 +28,7 @@ _NOT_ALL_DOCKS = "avail|free|empty|disabled|dispon|libre|frei|ledig|id$"
 
 
 def read_stations(source: Any, mapping: Mapping[str, str] | None = None) -> pd.DataFrame:
-    """Columns id, name, latitude, longitude, docks, ``gbfs.traits``, and the file's own as text.
+    """Return id, name, latitude, longitude, docks, ``gbfs.traits``, and other columns as text.
 
     Of rows with the same id, the last one counts.
     """
@@ -35,9 +36,9 @@ def read_stations(source: Any, mapping: Mapping[str, str] | None = None) -> pd.D
 
 
 def lists_stations(table: Table) -> bool:
-    """Whether a table among others is one of stations, and not of vehicles or of our own making."""
+    """Return whether a table lists stations, and is neither a vehicle list nor our own output."""
     headings = set(table.sample.columns)
-    ours = {"id", "name", "latitude", "longitude"} < headings and headings & _OUR_FIGURES
+    ours = {"id", "name", "latitude", "longitude"} < headings and headings & _OUTPUT_COLUMNS
     return locates(table, "station") and not (ours or lists_vehicles(table))
 
 
@@ -76,8 +77,8 @@ def _stations(table: Table) -> pd.DataFrame:
 
 
 def read_depots(source: Any, mapping: Mapping[str, str] | None = None) -> pd.DataFrame:
-    """Columns id, name, latitude, longitude, docks, ``gbfs.traits``, whether the id is only the
-    row's number (numbered) and, if the file fills it, region.
+    """Return the columns id, name, latitude, longitude, docks, ``gbfs.traits``, numbered (whether
+    the id is only the row number) and, if the file fills it, region.
 
     They are in file order. A bad row is an error, since leaving it out would renumber the actions.
     """

@@ -13,7 +13,7 @@ _DEGREES = r"([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)"
 
 
 def locates(table: Table, owner: str) -> bool:
-    """Whether it has the coordinates of "start", "end", "station" or "depot"."""
+    """Return whether the table has coordinates for ``owner``, such as "start" or "station"."""
     if table.has(f"{owner}_latitude", f"{owner}_longitude"):
         return True
     points = table.cells.get(f"{owner}_point", pd.Series(dtype="string")).iloc[:1000]
@@ -21,7 +21,7 @@ def locates(table: Table, owner: str) -> bool:
 
 
 def parse_points(cells: pd.Series) -> Floats:
-    """Latitude and longitude from WKT or GeoJSON, which put longitude first, or from "lat, lon"."""
+    """Return latitude and longitude from WKT or GeoJSON (longitude first), or from "lat, lon"."""
     codes, distinct = pd.factorize(cells)
     texts = pd.Series(distinct, dtype=object)
 
@@ -34,7 +34,7 @@ def parse_points(cells: pd.Series) -> Floats:
 
 
 def parse_positions(name: str, cells: pd.DataFrame, owner: str) -> Floats:
-    """Degrees, shape (n, 2), with NaN for both wherever the cells give no place on Earth."""
+    """Return latitude and longitude, shape (n, 2), both NaN where the cells give no valid place."""
     if f"{owner}_latitude" in cells and f"{owner}_longitude" in cells:
         columns = [cells[f"{owner}_{axis}"] for axis in ("latitude", "longitude")]
         positions = np.column_stack(list(map(parse_numbers, columns)))
@@ -56,7 +56,7 @@ def parse_positions(name: str, cells: pd.DataFrame, owner: str) -> Floats:
 
 
 def typical_position(positions: Floats) -> Floats:
-    """The median of a sample of those that are known and not 0, 0."""
+    """Return the median of a sample of the positions, ignoring NaN and 0, 0."""
     sample = positions[:: len(positions) // 5000 + 1]
     known = sample[np.isfinite(sample).all(axis=1) & sample.any(axis=1)]
     return np.median(known, axis=0) if len(known) else np.zeros(2)

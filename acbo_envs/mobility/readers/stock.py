@@ -21,10 +21,10 @@ _MOST_BIKES = 10**6
 
 
 class Stock(NamedTuple):
-    """What a stock's file says.
+    """The contents of a stock file.
 
     Attributes:
-        stations: A row for each of its own: id, name, bikes, free_docks, the ``FLAGS`` as 1 or 0,
+        stations: A row per station: id, name, bikes, free_docks, the ``FLAGS`` as 1 or 0,
             latitude, longitude, and ``gbfs.traits``. A number that it does not give is NaN.
     """
 
@@ -33,18 +33,18 @@ class Stock(NamedTuple):
 
     @property
     def is_feed(self) -> bool:
-        """A feed lists every station that exists."""
+        """Whether it has GBFS status flags. Such a feed lists every station that exists."""
         return bool(self.stations[FLAGS].notna().any(axis=None))
 
     def rows_in(self, known: pd.DataFrame) -> Ints:
-        """Each station's row of a station table, or -1, by the same rules as a trip's station."""
+        """Return each station's row in ``known``, or -1, matched as a trip's station is."""
         ids = self.stations["id"]
         cells = pd.DataFrame({"start_station": ids, "start_station_name": self.stations["name"]})
         as_trips = Table(self.name, cells, {"start_station": "the stock's ids"}, cells)
         rows = lookup.station_rows(as_trips, "start", known)
-        # A stock lists a station once, so 1.10 beside 1.1 is no other spelling of it.
-        twins = parse_ids(ids).duplicated(keep=False) & (ids != "")
-        return np.where(twins & ~ids.isin(known["id"]), -1, rows)
+        # A stock lists a station once, so if it has both 1.1 and 1.10, only exact matches count.
+        ambiguous = parse_ids(ids).duplicated(keep=False) & (ids != "")
+        return np.where(ambiguous & ~ids.isin(known["id"]), -1, rows)
 
     def warn_of_unlisted(self, ids: pd.Series) -> None:
         if len(ids):
@@ -58,7 +58,7 @@ class Stock(NamedTuple):
 def read_racks(
     source: Any, mapping: Mapping[str, str] | None = None, last_trip: float = 0.0
 ) -> Stock:
-    """``last_trip`` is in seconds since 1970. A count from before it is stale."""
+    """Read a stock file. ``last_trip``, in seconds since 1970, serves to detect stale counts."""
     feed = read_tables(source, [names.STOCK], checked_mapping(mapping))
     table = _only_table(feed)
     ids = _ids(table)
@@ -89,9 +89,9 @@ def read_stock(
     merged: Mapping[str, str],
     mapping: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """A row per depot: its bikes, and its free_docks and whether it is open, or NaN if not said.
+    """Return a row per depot: bikes, free_docks and open, the last two NaN if not stated.
 
-    These are the file's own words, matched by id and name. A plan also weighs opening hours.
+    The values are the file's own, matched by id and name. A plan also considers opening hours.
 
     Args:
         merged: As in ``City``.
@@ -110,7 +110,7 @@ def read_stock(
 
 
 def depots_as_stations(depots: pd.DataFrame, merged: Mapping[str, str]) -> pd.DataFrame:
-    """The depots and the ids that were merged into them, each with its depot's row."""
+    """Return a station table of the depots and the ids merged into them, with each one's depot."""
     ids = depots["id"].tolist()
     return pd.DataFrame(
         {
@@ -122,7 +122,7 @@ def depots_as_stations(depots: pd.DataFrame, merged: Mapping[str, str]) -> pd.Da
 
 
 def report_left_out(name: str, racks: pd.DataFrame) -> None:
-    """Of the racks whose depot is -1."""
+    """Warn of the racks without a depot, or raise an error if too many bikes are at them."""
     left_out = racks[racks["depot"] < 0]
     unknown = left_out[~left_out["distant"]]
     if unknown["bikes"].sum() > racks["bikes"].sum() / 2:
@@ -143,13 +143,13 @@ def report_left_out(name: str, racks: pd.DataFrame) -> None:
 
 
 def some_stations(ids: pd.Series) -> str:
-    """For a message."""
+    """Format the number of stations and their first few ids, for a message."""
     examples = ", ".join(map(repr, ids.iloc[:3])) + ", …" * (len(ids) > 3)
     return f"{counted(len(ids), 'station')} ({examples})"
 
 
 def _only_table(tables: list[Table]) -> Table:
-    """A feed's folder has other files too."""
+    """Return the one table that has bike counts, among the files of a feed."""
     first, *others = [table for table in tables if table.has("stock_bikes")] or tables[:1]
     if others:
         raise ValueError(f"Both {first.name} and {others[0].name} give a stock. Pass only one.")
@@ -173,7 +173,7 @@ def _ids(table: Table) -> pd.Series:
 
 
 def _descriptions(status: Table, feed: list[Table], ids: pd.Series) -> pd.DataFrame:
-    """From the feed's station_information if it is there, and else from the stock's own columns."""
+    """Return names, positions and traits from station_information, or else the stock's columns."""
     for table in feed:
         is_information = table.has("stock_station") and locates(table, "stock")
         if is_information and table is not status and not lists_vehicles(table):

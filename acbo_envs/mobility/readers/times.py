@@ -23,13 +23,15 @@ from acbo_envs.tables.table import Table
 def start_times(
     tables: Sequence[Table], day_first: bool | None, zone: str | None
 ) -> list[tuple[Floats, bool | None]]:
-    """For each table, its times in seconds since 1970 and the order that its dates were read in."""
-    local, results, in_utc = _zone(zone), [], []
+    """Return each table's start times in seconds since 1970, and the ``day_first`` that it used."""
+    local = _zone(zone)
+    results = []
+    in_utc = []
     for table in tables:
         try:
             order, moments = day_first, _moments(table, "start", day_first)
         except UnclearOrder:
-            if (order := _borrowed_order(table, tables)) is None:
+            if (order := _inferred_order(table, tables)) is None:
                 raise
             moments = _moments(table, "start", order)
         _require_readable(table, moments)
@@ -58,7 +60,7 @@ def _columns(table: Table, end: str) -> list[pd.Series]:
 
 
 def _moments(table: Table, end: str, day_first: bool | None) -> Moments:
-    """A heading may say which clock the times are on."""
+    """Parse the "start" or "end" times. A heading with "local" or "UTC" gives missing offsets."""
     moments = _joined_columns(table, end, day_first)
     heading = table.headings.get(f"{end}_time", table.headings.get(f"{end}_date", "")).casefold()
     offset = LOCAL if "local" in heading else 0 if re.search("utc|gmt", heading) else np.nan
@@ -66,7 +68,7 @@ def _moments(table: Table, end: str, day_first: bool | None) -> Moments:
 
 
 def _joined_columns(table: Table, end: str, day_first: bool | None) -> Moments:
-    """Either column may hold the date, the time or both; the time's has the first say."""
+    """Combine the time and date columns. Either may hold both, and the time column prevails."""
     first, *others = _columns(table, end)
     moments = parse_moments(table.name, first, day_first)
     if others and np.isnan(moments.days + moments.seconds).any():
@@ -74,15 +76,16 @@ def _joined_columns(table: Table, end: str, day_first: bool | None) -> Moments:
         return Moments(*(np.where(np.isnan(a), b, a) for a, b in zip(moments, second, strict=True)))
     if np.isnan(moments.seconds).all():
         return moments
-    return moments._replace(seconds=np.nan_to_num(moments.seconds))  # midnight as a bare date
+    return moments._replace(seconds=np.nan_to_num(moments.seconds))  # a bare date is midnight
 
 
 def _order_in(table: Table) -> bool | None:
     return evident_order(pd.concat(_columns(table, "start") + _columns(table, "end")))
 
 
-def _borrowed_order(table: Table, tables: Sequence[Table]) -> bool | None:
-    """That of the other files, if they agree and it does not scatter this one's days."""
+def _inferred_order(table: Table, tables: Sequence[Table]) -> bool | None:
+    """Infer ``day_first`` from the table's end dates, or else from the other files, if they agree
+    and it does not spread this table over a longer period."""
     if (own := _order_in(table)) is not None:
         return own
     orders = set(map(_order_in, tables)) - {None}
@@ -128,15 +131,15 @@ def _in_utc(moments: Moments) -> Floats:
 
 
 def rounding(times: Floats) -> int:
-    """The coarsest usual step, in seconds, that all times are multiples of; else 1."""
+    """Return the coarsest usual step, in seconds, that all times are multiples of, or else 1."""
     sample = times[:: len(times) // 5000 + 1]
     sample = sample[~np.isnan(sample)]
     steps = [step for step in (3600, 1800, 900, 600, 300, 60) if not (sample % step).any()]
     return max(steps, default=1)
 
 
-def by_the_clocks(table: Table, day_first: bool | None) -> tuple[Floats, float]:
-    """Seconds from each trip's start to its end, or NaN; and what the times are rounded to."""
+def elapsed_seconds(table: Table, day_first: bool | None) -> tuple[Floats, float]:
+    """Return each trip's end time minus its start in seconds, or NaN, and the times' resolution."""
     if not _columns(table, "end"):
         return np.full(len(table.cells), np.nan), 1
     own = _order_in(table)

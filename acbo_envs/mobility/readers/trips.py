@@ -1,4 +1,4 @@
-"""Trip exports."""
+"""Reads an operator's trip exports."""
 
 import warnings
 from collections.abc import Mapping
@@ -26,8 +26,10 @@ from acbo_envs.tables.reading import read_tables
 from acbo_envs.tables.table import Table
 
 _ENDS = ("start", "end")
-_OPERATORS = "(?i)rebalanc|maintenance"
-_MANY = 20  # trips, before round times are no accident
+_OPERATOR_TRIP_TYPES = "(?i)rebalanc|maintenance"
+_MIN_TRIPS_FOR_ROUNDING = (
+    20  # with fewer trips, round start times may be chance, and bring no warning
+)
 _COARSE_STEPS = {3600: "the hour", 1800: "the half hour", 900: "the quarter hour"}
 
 
@@ -40,7 +42,7 @@ class Trips:
         starts, ends: Latitude and longitude, shape (trips, 2).
         stations: The station table, if there is one.
         skipped: How many rows could not be used, by cause.
-        start_rows: Each trip's first station as a row of ``stations``, or -1.
+        start_rows: Each trip's start station as a row of ``stations``, or -1.
         labels: Without a table, the trips' own start_station, start_station_name and end_station.
         durations: In seconds, if they were asked for; NaN where a row gives none.
     """
@@ -100,7 +102,7 @@ def read_trips(
 
 
 def _trip_tables(tables: list[Table], has_stations: bool) -> list[Table]:
-    """Checked, and without the other files and the copies that folders and archives hold."""
+    """Return the trip tables, checked, without the other files and copies in a folder."""
 
     def has_trips(table: Table) -> bool:
         return any(f.startswith(_ENDS) and not f.endswith(("time", "date")) for f in table.headings)
@@ -110,8 +112,8 @@ def _trip_tables(tables: list[Table], has_stations: bool) -> list[Table]:
         timed = {"end_time", "end_date", "duration"} & set(table.headings)
         if not (has_trips(table) or timed) and any(map(has_trips, tables)):
             warnings.warn(f"{table.name} has no trip columns and is left out.", stacklevel=3)
-        elif twin := next((other for other in kept if other.cells.equals(table.cells)), None):
-            warnings.warn(f"{table.name} repeats {twin.name} and is left out.", stacklevel=3)
+        elif original := next((other for other in kept if other.cells.equals(table.cells)), None):
+            warnings.warn(f"{table.name} repeats {original.name} and is left out.", stacklevel=3)
         else:
             _require_trip_columns(table, has_stations)
             kept.append(table)
@@ -139,20 +141,21 @@ def _require_trip_columns(table: Table, has_stations: bool) -> None:
 
 
 def _places(tables: list[Table], end: str, stations: pd.DataFrame | None) -> tuple[Floats, Ints]:
-    """Each row's own coordinates, or else its station's; and that station's row of the table."""
+    """Return each trip's coordinates, or else its station's, and that station's row or -1."""
     positions = np.concatenate([parse_positions(t.name, t.cells, end) for t in tables])
     if stations is None:
         return positions, np.full(len(positions), -1)
     rows = np.concatenate([lookup.station_rows(table, end, stations) for table in tables])
-    lent = (np.isnan(positions[:, 0]) | _at_zero(positions)) & (rows >= 0)
+    from_station = (np.isnan(positions[:, 0]) | _at_zero(positions)) & (rows >= 0)
     places = stations[["latitude", "longitude"]].to_numpy().take(rows, axis=0)
-    return np.where(lent[:, None], places, positions), rows
+    return np.where(from_station[:, None], places, positions), rows
 
 
 def _ends_filled(
     name: str, tables: list[Table], labels: pd.DataFrame | None, starts: Floats, ends: Floats
 ) -> Floats:
-    """A rental is demand wherever it ends. Where most ends are unknown, the file is at fault."""
+    """Fill unknown ends from the end station, or else with the start, so the trips still count as
+    demand. If half or more remain unknown, the file is at fault and they stay NaN."""
     if not (unknown := np.isnan(ends[:, 0]) & ~np.isnan(starts[:, 0])).any():
         return ends
     if labels is not None:
@@ -177,7 +180,10 @@ def _warn_if_partial(name: str, tables: list[Table], start_times: Floats) -> Non
             "to the last, and pass their folder.",
             stacklevel=3,
         )
-    if len(start_times) >= _MANY and (step := times.rounding(start_times)) in _COARSE_STEPS:
+    if (
+        len(start_times) >= _MIN_TRIPS_FOR_ROUNDING
+        and (step := times.rounding(start_times)) in _COARSE_STEPS
+    ):
         warnings.warn(
             f"{name}: start times are rounded to {_COARSE_STEPS[step]}, so its riders all set off "
             "at once in a replay, and seem to need more bikes than they do. Use exact times if "
@@ -198,7 +204,7 @@ def _usable(
     starts: Floats,
     ends: Floats,
 ) -> tuple[np.ndarray, dict[str, int]]:
-    """Which rows are trips, and how many are not, by cause."""
+    """Return which rows are usable trips, and the counts of the others by cause."""
     usable = np.ones(len(starts), dtype=bool)
     skipped = {"more cells than the header": sum(len(table.overlong) for table in tables)}
     missing = "no readable {} coordinates" if stations is None else "unknown {} station"
@@ -240,7 +246,7 @@ def _usable(
 def _by_operator(table: Table) -> np.ndarray:
     if not table.has("trip_type"):
         return np.zeros(len(table.cells), dtype=bool)
-    return table.cells["trip_type"].str.contains(_OPERATORS).to_numpy(bool)
+    return table.cells["trip_type"].str.contains(_OPERATOR_TRIP_TYPES).to_numpy(bool)
 
 
 def _labels(tables: list[Table]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Daily weather."""
+"""Reads daily or hourly weather files into one row per day."""
 
 import re
 import warnings
@@ -33,7 +33,7 @@ def read_weather(
     temperature_unit: str | None = None,
     rain_unit: str | None = None,
 ) -> pd.DataFrame:
-    """Columns temperature (°C), rain (mm) and holiday, indexed by days since 1970.
+    """Return the columns temperature (°C), rain (mm) and holiday, indexed by days since 1970.
 
     Several places on one day are averaged. Hourly rows give the day's mean temperature and its
     total rain. Unreadable values are NaN.
@@ -52,7 +52,7 @@ def read_weather(
     useful = [table for table in tables if table.has("rain") or any(map(table.has, _TEMPERATURES))]
     rows = pd.concat([_read_one(t, day_first, temperature_unit, rain_unit) for t in useful])
     daily, hourly = (_per_day(rows[rows["hourly"] == kind]) for kind in (False, True))
-    days = daily.combine_first(hourly)  # a day's own figures beat those made from its hours
+    days = daily.combine_first(hourly)  # daily rows override aggregates of hourly ones
     if days["temperature"].isna().all():
         raise ValueError(f"{useful[0].name} has no readable temperature: {_first_row(useful[0])}.")
     return days.assign(holiday=rows.groupby("day")["holiday"].any())
@@ -90,7 +90,8 @@ def _read_one(
                 f"{table.name}: skipped rows: {len(lines)} with {cause}, from line {lines[0]}.",
                 stacklevel=3,
             )
-    cells, day_numbers = table.cells[dated], days[dated].astype(np.int64)
+    cells = table.cells[dated]
+    day_numbers = days[dated].astype(np.int64)
     all_seasons = len(np.unique(day_numbers.astype("datetime64[D]").astype("datetime64[M]"))) >= 9
 
     def measured(field: str) -> Floats:
@@ -100,7 +101,8 @@ def _read_one(
         return np.where((values <= -99) | (values >= 999), np.nan, values)  # "missing" codes
 
     mean, high, low = map(measured, _TEMPERATURES)
-    temperature, rain = np.where(np.isnan(mean), (high + low) / 2, mean), measured("rain")
+    temperature = np.where(np.isnan(mean), (high + low) / 2, mean)
+    rain = measured("rain")
     rain[rain < 0] = np.nan
     if table.has("rain") and np.isnan(rain).all():
         warnings.warn(f"{table.name} has no readable rain: {_first_row(table)}.", stacklevel=3)
@@ -124,7 +126,7 @@ def _read_one(
 
 
 def _moments(name: str, cells: pd.DataFrame, days: Ints, seconds: Floats) -> pd.DataFrame:
-    """Each row's day, place and moment of the day, and whether it is one of several such."""
+    """Return each row's day, place and time of day, and whether it is an hourly reading."""
     place, hour, minute = (
         cells.get(f, pd.Series("", cells.index)) for f in ("place", "hour", "minute")
     )
@@ -133,7 +135,7 @@ def _moments(name: str, cells: pd.DataFrame, days: Ints, seconds: Floats) -> pd.
     ]
     rows = pd.DataFrame({"day": days, "place": place.tolist(), "moment": moment})
     hourly = rows.groupby(["day", "place"])["moment"].nunique().max() > 1
-    # Among hours, a bare date is midnight, unless that has a row of its own.
+    # Among hourly rows, a bare date means midnight, or the whole day if midnight has its own row.
     bare = np.isnan(seconds) & (hour == "").to_numpy(bool)
     whole_day = bare & (np.isin(days, days[seconds == 0]) | ("hour" in cells))
     if (most := rows[~whole_day].value_counts().max()) >= 4 and "rain" in cells:
@@ -146,7 +148,7 @@ def _moments(name: str, cells: pd.DataFrame, days: Ints, seconds: Floats) -> pd.
 
 
 def _holidays(cells: pd.Series) -> np.ndarray:
-    """Any text but a denial marks one, except that a word for most days names the ordinary day."""
+    """Flag holidays: any text but a "no", or a word that most days have, such as "Workday"."""
     flags = [re.sub("_", " ", flag.casefold()) for flag in parse_ids(cells)]
     usual = pd.Series(flags).mode()[0]
     ordinary = usual if flags.count(usual) > max(len(flags) / 2, 1) else ""
@@ -172,7 +174,7 @@ def _dates(table: Table, day_first: bool | None) -> tuple[Floats, Floats]:
 
 
 def _stated(table: Table, fields: tuple[str, ...]) -> str | None:
-    """The unit that the headings or the cells give."""
+    """Return the unit that the headings or the cells state, if any."""
     units: set[str | None] = set()
     for field in filter(table.has, fields):
         units.add(stated_unit(field, table.headings[field]))
@@ -184,7 +186,7 @@ def _stated(table: Table, fields: tuple[str, ...]) -> str | None:
 
 
 def _temperature_unit(name: str, values: Floats, all_seasons: bool) -> str:
-    """No city has days that average 45 °C, or a year that stays below 45 °F."""
+    """Infer the unit: no city has days that average 45 °C, or a year that stays below 45 °F."""
     if np.mean(values > 45) > 0.02:
         return "F"
     if all_seasons:
@@ -197,7 +199,7 @@ def _temperature_unit(name: str, values: Floats, all_seasons: bool) -> str:
 
 
 def _rain_unit(name: str, values: Floats, temperature_unit: str | None, all_seasons: bool) -> str:
-    """15 inches in a day is a once-in-a-lifetime storm; 15 mm comes in any but a desert year."""
+    """Infer the unit: a day with 15 inches is extremely rare, and most years have one of 15 mm."""
     wettest = np.nanmax(values)
     if wettest > 15 or wettest == 0:
         return "mm"
