@@ -1,4 +1,4 @@
-"""Many copies of a game at once, and announcements in them."""
+"""Makes vector environments, and announces strategies to their copies."""
 
 from collections.abc import Collection, Iterator
 from typing import Any, Protocol, cast
@@ -25,7 +25,7 @@ def make_vec(
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     **options: Any,
 ) -> VectorEnv[Any, Any, Any]:
-    """A Gymnasium vector environment, which steps the copies of a network game as arrays.
+    """Make a Gymnasium vector environment, which steps the copies of a network game as arrays.
 
     Any other game falls back to separate copies, as from ``gym.make_vec``. So does a network game
     with an adversary that is your code, a ``render_mode`` or ``max_episode_steps``.
@@ -41,7 +41,7 @@ def make_vec(
     n = whole_number("n", n, 1, MAX_COPIES)
     given = getattr(autoreset_mode, "value", autoreset_mode)
     mode = AutoresetMode(checks.one_of("autoreset_mode", given, [m.value for m in AutoresetMode]))
-    if isinstance(options.get("adversary"), Iterator):  # every copy needs all of it
+    if isinstance(options.get("adversary"), Iterator):  # the first copy would exhaust it
         options["adversary"] = list(options["adversary"])
     env = gym.make(id, **options)
     if _can_be_batched(env):
@@ -51,7 +51,7 @@ def make_vec(
 
 
 def _can_be_batched(env: Any) -> bool:
-    """Another wrapper, or a subclass, may change the rules."""
+    """Only the plain environment qualifies, since a wrapper or subclass may change the rules."""
     while type(env) in (OrderEnforcing, PassiveEnvChecker):
         env = env.env
     return (
@@ -78,7 +78,7 @@ def announce_each(envs: VectorEnvironment, strategies: Collection[ArrayLike | No
         strategies: One per copy, as for ``announce``; None announces nothing.
     """
     require_one_each(strategies, envs.num_envs, "a strategy")
-    if hasattr(envs, "env_method"):  # it resets at once, so no copy waits
+    if hasattr(envs, "env_method"):  # Stable-Baselines3, where no step is an autoreset
         for index, strategy in enumerate(strategies):
             envs.env_method("announce", strategy, indices=index)
     elif isinstance(inner := cast(Any, envs).unwrapped, NetworkVectorEnv):

@@ -1,4 +1,4 @@
-"""Wrappers for outside learners."""
+"""Gymnasium wrappers that adapt the games to third-party RL libraries."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from acbo_envs.graph import Floats, Ints, check_levels
 
 
 class FlattenAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
-    """One ``Discrete`` action: a row of ``graph.joint_actions``, and so of the reward table."""
+    """Makes the action one ``Discrete`` row of ``graph.joint_actions``, and of the reward table."""
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         RecordConstructorArgs.__init__(self)
@@ -22,7 +22,7 @@ class FlattenAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
         self.action_space = Discrete(len(self._actions))
 
     def action(self, action: ArrayLike) -> Ints:
-        """The level indices that the game is given."""
+        """Return the level indices of the joint action in this row."""
         (row,) = check_levels(action, [len(self._actions)], "action")
         return self._actions[row].copy()
 
@@ -40,7 +40,7 @@ class NearestAllowedAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorAr
         self.action_space = MultiDiscrete(list(self._graph.levels))
 
     def action(self, action: ArrayLike) -> Ints:
-        """The level indices that the game is given."""
+        """Return the level indices of the nearest allowed action."""
         wanted = check_levels(action, self._graph.levels, "action")
         allowed = self._graph.joint_actions
         return allowed[np.abs(allowed - wanted).sum(axis=1).argmin()].copy()
@@ -71,12 +71,11 @@ class ObserveAdversary(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
 
 class PlainInfo(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
-    """Every ``info`` is a plain dict of numbers and arrays, with the same keys, shapes and dtypes.
+    """Makes every ``info`` a plain dict of numbers and arrays, with fixed keys, shapes and dtypes.
 
-    It is for collectors such as Minari's and Tianshou's. ``round`` counts the steps; at reset it
-    is 0, and so is every other entry. ``regret``, if the game tells it, is that so far. None
-    becomes NaN. Left out are ``warmup``, ``served_trips``, an array with no entries, and what
-    inner wrappers add.
+    It is for collectors such as Minari's and Tianshou's. ``round`` counts the steps; at reset it is
+    0, and so is every other entry. ``regret``, if the game reports it, is the regret so far. None
+    becomes NaN. It drops ``warmup``, ``served_trips``, empty arrays, and what inner wrappers add.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -91,7 +90,7 @@ class PlainInfo(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         self._blank = {
             key: np.zeros_like(value)
             for key, value in self._game.example_info().items()
-            # An empty array ends the process in Minari's Arrow storage.
+            # An empty array crashes the process in Minari's Arrow storage.
             if isinstance(value, int | float | np.generic | np.ndarray) and np.size(value)
         }
         self._round = 0

@@ -1,2 +1,2 @@
-"""Function networks, small enough to tabulate, against an adversary that plays back; it may import
-``graph`` and the modules that all games share."""
+"""Games on function networks, most of them tabulated and played against an adaptive adversary; it
+may import ``graph`` and the modules that all games share."""

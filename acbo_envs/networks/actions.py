@@ -1,4 +1,4 @@
-"""The two forms of an action in a game with ranges: values by name, and a point of a flat box."""
+"""Converts actions in a game with ranges, given as a dict by name or as a point of a flat box."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,12 +11,13 @@ import numpy as np
 from acbo_envs import checks
 from acbo_envs.graph import CausalGraph, Floats, Input, counted, values_of
 
-_ROUNDING = 1e-9
-_ANCHORS, _HALVINGS = 4096, 20
+_ROUNDING = 1e-9  # how far a value may lie outside its range, as a fraction of the range
+_ANCHORS = 4096  # twice this many random points are drawn in search of feasible ones
+_BISECTIONS = 20  # bisection steps toward the constraint's boundary
 
 
 def checked_codes(graph: CausalGraph, action: Any) -> Floats:
-    """The codes of an allowed action given by name. What can be None may be left out."""
+    """Check an action given by name, and return its codes. Optional inputs may be left out."""
     if not isinstance(action, Mapping):
         raise ValueError(f"The action must be a dict of values by name, got {action!r}.")
     for name in action:
@@ -48,7 +49,7 @@ def _code(part: Input, value: Any) -> float:
 
 
 def codes_at(part: Input, shares: Floats) -> Floats:
-    """An input's codes at shares of its range, so that uniform shares give uniform values."""
+    """Map fractions in [0, 1] to an input's codes. Uniform fractions give uniform values."""
     if count := len(part.values):
         return part.codes[np.minimum(shares * count, count - 1).astype(int)]
     margin = 0.5 * part.integer  # so that the ends are as likely as the other whole numbers
@@ -58,7 +59,7 @@ def codes_at(part: Input, shares: Floats) -> Floats:
 
 
 def chance_codes(parts: Sequence[Input], shares: Floats) -> list[Floats]:
-    """The codes of inputs left to chance, from a row of shares each. None takes half a range."""
+    """Map a row of uniform draws to each input's codes. An optional range is None half the time."""
     return [
         np.where(row < 0.5, np.nan, codes_at(part, np.abs(2 * row - 1)))
         if part.optional and not part.values
@@ -70,13 +71,14 @@ def chance_codes(parts: Sequence[Input], shares: Floats) -> list[Floats]:
 class ActionBox:
     """Maps every point of [−1, 1]ⁿ to an allowed action.
 
-    A point has a number per component, and then the switches: one for each range that can be None,
-    or for every component under ``max_interventions``. A component rests unless its switch is
-    above 0 and among the highest that ``max_interventions`` allows.
+    A point has a number per component, and then on/off switches: one for each optional range, or
+    for every component under ``max_interventions``. A component keeps its no-intervention value
+    unless its switch is above 0 and among the ``max_interventions`` highest.
     """
 
     def __init__(self, graph: CausalGraph) -> None:
-        self._graph, limited = graph, graph.max_interventions is not None
+        self._graph = graph
+        limited = graph.max_interventions is not None
         self._switched = [
             i for i, p in enumerate(graph.actions) if limited or (p.optional and not p.values)
         ]
@@ -87,7 +89,7 @@ class ActionBox:
         if self._graph.candidates is not None:
             return self._nearest_candidate(self._decoded(point[None])[:, 0])
         if not self._allows(point[None]).all():
-            point = self._pulled_in(point)
+            point = self._project_to_feasible(point)
         return self._decoded(point[None])[:, 0]
 
     def _nearest_candidate(self, codes: Floats) -> Floats:
@@ -111,7 +113,7 @@ class ActionBox:
         return point
 
     def _decoded(self, points: Floats) -> Floats:
-        """A row of codes per component, with a column per point."""
+        """Return the points' codes, shape (components, points)."""
         parts, most = self._graph.actions, self._graph.max_interventions
         shares, switches = np.split(points.T, [len(parts)])
         codes = np.array([codes_at(p, (s + 1) / 2) for p, s in zip(parts, shares, strict=True)])
@@ -124,17 +126,17 @@ class ActionBox:
     def _allows(self, points: Floats) -> Any:
         return self._graph.allows(list(self._decoded(points)))
 
-    def _pulled_in(self, outside: Floats) -> Floats:
-        """Where the line to the nearest anchor enters what the constraint allows."""
+    def _project_to_feasible(self, outside: Floats) -> Floats:
+        """Bisect the line to the nearest anchor, and return a feasible point at the boundary."""
         inside = self._anchors[np.square(self._anchors - outside).sum(axis=1).argmin()]
-        for _ in range(_HALVINGS):
+        for _ in range(_BISECTIONS):
             middle = (inside + outside) / 2
             inside, outside = (middle, outside) if self._allows(middle[None]) else (inside, middle)
         return inside
 
     @cached_property
     def _anchors(self) -> Floats:
-        """Allowed points. Some lie near the lower bounds, where a budget on a sum leaves room."""
+        """Random feasible points. Half are drawn near the lower bounds, to satisfy budgets."""
         rng = np.random.default_rng(0)
         shares = rng.random((_ANCHORS, self.size))
         points = 2 * np.vstack([shares, shares * rng.random((_ANCHORS, 1)) ** 2]) - 1

@@ -1,7 +1,7 @@
-"""The opponents, ours and the user's. Each maps a ``Situation`` to a column of the table.
+"""The built-in and user-defined adversaries. Each maps a ``Situation`` to a reward-table column.
 
-Ours also play a batch, and then give a column for each copy. They transpose an array where that
-lets one number per copy broadcast against it.
+The built-in ones also play a batch, and then return a column for each copy. They transpose an array
+where that lets one number per copy broadcast against it.
 """
 
 import inspect
@@ -19,13 +19,13 @@ from acbo_envs.graph import Floats, Ints, check_levels
 from acbo_envs.networks.game import Game
 from acbo_envs.networks.match import Match, PerCopy
 
-RANDOM_SHARE = 0.2
-DRIFT_CHANCE = 0.1
-SWITCH_EVERY = 20
+RANDOM_SHARE = 0.2  # the probability that "best-response" plays uniformly at random
+DRIFT_CHANCE = 0.1  # the probability per round that "drift" moves a component
+SWITCH_EVERY = 20  # rounds for which "switching" keeps each rule
 
 
 class _GrowingArray:
-    """Shows a list that only grows as a read-only array, and converts each entry once.
+    """A read-only array view of an append-only list, which converts each entry only once.
 
     With ``rows``, the entries are row numbers, and the array holds those rows.
     """
@@ -87,7 +87,7 @@ class Situation:
 
     @property
     def adversary_actions(self) -> Ints:
-        """What the adversary has played, in the same form."""
+        """What the adversary has played, as level indices with a row per round. Read-only."""
         return self._adversary_actions.view()
 
     @property
@@ -120,14 +120,18 @@ Choice = str | Iterable[ArrayLike] | Callable[[Situation], ArrayLike] | type
 def best_response(situation: Situation) -> PerCopy:
     match = situation.match
     draw = situation.rng.random(match.copies)
-    blind = draw < RANDOM_SHARE
+    plays_randomly = draw < RANDOM_SHARE
     at_random = draw / RANDOM_SHARE * len(situation.actions)
-    if match.copies is None:  # it needs only one of the two
-        return int(at_random) if blind else _lowest(situation.expected_rewards, match)
-    return np.where(blind, np.int64(at_random), _lowest(situation.expected_rewards, match))
+    if match.copies is None:  # a single game can skip the branch that it does not take
+        return (
+            int(at_random) if plays_randomly else _first_minimum(situation.expected_rewards, match)
+        )
+    return np.where(
+        plays_randomly, np.int64(at_random), _first_minimum(situation.expected_rewards, match)
+    )
 
 
-def _lowest(rewards: Floats, match: Match) -> PerCopy:
+def _first_minimum(rewards: Floats, match: Match) -> PerCopy:
     least = rewards[*match.each, rewards.argmin(-1)]
     # Symmetric games tie exactly; the first of the tied wins, whatever the rounding.
     return (least + 1e-12 >= rewards.T).argmax(0)
@@ -138,7 +142,7 @@ def uniform(situation: Situation) -> PerCopy:
 
 
 def drift(situation: Situation) -> PerCopy:
-    """Each component now and then moves one level up or down."""
+    """Move each component one level up or down, with probability ``DRIFT_CHANCE``."""
     levels = situation.match.game.adversary_levels
     if not situation.round or not levels:
         return uniform(situation)
@@ -148,15 +152,15 @@ def drift(situation: Situation) -> PerCopy:
     return np.ravel_multi_index(tuple(moved.T), levels, mode="clip")
 
 
-def _answer_the_past(situation: Situation) -> PerCopy:
-    """The best response to the agent's past actions, whatever it announces."""
+def _fictitious_play(situation: Situation) -> PerCopy:
+    """Return the best response to the agent's past actions, ignoring any announcement."""
     if not situation.round:
         return uniform(situation)
-    return _lowest(situation._summed_rewards / situation.round, situation.match)
+    return _first_minimum(situation._summed_rewards / situation.round, situation.match)
 
 
 def switching(situation: Situation) -> PerCopy:
-    rules = (_answer_the_past, drift, uniform)
+    rules = (_fictitious_play, drift, uniform)
     return rules[situation.round // SWITCH_EVERY % len(rules)](situation)
 
 
@@ -165,7 +169,8 @@ class NoRegret:
 
     def __init__(self, columns: int) -> None:
         self._losses = np.zeros(columns)  # in a batch, the first round gives each copy a row
-        self._gap: PerCopy = 1e-9  # at 0 the rate is infinite, and rounding would break ties
+        # The cumulative mixability gap. At 0 the rate is infinite, and rounding would break ties.
+        self._gap: PerCopy = 1e-9
         self._rounds = 0
 
     def __call__(self, situation: Situation) -> PerCopy:
@@ -188,7 +193,7 @@ class NoRegret:
         return self._mix()
 
     def _mix(self) -> tuple[Floats, PerCopy]:
-        """The weights and the summed mix loss, at the present rate."""
+        """Return the weights and the cumulative mix loss, at the current learning rate."""
         losses = self._losses.T
         rate = math.log(max(len(losses), 2)) / self._gap
         least = losses.min(axis=0)
@@ -198,7 +203,7 @@ class NoRegret:
 
 
 class _Own:
-    """The user's function, object or class, for one episode. Its errors name it."""
+    """Runs the user's function, object or class for one episode, and adds its name to errors."""
 
     def __init__(self, given: Any, game: Game) -> None:
         self._name = name_of(given)
@@ -231,14 +236,14 @@ NAMED: dict[str, Callable[[Game], Adversary]] = {
 
 
 def name_of(own: Any) -> str:
-    """What errors and tables call an adversary of the user's."""
+    """Return the name that errors and tables use for a user-defined adversary."""
     if isinstance(own, partial):
         return name_of(own.func)
     return getattr(own, "__name__", type(own).__name__)
 
 
 def resolve(adversary: Any, game: Game) -> Callable[[], Adversary]:
-    """What makes each episode's adversary, from a name, a list of actions or the user's code."""
+    """Return a factory of each episode's adversary, from a name, a list of actions or user code."""
     if isinstance(adversary, str):
         return partial(_named, checks.one_of("adversary", adversary, NAMED), game)
     if isinstance(adversary, type):

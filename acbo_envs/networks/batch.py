@@ -1,4 +1,4 @@
-"""What a match and a situation need beyond their rules, to hold many copies.
+"""Extends ``Match`` and ``Situation`` to hold many copies of a game as arrays.
 
 No game ends early, so the copies are always in the same round.
 """
@@ -13,12 +13,12 @@ from acbo_envs.networks.adversaries import Situation
 from acbo_envs.networks.game import Game
 from acbo_envs.networks.match import Match, PerCopy
 
-MAX_TOTALS = 40_000_000
-_BLOCK = 2**15  # so that the arrays stay in the processor's cache
+MAX_TOTALS = 40_000_000  # copies × the adversary's joint actions
+_BLOCK = 2**15  # array entries processed at a time, few enough to stay in the processor's cache
 
 
 class BatchMatch(Match):
-    """Copies that share one table. Each keeps its totals by column, and its last round."""
+    """Copies that share one reward table. Each keeps running totals and only its last round."""
 
     copies: int
 
@@ -39,22 +39,22 @@ class BatchMatch(Match):
         return deque(maxlen=1)
 
     def blocks(self) -> Iterator[slice]:
-        """Few enough copies at a time that each may have a number per joint action."""
+        """Return slices of the copies, so that a (copies, joint actions) array fits in cache."""
         size = max(_BLOCK // len(self.table), 32)
         return (slice(start, start + size) for start in range(0, self.copies, size))
 
     def regrets(self) -> Floats:
-        """Between them the copies play most columns, so picking those would copy the table."""
+        """Return each copy's regret. Selecting only the played columns would copy the table."""
         every = slice(None)
         counts = self._column_counts
         return np.hstack([self._regret(every, counts[b], self._earned[b]) for b in self.blocks()])
 
 
 class BatchSituation(Situation):
-    """Some copies may have announced a strategy, and others not.
+    """The adversary's view of a batch, in which only some copies may have announced a strategy.
 
     Attributes:
-        heard: Which have.
+        heard: Whether each copy has announced one.
     """
 
     def __post_init__(self) -> None:
@@ -62,7 +62,7 @@ class BatchSituation(Situation):
         self._forget_announcements()
 
     def hear(self, heard: PerCopy, rewards: Floats) -> None:
-        """Take announcements, as each one's expected rewards."""
+        """Record which copies announced, and their expected rewards against each column."""
         self.heard = heard
         self._announced_rewards: Floats | None = rewards
 

@@ -1,7 +1,7 @@
 """Reads the actions and announcements of all copies at once.
 
-Only arrays that are plainly right are read so. All else goes copy by copy through the single
-game's checks, which decide what is allowed and word the errors.
+Clearly valid arrays take a vectorised path. Anything else goes copy by copy through the single
+game's checks, which decide what is allowed and write the error messages.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,11 +14,11 @@ from acbo_envs.graph import CausalGraph, Floats, Ints
 from acbo_envs.networks.batch import BatchMatch
 from acbo_envs.networks.contest import joint_strategy, product_strategy
 
-_PLAINLY_ONE = 5e-6
+_SUM_TOLERANCE = 5e-6  # how far from 1 probabilities may sum on the vectorised path
 
 
 def rows_of(actions: Any, match: BatchMatch) -> Ints:
-    """Each copy's row of the table."""
+    """Return the reward table's row for each copy's action."""
     require_one_each(actions, match.copies, "an action")
     graph = match.graph
     with suppress(ValueError, TypeError):
@@ -30,7 +30,7 @@ def rows_of(actions: Any, match: BatchMatch) -> Ints:
 
 
 def announced_rewards(strategies: Any, match: BatchMatch) -> tuple[Any, Floats]:
-    """Which copies announce, and their expected rewards against each column."""
+    """Return which copies announce, and their expected rewards against each column."""
     require_one_each(strategies, match.copies, "a strategy")
     strategies = np.asarray(strategies) if hasattr(strategies, "__array__") else list(strategies)
     rewards = np.empty((match.copies, match.table.shape[1]))
@@ -52,25 +52,25 @@ def require_one_each(given: Any, copies: int, what: str) -> None:
 
 
 def _joint(strategies: Any, graph: CausalGraph, first: int) -> Floats:
-    """A row of probabilities for each copy; zeros for one that announces nothing."""
-    silence = np.zeros(len(graph.joint_actions))
+    """Return each copy's joint-action probabilities, or zeros if it announces nothing."""
+    unannounced = np.zeros(len(graph.joint_actions))
     with suppress(ValueError, TypeError):
         array = np.asarray(strategies, dtype=float)
-        if array.shape[1:] == silence.shape and _are_distributions(array):
+        if array.shape[1:] == unannounced.shape and _are_distributions(array):
             return array
         by_component = array.ndim == 3 and (array.shape[2],) * array.shape[1] == graph.levels
         if by_component and _are_distributions(array):
             return product_strategy(list(array.swapaxes(0, 1)), graph)
 
     def read(strategy: Any) -> Floats:
-        return silence if strategy is None else joint_strategy(strategy, graph)
+        return unannounced if strategy is None else joint_strategy(strategy, graph)
 
     return np.array(list(_by_copy(read, strategies, first)))
 
 
 def _are_distributions(array: Floats) -> bool:
     sums = array @ np.ones(array.shape[-1])
-    return bool(array.min() >= 0 and np.abs(sums - 1).max() < _PLAINLY_ONE)
+    return bool(array.min() >= 0 and np.abs(sums - 1).max() < _SUM_TOLERANCE)
 
 
 def _by_copy(read: Callable[[Any], Any], entries: Any, first: int) -> Iterator[Any]:

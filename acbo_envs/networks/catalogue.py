@@ -23,7 +23,7 @@ def _game(a: Sequence[Floats], b: Sequence[Floats], equations: Equations) -> Gam
 
 
 def _penny_values(low: float, high: float, levels: int, released: bool) -> Floats:
-    """Levels that avoid the middle of the domain, where the adversary could zero the reward."""
+    """Return levels that avoid the domain's middle, where the adversary could zero the reward."""
     margin = 0.005 if released else 0.05
     share = (np.arange(levels) + 0.5 * (levels % 2)) / (levels - 1) * (1 - 2 * margin) + margin
     return low + share * (high - low)
@@ -54,7 +54,7 @@ def dropwave_perturb(levels: int, released: bool) -> Game:
 
 
 def _alpine(inputs: Sequence[str], released: bool) -> Equations:
-    """A chain in which each node multiplies the one before by −√v · sin v, v its inputs' sum."""
+    """Return a chain: each node multiplies the one before by −√v · sin v, v its inputs' sum."""
 
     def root(*v: Floats) -> Floats:
         return -np.sqrt(sum(v)) * np.sin(sum(v))

@@ -13,10 +13,10 @@ from acbo_envs.networks.match import Match, PerCopy
 
 
 class Contest:
-    """The rounds of ``NetworkEnv``, and of its batched form.
+    """Plays the rounds of ``NetworkEnv`` and ``NetworkVectorEnv``, with the adversary's moves.
 
     Attributes:
-        graph: The match's, with the context if there is one.
+        graph: The match's graph, with the adversary's inputs as context if they are shown.
         situation: What the adversary knows, from the first reset on.
     """
 
@@ -32,14 +32,14 @@ class Contest:
         self._new_adversary = adversaries.resolve(adversary, match.game)
         shown = [part.name for part in match.graph.adversary] if context else []
         self.graph = match.graph.changed(context=shown)
-        self._contexts: Any = None  # a row for each column
+        self._contexts: Any = None  # the scaled context for each adversary action
         if shown:
             self._contexts = spaces.scaled_adversary_action(
                 self.graph, match.game.adversary_actions
             )
 
     def reset(self, rng: np.random.Generator) -> tuple[Floats, dict[str, Any]]:
-        """The first observation, and the warm-up."""
+        """Begin an episode, and return the first observation and the warm-up samples."""
         self._adversary = self._new_adversary()
         warmup = self._match.reset(rng)
         self.situation: Any = self._situation_type(self._match, rng)
@@ -50,7 +50,7 @@ class Contest:
     def resume(
         self, adversary: adversaries.Adversary, situation: adversaries.Situation, shown: PerCopy
     ) -> None:
-        """Take over an episode that has begun. ``shown`` is the column in the context, or None."""
+        """Take over a running episode. ``shown`` is the column shown as context, or None."""
         self._adversary = adversary
         self.situation = situation
         self._shown_column = shown
@@ -60,7 +60,7 @@ class Contest:
         self._match.draw_from(rng)
 
     def play(self, row: PerCopy) -> tuple[Floats, PerCopy]:
-        """The observation, and the adversary's column."""
+        """Play the agent's row, and return the observation and the adversary's column."""
         column = self._shown_column
         if column is None:
             column = self._adversary(self.situation)
@@ -75,13 +75,13 @@ class Contest:
 
 
 def joint_strategy(strategy: Any, graph: CausalGraph) -> Floats:
-    """A checked announcement, as one probability per joint action."""
+    """Check an announced strategy, and return it as one probability per joint action."""
     parts = checks.strategy_parts(strategy, graph)
     return parts[0] if np.ndim(strategy[0]) == 0 else product_strategy(parts, graph)
 
 
 def product_strategy(parts: Sequence[Floats], graph: CausalGraph) -> Floats:
-    """Independent components, each with its levels on the last axis, kept to what is allowed."""
+    """Multiply per-component strategies (levels last), and renormalise over the allowed actions."""
     pairs = zip(parts, graph.joint_actions.T, strict=True)
     joint: Any = math.prod(part.T[levels] for part, levels in pairs)
     total = joint.sum(axis=0)

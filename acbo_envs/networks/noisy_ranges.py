@@ -1,4 +1,4 @@
-"""The range of each node once the graph's declared noise is counted."""
+"""Computes each node's range when the graph's declared noise is included."""
 
 import math
 import warnings
@@ -11,10 +11,10 @@ from acbo_envs.graph import CausalGraph, Floats, Node
 
 Range = tuple[float, float]
 Evaluate = Callable[[Node, Mapping[str, Floats]], Floats]
-# Observations are bounded, so noise is cut somewhere: here, once in 16,000 draws.
+# Observations are bounded, so noise is clipped at this many standard deviations (1 draw in 16,000).
 DEVIATIONS = 4.0
-_EVALUATIONS = 2**22
-_UNCUT = (-math.inf, math.inf)
+_EVALUATIONS = 2**22  # the budget of action pairs × noise draws
+_UNBOUNDED = (-math.inf, math.inf)
 
 
 class _Undefined(Exception):
@@ -24,19 +24,19 @@ class _Undefined(Exception):
 def noisy_ranges(
     graph: CausalGraph,
     inputs: Mapping[str, Floats],
-    quiet: Mapping[str, Range],
+    noise_free: Mapping[str, Range],
     evaluate: Evaluate,
 ) -> dict[str, Range]:
-    """Ranges that hold each node's noisy values, unless it declares bounds.
+    """Return a range that holds each node's noisy values, or the bounds that it declares.
 
     Args:
         inputs: Both players' values, as arrays that broadcast to every pair of actions.
-        quiet: Each node's range without noise.
+        noise_free: Each node's range without noise.
         evaluate: A node's mechanism on the values so far. It raises ValueError if undefined.
     """
     nodes = graph.causal_order
     pairs = math.prod(np.broadcast_shapes(*(values.shape for values in inputs.values())))
-    draws = _wide_draws(len(nodes), pairs)
+    draws = _stretched_normals(len(nodes), pairs)
     inputs = {name: values[..., None] for name, values in inputs.items()}
 
     def measure(cuts: Mapping[str, Range], count: int) -> dict[str, Range]:
@@ -49,8 +49,10 @@ def noisy_ranges(
                 raise _Undefined(node) from None
             noise = (node.noise or 0) * graph.left_alone(node, known)
             reach = DEVIATIONS * noise
-            spread = np.array([(centre - reach).min(), (centre + reach).max(), *quiet[node.name]])
-            spread = spread.clip(*cuts.get(node.name, _UNCUT))
+            spread = np.array(
+                [(centre - reach).min(), (centre + reach).max(), *noise_free[node.name]]
+            )
+            spread = spread.clip(*cuts.get(node.name, _UNBOUNDED))
             low, high = node.bounds or (float(spread.min()), float(spread.max()))
             ranges[node.name] = (low, high) if high - low > 1e-12 * abs(high) else (low, low)
             noisy = centre + noise * shocks if node.noise else centre
@@ -63,7 +65,7 @@ def noisy_ranges(
             return measure(cuts, len(nodes))
         except _Undefined as failure:
             (node,) = failure.args
-        for cut in _possible_cuts(node, quiet):
+        for cut in _possible_cuts(node, noise_free):
             try:
                 measure(cuts | cut, nodes.index(node) + 1)
             except _Undefined:
@@ -82,17 +84,17 @@ def noisy_ranges(
         )
 
 
-def _possible_cuts(node: Node, quiet: Mapping[str, Range]) -> Iterator[dict[str, Range]]:
-    """Ways to keep a node's parents where it is known to work, the mildest first."""
-    parents = [parent for parent in node.parents if parent in quiet]
+def _possible_cuts(node: Node, noise_free: Mapping[str, Range]) -> Iterator[dict[str, Range]]:
+    """Yield ways to clip a node's parents to their noise-free ranges, the mildest first."""
+    parents = [parent for parent in node.parents if parent in noise_free]
     for parent in parents:
-        low, high = quiet[parent]
+        low, high = noise_free[parent]
         yield from ({parent: cut} for cut in [(low, math.inf), (-math.inf, high), (low, high)])
-    yield {parent: quiet[parent] for parent in parents}
+    yield {parent: noise_free[parent] for parent in parents}
 
 
-def _wide_draws(nodes: int, pairs: int) -> Any:
-    """Standard normal draws, shape (draws, nodes), stretched to reach ``DEVIATIONS`` both ways."""
+def _stretched_normals(nodes: int, pairs: int) -> Any:
+    """Return normal draws, shape (draws, nodes), stretched so that they reach ±``DEVIATIONS``."""
     from scipy.special import ndtri
 
     count = int(np.clip(_EVALUATIONS // pairs, 8, 1024))

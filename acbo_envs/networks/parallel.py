@@ -43,7 +43,7 @@ class NetworkParallelEnv(SimultaneousGame):
         match = Match(game, levels, variant, horizon if max_cycles is None else max_cycles, noise)
         graphs = {"learner": match.graph}
         if match.graph.adversary:
-            graphs["adversary"] = _from_the_other_side(match.graph)
+            graphs["adversary"] = _adversary_graph(match.graph)
         super().__init__(match, graphs, render_mode, discrete)
         self._rng = np.random.default_rng()
 
@@ -53,7 +53,7 @@ class NetworkParallelEnv(SimultaneousGame):
         mirrored = {
             "actions": warmup["adversary_actions"].copy(),
             "adversary_actions": warmup["actions"].copy(),
-            "observations": _opposed(warmup["observations"]),
+            "observations": _flip_reward(warmup["observations"]),
         }
         blank = self._match.values
         seen = [(blank.copy(), {"warmup": samples}) for samples in (warmup, mirrored)]
@@ -64,31 +64,31 @@ class NetworkParallelEnv(SimultaneousGame):
         values = self._match.play(game.row_of[action], game.column_of[answer])
         seen = [
             (values, {"adversary_action": np.array(answer, dtype=np.int64)}),
-            (_opposed(values), {"adversary_action": np.array(action)}),
+            (_flip_reward(values), {"adversary_action": np.array(action)}),
         ]
         return dict(zip(self.possible_agents, seen, strict=False))
 
     def reward_table(self) -> Floats:
-        """The learner's expected rewards, shape (its joint actions, the adversary's)."""
+        """Return the learner's expected rewards, shape (its joint actions, the adversary's)."""
         return self._match.table.copy()
 
     def game_value(self) -> float:
-        """The expected reward that the learner's best mixed strategy guarantees."""
+        """Return the expected reward that the learner's best mixed strategy guarantees."""
         return maximin(self._match.table)
 
     def render(self) -> Frame:
-        """The last round as text or as pixels, by ``render_mode``."""
+        """Return the last round as text or as pixels, by ``render_mode``."""
         return drawing.render_graph(self.render_mode, self._match.graph, self._match.last_round())
 
 
 aec_env = partial(multiplayer.aec, NetworkParallelEnv)
 
 
-def _opposed(values: Floats) -> Floats:
+def _flip_reward(values: Floats) -> Floats:
     return np.concatenate([values[..., :-1], 1 - values[..., -1:]], axis=-1)
 
 
-def _from_the_other_side(graph: CausalGraph) -> CausalGraph:
+def _adversary_graph(graph: CausalGraph) -> CausalGraph:
     known = graph.reward.mechanism
     reward = replace(graph.reward, mechanism=known and partial(_one_minus, known), monotone=False)
     # The reward's children would see 1 − Y, so their mechanisms count as unknown here.

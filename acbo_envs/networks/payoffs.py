@@ -7,12 +7,12 @@ import numpy as np
 from acbo_envs.graph import Floats
 from acbo_envs.networks.game import Game
 
-_EVALUATIONS = 2**25
-_CHUNK = 2**16
+_EVALUATIONS = 2**25  # the budget of action pairs × noise draws for one table
+_CHUNK = 2**16  # evaluations that are held in memory at once
 
 
 def expected_rewards(game: Game, noise: float) -> Floats:
-    """The expected reward of every pair of actions, computed once per game and noise."""
+    """Return the expected reward of every pair of actions, cached per game and noise level."""
     if noise not in game.reward_tables:
         scales = game.noise_scales(noise)
         table = _integrate_noise(game, scales) if scales.any() else game.values[..., -1].copy()
@@ -22,13 +22,13 @@ def expected_rewards(game: Game, noise: float) -> Floats:
 
 
 def _integrate_noise(game: Game, scales: Floats) -> Floats:
-    """Quasi-Monte Carlo over the inner nodes' noise; the reward's own is integrated exactly."""
+    """Average over inner nodes' noise by quasi-Monte Carlo, and over the reward's exactly."""
     from scipy.special import ndtri
     from scipy.stats import qmc
 
     n_rows, n_columns, n_nodes = game.values.shape
     power = int(np.clip(math.log2(_EVALUATIONS / (n_rows * n_columns)), 5, 10))
-    if any(node.noise for node in game.declared.nodes):  # it may be large, and its tails matter
+    if any(node.noise for node in game.declared.nodes):  # declared noise may be large: draw more
         power = max(power, int(math.log2(_CHUNK / (n_rows * n_columns))))
     draws = ndtri(qmc.Sobol(n_nodes, rng=0).random_base2(power)) * scales
     draws[:, -1] = 0
@@ -51,7 +51,7 @@ def _mean_after_clipping(centre: Floats, scale: float) -> Floats:
 
 
 def maximin(table: Floats) -> float:
-    """The most that a mixed strategy over rows can guarantee, by the double oracle method.
+    """Return the most that a mixed strategy over rows guarantees, by the double oracle method.
 
     Equilibria have small supports, so a few small linear programs replace one with millions of
     coefficients.

@@ -13,7 +13,7 @@ import numpy as np
 from acbo_envs.graph import CausalGraph, Floats, Input, Node
 from acbo_envs.networks.game import Game
 
-# Pharma's two networks, a row per unit: its weight, its bias, and its slope in each input.
+# Pharma's two neural networks. A row is a hidden unit: output weight, bias, and input weights.
 _DISINTEGRATION = np.array(
     [
         [9.20, 0.32, 5.06, -4.07, -0.36, -0.34],

@@ -18,14 +18,14 @@ class RandomEnv(NetworkEnv):
     """
 
     def __init__(self, *, instance: int = 0, **options: Any) -> None:
-        # Without random_game, whose defaults would rename a benchmark's stored runs.
+        # random_game is left out: its defaults would change the keys of stored benchmark runs.
         self.option_takers = (RandomEnv, NetworkEnv)
         game, rest = _game_and_rest(instance, options, *self.option_takers)
         super().__init__(game, **rest)
 
 
 class RandomParallelEnv(NetworkParallelEnv):
-    """The same game with the adversary as a player."""
+    """The random game numbered ``instance``, with the adversary as a second player."""
 
     def __init__(self, *, instance: int = 0, **options: Any) -> None:
         game, rest = _game_and_rest(instance, options, RandomParallelEnv, NetworkParallelEnv)

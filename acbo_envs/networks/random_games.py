@@ -15,10 +15,9 @@ from acbo_envs import checks
 from acbo_envs.graph import CausalGraph, Floats, Input, Node, whole_number
 from acbo_envs.networks.game import Game
 
-REPORTING_INSTANCES = range(1000)
-NOISY_SHARE = 1 / 6
+NOISY_SHARE = 1 / 6  # the probability that an instance has noise
 MAX_ACTIONS = 8
-MAX_PAIRS = 300_000
+MAX_PAIRS = 300_000  # pairs of the agent's and the adversary's joint actions
 Function = Callable[..., Floats]
 Edges = dict[str, list[str]]
 
@@ -30,7 +29,7 @@ def random_game(
     actions: int | None = None,
     levels: int | None = None,
 ) -> Game:
-    """The game with this number. Report on numbers below 1000, and tune on the others.
+    """Return the game with this number. Report on numbers below 1000, and tune on the others.
 
     Args:
         shape: ``"chain"``, ``"tree"`` or ``"diamond"``.
@@ -50,7 +49,7 @@ def random_game(
 
 
 def _check_size(actions: int | None, levels: int | None) -> None:
-    """By the largest draw, so that all instances with these options are refused, or none."""
+    """Check the largest possible draw, so that these options fail for all instances or for none."""
     pairs = (levels or 6) ** (actions or 4) * (levels or 4) ** 2
     if pairs > MAX_PAIRS:
         raise ValueError(
@@ -61,7 +60,7 @@ def _check_size(actions: int | None, levels: int | None) -> None:
 
 @lru_cache(maxsize=8)
 def _instance(instance: int, shape: str | None, actions: int | None, levels: int | None) -> Game:
-    # Drawn before any game is skipped, so that skipping does not change their shares.
+    # Drawn outside the rejection loop, so that rejection does not bias the shape or the noise.
     rng = RandomState([instance, 0, 0])
     drawn = _pick(rng, list(SHAPES))
     noisy = rng.rand() < NOISY_SHARE
@@ -93,10 +92,10 @@ def _draw(
     components: int | None,
     levels: int | None,
 ) -> tuple[CausalGraph, dict[str, Function]]:
-    own = components or rng.randint(2, 4 if noisy else 5)
-    actions = [_input(f"a{i}", levels or rng.randint(4, 7)) for i in range(own)]
-    opposed = 2 if components else rng.randint(1, 3)
-    adversary = [_input(f"b{i}", levels or rng.randint(3, 5)) for i in range(opposed)]
+    n_actions = components or rng.randint(2, 4 if noisy else 5)
+    actions = [_input(f"a{i}", levels or rng.randint(4, 7)) for i in range(n_actions)]
+    n_adversary = 2 if components else rng.randint(1, 3)
+    adversary = [_input(f"b{i}", levels or rng.randint(3, 5)) for i in range(n_adversary)]
     edges = shape([action.name for action in actions])
     attacked = dict(zip(rng.permutation(list(edges)), adversary, strict=False))
     inputs = [*actions, *adversary]
@@ -185,21 +184,21 @@ def _curve(rng: RandomState) -> Function:
 
 
 def _mechanism(rng: RandomState, parents: int) -> Function:
-    """A curve per parent, joined by a sum, a product or a minimum; or one curve of a blend."""
+    """Draw a sum, product or minimum of one curve per parent, or a curve of their weighted mean."""
     curves = [_curve(rng) for _ in range(parents)]
     shares = rng.uniform(0.3, 1, parents)
 
-    def bent(values: Sequence[Floats]) -> Floats:
+    def curve_values(values: Sequence[Floats]) -> Floats:
         return np.stack(np.broadcast_arrays(*map(lambda f, x: f(x), curves, values)), axis=-1)
 
-    def blend(values: Sequence[Floats]) -> Floats:
+    def weighted_mean(values: Sequence[Floats]) -> Floats:
         return np.stack(np.broadcast_arrays(*values), axis=-1) @ shares / shares.sum()
 
     joins: list[Function] = [
-        lambda *values: bent(values) @ shares / shares.sum(),
-        lambda *values: (0.2 + 0.8 * bent(values)).prod(axis=-1),
-        lambda *values: bent(values).min(axis=-1),
-        lambda *values: curves[0](blend(values)),
+        lambda *values: curve_values(values) @ shares / shares.sum(),
+        lambda *values: (0.2 + 0.8 * curve_values(values)).prod(axis=-1),
+        lambda *values: curve_values(values).min(axis=-1),
+        lambda *values: curves[0](weighted_mean(values)),
     ]
     return _pick(rng, joins)
 
@@ -219,13 +218,13 @@ def _perturbed(rng: RandomState, mechanism: Function, parents: int) -> Function:
 
 
 def _scaled(rng: RandomState, mechanism: Function, parents: int) -> Function:
-    """About a pivot, and by a factor that may turn negative, as in the Penny games."""
+    """Scale the output about a pivot, by a factor that b may turn negative, as in Penny games."""
     pivot, reach = rng.uniform(0, 0.5), rng.uniform(0.4, 1.6)
     return lambda *values: (mechanism(*values[:-1]) - pivot) * (1 - reach * values[-1])
 
 
 def _gated(rng: RandomState, mechanism: Function, parents: int) -> Function:
-    """Most of the output is lost where one parent lies near b."""
+    """Suppress most of the output wherever one parent lies near b."""
     watched, width, kept = rng.randint(parents), rng.uniform(0.15, 0.35), rng.uniform(0, 0.5)
 
     def gated(*values: Floats) -> Floats:

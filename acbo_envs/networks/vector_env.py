@@ -58,7 +58,7 @@ class NetworkVectorEnv(VectorEnv[Any, Any, Any]):
 
     @property
     def np_random(self) -> np.random.Generator:
-        """What all copies draw from. Setting it takes effect at once, even within an episode."""
+        """The generator that all copies share. Setting it takes effect even mid-episode."""
         return super().np_random
 
     @np_random.setter
@@ -87,7 +87,7 @@ class NetworkVectorEnv(VectorEnv[Any, Any, Any]):
         return observations, self._for_all({"warmup": self._for_all(warmup)})
 
     def announce(self, strategies: Any) -> None:
-        """What ``announce_each`` does."""
+        """Show each copy's adversary its strategy for the next step; see ``announce_each``."""
         if not self._over():
             self._require_running()
             self._contest.situation.hear(*announced_rewards(strategies, self._match))
@@ -130,11 +130,11 @@ class NetworkVectorEnv(VectorEnv[Any, Any, Any]):
         checks.require_running(self._match.played, self._match.horizon)
 
     def _for_all(self, info: Info) -> Info:
-        """With Gymnasium's masks, which say that every copy has each entry."""
+        """Add Gymnasium's ``_key`` masks, which say that every copy has each entry."""
         return info | {f"_{key}": self._all.copy() for key in info}
 
     def call(self, name: str, *arguments: Any, **options: Any) -> tuple[Any, ...]:
-        """Each copy's attribute, or its method's result. What is the same for all is one object."""
+        """Return each copy's attribute or method result. A shared value is one object, repeated."""
         own: dict[str, Callable[..., Any]] = {
             "regret": self._regrets,
             "counterfactual_rewards": self._counterfactual_rewards,
@@ -150,11 +150,11 @@ class NetworkVectorEnv(VectorEnv[Any, Any, Any]):
         return (value(*arguments, **options) if callable(value) else value,) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """As ``call``."""
+        """Return each copy's attribute, as ``call`` does."""
         return self.call(name)
 
     def render(self) -> tuple[Any, ...]:
-        """Nothing: with a ``render_mode``, ``make_vec`` makes separate copies."""
+        """Return None per copy: with a ``render_mode``, ``make_vec`` makes separate copies."""
         return self.call("render")
 
     def _regrets(self) -> list[float]:
