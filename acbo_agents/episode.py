@@ -1,7 +1,7 @@
 """The loop between an agent and an environment."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, cast
 
 import numpy as np
@@ -43,6 +43,7 @@ def play(
     announce: bool = True,
     resume: bool = False,
     after_round: Callable[[Info], object] | None = None,
+    regret: bool = True,
 ) -> Episode:
     """Play one episode.
 
@@ -51,11 +52,17 @@ def play(
         announce: Whether to show the adversary the agent's ``strategy``, if it has one.
         resume: Let the agent keep what it has learned, been fed or been loaded with.
         after_round: Called with each round's ``info``, once the agent has learned from it.
+        regret: False leaves the regrets NaN. On a simulator, that saves the search for the best
+            action in hindsight, which otherwise runs after the last round.
     """
     with naming_wrappers(env):
         observation, info = cast(Any, env).reset(seed=seed)
         _begin(agent, observation, _named(info, getattr(env.unwrapped, "graph", None)), resume)
-        return _rounds(env, agent, observation, announce, after_round)
+        game: Any = env.unwrapped
+        at_the_end = regret and hasattr(game, "regrets")
+        each_round = regret and not at_the_end and hasattr(game, "regret")
+        episode = _rounds(env, agent, observation, announce, each_round, after_round)
+    return replace(episode, regrets=game.regrets()) if at_the_end else episode
 
 
 def _named(info: Any, graph: object) -> Any:
@@ -86,6 +93,7 @@ def _rounds(
     agent: Player,
     observation: Any,
     announce: bool,
+    note_regret: bool,
     after_round: Callable[[Info], object] | None,
 ) -> Episode:
     game = env.unwrapped
@@ -101,7 +109,7 @@ def _rounds(
         observation, reward, terminated, truncated, info = env.step(translated(action))
         # Copies, in case the agent reuses its arrays.
         moves = np.array(action), np.array(info.get("adversary_action", ()))
-        regret = game.regret() if hasattr(game, "regret") else np.nan
+        regret = game.regret() if note_regret else np.nan
         log.append((*moves, reward, regret, info.get("strategy_announced", False)))
         agent.observe(action, observation, reward, info)
         if after_round:

@@ -11,6 +11,8 @@ from acbo_envs.networks.env import NetworkEnv
 from acbo_envs.networks.game import Game
 from acbo_envs.networks.trials import TrialEnv
 from acbo_envs.registry import NETWORK_IDS, PROBLEM_IDS, register
+from acbo_envs.systems.env import SimulatorEnv
+from acbo_envs.systems.hindsight import Hindsight
 from acbo_envs.vector import announce_each, make_vec
 from acbo_envs.wrappers import FlattenAction, NearestAllowedAction, ObserveAdversary, PlainInfo
 
@@ -22,12 +24,14 @@ __all__ = [
     "FlattenAction",
     "Game",
     "Geography",
+    "Hindsight",
     "Input",
     "NearestAllowedAction",
     "NetworkEnv",
     "Node",
     "ObserveAdversary",
     "PlainInfo",
+    "SimulatorEnv",
     "Situation",
     "TrialEnv",
     "__version__",

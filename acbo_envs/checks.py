@@ -3,7 +3,7 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -77,10 +77,22 @@ def strategy_parts(strategy: Any, graph: CausalGraph) -> list[Floats]:
     return parts
 
 
-def require_running(played: int | None, horizon: int) -> None:
+def shown_inputs(forecast: Any, names: Sequence[str]) -> list[str]:
+    """The context that the option ``forecast`` asks for: all of ``names``, none, or some."""
+    if isinstance(forecast, bool):
+        return list(names) if forecast else []
+    asked = [forecast] if isinstance(forecast, str) or not np.iterable(forecast) else forecast
+    return [one_of("forecast", name, names) for name in dict.fromkeys(asked)]
+
+
+def require_begun(played: int | None) -> None:
     if played is None:
         raise RuntimeError("The episode has not begun; call reset() first.")
-    if played >= horizon:
+
+
+def require_running(played: int | None, horizon: int) -> None:
+    require_begun(played)
+    if (played or 0) >= horizon:
         raise RuntimeError(
             f"The episode ended after {counted(played, 'round')}; call reset() to play again."
         )

@@ -1,6 +1,7 @@
 """What the PettingZoo environments of all games share."""
 
 from collections.abc import Callable, Collection, Mapping
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from acbo_envs.graph import (
     whole_number,
     with_graph,
 )
-from acbo_envs.match import Match
+from acbo_envs.match import Match, RecordedMatch
 
 Moves = dict[str, tuple[int, ...]]
 Seen = dict[str, tuple[Floats, dict[str, Any]]]
@@ -86,6 +87,9 @@ class SimultaneousGame(ParallelEnv):
     def _play(self, moves: Moves) -> Seen:
         raise NotImplementedError
 
+    def _reward(self, player: str, observation: Floats, info: dict[str, Any]) -> float:
+        return observation.item(len(self.graphs[player].nodes) - 1)
+
     @property
     def horizon(self) -> int:
         """The number of rounds in an episode."""
@@ -149,7 +153,7 @@ class SimultaneousGame(ParallelEnv):
         self._state = np.append(seen[players[0]][0], np.divide(levels, self._top_levels))
         return (
             {p: seen[p][0] for p in players},
-            {p: seen[p][0].item(len(self.graphs[p].nodes) - 1) for p in players},
+            {p: self._reward(p, *seen[p]) for p in players},
             dict.fromkeys(players, False),
             dict.fromkeys(players, over),
             {p: with_graph(seen[p][1], self.graphs[p]) for p in players},
@@ -168,6 +172,43 @@ class SimultaneousGame(ParallelEnv):
     def regret(self) -> float:
         """The learner's regret so far, or the trucks' together, as in the Gymnasium environment."""
         return self._match.regret()
+
+
+class TeamGame(SimultaneousGame):
+    """Each action component of a recorded match is a player, and all share the reward.
+
+    To each player the others are part of the adversary: ``info["adversary_action"]`` holds their
+    levels, and then the match's own conditions.
+    """
+
+    _match: RecordedMatch
+
+    def __init__(self, match: RecordedMatch, render_mode: str | None, discrete: bool) -> None:
+        graph = match.graph
+        graphs = {
+            own.name: graph.changed(
+                actions=[own],
+                adversary=[*(other for other in graph.actions if other != own), *graph.adversary],
+            )
+            for own in graph.actions
+        }
+        super().__init__(match, graphs, render_mode, discrete)
+
+    def _first_observation(self, seed: int | None) -> Floats:
+        raise NotImplementedError
+
+    def _begin(self, seed: int | None) -> Seen:
+        observation = self._first_observation(seed)
+        return {player: (observation.copy(), {}) for player in self.possible_agents}
+
+    def _play(self, moves: Moves) -> Seen:
+        levels = [level for (level,) in moves.values()]
+        observation, _, info = self._match.play(levels)
+        seen = {}
+        for index, player in enumerate(moves):
+            others = np.concatenate([np.delete(levels, index), info["adversary_action"]])
+            seen[player] = observation.copy(), deepcopy(info) | {"adversary_action": others}
+        return seen
 
 
 class _TurnByTurn(parallel_to_aec_wrapper):

@@ -22,6 +22,8 @@ _MOBILITY = (
     "acbo_envs.mobility.parallel:MobilityParallelEnv",
 )
 _ROUTING = ("acbo_envs.routing.env:RoutingEnv", "acbo_envs.routing.parallel:RoutingParallelEnv")
+_WIND_FARM = ("acbo_envs.systems.wind_farm:WindFarmEnv", "acbo_envs.systems.wind_farm:parallel_env")
+_FEEDER = ("acbo_envs.systems.feeder:FeederEnv", "acbo_envs.systems.feeder:parallel_env")
 
 
 def register(env_id: str, game: Game, **options: object) -> None:
@@ -54,5 +56,7 @@ _register("ACBO/Stackelberg-v0", _NETWORKS, game="Stackelberg", levels=12)
 _register("ACBO/Random-v0", _RANDOM)
 _register("ACBO/SMS-v0", _MOBILITY)
 _register("ACBO/Routing-v0", _ROUTING)
+_register("ACBO/WindFarm-v0", _WIND_FARM)
+_register("ACBO/Feeder-v0", _FEEDER)
 for _id, _name in zip(PROBLEM_IDS, PROBLEMS, strict=True):
     gym.register(_id, _TRIALS, kwargs={"game": _name})

@@ -1,5 +1,6 @@
 """What the Gymnasium environments of all games share."""
 
+from collections.abc import Iterable
 from copy import deepcopy
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks
 from acbo_envs.graph import CausalGraph, Floats, with_graph
-from acbo_envs.match import Match
+from acbo_envs.match import Match, RecordedMatch
 
 
 class RepeatedGame(gym.Env[Any, Any]):
@@ -81,3 +82,38 @@ class RepeatedGame(gym.Env[Any, Any]):
         if over and self._final_regret:
             info["regret"] = self._match.regret()
         return observation, reward, False, over, with_graph(info, self.graph)
+
+
+class RecordedGame(RepeatedGame):
+    """A repeated game against a record, which answers no announcement and gives no warm-up."""
+
+    _match: RecordedMatch
+
+    def _begin(self) -> Floats:
+        """Reset the match, and return the first observation."""
+        raise NotImplementedError
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        """Begin an episode. ``options`` are ignored, with a warning."""
+        self._reseed(seed, options)
+        return self._begin(), with_graph({}, self.graph)
+
+    def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """Play one round. A bad action raises a ValueError and changes nothing."""
+        checks.require_running(self._match.played, self.horizon)
+        action = self.graph.check_action(action)
+        observation, reward, info = self._match.play(action)
+        info["strategy_announced"] = self._announced
+        self._announced = False
+        return self._outcome(action, observation, reward, info)
+
+    def regret(self) -> float:
+        """What ``hindsight()`` would have earned so far, less what the agent earned."""
+        return self._match.regret()
+
+    def counterfactual_rewards(self, actions: Iterable[ArrayLike]) -> Floats:
+        """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
+        checks.require_played(self._match.played)
+        return self._match.counterfactual_rewards(list(map(self.graph.check_action, actions)))

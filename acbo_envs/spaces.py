@@ -61,6 +61,12 @@ def observation_space(graph: CausalGraph) -> Box:
     return Box(0.0, 1.0, (len(graph.nodes) + len(graph.context),), np.float64)
 
 
+def squashed(nodes: Floats) -> Floats:
+    """Map values to [0, 1] without a range, which would give the optimum away."""
+    spread = np.arcsinh(nodes)  # it keeps large values apart
+    return 0.5 + spread / (2 * (1 + np.abs(spread)))
+
+
 def scaled_adversary_action(graph: CausalGraph, adversary_action: Any) -> Floats:
     """Each of the adversary's inputs as a share of its range, or of its levels if one is None."""
     levels = np.asarray(adversary_action, dtype=float)

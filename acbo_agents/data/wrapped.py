@@ -34,8 +34,9 @@ def require_unaltered(
     elif not np.array_equal(action, np.ravel(info["action"]).astype(float), equal_nan=True):
         if "nodes" in info:
             raise ValueError(
-                "The action is not the one that the game played. A game with ranges reads an array "
-                "as a point of its box, so use acbo_agents.play, or ask() and tell()."
+                "The action is not the one that the game played. Remove any wrapper that changes "
+                "it. A game with ranges reads an array as a point of its box, so play that with "
+                "acbo_agents.play, or ask() and tell()."
             )
         altered = "action"
     else:

@@ -15,9 +15,17 @@ from acbo_envs.graph.levels import (
 )
 from acbo_envs.graph.parts import Floats, Geography, Input, Ints, Level, Node
 from acbo_envs.graph.shares import apportion
-from acbo_envs.graph.spellings import is_stored_form, listed_code
+from acbo_envs.graph.spellings import column_codes, is_blank, is_stored_form, listed_code
 from acbo_envs.graph.stored import from_data, to_data
-from acbo_envs.graph.values import counted, flag, from_unit, non_negative, to_unit, whole_number
+from acbo_envs.graph.values import (
+    counted,
+    flag,
+    from_unit,
+    non_negative,
+    to_unit,
+    total,
+    whole_number,
+)
 
 __all__ = [
     "MAX_JOINT_ACTIONS",
@@ -33,11 +41,13 @@ __all__ = [
     "apportion",
     "check_levels",
     "check_mixed",
+    "column_codes",
     "counted",
     "flag",
     "from_data",
     "from_unit",
     "graph_in",
+    "is_blank",
     "is_stored_form",
     "joint_count",
     "joint_levels",
@@ -50,6 +60,7 @@ __all__ = [
     "read_table",
     "to_data",
     "to_unit",
+    "total",
     "values_of",
     "whole_number",
     "with_graph",

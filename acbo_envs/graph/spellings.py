@@ -1,16 +1,60 @@
 """Which of an input's levels a value in a user's table stands for."""
 
+import math
 from contextlib import suppress
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph.parts import Input
+from acbo_envs.graph.columns import Table
+from acbo_envs.graph.parts import Floats, Input
 
 _SEVEN_DIGITS = 1e-6  # a little over the relative rounding error of a float32
 _FIFTEEN_DIGITS = 1e-14  # and of a spreadsheet
 _SHARE_OF_A_STEP = 1e-3
+
+
+def plain_column(table: Table, name: str) -> list[Any]:
+    """A column as Python's own numbers and strings, with None for an empty cell."""
+    cells = (v.item() if isinstance(v, np.generic) else v for v in table.column(name))
+    return [None if is_blank(cell) else cell for cell in cells]
+
+
+def is_blank(value: Any) -> bool:
+    if isinstance(value, str):
+        return not value.strip()
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    return value is None or value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType")
+
+
+def column_codes(part: Input, table: Table) -> Floats:
+    """The codes in an input's column. Each cell must hold a value that the input can take."""
+    column = plain_column(table, part.name)
+    known = dict(zip(part.values, part.codes.tolist(), strict=True))
+    known |= {None: math.nan} if part.optional else {}
+    for label, value in zip(table.labels, column, strict=True):
+        if value not in known:
+            if (code := _possible_code(part, value)) is None:
+                within = f"within {part.bounds}" if part.bounds else "finite numbers"
+                raise ValueError(
+                    f"Row {label} of {table.title} has {value!r} as {part.name!r}, whose values "
+                    f"are {list(part.values) or within}. Correct the row or the input."
+                )
+            known[value] = code
+    return np.array([known[value] for value in column], dtype=float)
+
+
+def _possible_code(part: Input, value: Any) -> float | None:
+    if value is None or not (part.labelled or isinstance(value, Real)):
+        return None
+    if part.values:
+        return listed_code(part, value)
+    number = float(value)
+    low, high = part.bounds or (0 if part.log else -math.inf, math.inf)
+    inside = low <= number <= high and math.isfinite(number) and (number > 0 or not part.log)
+    return number if inside and (number.is_integer() or not part.integer) else None
 
 
 def listed_code(part: Input, value: Any) -> float | None:

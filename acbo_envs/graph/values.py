@@ -46,3 +46,8 @@ def from_unit(shares: Any, ranges: ArrayLike) -> Floats:
 def counted(count: Any, thing: str) -> str:
     """For messages: "1 row", "2,000 rows"."""
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def total(*parts: Any) -> Any:
+    """The known mechanism of a sum. Unlike a lambda, it can be pickled."""
+    return sum(parts)

@@ -1,21 +1,18 @@
 """The Gymnasium environment of the mobility game."""
 
-from collections.abc import Iterable
 from typing import Any
-
-from numpy.typing import ArrayLike
 
 from acbo_envs import checks, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import Floats, flag, with_graph
+from acbo_envs.graph import Floats, flag
 from acbo_envs.mobility import maps
 from acbo_envs.mobility.city import City, load_city
 from acbo_envs.mobility.match import Match
 from acbo_envs.mobility.planning.hindsight import Hindsight
-from acbo_envs.single_player import RepeatedGame
+from acbo_envs.single_player import RecordedGame
 
 
-class MobilityEnv(RepeatedGame):
+class MobilityEnv(RecordedGame):
     """Rebalancing a shared mobility system, on the user's trips or in a synthetic city.
 
     Action:
@@ -56,33 +53,12 @@ class MobilityEnv(RepeatedGame):
         """Everything that was read, future days included. For reports, not for agents."""
         return self._match.city
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats, dict[str, Any]]:
-        """Begin an episode. ``options`` are ignored, with a warning."""
-        self._reseed(seed, options)
-        return self._match.reset(), with_graph({}, self.graph)
-
-    def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
-        """Play one round. A bad action raises a ValueError and changes nothing."""
-        checks.require_running(self._match.played, self.horizon)
-        action = self.graph.check_action(action)
-        observation, reward, info = self._match.play(action)
-        info["strategy_announced"], self._announced = self._announced, False
-        return self._outcome(action, observation, reward, info)
+    def _begin(self) -> Floats:
+        return self._match.reset()
 
     def hindsight(self) -> Hindsight:
         """The best fixed allocation that greedy search with swaps finds for the whole episode."""
         return self._match.hindsight()
-
-    def regret(self) -> float:
-        """What ``hindsight()`` would have earned so far, less what the agent earned."""
-        return self._match.regret()
-
-    def counterfactual_rewards(self, actions: Iterable[ArrayLike]) -> Floats:
-        """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
-        checks.require_played(self._match.played)
-        return self._match.counterfactual_rewards(list(map(self.graph.check_action, actions)))
 
     def render(self) -> Frame:
         """The last round as text or as pixels, by ``render_mode``."""

@@ -1,22 +1,18 @@
 """The PettingZoo environment of the mobility game."""
 
-from copy import deepcopy
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from acbo_envs import checks, multiplayer
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import flag
+from acbo_envs.graph import Floats, flag
 from acbo_envs.mobility import maps
 from acbo_envs.mobility.city import load_city
 from acbo_envs.mobility.match import Match
-from acbo_envs.multiplayer import Moves, Seen, SimultaneousGame
+from acbo_envs.multiplayer import TeamGame
 
 
-class MobilityParallelEnv(SimultaneousGame):
+class MobilityParallelEnv(TeamGame):
     """Each truck is a player that picks one depot, and all share the reward.
 
     To a truck the other trucks are part of the adversary: ``info["adversary_action"]`` holds their
@@ -37,30 +33,11 @@ class MobilityParallelEnv(SimultaneousGame):
     ) -> None:
         checks.known_options(options, MobilityParallelEnv, Match, load_city)
         match = Match(**options if max_cycles is None else options | {"horizon": max_cycles})
-        graph = match.graph
-        graphs = {
-            truck.name: replace(
-                graph,
-                actions=[truck],
-                adversary=[*(other for other in graph.actions if other != truck), *graph.adversary],
-            )
-            for truck in graph.actions
-        }
-        super().__init__(match, graphs, render_mode, discrete)
+        super().__init__(match, render_mode, discrete)
         self._final_regret = flag("final_regret", final_regret)
 
-    def _begin(self, seed: int | None) -> Seen:
-        observation = self._match.reset()
-        return {truck: (observation.copy(), {}) for truck in self.possible_agents}
-
-    def _play(self, moves: Moves) -> Seen:
-        depots = [depot for (depot,) in moves.values()]
-        observation, _, info = self._match.play(depots)
-        seen = {}
-        for index, truck in enumerate(moves):
-            others = np.concatenate([np.delete(depots, index), info["adversary_action"]])
-            seen[truck] = observation.copy(), deepcopy(info) | {"adversary_action": others}
-        return seen
+    def _first_observation(self, seed: int | None) -> Floats:
+        return self._match.reset()
 
     def render(self) -> Frame:
         """The last round as text or as pixels, by ``render_mode``."""

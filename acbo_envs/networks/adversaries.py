@@ -149,7 +149,13 @@ def drift(situation: Situation) -> PerCopy:
     last = situation.actions[situation.match.columns[-1]]
     draws = situation.rng.random(last.shape)
     moved = last + (draws < DRIFT_CHANCE / 2) - (draws > 1 - DRIFT_CHANCE / 2)
-    return np.ravel_multi_index(tuple(moved.T), levels, mode="clip")
+    moved = moved.clip(0, np.subtract(levels, 1))
+    if situation.match.game.on_full_grid:
+        return np.ravel_multi_index(tuple(moved.T), levels)
+    # A table may lack that move. The nearest other one stands in, or the walk could get stuck.
+    distances = np.abs(moved[..., None, :] - situation.actions).sum(axis=-1)
+    is_last = (last[..., None, :] == situation.actions).all(axis=-1)
+    return np.where(is_last & (distances > 0), np.inf, distances).argmin(axis=-1)
 
 
 def _fictitious_play(situation: Situation) -> PerCopy:
@@ -275,7 +281,13 @@ def _check_class(own: type) -> None:
 
 
 def _column(action: Any, game: Game) -> int:
-    return game.column_of[check_levels(action, game.adversary_levels, "adversary's action")]
+    levels = check_levels(action, game.adversary_levels, "adversary's action")
+    if levels not in game.column_of:
+        raise ValueError(
+            f"The game's table has no rows for the adversary's action {levels}. Choose one that "
+            f"it has, such as {next(iter(game.column_of))}."
+        )
+    return game.column_of[levels]
 
 
 def _replaying(columns: list[int]) -> Adversary:

@@ -17,7 +17,7 @@ from acbo_envs.graph import (
     joint_levels,
     values_of,
 )
-from acbo_envs.networks.actions import checked_codes
+from acbo_envs.named_actions import checked_codes
 from acbo_envs.networks.measurements import Measurements, Replicates
 from acbo_envs.networks.noisy_ranges import Range, noisy_ranges
 

@@ -43,7 +43,7 @@ class NetworkParallelEnv(SimultaneousGame):
         match = Match(game, levels, variant, horizon if max_cycles is None else max_cycles, noise)
         graphs = {"learner": match.graph}
         if match.graph.adversary:
-            graphs["adversary"] = _adversary_graph(match.graph)
+            graphs["adversary"] = _adversary_graph(match.graph, match.game)
         super().__init__(match, graphs, render_mode, discrete)
         self._rng = np.random.default_rng()
 
@@ -88,7 +88,7 @@ def _flip_reward(values: Floats) -> Floats:
     return np.concatenate([values[..., :-1], 1 - values[..., -1:]], axis=-1)
 
 
-def _adversary_graph(graph: CausalGraph) -> CausalGraph:
+def _adversary_graph(graph: CausalGraph, game: Game) -> CausalGraph:
     known = graph.reward.mechanism
     reward = replace(graph.reward, mechanism=known and partial(_one_minus, known), monotone=False)
     # The reward's children would see 1 − Y, so their mechanisms count as unknown here.
@@ -96,12 +96,14 @@ def _adversary_graph(graph: CausalGraph) -> CausalGraph:
         replace(node, mechanism=None) if reward.name in node.parents else node
         for node in graph.nodes[:-1]
     ]
+    pairs = zip(graph.adversary, game.adversary_actions.T, strict=True)
+    moves = {part.name: [part.values[level] for level in levels] for part, levels in pairs}
     return graph.changed(
         nodes=[*others, reward],
         actions=graph.adversary,
         adversary=graph.actions,
         constraint=None,
-        candidates=None,
+        candidates=None if game.on_full_grid else moves,
         max_interventions=None,
         opening_rounds=0,
     )

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from acbo_envs import checks, drawing, spaces
 from acbo_envs.drawing import Frame
 from acbo_envs.graph import Floats, Input, Level, levels_of, whole_number, with_graph
+from acbo_envs.named_actions import checked_codes
 from acbo_envs.networks import published
-from acbo_envs.networks.actions import ActionBox, chance_codes, checked_codes
+from acbo_envs.networks.actions import ActionBox, chance_codes
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
 
 _DRAWS = 2**14
@@ -90,7 +91,7 @@ class TrialEnv(gym.Env[Any, Any]):
         checks.reset_options(options)
         super().reset(seed=seed)
         self._played, self._last = 0, {}
-        return _squashed(np.zeros(len(self.graph.nodes))), with_graph({}, self.graph)
+        return spaces.squashed(np.zeros(len(self.graph.nodes))), with_graph({}, self.graph)
 
     def step(
         self, action: ArrayLike | Mapping[str, Level]
@@ -105,11 +106,11 @@ class TrialEnv(gym.Env[Any, Any]):
             "nodes": nodes,
             "action": _as_played(graph.actions, own),
             "adversary_action": _as_played(graph.adversary, chance),
-            "game_observation": _squashed(nodes),
+            "game_observation": spaces.squashed(nodes),
         }
         reward = -nodes.item(-1) if graph.minimize else nodes.item(-1)
         return (
-            _squashed(nodes),
+            spaces.squashed(nodes),
             reward,
             False,
             self._played == self.horizon,
@@ -177,12 +178,6 @@ def _as_played(parts: Sequence[Input], codes: Floats) -> tuple[float | None, ...
     """With None for NaN, which would make equal infos compare as different."""
     levels = levels_of(parts, codes[None]).ravel().tolist()
     return tuple(None if np.isnan(level) else level for level in levels)
-
-
-def _squashed(nodes: Floats) -> Floats:
-    """It needs no range, which would give the optimum away, and keeps large values apart."""
-    spread = np.arcsinh(nodes)
-    return 0.5 + spread / (2 * (1 + np.abs(spread)))
 
 
 @lru_cache(maxsize=4)

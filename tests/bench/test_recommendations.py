@@ -10,7 +10,7 @@ import pytest
 import acbo_agents
 from acbo_bench import AgentSpec, GameSpec, Study, load_results, run_study
 from acbo_bench.reports.report import write_report
-from acbo_bench.running.jobs import prepare_game
+from acbo_bench.running.games import prepare_game
 from acbo_envs import CausalGraph, Game, Input, Node
 
 VERSION_2 = Path(__file__).parents[1] / "stored" / "version-2" / "study"

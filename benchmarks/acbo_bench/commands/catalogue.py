@@ -13,6 +13,8 @@ GAMES = [
     "ACBO/Random-v0",
     "ACBO/SMS-v0",
     "ACBO/Routing-v0",
+    "ACBO/WindFarm-v0",
+    "ACBO/Feeder-v0",
     *(
         f"ACBO/{problem}-v0"
         for problem in ("ToyGraph", "PSA", "Dropwave", "Alpine2", "Pharma", "Rosenbrock", "Ackley")

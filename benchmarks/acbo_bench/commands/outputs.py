@@ -57,14 +57,9 @@ def _show_regret(outcome: Outcome, console: Console) -> Files:
     rounds = tables.rounds_table(outcome.runs)
     references = tables.reference_table(outcome.runs, outcome.references)
     summary = tables.summary_table(rounds)
-    overall = overview.overview_table(rounds)
-    print_table(overview.as_lines(overall), overview.title(overall), console)
-    console.print(overview.NOTE)
-    shown_games = overview.games_to_show(rounds)
-    if many := len(shown_games) < rounds["env"].nunique():
-        console.print(f"\n{overview.hardest_note(rounds)} summary.csv has all.")
-    _print_summary(summary[summary["env"].isin(shown_games)], console, brief=many)
-    files: Files = {"overview.csv": as_csv(overall)}
+    scaled = tables.scaled_only(rounds, outcome.runs)
+    shown_games = overview.games_to_show(scaled)
+    files = _show_overview(scaled, summary, shown_games, console) if len(scaled) else {}
     games = tables.games_by_name(outcome.runs, outcome.games)
     more = []
     for kind in KINDS:
@@ -85,8 +80,20 @@ def _show_regret(outcome: Outcome, console: Console) -> Files:
         "summary.csv": as_csv(summary.merge(pd.concat(more), how="left") if more else summary),
         "rounds.csv": as_csv(rounds),
         **plots.files("regret", regret_figures.study_figure(rounds, references), dpi=200),
-        **paper_tables.files(rounds),
+        **paper_tables.files(rounds, with_sums=len(scaled) == len(rounds)),
     }
+
+
+def _show_overview(
+    rounds: pd.DataFrame, summary: pd.DataFrame, shown_games: list[str], console: Console
+) -> Files:
+    overall = overview.overview_table(rounds)
+    print_table(overview.as_lines(overall), overview.title(overall), console)
+    console.print(overview.NOTE)
+    if many := len(shown_games) < rounds["env"].nunique():
+        console.print(f"\n{overview.hardest_note(rounds)} summary.csv has all.")
+    _print_summary(summary[summary["env"].isin(shown_games)], console, brief=many)
+    return {"overview.csv": as_csv(overall)}
 
 
 def _print_summary(summary: pd.DataFrame, console: Console, brief: bool) -> None:

@@ -4,13 +4,14 @@ What draws is imported where it is used, so that ``load_results`` does not wait 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from acbo_bench.reports import system_outputs
 from acbo_bench.reports.text import as_csv
 from acbo_bench.studies.store import Entry, digest
 from acbo_envs.drawing import draw_graph
@@ -42,6 +43,7 @@ class Network:
     """One agent against an adversary, judged by its regret."""
 
     by_regret = True
+    scaled = True  # whether rewards lie in [0, 1], so that regrets can be averaged over games
     footnote = ""  # printed once, under all games of the kind
 
     def opponent(self, run: Entry) -> str:
@@ -162,17 +164,40 @@ class Routing(Network):
         return Details(page.table, files=files)
 
 
+class Simulated(Network):
+    """A game on a simulator, judged in its own units against the best action in hindsight."""
+
+    scaled = False
+
+    def opponent(self, run: Entry) -> str:
+        return "recorded conditions"
+
+    def for_page(self, played: Played, agents: list[str]) -> Details:
+        page = super().for_page(played, agents)
+        return replace(self.for_command(played), figures=page.figures)
+
+    def singled_out(self, names: list[str], shown: list[str]) -> list[str]:
+        return names
+
+    def for_command(self, played: Played) -> Details:
+        table = system_outputs.as_text(played.rounds, played.references)
+        return Details(table, [system_outputs.note(played.game, played.runs)])
+
+
 NETWORK = Network()
 RANGES = Ranges()
 CITY = City()
 ROUTING = Routing()
-KINDS = (NETWORK, RANGES, CITY, ROUTING)
+SIMULATED = Simulated()
+KINDS = (NETWORK, RANGES, CITY, ROUTING, SIMULATED)
 
 
 def kind_of(entry: Entry) -> Network:
     """Of a stored run or description. A city's runs are stored and read as a network's are."""
     if "goal" in entry:
         return RANGES
+    if "hindsight" in entry or "simulated" in entry:
+        return SIMULATED
     if "links" in entry or "roads" in entry:
         return ROUTING
     return CITY if entry.get("city") else NETWORK

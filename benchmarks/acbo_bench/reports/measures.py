@@ -18,6 +18,8 @@ class Measure(NamedTuple):
 MEASURES = (
     Measure("exploitability", "exploitabilities", 3),
     Measure("dynamic_regret", "dynamic_regrets", 1),
+    Measure("contextual_regret", "contextual_regrets", 1),
+    Measure("breaches", "breaches", 1),
 )
 COLUMNS = [measure.column for measure in MEASURES]
 MISSING = "–"

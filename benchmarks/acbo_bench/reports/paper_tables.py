@@ -3,24 +3,29 @@
 import pandas as pd
 
 from acbo_bench.reports.tables import per_run
-from acbo_bench.reports.text import latex_cell, plus_minus, tabular
+from acbo_bench.reports.text import decimals_for, latex_cell, plus_minus, tabular
 
 _MIXED = r"$^\dagger$"
 
 
-def files(rounds: pd.DataFrame) -> dict[str, str]:
+def files(rounds: pd.DataFrame, with_sums: bool = True) -> dict[str, str]:
+    """``with_sums`` adds a row of sums, which means nothing if the games' units differ."""
     runs = per_run(rounds)
     return {
-        "regret.tex": _table(runs, "regret", digits=1, more_is_better=False),
-        "reward.tex": _table(runs, "reward", digits=3, more_is_better=True),
+        "regret.tex": _table(runs, "regret", with_sums, least_digits=1, more_is_better=False),
+        "reward.tex": _table(runs, "reward", with_sums, least_digits=3, more_is_better=True),
     }
 
 
-def _table(runs: pd.DataFrame, column: str, digits: int, more_is_better: bool) -> str:
+def _table(
+    runs: pd.DataFrame, column: str, with_sums: bool, least_digits: int, more_is_better: bool
+) -> str:
     agents = list(runs["agent"].unique())
 
     def row(name: str, figures: pd.DataFrame, mixed: bool) -> list[str]:
         figures = figures.reindex(agents)
+        largest = figures["mean"].abs().fillna(0).max()
+        digits = least_digits if with_sums else max(least_digits, decimals_for(largest, 3))
         shown = figures["mean"].map(lambda mean: round(mean, digits))  # a tie to the eye is a tie
         best = shown.max() if more_is_better else shown.min()
         ranked = not mixed and shown.count() > 1
@@ -37,8 +42,8 @@ def _table(runs: pd.DataFrame, column: str, digits: int, more_is_better: bool) -
         for name, own in games
     ]
     head = [latex_cell(name) for name in ("game", *agents)]
-    total = row("sum", _sums(runs, column), bool(mixed.any()))
-    table = tabular("l" + "r" * len(agents), [head], body, [total])
+    sums = [[row("sum", _sums(runs, column), bool(mixed.any()))]] if with_sums else []
+    table = tabular("l" + "r" * len(agents), [head], body, *sums)
     notes = f"% {column.capitalize()}: mean and standard error over seeds. The best is bold.\n"
     if mixed.any():
         table += f"\n{_MIXED}These agents met different opponents, and are not ranked.\n"

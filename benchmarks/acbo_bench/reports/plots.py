@@ -20,12 +20,15 @@ LABELS = {
     "mean_reward": "mean reward so far",
     "exploitability": "exploitability",
     "dynamic_regret": "dynamic regret",
+    "contextual_regret": "contextual regret",
+    "breaches": "breaches",
 }
 PANELS_ACROSS = 4  # that many fill a page's width
 _DASHES = ["-", "-.", (0, (6, 1))]
 _REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
     "random": {"color": "#777777", "linestyle": ":", "label": "random play"},
     "true-rewards": {"color": "#222222", "linestyle": "--", "label": "weights on true rewards"},
+    "rule-of-thumb": {"color": "#222222", "linestyle": "-.", "label": "rule of thumb"},
 }
 
 

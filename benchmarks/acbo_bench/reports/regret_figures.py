@@ -18,7 +18,8 @@ def plot_regret(results: pd.DataFrame, measure: str = "regret") -> Figure:
     Args:
         results: What ``load_results`` gives, or some of its rows. Runs without the measure are
             left out, with a warning.
-        measure: ``"regret"``, ``"mean_reward"``, ``"exploitability"`` or ``"dynamic_regret"``.
+        measure: ``"regret"``, ``"mean_reward"``, ``"exploitability"``, ``"dynamic_regret"``,
+            ``"contextual_regret"`` or ``"breaches"``.
     """
     if measure not in plots.LABELS:
         raise ValueError(f"measure must be one of {list(plots.LABELS)}, got {measure!r}.")

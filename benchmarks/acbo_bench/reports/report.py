@@ -32,9 +32,10 @@ def write_report(folder: Path) -> list[Path]:
     for_paper: dict[str, str] = {}
     if by_regret:
         rounds = tables.rounds_table(by_regret)
-        for_paper = paper_tables.files(rounds)
+        all_scaled = len(tables.scaled_only(rounds, by_regret)) == len(rounds)
+        for_paper = paper_tables.files(rounds, with_sums=all_scaled)
         parts |= _regret_parts(rounds, by_regret, references, store.read_all(folder / "games"))
-        texts += [parts["overview"], parts["every_game"]]
+        texts += [parts[name] for name in ("overview", "every_game") if name in parts]
     if by_value:
         parts |= _recommendation_parts(by_value, references)
         texts += [table.rename(columns={"agent": title}) for title, table in parts["recommended"]]
@@ -71,25 +72,25 @@ def _regret_parts(
     games = tables.games_by_name(runs, descriptions)
     table = comparison_table(rounds)
     agents = list(rounds["agent"].unique())
-    overall = overview.overview_table(rounds)
-    shown = overview.games_to_show(rounds)
-    many = len(shown) < rounds["env"].nunique()
+    scaled = tables.scaled_only(rounds, runs)
+    hidden = set(scaled["env"]) - set(overview.games_to_show(scaled))
     sections = []
-    for name, own in rounds[rounds["env"].isin(shown)].groupby("env", sort=False):
+    for name, own in rounds[~rounds["env"].isin(hidden)].groupby("env", sort=False):
         played = Played(games.get(name, {}), own, references[references["env"] == name], runs)
         sections.append(_section(name, played, agents) | _own_table(table[table["game"] == name]))
     if table["opponent"].nunique() == 1:
         table = table.drop(columns="opponent")
-    across = {"regret": plots.across_games(rounds, references)} if many else {}
-    return {
+    parts = {"every_game": table, "sections": sections, "mixed_opponents": tables.MIXED_OPPONENTS}
+    if scaled.empty:
+        return parts
+    overall = overview.overview_table(scaled)
+    lines = references[references["env"].isin(scaled["env"])]
+    return parts | {
         "overview": overview.as_text(overall),
         "overview_title": overview.title(overall),
         "overview_note": overview.NOTE,
-        "across": _embedded(across),
-        "hardest_note": overview.hardest_note(rounds),
-        "every_game": table,
-        "sections": sections,
-        "mixed_opponents": tables.MIXED_OPPONENTS,
+        "across": _embedded({"regret": plots.across_games(scaled, lines)} if hidden else {}),
+        "hardest_note": overview.hardest_note(scaled),
     }
 
 

@@ -1,13 +1,12 @@
 """What is shown of a routing game besides its regret."""
 
-import math
 from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from acbo_bench.reports import plots
-from acbo_bench.reports.text import plus_minus
+from acbo_bench.reports.text import mean_and_error
 from acbo_bench.studies.store import Entry, digest
 from acbo_envs.routing.picture import draw
 
@@ -15,13 +14,12 @@ from acbo_envs.routing.picture import draw
 def as_text(rounds: pd.DataFrame, references: pd.DataFrame, roads: Entry) -> pd.DataFrame:
     """Each agent's last round, as the mean and its standard error over seeds."""
 
-    def cell(values: pd.Series) -> str:
-        digits = 3 - math.floor(math.log10(abs(values.mean()) or 1))
-        return plus_minus(values.mean(), values.sem(), min(max(digits, 0), 6))
-
     both = pd.concat([rounds, references[~references["run"].isin(rounds["run"])]])
     last = both[both["round"] == rounds["round"].max()].groupby("agent", sort=False)
-    rows = [(name, cell(own["raw_regret"]), cell(own["congestion"])) for name, own in last]
+    rows = [
+        (name, mean_and_error(own["raw_regret"]), mean_and_error(own["congestion"]))
+        for name, own in last
+    ]
     rows.append(("no one learns", "", f"{roads['congestion']:.4g}"))
     return pd.DataFrame(rows, columns=["agent", "raw regret", "congestion"])
 

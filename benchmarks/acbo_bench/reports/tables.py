@@ -32,6 +32,9 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     exploitability, the game's value less what the mean of the agent's actions so far earns against
     its best answer; and dynamic_regret, the sum so far of the best reward against each round's
     move, less the agent's.
+
+    A game on a simulator may have two others: contextual_regret, against the best action for each
+    context; and breaches, the rounds so far that broke a limit.
     """
     return rounds_table(stored_runs(Path(folder)))
 
@@ -118,6 +121,12 @@ def games_by_name(runs: Sequence[Entry], games: Sequence[Entry]) -> dict[str, En
     """The stored description of each game that ``runs`` played, under its name in the tables."""
     names = game_names(runs)
     return {names[key]: game for game in games if (key := store.digest(game["settings"])) in names}
+
+
+def scaled_only(rounds: pd.DataFrame, runs: Sequence[Entry]) -> pd.DataFrame:
+    """The rounds of the games whose rewards share one scale, and so can be averaged or summed."""
+    names = game_names(runs)
+    return rounds[rounds["env"].isin({names[game_key(r)] for r in runs if kind_of(r).scaled})]
 
 
 def game_key(run: Entry) -> str:

@@ -1,5 +1,6 @@
 """Tables as text. Users' names stay text in every format."""
 
+import math
 import re
 from collections.abc import Iterable
 
@@ -14,6 +15,16 @@ def plus_minus(mean: float, error: float, digits: int) -> str:
     if pd.isna(mean):
         return MISSING
     return f"{mean:.{digits}f}" + ("" if pd.isna(error) else f" ± {error:.{digits}f}")
+
+
+def decimals_for(value: float, significant: int) -> int:
+    """How many decimals show so many significant digits of ``value``."""
+    return max(significant - 1 - math.floor(math.log10(abs(value) or 1)), 0)
+
+
+def mean_and_error(values: pd.Series) -> str:
+    """The mean to four significant digits, with its standard error, for values of any size."""
+    return plus_minus(values.mean(), values.sem(), min(decimals_for(values.mean(), 4), 6))
 
 
 def as_csv(table: pd.DataFrame, for_excel: bool = False) -> str:

@@ -18,6 +18,14 @@ def is_factory(module: ModuleType, name: str) -> bool:
     return not registered and callable(getattr(module, name, None))
 
 
+def takes_seed(game_id: str) -> bool:
+    """Whether the id names a factory that has a parameter ``seed``."""
+    module_name, _, name = game_id.rpartition(":")
+    if not module_name or not is_factory(module := plugins.load(module_name).module, name):
+        return False
+    return "seed" in inspect.signature(getattr(module, name)).parameters
+
+
 def environment(factory: Callable[..., Any], spec: GameSpec) -> tuple[Any, dict[str, Any]]:
     """The environment, and the options that tell it from others.
 

@@ -1,6 +1,5 @@
 """From a study's games and agents to single runs, each with the settings that identify it."""
 
-import hashlib
 import inspect
 import random
 import sys
@@ -8,173 +7,52 @@ import time
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 import cloudpickle
-import gymnasium as gym
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import acbo_agents
-from acbo_bench.running import factories, objects, plugins
+from acbo_bench.running import hindsight, objects, plugins
 from acbo_bench.running import sources as user_sources
-from acbo_bench.running.kinds import Factory, Network, kind_of
-from acbo_bench.running.reference import TrueRewards
+from acbo_bench.running.games import PreparedGame
+from acbo_bench.running.kinds import Factory, kind_of
+from acbo_bench.running.reference import RuleOfThumb, TrueRewards
 from acbo_bench.running.sources import Sources
 from acbo_bench.running.trials import RandomSearch
 from acbo_bench.studies import store
 from acbo_bench.studies.store import Entry
-from acbo_bench.studies.study import FILE_OPTIONS, AgentSpec, GameSpec
-from acbo_envs.checks import option_defaults
-from acbo_envs.graph import to_data
-from acbo_envs.networks.adversaries import name_of
-from acbo_envs.networks.game import Game, RegisteredGame
-from acbo_envs.tables.sources import files_of
-
-
-@dataclass(frozen=True)
-class PreparedGame:
-    """A game built once, here, so that workers do not need its files.
-
-    Attributes:
-        sources: The user's modules that it needs.
-        opponent: The adversary's name, if it is the user's own.
-    """
-
-    label: str
-    env: Any
-    settings: dict[str, Any]
-    sources: Sources
-    opponent: str | None = None
-
-    @property
-    def kind(self) -> Network:
-        return kind_of(self.env.unwrapped)
-
-    @cached_property
-    def pickled(self) -> bytes:
-        self.kind.prepare(self.env.unwrapped)
-        return objects.pickled(self.env, self.sources)
-
-    def description(self) -> Entry:
-        """What a report needs in order to draw the game."""
-        game = self.env.unwrapped
-        shared = {"settings": self.settings, "graph": to_data(game.graph), "city": None}
-        return shared | self.kind.describe(game)
+from acbo_bench.studies.study import AgentSpec
 
 
 @dataclass(frozen=True)
 class Job:
+    """One run, or with no agent's factory the search in hindsight for one seed."""
+
     settings: dict[str, Any]
     labels: dict[str, Any]
     game: PreparedGame
-    pickled_factory: bytes
+    pickled_factory: bytes | None
     sources: Sources
 
     @property
-    def arguments(self) -> tuple[bytes, bytes, int, bool, Sources]:
+    def arguments(self) -> tuple[bytes, bytes | None, int, bool, Sources]:
         """For ``execute``."""
         seed = self.settings["seed"]
-        announce = self.settings["announce"]
+        announce = self.settings.get("announce", False)
         return self.game.pickled, self.pickled_factory, seed, announce, self.sources
 
-
-def prepare_game(spec: GameSpec) -> PreparedGame:
-    reference = spec.options.get("adversary")
-    if not (isinstance(reference, str) and ":" in reference):
-        return _prepare(spec)
-    adversary, plugin = plugins.load_factory(reference, "situation")
-    game = _prepare(replace(spec, options={**spec.options, "adversary": adversary}))
-    settings = game.settings | {"data": game.settings["data"] | {"adversary": plugin.checksum}}
-    game = replace(game, settings=settings, sources={**game.sources, **plugin.sources})
-    if game.opponent != name_of(adversary):  # a game's factory has put another in its place
-        return game
-    # As for an agent, its name and its files identify it, whatever state it has in memory.
-    options = settings["options"] | {"adversary": reference}
-    name = reference.partition(":")[2]
-    return replace(game, settings=settings | {"options": options}, opponent=name)
-
-
-def _prepare(spec: GameSpec) -> PreparedGame:
-    module_name, _, env_id = spec.id.rpartition(":")
-    plugin = plugins.load(module_name) if module_name else None
-    factory = None
-    env: Any
-    if plugin and factories.is_factory(plugin.module, env_id):
-        factory, plugin = plugins.load_factory(spec.id)
-    needed = dict(plugin.sources) if plugin else {}
-    try:
-        with user_sources.importing(needed):
-            if factory:
-                env, given = factories.environment(factory, spec)
-            else:
-                env = gym.make(env_id, **spec.options)
-                given = env.spec.kwargs if env.spec else {}
-    except gym.error.Error as error:
-        raise ValueError(f"Unknown game {spec.id!r}: {error} `acbo list` shows the ids.") from None
-    except TypeError as error:
-        raise TypeError(f"{env_id}: {str(error).partition(' was raised from')[0]}") from None
-    except Exception as error:
-        if plugin and not factory:  # an id that the user's module has registered
-            raise plugins.failure(spec.id, error) from error
-        raise
-    game: Any = env.unwrapped
-    if not hasattr(game, "graph"):
-        raise ValueError(f"{spec.id} is not an ACBO game. `acbo list` shows the ids.")
-    game_id = spec.id if factory else env.spec.id
-    options = option_defaults(*getattr(game, "option_takers", [type(game)])) | given
-    for name in ("game", "render_mode", "final_regret"):
-        options.pop(name, None)
-    # Files count by their content, so that moving one changes nothing and editing one does.
-    data: dict[str, Any] = {
-        name: _content_hashes(options.pop(name))
-        for name in FILE_OPTIONS
-        if not isinstance(options.get(name), int | None)
-    }
-    if isinstance(own := given.get("game"), Game | RegisteredGame):
-        hashes, modules = _identify_game(own, game)
-        data |= hashes
-        needed |= modules
-    elif own is not None and (name := f"ACBO/{own}-v0") != game_id:
-        data["game"] = name
-    if plugin and (plugin.sources or factory):
-        data["source"] = plugin.checksum
-    described, modules = plugins.describe(options)
-    settings = {"id": game_id, "options": described, "data": data}
-    label = kind_of(game).label(game, spec.label or game_id)
-    adversary = options.get("adversary")
-    opponent = name_of(adversary) if callable(adversary) else None
-    return PreparedGame(label, env, settings, {**needed, **modules}, opponent)
-
-
-def _identify_game(own: Any, env: Any) -> tuple[dict[str, str], Sources]:
-    """Hashes that any change to a user's game changes, and the modules that it needs."""
-    parts = list(own.mechanisms.values())
-    if own.tabulated:
-        tables = np.append(env.reward_table(), own.values).round(12)
-        hashes = {"graph": store.digest(to_data(env.graph))}
-        hashes["rewards"] = hashlib.sha256(tables.tobytes()).hexdigest()
-        if replicates := getattr(own, "replicates", None):  # other rows may have the same means
-            rows = np.append(replicates.counts, replicates.rows)
-            hashes["rows"] = hashlib.sha256(rows.tobytes()).hexdigest()
-    else:  # no table shows its noise or its constraint
-        hashes = {"graph": store.digest(to_data(own.declared))}
-        parts += [*own.noise, *own.noise.values(), own.declared.constraint, own.best]
-    checksum, modules = objects.identify([getattr(part, "function", part) for part in parts])
-    return hashes | {"mechanisms": checksum}, modules
-
-
-def _content_hashes(source: Any) -> list[str]:
-    if isinstance(source, pd.DataFrame):
-        return [hashlib.sha256(source.to_csv().encode()).hexdigest()]
-    hashes = []
-    for path in files_of(source):
-        with path.open("rb") as file:
-            hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
-    return hashes
+    @property
+    def search(self) -> "Job | None":
+        """The search in hindsight that this run needs, if any."""
+        if self.pickled_factory is None or not self.game.kind.needs_hindsight:
+            return None
+        settings = {k: v for k, v in self.settings.items() if k not in ("agent", "announce")}
+        labels = {"game": self.labels["game"], "agent": "the search in hindsight"}
+        return Job(settings, labels, self.game, None, self.game.sources)
 
 
 def jobs_for(
@@ -184,10 +62,12 @@ def jobs_for(
     factory: Factory
     params = dict(agent.params)
     plugin = None
-    if agent.name in (TrueRewards.name, RandomSearch.name):
-        reference = factory = game.kind.yardstick
-        if agent.name != reference.name:
-            raise ValueError(f"{agent.name} cannot play {game.label}. Use {reference.name}.")
+    if agent.name in (TrueRewards.name, RandomSearch.name, RuleOfThumb.name):
+        yardsticks = {player.name: player for player in game.kind.yardsticks}
+        if agent.name not in yardsticks:
+            others = " or ".join(yardsticks)
+            raise ValueError(f"{agent.name} cannot play {game.label}. Use {others}.")
+        factory = yardsticks[agent.name]
     elif ":" not in agent.name:
         factory, params = _through_make(agent.name, agent, game)
     else:
@@ -209,10 +89,20 @@ def jobs_for(
         labels["opponent"] = game.opponent
     pickled = objects.pickled(factory, modules)
     needed = {**game.sources, **modules, **(plugin.sources if plugin else {})}
-    return [
+    jobs = [
         Job(settings | {"seed": int(seed)}, labels, game, pickled, needed)
         for seed in dict.fromkeys(seeds)
     ]
+    return list(map(_on_its_own_build, jobs))
+
+
+def _on_its_own_build(job: Job) -> Job:
+    """The job, on the game that the user's factory builds for its seed."""
+    if job.game.build_for is None:
+        return job
+    game = job.game.build_for(job.settings["seed"])
+    build = {"build": store.digest(game.settings)}
+    return replace(job, game=game, settings=job.settings | build, labels=job.labels | build)
 
 
 def _is_built_from_a_graph(own: Any) -> bool:
@@ -250,7 +140,7 @@ def _our_agent(
 
 
 def execute(
-    pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool, needed: Sources
+    pickled_env: bytes, pickled_factory: bytes | None, seed: int, announce: bool, needed: Sources
 ) -> Entry:
     """Play one run, on any worker. The result holds either ``rounds`` or a ``traceback``."""
     with user_sources.importing(needed):
@@ -264,13 +154,16 @@ def execute(
             return {"traceback": traceback.format_exc()}
 
 
-def _play(pickled_env: bytes, pickled_factory: bytes, seed: int, announce: bool) -> Entry:
+def _play(pickled_env: bytes, pickled_factory: bytes | None, seed: int, announce: bool) -> Entry:
     env = cloudpickle.loads(pickled_env)
-    factory = cloudpickle.loads(pickled_factory)
+    factory = cloudpickle.loads(pickled_factory) if pickled_factory else None
     _seed_global_generators(seed)
     with threadpool_limits(1):
         start = time.perf_counter()
-        record = kind_of(env.unwrapped).play(env, factory, seed, announce)
+        if factory is None:
+            record = hindsight.search(env, seed)
+        else:
+            record = kind_of(env.unwrapped).play(env, factory, seed, announce)
     return record | {"seconds": time.perf_counter() - start}
 
 

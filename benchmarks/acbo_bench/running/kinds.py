@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 import acbo_agents
-from acbo_bench.running.measures import RoadMeter, meter_for
-from acbo_bench.running.reference import TrueRewards
+from acbo_bench.running.measures import RoadMeter, SimulatorMeter, meter_for
+from acbo_bench.running.reference import RuleOfThumb, TrueRewards
 from acbo_bench.running.trials import RandomSearch, play_trials
 from acbo_bench.studies.store import Entry
-from acbo_envs import TrialEnv
+from acbo_envs import SimulatorEnv, TrialEnv
 from acbo_envs.routing.env import RoutingEnv
 
 Factory = Callable[..., Any]
@@ -23,12 +23,17 @@ class Network:
     Attributes:
         agents: Those that play if a study names none.
         references: The players that the agents are shown beside.
-        yardstick: The one of those that is no agent of ``acbo_agents``.
+        yardsticks: The players, other than those of ``acbo_agents``, that can play the game.
+        needs_hindsight: Whether each seed needs a search, which all its runs then share.
+        varies_by_seed: Whether a factory may build another game for each seed. Not so where the
+            report describes the one game that was played.
     """
 
     agents: Sequence[str] = ("cbo-mw", "gp-mw", "mcbo", "gp-ucb")
     references: Sequence[str] = ("random", TrueRewards.name)
-    yardstick: type[TrueRewards | RandomSearch] = TrueRewards
+    yardsticks: Sequence[Any] = (TrueRewards,)
+    needs_hindsight = False
+    varies_by_seed = True
 
     def label(self, game: Any, name: str) -> str:
         return name
@@ -44,9 +49,7 @@ class Network:
         meter = meter_for(env.unwrapped)
         agent = factory(env, seed)
         episode = acbo_agents.play(env, agent, seed=seed, announce=announce, after_round=meter.note)
-        rounds = {field.name: getattr(episode, field.name).tolist() for field in fields(episode)}
-        rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may say 2.0 for 2
-        return {"rounds": rounds | meter.rounds}
+        return {"rounds": _as_rounds(episode) | meter.rounds}
 
     def regret(self, run: Entry) -> float:
         """What a sweep minimises."""
@@ -58,7 +61,7 @@ class Ranges(Network):
 
     agents = ("ei-fn", "mcbo")
     references = (RandomSearch.name,)
-    yardstick = RandomSearch
+    yardsticks = (RandomSearch,)
 
     def play(self, env: Any, factory: Factory, seed: int, announce: bool) -> Entry:
         return play_trials(env, factory(env, seed), seed)
@@ -73,6 +76,7 @@ class City(Network):
     """Trucks that leave bikes, judged against the best allocation in hindsight."""
 
     agents = ("random", "d-gp-mw", "d-cbo-mw", "coverage-mw", "proportional", "replay")
+    varies_by_seed = False
 
     def label(self, game: Any, name: str) -> str:
         return f"{name} (synthetic city)" if game.city.synthetic else name
@@ -96,6 +100,7 @@ class Routing(Network):
     """The routing game in which every learner is a copy of the agent."""
 
     agents = ("cbo-mw", "gp-mw", "ots-rm", "exp3")
+    varies_by_seed = False
 
     def describe(self, game: Any) -> Entry:
         drivers, _ = game.together()
@@ -124,8 +129,40 @@ class Routing(Network):
         return {"rounds": rounds | meter.rounds, "links": links}
 
 
+class Simulated(Network):
+    """A game on a simulator, whose runs are stored with the regrets that ``hindsight`` adds."""
+
+    agents: Sequence[str] = ("d-cbo-mw", "d-gp-mw")
+    needs_hindsight = True
+
+    def __init__(self, game: SimulatorEnv) -> None:
+        baselines = [] if game.rule_of_thumb is None else [RuleOfThumb]
+        self.yardsticks = [TrueRewards, *baselines]
+        self.references = ["random", *(baseline.name for baseline in baselines)]
+        if game.graph.context:
+            self.agents = ("c-cbo-mw", *self.agents)
+
+    def describe(self, game: Any) -> Entry:
+        return {"simulated": True}
+
+    def play(self, env: Any, factory: Factory, seed: int, announce: bool) -> Entry:
+        meter = SimulatorMeter(env.unwrapped)
+        agent = factory(env, seed)
+        options: dict[str, Any] = {"announce": announce, "after_round": meter.note}
+        episode = acbo_agents.play(env, agent, seed=seed, regret=False, **options)
+        return {"rounds": _as_rounds(episode) | meter.rounds}
+
+
+def _as_rounds(episode: acbo_agents.Episode) -> Entry:
+    rounds = {field.name: getattr(episode, field.name).tolist() for field in fields(episode)}
+    rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may say 2.0 for 2
+    return rounds
+
+
 def kind_of(game: Any) -> Network:
-    """Of an unwrapped environment."""
+    """The kind of an unwrapped environment."""
+    if isinstance(game, SimulatorEnv):
+        return Simulated(game)
     if isinstance(game, TrialEnv):
         return Ranges()
     if isinstance(game, RoutingEnv) and game.adversary == "learning":

@@ -1,4 +1,4 @@
-"""Exploitability and dynamic regret, round by round, in the games where they are exact.
+"""The measures besides regret, round by round, in the games where they are exact.
 
 They read the game's own record of what was played, since a wrapper may change what the agent sees.
 """
@@ -13,6 +13,7 @@ from acbo_envs.graph import Floats
 from acbo_envs.networks.env import NetworkEnv
 from acbo_envs.networks.payoffs import maximin
 from acbo_envs.routing.env import RoutingEnv
+from acbo_envs.systems.env import SimulatorEnv
 
 _VALUES: dict[tuple[tuple[int, ...], bytes], float] = {}
 
@@ -71,6 +72,19 @@ class RoadMeter(Meter):
         self._least += match.losses.min(axis=0)
         lost = (match.paid - self._least) / match.scales
         self.rounds["dynamic_regrets"].append(float(lost[self._seats].mean()))
+
+
+class SimulatorMeter(Meter):
+    """Each round's reward without noise, and the breaches of limits so far."""
+
+    def __init__(self, game: SimulatorEnv) -> None:
+        super().__init__()
+        self._match = game._match
+
+    def note(self, info: object) -> None:
+        self.rounds["expected_rewards"].append(self._match.rewards[-1])
+        if self._match.graph.limited:
+            self.rounds["breaches"].append(self._match.breaches)
 
 
 def meter_for(game: Any) -> Meter:

@@ -1,4 +1,4 @@
-"""The upper reference line: a player that is told the true rewards. It is not a fair agent."""
+"""Reference players, which read the game's hidden state and so are no fair agents."""
 
 from typing import Any
 
@@ -27,3 +27,18 @@ class TrueRewards:
 
     def observe(self, action: Any, observation: Any, reward: float, info: Any) -> None:
         self._team.update(self._game.counterfactual_rewards(self._team.deviations(action)))
+
+
+class RuleOfThumb:
+    """Always plays the fixed action that a game on a simulator names as its baseline."""
+
+    name = "rule-of-thumb"
+
+    def __init__(self, env: Any, seed: int) -> None:
+        self._action = env.unwrapped.rule_of_thumb
+
+    def act(self, observation: Any) -> Any:
+        return self._action
+
+    def observe(self, action: Any, observation: Any, reward: float, info: Any) -> None:
+        """It learns nothing."""

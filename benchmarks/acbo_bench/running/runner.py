@@ -11,8 +11,9 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TimeRemainingColumn
 
-from acbo_bench.running import cluster, sweep
-from acbo_bench.running.jobs import Job, PreparedGame, jobs_for, prepare_game
+from acbo_bench.running import cluster, hindsight, sweep
+from acbo_bench.running.games import PreparedGame, prepare_game
+from acbo_bench.running.jobs import Job, jobs_for
 from acbo_bench.running.kinds import Network
 from acbo_bench.running.local import Executor, run_locally
 from acbo_bench.studies import labels, store
@@ -117,6 +118,16 @@ def _complete(
         unique.setdefault(store.digest(job.settings), job)
     records = {key: store.find(folder, job.settings) for key, job in unique.items()}
     missing = [key for key, record in records.items() if record is None]
+    reused = len(records) - len(missing)
+    searches = {key: search for key in missing if (search := unique[key].search)}
+    found = {}
+    if searches:
+        options: dict[str, Any] = {"executor": executor, "outcome": outcome, "progress": progress}
+        done, _ = _complete(list(searches.values()), folder.parent / "hindsight", **options)
+        by_search = {store.digest(record["settings"]): record for record in done}
+        found = {key: by_search.get(store.digest(job.settings)) for key, job in searches.items()}
+        # A run whose search has failed would have no regret, so it waits for the next try.
+        missing = [key for key in missing if key not in found or found[key]]
     bar = Progress(
         "{task.description}",
         BarColumn(),
@@ -133,8 +144,10 @@ def _complete(
                 outcome.failures.append((job, result["traceback"]))
             else:
                 record = {"settings": job.settings, "labels": job.labels} | result
+                if best := found.get(missing[index]):
+                    record = hindsight.with_regrets(record, best)
                 store.write(folder, record)
                 records[missing[index]] = record
             bar.advance(task)
     finished = [record | {"labels": unique[k].labels} for k, record in records.items() if record]
-    return finished, len(records) - len(missing)
+    return finished, reused

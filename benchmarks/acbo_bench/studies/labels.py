@@ -14,7 +14,7 @@ def remember(folder: Path, runs: Iterable[Entry]) -> None:
     notes: dict[str, Entry] = {}
     for run in runs:
         for part, subject in _subjects(run["settings"]).items():
-            if part in run["labels"]:  # only an opponent of the user's has one
+            if part in run["labels"]:  # not every run has an opponent or a build
                 note = {"settings": subject, "label": run["labels"][part]}
                 notes.setdefault(store.digest(subject), note)
     for note in notes.values():
@@ -23,13 +23,17 @@ def remember(folder: Path, runs: Iterable[Entry]) -> None:
 
 
 def latest(folder: Path, runs: Sequence[Entry]) -> list[Entry]:
-    """The runs, with the labels that they were last given."""
+    """The runs, with the labels that they were last given.
+
+    Where a factory now builds another game for a seed, the runs on its earlier one are left out.
+    """
     notes = {store.digest(n["settings"]): n["label"] for n in store.read_all(folder / "labels")}
     relabelled = []
     for run in runs:
         keys = {part: store.digest(subject) for part, subject in _subjects(run["settings"]).items()}
         labels = {part: notes[key] for part, key in keys.items() if key in notes}
-        relabelled.append(run | {"labels": run["labels"] | labels})
+        if labels.get("build") in (None, run["settings"].get("build")):
+            relabelled.append(run | {"labels": run["labels"] | labels})
     return relabelled
 
 
@@ -39,4 +43,5 @@ def _subjects(settings: Mapping[str, Any]) -> dict[str, Any]:
         "game": game,
         "agent": game | {name: settings[name] for name in ("agent", "announce")},
         "opponent": {"opponent in": settings["game"]},
+        "build": {"build of": settings["game"], "seed": settings["seed"]},
     }

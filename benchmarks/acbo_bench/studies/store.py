@@ -9,7 +9,8 @@ from typing import Any
 
 from acbo_agents.data.files import write_atomically
 
-FORMAT_VERSION = 3  # 2 added games with ranges; 3, exploitability and dynamic regret
+# Format 2 added games with ranges; 3, exploitability and dynamic regret; 4, games on simulators.
+FORMAT_VERSION = 4
 Entry = dict[str, Any]  # what one file holds: a run, a game's description or a label
 
 
