@@ -39,6 +39,7 @@ nav:
       - Your own agent, opponent or model: your-own.md
       - Run benchmarks: benchmarks.md
       - Games: games.md
+      - Games on simulators: simulators.md
       - Traffic routing: routing.md
       - Agents: agents.md
   - For scientists:

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import gymnasium as gym
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
 from acbo_bench import load_city, plan_fleet
 from acbo_bench.reports import plan_outputs, plots
@@ -54,8 +55,17 @@ def town() -> None:
     figure.savefig(DOCS / "img" / "town.png", dpi=100)
 
 
+def systems() -> None:
+    for name, file in (("WindFarm", "wind-farm"), ("Feeder", "feeder")):
+        env: Any = gym.make(f"ACBO/{name}-v0", horizon=10, render_mode="rgb_array").unwrapped
+        env.reset(seed=3)
+        env.step(env.hindsight().actions[0])
+        imsave(DOCS / "img" / f"{file}.png", env.render())
+
+
 if __name__ == "__main__":
     graphs()
     tutorial()
     city()
     town()
+    systems()

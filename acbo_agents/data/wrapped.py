@@ -35,7 +35,7 @@ def require_unaltered(
         if "nodes" in info:
             raise ValueError(
                 "The action is not the one that the game played. Remove any wrapper that changes "
-                "it. A game with ranges reads an array as a point of its box, so play that with "
+                "it. A game with ranges reads an array as a point of its box, so there use "
                 "acbo_agents.play, or ask() and tell()."
             )
         altered = "action"

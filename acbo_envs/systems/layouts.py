@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from acbo_envs.graph import Floats, whole_number
 
 DIAMETER = 126.0  # of the rotor of NREL's 5 MW turbine, in metres
-HUB_HEIGHT = 90.0
 ALONG_ROW = 5 * DIAMETER
 BETWEEN_ROWS = 4 * DIAMETER
 WAKE_GROWTH = 0.075  # metres of radius per metre downstream, as usual in Jensen's wake model

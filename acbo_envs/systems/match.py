@@ -63,6 +63,7 @@ class Match:
         self._noise = np.array([node.noise or 0.0 for node in graph.nodes])
         self._episode = self.conditions[:0]
         self._hindsights: dict[bool, Hindsight] = {}
+        self._prefetched: dict[bytes, Floats] = {}
         self.rewards: list[float] = []
         self.last_round: dict[str, Level] = {}
         self.played: int | None = None
@@ -108,7 +109,10 @@ class Match:
         graph = self.graph
         round = len(self.rewards)
         (inputs,) = self._inputs(np.array([action]), np.array([round]))
-        nodes = true = self.simulator.run(inputs[None], np.array([round]))[0]
+        true = self._prefetched.get(inputs.tobytes())
+        if true is None:
+            true = self.simulator.run(inputs[None], np.array([round]))[0]
+        nodes = true.copy()
         if self._noise.any():
             noise = self._noise * self.rng.standard_normal(len(true))
             nodes = self.simulator.add_noise(inputs, true, noise, round)
@@ -121,6 +125,12 @@ class Match:
         if graph.limited:
             info["breaches"] = self.breaches
         return self._observation(nodes), float(rewards_in(graph, nodes)), info
+
+    def prefetch(self, plan: Ints) -> None:
+        """Simulate the rounds of a plan in one batch, so that playing it later costs no call."""
+        inputs = self._inputs(plan, np.arange(len(plan)))
+        nodes = self.replay(plan[None])[0]
+        self._prefetched = {row.tobytes(): own for row, own in zip(inputs, nodes, strict=True)}
 
     def _inputs(self, actions: Ints, rounds: Ints) -> Floats:
         return np.column_stack([*values_of(self.graph.actions, actions), self._episode[rounds]])

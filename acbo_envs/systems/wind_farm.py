@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from copy import deepcopy
 from functools import lru_cache, partial
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -102,34 +101,40 @@ class Floris:
         return {f"power_{i}": powers[:, i] for i in turbines}
 
     def _powers(self, rows: Floats) -> Floats:
-        from floris import FlorisModel
+        from floris.core import TurbineGrid
 
-        east, north = zip(*self.layout, strict=True)
-        settings = deepcopy(_floris_defaults())
-        settings["farm"] |= {"layout_x": list(east), "layout_y": list(north)}
-        settings["flow_field"] |= {
-            "wind_directions": rows[:, 0] % 360,
-            "wind_speeds": rows[:, 1],
-            "turbulence_intensities": np.full(len(rows), TURBULENCE_INTENSITY),
-            "reference_wind_height": layouts.HUB_HEIGHT,
-        }
-        # Setting the wind of a model builds it anew, so a model for each call costs no more.
-        model = FlorisModel(settings)
+        # FlorisModel.set would build the model anew, which takes up to ten times as long as a run.
+        model = deepcopy(_floris_model(self.layout, len(rows)))
+        core = model.core
+        core.flow_field.wind_directions = rows[:, 0] % 360
+        core.flow_field.wind_speeds = rows[:, 1]
+        core.grid = TurbineGrid(
+            turbine_coordinates=core.farm.coordinates,
+            turbine_diameters=core.farm.rotor_diameters,
+            wind_directions=core.flow_field.wind_directions,
+            grid_resolution=core.solver["turbine_grid_points"],
+        )
+        core.farm.expand_farm_properties(len(rows), core.grid.sorted_coord_indices)
         model.set_operation(yaw_angles=rows[:, 2:])
         model.run()
         return model.get_turbine_powers() / 1e6
 
 
-@lru_cache(maxsize=1)
-def _floris_defaults() -> dict[str, Any]:
-    import floris
-    from floris.utilities import load_yaml
+@lru_cache(maxsize=4)
+def _floris_model(layout: tuple[tuple[float, ...], ...], winds: int) -> Any:
+    """A model of the farm under so many winds, which are placeholders."""
+    from floris import FlorisModel
 
-    settings = floris.FlorisModel.get_defaults()
-    # Given only its name, FLORIS would read the turbine's file again for every model.
-    turbine = load_yaml(Path(floris.__file__).parent / "turbine_library" / "nrel_5MW.yaml")
-    settings["farm"]["turbine_type"] = [turbine]
-    return settings
+    east, north = zip(*layout, strict=True)
+    model = FlorisModel("defaults")
+    model.set(
+        layout_x=east,
+        layout_y=north,
+        wind_directions=np.zeros(winds),
+        wind_speeds=np.ones(winds),
+        turbulence_intensities=np.full(winds, TURBULENCE_INTENSITY),
+    )
+    return model
 
 
 def _graph(

@@ -85,6 +85,7 @@ def test_the_studies_ship():
         "mobility": (1, 6),
         "random-networks": (200, 2),
         "routing": (1, 4),
+        "systems": (2, 2),
     }
 
 

@@ -160,3 +160,21 @@ def test_regret_is_sublinear_where_intervals_are_not_exact(make):
     env = make(horizon=60)
     regrets = np.mean([run(env, "cbo-mw", seed).regrets for seed in range(2)], axis=0)
     assert regrets[59] / 60 < 0.6 * regrets[9] / 10
+
+
+@pytest.mark.parametrize("formula", [lambda *parts: sum(parts), lambda *parts: float(sum(parts))])
+def test_a_known_node_may_have_over_64_parents(formula):
+    parts = [Node(f"p{i}", ["a"]) for i in range(100)]
+    total = Node("total", [part.name for part in parts], mechanism=formula)
+    agent = acbo_agents.make(
+        "cbo-mw", CausalGraph(actions=[Input("a", [0, 1])], nodes=[*parts, total])
+    )
+    agent.tell({"a": 1} | {part.name: 0.5 for part in parts})
+    assert agent.to_dataframe()["total"].tolist() == [50]
+
+
+def test_changed_takes_a_new_target_and_otherwise_keeps_the_old():
+    graph = CausalGraph(actions=[Input("q", [0, 1])], nodes=[Node("loss", ["q"])])
+    nodes = [*graph.nodes, Node("volts", ["q"])]
+    assert graph.changed(nodes=nodes).reward.name == "loss"
+    assert graph.changed(nodes=nodes, target="volts").reward.name == "volts"

@@ -209,3 +209,52 @@ def test_real_tables_agree_with_pandas(data, name, actions, adversary, measured)
     expected = means(rows, rows["yield"], levels).sort_index()
     np.testing.assert_allclose(table_of(frame, graph).ravel(), expected)
     run(NetworkEnv(Game.from_table(graph, frame), horizon=5), "cbo-mw")
+
+
+YEARS = [(120, 31), (300, 27), (420, 24)]
+
+
+@pytest.fixture
+def observed_weather():
+    graph = CausalGraph(
+        actions=[Input("water", [0, 100])],
+        adversary=[Input("rain", [120, 300, 420]), Input("heat", [24, 27, 31])],
+        nodes=[Node("grain", ["water", "rain", "heat"], bounds=(0, 500))],
+    )
+    rows = [
+        {"water": water, "rain": rain, "heat": heat, "grain": water + rain - heat}
+        for water in (0, 100)
+        for rain, heat in YEARS
+    ]
+    return Game.from_table(graph, pd.DataFrame(rows))
+
+
+@pytest.mark.parametrize(
+    "adversary", ["random", "drift", "switching", "no-regret", "best-response"]
+)
+def test_the_adversary_plays_only_the_combinations_that_were_observed(observed_weather, adversary):
+    env = NetworkEnv(observed_weather, adversary=adversary, horizon=200)
+    episode = run(env, "random")
+    moves = {tuple(move) for move in episode.adversary_actions}
+    assert moves == {(0, 2), (1, 1), (2, 0)} or adversary == "no-regret"
+    grain = [
+        100 * w + np.subtract(*YEARS[r])
+        for (w,), (r, _) in zip(episode.actions, episode.adversary_actions, strict=True)
+    ]
+    assert episode.rewards * 500 == pytest.approx(grain)
+
+
+def test_a_move_that_was_never_observed_is_refused_in_every_interface(observed_weather):
+    with pytest.raises(ValueError, match=r"no rows for the adversary's action \(0, 0\)"):
+        NetworkEnv(observed_weather, adversary=[(0, 0)])
+    both = NetworkParallelEnv(observed_weather)
+    parallel_api_test(both, num_cycles=30)
+    both.reset()
+    with pytest.raises(ValueError, match=r"adversary: The action \(0, 0\) is not allowed"):
+        both.step({"learner": [0], "adversary": [0, 0]})
+    acbo_envs.register("Test/Observed-v0", observed_weather, adversary="drift")
+    copies = acbo_envs.make_vec("Test/Observed-v0", 50)
+    copies.reset(seed=0)
+    for _ in range(20):
+        moves = copies.step(copies.action_space.sample())[-1]["adversary_action"]
+        assert (moves.sum(axis=1) == 2).all()

@@ -32,6 +32,7 @@ def test_pettingzoo_own_tests(env_id):
 @pytest.mark.parametrize("env_id", [env_id for env_id in LISTED_IDS if "Routing" not in env_id])
 def test_the_three_interfaces_give_the_same_rewards(env_id):
     options = {"horizon": 8} | ({} if "SMS" in env_id else {"noise": 0.05})
+    one_team = any(name in env_id for name in ("SMS", "WindFarm", "Feeder"))
     options |= {"levels": 3} if env_id in acbo_envs.NETWORK_IDS else {}
     single = gym.make(env_id, **options)
     parallel, aec = (pettingzoo.make(kind, env_id, **options) for kind in ("parallel", "aec"))
@@ -39,7 +40,7 @@ def test_the_three_interfaces_give_the_same_rewards(env_id):
         env.reset(seed=3)
     for action in some_actions(single, 8):
         obs, reward, _, truncated, info = single.step(action)
-        moves = action if "SMS" in env_id else [action, info["adversary_action"]]
+        moves = action if one_team else [action, info["adversary_action"]]
         moves = dict(zip(parallel.agents, moves, strict=True))
         parallel = pickle.loads(pickle.dumps(parallel))
         seen, rewards, _, ends, infos = parallel.step(moves)
@@ -48,7 +49,8 @@ def test_the_three_interfaces_give_the_same_rewards(env_id):
         first, *others = moves
         assert (seen[first] == obs).all() and ends[first] == truncated
         assert rewards == aec.rewards
-        assert list(rewards.values()) == ([reward] * 5 if "SMS" in env_id else [reward, 1 - reward])
+        shared = [reward] * len(moves)
+        assert list(rewards.values()) == (shared if one_team else [reward, 1 - reward])
         assert {p: a.tolist() for p, a in infos[first]["other_actions"].items()} == {
             p: np.atleast_1d(moves[p]).tolist() for p in others
         }

@@ -106,7 +106,7 @@ def test_a_researcher_gets_a_figure_and_a_table_from_a_wheel(tmp_path):
     assert set(pd.read_csv(tmp_path / "comparison" / "summary.csv").opponent) == {"Grudge"}
     program = f"""
 import acbo_bench.cli as cli
-assert cli.__file__.startswith({str(site)!r}) and len(cli.catalogue.STUDIES) == 6
+assert cli.__file__.startswith({str(site)!r}) and len(cli.catalogue.STUDIES) == 7
 cli.app(["report", "quick"])
 """
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)

@@ -128,7 +128,6 @@ NAMES = {
     "acbo_bench.report": "write_report",
     "acbo_bench.reports._plan_outputs": "files remarks",
     "acbo_bench.reports._report": "write_report",
-    "acbo_bench.running._jobs": "prepare_game",
     "acbo_bench.running._reference": "TrueRewards",
     "acbo_bench.store": "Record",
     "acbo_bench.studies._store": "Record",

@@ -148,6 +148,12 @@ class Simulated(Network):
     def play(self, env: Any, factory: Factory, seed: int, announce: bool) -> Entry:
         meter = SimulatorMeter(env.unwrapped)
         agent = factory(env, seed)
+        if type(agent) in (acbo_agents.Random, RuleOfThumb):
+            # These ignore what they see, so their whole episode can be simulated in one batch.
+            observation, _ = env.reset(seed=seed)
+            twin = factory(env, seed)
+            plan = [twin.act(observation) for _ in range(env.unwrapped.horizon)]
+            env.unwrapped._match.prefetch(np.array(plan))
         options: dict[str, Any] = {"announce": announce, "after_round": meter.note}
         episode = acbo_agents.play(env, agent, seed=seed, regret=False, **options)
         return {"rounds": _as_rounds(episode) | meter.rounds}

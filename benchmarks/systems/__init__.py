@@ -1,0 +1,1 @@
+"""Figures on the wind farm and the feeder."""
