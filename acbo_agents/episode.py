@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from acbo_agents.agent import Agent
+from acbo_agents.data.observations import naming_wrappers
 from acbo_agents.data.translation import by_name
 from acbo_agents.data.types import Environment, Info
-from acbo_agents.data.wrapped import naming_wrappers
 from acbo_envs.graph import CausalGraph, Floats, Ints, values_of, with_graph
 
 

@@ -1,16 +1,14 @@
-"""An agent's past rounds and pending trials, and the transaction that changes them atomically."""
+"""An agent's past rounds and pending trials."""
 
-import warnings
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from acbo_agents.data.copies import FEWEST_COPIES, without_copies
 from acbo_agents.data.rounds import Round, actions_in, as_columns, require_positive
-from acbo_agents.matching import answered, newly_answered
+from acbo_agents.matching import FEWEST_COPIES, answered, newly_answered, without_copies
 from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of, values_of
 
 MOST_ASKED = 1000  # the largest batch that ``ask`` returns
@@ -130,49 +128,3 @@ class History:
 
     def _actions_in(self, batch: Sequence[Round]) -> Floats:
         return actions_in(self.graph, as_columns(self.graph, batch))
-
-
-class Change:
-    """A transaction: a ``with`` block that rolls the history back if anything is raised.
-
-    A generator-based context manager would roll back whenever it was collected after a Ctrl-C.
-
-    Args:
-        finish: The block's last step.
-        undo: Restores the state derived from the history. It is told whether the rounds changed.
-    """
-
-    def __init__(
-        self, history: History, finish: Callable[[], None], undo: Callable[[bool], None]
-    ) -> None:
-        self._history = history
-        self._finish = finish
-        self._undo = undo
-        self._batches = history.batches
-        self._batch_count = len(history.batches)
-        waiting = {"drawn": history.drawn.copy(), "pending": history.pending.copy()}
-        self._before = vars(history) | waiting
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, *details: object) -> None:
-        finished = False
-        try:
-            if kind is None:
-                self._finish()
-                finished = True
-        finally:
-            if not finished:
-                self._roll_back()
-
-    def _roll_back(self) -> None:
-        batches = self._batches
-        rounds_changed = self._history.batches is not batches or len(batches) > self._batch_count
-        while True:
-            # Retry after Ctrl-C, or rounds would be lost. Replayed rounds have already warned.
-            with suppress(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
-                del batches[self._batch_count :]
-                vars(self._history).update(self._before)
-                self._undo(rounds_changed)
-                return

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from acbo_agents.agent import Agent
-from acbo_agents.answers.watch import Watch, watched
-from acbo_agents.data.hidden import Coverage
+from acbo_agents.answers.watch import Watch, run_checks
+from acbo_agents.data import views
 from acbo_agents.data.rounds import Round, as_columns, past_moves
 from acbo_agents.data.translation import as_list, codes_of
 from acbo_agents.data.types import Row
+from acbo_agents.data.views import MeasuredNodes
 from acbo_agents.options import (
     Beta,
     Calibrate,
@@ -21,17 +22,15 @@ from acbo_agents.options import (
     OracleChoice,
     with_options,
 )
-from acbo_agents.oracles import views
 from acbo_agents.oracles.confidence import Confidence
 from acbo_agents.policies.draws import sample_of
 from acbo_agents.policies.mixing import Scoring, draw_mixed, weighed_candidates
-from acbo_agents.policies.policy import Policy
-from acbo_agents.policies.searched import Searched
+from acbo_agents.policies.policy import Policy, Searched
 from acbo_agents.policies.space import Space
 from acbo_agents.policies.team import Team
-from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints, values_of
 
-MOST_WEIGHED = 500
+MOST_WEIGHED = 500  # how many rows of a long log the weights are updated on
 Actions = ArrayLike | Row | Sequence[Row]
 
 
@@ -59,9 +58,9 @@ class Optimist(Agent):
     def bounds(self, confidence: Confidence) -> None:
         self.confidence = confidence
 
-    def _start(self) -> None:
+    def set_up_models(self) -> None:
         self._view = self.view(self.graph)
-        self._coverage = Coverage(self._view)
+        self._coverage = MeasuredNodes(self._view)
         self._start_models(self._view)
         self._watch = Watch()
 
@@ -71,38 +70,37 @@ class Optimist(Agent):
         self.confidence = Confidence(graph, **options)
 
     def _bridge_hidden_nodes(self) -> None:
-        """Where that changes the graph, new models are taught the earlier rounds."""
+        """Leave out nodes that are never measured. If the graph changes, train new models."""
         graph = views.without_hidden(self._view, self._coverage.is_hidden)
         if graph.names != self._modelled.names:
             self._start_models(graph)
             for batch in self.history:
                 self.confidence.learn(as_columns(self.graph, batch), own=batch[-1].own)
 
-    def _learn(self, batch: Sequence[Round]) -> None:
+    def update_models(self, batch: Sequence[Round]) -> None:
         columns = as_columns(self.graph, batch)
         if self._coverage.add(columns):
             self._bridge_hidden_nodes()
         scales = self.confidence.mechanisms.scales
         before = dict(scales.ranges)
         self.confidence.learn(columns, own=batch[-1].own)
-        # Optimism over ranges that turn out far too wide must not outweigh all that follows.
+        # Scores under a range that proved far too wide would outweigh all later ones.
         if (share := scales.shrinkage_since(before)) < 1:
-            for team in self._policy.teams:
-                for weights in team.weights:
-                    weights.loosen(share)
+            for team in self._teams:
+                team.rescale_past(share)
 
     def _worth_weighing(self, log: Sequence[Round]) -> Sequence[Round]:
-        """Bounds are dear, and a long log that counts as a few rounds is as good in a sample."""
+        """Subsample long logs, since each round that is weighed needs every action's UCB."""
         if self._log_weight is None or not self._log_weight <= MOST_WEIGHED < len(log):
             return log
         chosen = np.random.default_rng(0).choice(len(log), MOST_WEIGHED, replace=False)
         return [log[row] for row in np.sort(chosen)]
 
     def _review(self) -> None:
-        # To an agent that ignores the adversary, the world is always changing.
+        # An agent that ignores the adversary would take its moves for drift.
         if len(self.confidence.graph.adversary) == len(self.graph.adversary):
             mechanisms = self.confidence.mechanisms
-            self._watch = watched(self._watch, self._history.size, mechanisms, self.check)
+            self._watch = run_checks(self._watch, self._history.size, mechanisms, self.check)
 
     def ucb(self, adversary_action: Actions = (), actions: Actions | None = None) -> Floats:
         """The optimistic bound on the target: the upper one, or the lower if it is minimised.
@@ -122,7 +120,9 @@ class Optimist(Agent):
         if actions is None and named and any(part.name in named[0] for part in graph.actions):
             actions = named
         if actions is None and not graph.enumerable:
-            raise ValueError("There are too many joint actions to score them all; pass actions=.")
+            raise AcboValueError(
+                "There are too many joint actions to score them all; pass actions=."
+            )
         actions = self._alignment.joint_actions if actions is None else actions
         if actions is None:
             codes = np.column_stack(values_of(graph.actions, graph.joint_actions))
@@ -135,7 +135,8 @@ class Optimist(Agent):
             move = np.array([codes_of(graph.adversary, values) for values in named])
         else:
             move = self._alignment.adversary_codes(adversary_action)
-        ucbs = self.confidence.against(list(codes.T), move)
+        with self._lock:
+            ucbs = self.confidence.against(list(codes.T), move)
         return -ucbs if graph.minimize else ucbs
 
     def _codes(self, action: Any) -> Any:
@@ -147,7 +148,7 @@ class Optimist(Agent):
     def _ucb(self, actions: Ints, adversary: Floats) -> Floats:
         return self.confidence.against(values_of(self.graph.actions, actions), adversary)
 
-    def _optimistic_rewards(self, actions: Ints, turn: Round) -> Floats:
+    def optimistic_rewards(self, actions: Ints, turn: Round) -> Floats:
         """min(1, UCB) of each action against the round's adversary, on a scale from 0 to 1."""
         ucbs = self.confidence.against(values_of(self.graph.actions, actions), turn.adversary)
         return self.confidence.as_rewards(ucbs)
@@ -165,15 +166,15 @@ class Optimist(Agent):
         if self._history.size < self._opening:
             return None
         columns = self._history.columns()
-        moves = self._policy.teams.moves_to_answer(past_moves(self.graph, columns), self.context)
+        moves = self._teams.moves_to_answer(past_moves(self.graph, columns), self.context)
         weigh = self._weigh_by_hooks if self._has_own_update else self._weigh
         return Scoring(self.confidence, columns, moves, weigh)
 
     def _weigh(self, candidates: Ints, moves: Floats) -> Team:
-        """New weights on the candidates, scored against each move in turn."""
+        """Return new weights on the candidates, updated against each move in turn."""
         team = self._new_team(candidates)
         for move in moves:
-            scores = self._scores(team, Round((), move, np.empty(0), {}))
+            scores = self.score_actions(team, Round((), move, np.empty(0), {}))
             if scores is not None:
                 team.update(scores)
         return team
@@ -181,17 +182,19 @@ class Optimist(Agent):
     def _weigh_by_hooks(self, candidates: Ints, moves: Floats) -> Team:
         self._policy.teams = self._new_teams(candidates)
         for move in moves:
-            self._update(Round((), move, np.empty(0), {}))
-        self._rescore()
-        return self._policy.teams.for_context(self.context)
+            self.update_weights(Round((), move, np.empty(0), {}))
+        self.rescore_actions()
+        return self._teams.for_context(self.context)
 
     @property
     def _has_own_update(self) -> bool:
-        """Whether a user's hook moves the weights. Unlike ``_scores``, it may keep state."""
-        hooks = self._update, self._rescore
-        return not all(getattr(hook, "__module__", "").startswith("acbo_agents.") for hook in hooks)
+        """Whether a subclass has hooks that move the weights, which ``_weigh`` knows nothing of."""
+        own = type(self)
+        base = next(parent for parent in own.__mro__ if "_weigh" in vars(parent))
+        hooks = ("update_weights", "rescore_actions")
+        return any(getattr(own, hook) is not getattr(base, hook) for hook in hooks)
 
-    def _look_ahead(self) -> None:
+    def _precompute_strategy(self) -> None:
         waits_for_context = self.uses_context and self.graph.context and self.context is None
         if not self._policy.keeps_weights and self._has_own_update and not waits_for_context:
-            self._policy.next_team(self.rng)
+            self._policy.strategy(self.rng)

@@ -7,9 +7,7 @@ from typing import Any
 
 from acbo_agents import storage
 from acbo_agents.agent import Agent
-from acbo_agents.algorithms.c_cbo_mw import CCBOMW
-from acbo_agents.algorithms.cbo_mw import CBOMW, GPMW
-from acbo_agents.algorithms.d_cbo_mw import DCBOMW, DGPMW
+from acbo_agents.algorithms.cbo_mw import CBOMW, CCBOMW, DCBOMW, DGPMW, GPMW, StackelUCB
 from acbo_agents.algorithms.ei_fn import EIFN
 from acbo_agents.algorithms.fleet.coverage_mw import CoverageMW
 from acbo_agents.algorithms.fleet.proportional import Proportional
@@ -17,9 +15,8 @@ from acbo_agents.algorithms.fleet.replay import Replay
 from acbo_agents.algorithms.mcbo import GPUCB, MCBO
 from acbo_agents.algorithms.model_free import Exp3, Random
 from acbo_agents.algorithms.ots_rm import OTSRM
-from acbo_agents.algorithms.stackel_ucb import StackelUCB
 from acbo_agents.data.types import Environment
-from acbo_envs.graph import CausalGraph
+from acbo_envs.graph import AcboTypeError, AcboValueError, CausalGraph
 
 _CLASSES: list[type[Agent]] = [
     CBOMW,
@@ -47,7 +44,7 @@ def agent_class(name: str | type[Agent]) -> type[Agent]:
     if name not in AGENTS:
         close = difflib.get_close_matches(str(name).lower(), AGENTS, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
-        raise ValueError(f"Unknown agent {name!r}.{hint} Choose from {list(AGENTS)}.")
+        raise AcboValueError(f"Unknown agent {name!r}.{hint} Choose from {list(AGENTS)}.")
     return AGENTS[name]
 
 
@@ -80,10 +77,10 @@ def make(
         return build(_chosen_graph(graph, env), seed=seed, **options)
     game: Any = getattr(env, "unwrapped", None)
     if not hasattr(game, "graph") and not hasattr(game, "graphs"):
-        raise TypeError(f"Expected an ACBO environment or a CausalGraph, got {env!r}.")
+        raise AcboTypeError(f"Expected an ACBO environment or a CausalGraph, got {env!r}.")
     seats = game.graphs if hasattr(game, "graphs") else {None: game.graph}
     if player not in seats:
-        raise ValueError(f"player must be one of {list(seats)} here, got {player!r}.")
+        raise AcboValueError(f"player must be one of {list(seats)} here, got {player!r}.")
     options = {"horizon": game.horizon} | options
     return build(_chosen_graph(graph, seats[player]), seed=seed, **options)
 
@@ -93,7 +90,7 @@ def _chosen_graph(choice: object, games: CausalGraph) -> CausalGraph:
         return games
     graph = choice(games) if callable(choice) else choice
     if not isinstance(graph, CausalGraph):
-        raise TypeError(
+        raise AcboTypeError(
             f"graph must be a CausalGraph, or a function that returns one, but it gave {graph!r}."
         )
     return graph

@@ -4,12 +4,13 @@ The file holds the settings, the rounds, the weights and the random stream. Mode
 loading teaches them the same rounds again, which also works for a model of the user's own.
 """
 
+import hashlib
 import json
 import math
 import os
 import reprlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -17,16 +18,18 @@ from typing import Any
 
 import numpy as np
 
+from acbo_agents.data import known
 from acbo_agents.data.files import write_atomically
-from acbo_agents.data.fingerprints import agree, fingerprint
-from acbo_agents.data.refusals import is_our_refusal
-from acbo_agents.data.rounds import Round
+from acbo_agents.data.rounds import Round, as_columns, measured
 from acbo_agents.data.translation import as_row, codes_of, read_rounds
+from acbo_agents.oracles.confidence import Lemma1
 from acbo_agents.oracles.ellipsoid import EllipsoidOracle
 from acbo_agents.oracles.interval import IntervalOracle
 from acbo_agents.oracles.neural import NeuralOracle
-from acbo_agents.oracles.schedules import Lemma1
 from acbo_envs.graph import (
+    AcboError,
+    AcboTypeError,
+    AcboValueError,
     CausalGraph,
     Ints,
     check_mixed,
@@ -36,13 +39,15 @@ from acbo_envs.graph import (
     whole_number,
 )
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 # Version 1 lacked these options, and behaved as these values do.
 _VERSION_1_RULE = {"calibrate": False, "log_weight": "full"}
 _FORMAT = "acbo-agent"
 _SETTINGS: dict[str, Any] = {
     kind.__name__: kind for kind in (Lemma1, IntervalOracle, EllipsoidOracle, NeuralOracle)
 }
+
+PROBED_ROUNDS = 20  # the most rounds at which the known mechanisms are evaluated
 
 
 def save(agent: Any, path: str | os.PathLike[str]) -> None:
@@ -90,7 +95,7 @@ def _plain(value: Any) -> Any:
         return list(map(_plain, value))
     if isinstance(value, dict) and all(isinstance(key, str) for key in value):
         return {key: _plain(entry) for key, entry in value.items()}
-    raise TypeError(
+    raise AcboTypeError(
         f"Cannot save {reprlib.repr(value)}, and nothing was written. Have weights_as_data return "
         "numbers, strings, None, arrays, lists, and dicts whose keys are strings."
     )
@@ -117,22 +122,22 @@ def load(
     except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError):
         version = None
     if version is None:
-        raise ValueError(
+        raise AcboValueError(
             f"{path} is no saved agent, or was cut short. Use a file from agent.save()."
         )
     if version > FORMAT_VERSION:
-        raise ValueError(
+        raise AcboValueError(
             f"{path} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade acbo."
         )
     try:
         return _restore(data, classes, graph, objects)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-        if isinstance(error, ValueError) and is_our_refusal(error):
+        if isinstance(error, AcboValueError):
             raise
-        if is_our_refusal(error):
-            raise ValueError(f"{path} does not fit the class as it is now. {error}") from error
-        raise ValueError(f"{path} is damaged ({error!r}). Use an unedited copy.") from error
+        if isinstance(error, AcboError):
+            raise AcboValueError(f"{path} does not fit the class as it is now. {error}") from error
+        raise AcboValueError(f"{path} is damaged ({error!r}). Use an unedited copy.") from error
 
 
 def _restore(
@@ -143,7 +148,7 @@ def _restore(
 ) -> Any:
     build = classes.get(data["agent"])
     if build is None or build.__name__ != data["class"]:
-        raise ValueError(
+        raise AcboValueError(
             f"The file holds a {data['class']}. Put that class in acbo_agents.AGENTS, under "
             f"{data['agent']!r}, before loading."
         )
@@ -169,7 +174,7 @@ def _restore(
     agent.played = whole_number("The saved number of rounds", data["played"], 0)
     agent.rng.bit_generator.state = data["rng"]
     agent.holds_users_rounds = True
-    agent._look_ahead()
+    agent._precompute_strategy()
     if same:
         _restore_weights(agent, data)
     return agent
@@ -180,7 +185,7 @@ def _restore_history(agent: Any, batches: list[list[Round]], data: dict[str, Any
         agent._restart(_sample(data, agent.graph))
     for batch in batches:
         agent._history.add(batch)
-    agent._teach_models()
+    agent._train_models()
     agent.drawn.extend(_action(agent.graph, action) for action in data.get("drawn", ()))
     if data["context"] is not None:
         agent.context = np.array(data["context"], dtype=float).reshape(len(agent.graph.context))
@@ -230,7 +235,7 @@ def _action(graph: CausalGraph, saved: Any) -> tuple[Any, ...]:
 
 def _graph(saved: dict[str, Any], given: CausalGraph | None) -> CausalGraph:
     if given is None and (saved["constraint"] or any(node["mechanism"] for node in saved["nodes"])):
-        raise ValueError(
+        raise AcboValueError(
             "The agent's graph has functions, which are not saved. Pass the same graph again: "
             "load(path, graph=graph)."
         )
@@ -250,13 +255,13 @@ def _carried_over(past: list[Round], saved: CausalGraph, graph: CausalGraph) -> 
     """Re-encode the rounds for a graph with other bounds, levels or edges, or with more nodes."""
     added = [n for n, part in graph.inputs.items() if n not in saved.names and not part.optional]
     if unmatched := [name for name in saved.names if name not in graph.names] + added:
-        raise ValueError(
+        raise AcboValueError(
             f"This is not the graph that the agent was saved with: only one has {unmatched}. To "
             "carry the rounds over all the same, edit agent.to_dataframe() and feed it."
         )
     units = {node.name: node.scaled_from and tuple(node.scaled_from) for node in saved.nodes}
     if any(node.scaled_from != units.get(node.name) for node in graph.nodes if node.scaled_from):
-        raise ValueError(
+        raise AcboValueError(
             "This is not the graph that the agent was saved with: it is another game's, whose "
             "nodes are scaled differently. Pass the same game's graph."
         )
@@ -269,7 +274,7 @@ def _options(saved: dict[str, Any], objects: Mapping[str, Any]) -> dict[str, Any
     wrapped = {n: v for n, v in saved.items() if isinstance(v, dict) and {*v} == {"type", "fields"}}
     unsaved = sorted(name for name, value in wrapped.items() if value["fields"] is None)
     if unsaved != sorted(objects):
-        raise ValueError(
+        raise AcboValueError(
             f"Your own objects are not saved, so load() needs exactly the options {unsaved} "
             f"again; got {sorted(objects)}."
         )
@@ -277,3 +282,32 @@ def _options(saved: dict[str, Any], objects: Mapping[str, Any]) -> dict[str, Any
         n: _SETTINGS[v["type"]](**v["fields"]) for n, v in wrapped.items() if n not in objects
     }
     return saved | settings | dict(objects)
+
+
+def fingerprint(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Any]:
+    """Return a hash of the allowed actions, and the known mechanisms' values in some rounds."""
+    allowed = None
+    if graph.constraint and graph.enumerable:
+        allowed = hashlib.sha256(graph.joint_actions.astype("<f8").tobytes()).hexdigest()
+    values: list[float] = []
+    if rounds:
+        columns = as_columns(graph, rounds[:: len(rounds) // PROBED_ROUNDS + 1])
+        for node in graph.nodes:
+            rows = measured(graph, node.parents, columns)
+            if node.mechanism and rows.any():
+                given = known.attempt(graph, node, [columns[p][rows] for p in node.parents])
+                values += np.nan_to_num(given).ravel().tolist()
+    return {"allowed": allowed, "mechanisms": values}
+
+
+def agree(saved: dict[str, Any], present: dict[str, Any]) -> bool:
+    """Return whether two fingerprints match, up to rounding differences between machines."""
+    then = np.array(saved["mechanisms"], dtype=float)
+    now = np.array(present["mechanisms"])
+    if saved["allowed"] != present["allowed"] or then.shape != now.shape:
+        return False
+    # A tolerance relative to the nearest other value is invariant to units and offsets.
+    distinct, place = np.unique(now, return_inverse=True)
+    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+    steps = np.nan_to_num(np.minimum(gaps[:-1], gaps[1:]), posinf=0)[place]
+    return bool((np.abs(then - now) <= 1e-6 * steps + 1e-12 * np.abs(now)).all())

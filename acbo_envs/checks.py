@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, counted
+from acbo_envs.graph import AcboTypeError, AcboValueError, CausalGraph, Floats, counted
 from acbo_envs.graph import flag as flag
 from acbo_envs.graph import non_negative as non_negative
 from acbo_envs.graph import whole_number as whole_number
@@ -20,7 +20,7 @@ def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
     if value not in list(choices):
         close = difflib.get_close_matches(str(value), [str(choice) for choice in choices], n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
-        raise ValueError(f"Unknown {name} {value!r}.{hint} Choose from {list(choices)}.")
+        raise AcboValueError(f"Unknown {name} {value!r}.{hint} Choose from {list(choices)}.")
     return value
 
 
@@ -44,7 +44,7 @@ def known_options(
             if option not in unlisted:
                 one_of("option", option, names)
         except ValueError as error:
-            raise TypeError(str(error)) from None
+            raise AcboTypeError(str(error)) from None
 
 
 def reset_options(options: Iterable[str] | None) -> None:
@@ -61,16 +61,16 @@ def strategy_parts(strategy: Any, graph: CausalGraph) -> list[Floats]:
         nested = np.ndim(strategy[0]) > 0
         parts = [np.array(part, dtype=float) for part in (strategy if nested else [strategy])]
     except (TypeError, ValueError, LookupError):
-        raise ValueError(f"A strategy must hold probabilities, got {strategy!r}.") from None
+        raise AcboValueError(f"A strategy must hold probabilities, got {strategy!r}.") from None
     sizes = graph.levels if nested else (len(graph.joint_actions),)
     if [part.shape for part in parts] != [(size,) for size in sizes]:
-        raise ValueError(
+        raise AcboValueError(
             "A strategy is one probability per joint action, or one vector per action component: "
             f"expected lengths {list(sizes)}, got shapes {[part.shape for part in parts]}."
         )
     for part in parts:
         if not (part.min() >= 0 and abs(part.sum() - 1) < 1e-5):
-            raise ValueError(
+            raise AcboValueError(
                 "The strategy is no probability distribution: it must be non-negative and sum to "
                 f"1, but its least entry is {part.min():g} and its sum {part.sum():g}."
             )

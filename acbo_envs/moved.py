@@ -1,17 +1,14 @@
-"""The module paths and names of earlier releases, for all three packages, imported on demand.
+"""The module paths and names of earlier releases, for all three packages.
 
-Many modules once had a leading underscore. Such a path needs no row here: unless it has one, it
-leads where the same path without the underscore does.
+An old path is imported on demand. The keys of stored runs keep the name that a module first had.
 """
 
-import re
 import sys
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
-from importlib.util import find_spec
 from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
@@ -54,7 +51,7 @@ _FIRST_PATHS = {
         "space": "policies.space",
         "stackel_ucb": "algorithms.stackel_ucb",
         "team": "policies.team",
-        "translation": "data.translation data.logs",
+        "translation": "data.translation",
         "views": "oracles.views",
         "weights": "policies.weights",
         "wrapped": "data.wrapped",
@@ -92,7 +89,6 @@ _FIRST_PATHS = {
         "text": "reports.text",
     },
     "acbo_envs": {
-        "_elementwise": "graph.elementwise",
         "graph_data": "graph.stored",
         "graph_levels": "graph.levels",
         "graph_parts": "graph.parts",
@@ -110,34 +106,72 @@ _FIRST_PATHS = {
         "mobility.readers.workbooks": "tables.workbooks",
     },
 }
-# The same for the paths that came after those. These have no bearing on ``FORMER_NAMES``.
-_LATER_PATHS: dict[str, dict[str, str]] = {
+# By package and today's module: its last path, and those of the modules that it has absorbed.
+_LAST_PATHS = {
     "acbo_agents": {
-        "data._record": "history",
-        "data._rounds": "data.rounds data.observations",
-        "models._beliefs": "models.node_model",
-        "models._doubt": "models.calibration",
-        "policies._listed": "policies.fixed",
-        "policies._pending": "matching",
-        "policies._unlisted": "policies.searched",
+        "algorithms.cbo_mw": "algorithms.d_cbo_mw algorithms.c_cbo_mw algorithms.stackel_ucb",
+        "algorithms.fleet.coverage_mw": "algorithms.fleet.coverage",
+        "answers.advice": "answers.selection",
+        "answers.analyst": "answers.extrapolation",
+        "answers.check": "answers.dependence",
+        "data.observations": "data.observations data.wrapped",
+        "data.translation": "data.headings data.logs",
+        "data.views": "oracles.views data.hidden",
+        "matching": "matching data.copies",
+        "models.analysis": "models.fitted",
+        "models.analysis.feasibility": "models.fitted.feasibility",
+        "models.analysis.fitting": "models.fitted.fitting models.fitted.noise_scale",
+        "models.analysis.forward": "models.fitted.forward models.fitted.particles",
+        "models.analysis.graph": "models.fitted.graph models.fitted.failures",
+        "models.analysis.node": "models.fitted.node models.fitted.support",
+        "models.analysis.regressions": "models.fitted.regressions",
+        "models.gp.evidence": "models.evidence",
+        "models.gp.kernels": "models.kernels",
+        "models.gp.process": "models.gp models.samples models.posterior",
+        "models.gp.product": "models.product",
+        "models.gp.solvers": "models.solvers",
+        "models.online.mechanisms": "models.mechanisms models.backlog",
+        "models.online.node_model": "models.node_model models.calibration",
+        "oracles.confidence": "oracles.schedules oracles.direct",
+        "policies.policy": "policies.fixed policies.searched",
+        "policies.space": "policies.axes",
+        "policies.team": "policies.teams",
+        "storage": "storage data.fingerprints",
+        "transaction": "attributes",
     },
-    "acbo_bench": {"running._routing": "running.kinds"},
+    "acbo_bench": {
+        "formats.latex": "reports.latex",
+        "formats.measures": "reports.measures",
+        "formats.plots": "reports.plots",
+        "formats.text": "reports.text",
+        "kinds.city_outputs": "reports.city_outputs",
+        "kinds.meters": "running.measures",
+        "kinds.reference": "running.reference",
+        "kinds.road_outputs": "reports.road_outputs",
+        "kinds.table": "reports.kinds running.kinds",
+        "kinds.trials": "running.trials",
+    },
     "acbo_envs": {
-        "front": "single_player",
-        "graph.compiling": "compiling",
-        "graph.rides": "rides",
+        "compiling": "graph.compiling",
+        "mobility.readers.fields": "mobility.readers.fields mobility.readers.guesses",
+        "rides": "graph.rides",
+        "single_player": "front",
+        "networks.batched.env": "networks.vector_env",
+        "networks.batched.inputs": "networks.batch_input",
+        "networks.batched.match": "networks.batch",
+        "networks.games.catalogue": "networks.catalogue",
+        "networks.games.published": "networks.published",
+        "networks.games.random_games": "networks.random_games",
     },
 }
 # By today's module and old name: the new name, or "module:name" if it is in another module.
 RENAMED = {
     "acbo_agents.agent": {"Learner": "Agent"},
     "acbo_agents.history": {"Record": "History"},
-    "acbo_agents.models.calibration": {
+    "acbo_agents.models.online.node_model": {
         "Places": "SeenInputs",
         "Run": "Cusum",
         "unease": "stall_level",
-    },
-    "acbo_agents.models.node_model": {
         "Belief": "NodeModel",
         "CheckedBelief": "CalibratedNodeModel",
     },
@@ -149,7 +183,7 @@ RENAMED = {
     "acbo_agents.oracles.plausible": {"relevant_nodes": "acbo_envs.graph:CausalGraph.ancestry"},
     "acbo_bench.studies.store": {"Record": "Entry"},
 }
-# By package: the modules whose first path had an underscore.
+# By package: the modules whose first path had an underscore, which only stored keys still have.
 _FIRST_UNDERSCORED = {
     "acbo_agents.answers": "check dependence watch",
     "acbo_agents.data": "logs refusals",
@@ -169,20 +203,20 @@ _FIRST_UNDERSCORED = {
 }
 
 
-def _in_full(paths: dict[str, dict[str, str]]) -> dict[str, list[str]]:
-    return {
-        f"{package}.{old}": [
-            new if new.startswith("acbo_") else f"{package}.{new}" for new in homes.split()
-        ]
-        for package, modules in paths.items()
-        for old, homes in modules.items()
-    }
-
-
-MOVED = _in_full(_FIRST_PATHS) | _in_full(_LATER_PATHS)
-# What a module is called in the keys of stored runs, which a move must not change.
-FORMER_NAMES = {
-    **{heirs[0]: old for old, heirs in _in_full(_FIRST_PATHS).items()},
+_FIRST = {
+    f"{package}.{old}": [new if "acbo_" in new else f"{package}.{new}" for new in homes.split()]
+    for package, modules in _FIRST_PATHS.items()
+    for old, homes in modules.items()
+}
+_LAST = {
+    f"{package}.{new}": [f"{package}.{old}" for old in olds.split()]
+    for package, modules in _LAST_PATHS.items()
+    for new, olds in modules.items()
+}
+# By old path: the modules that it leads to, which may be old paths themselves.
+MOVED = _FIRST | {old: [new] for new, olds in _LAST.items() for old in olds if old != new}
+_NAMES_IN_KEYS = {
+    **{heirs[0]: old for old, heirs in _FIRST.items()},
     **{
         f"{package}.{module}": f"{package}._{module}"
         for package, modules in _FIRST_UNDERSCORED.items()
@@ -190,30 +224,34 @@ FORMER_NAMES = {
     },
     "acbo_agents.agent": "acbo_agents.agent",
     "acbo_agents.oracles.confidence": "acbo_agents.confidence",
-    "acbo_envs.compiling": "acbo_envs.graph.compiling",
+    "acbo_envs.graph.elementwise": "acbo_envs._elementwise",
     "acbo_envs.graph.graph": "acbo_envs.graph",
-    "acbo_envs.single_player": "acbo_envs.front",
+}
+# The exported classes whose module was absorbed by another.
+_ABSORBED = {
+    "CCBOMW": "acbo_agents.c_cbo_mw",
+    "DCBOMW": "acbo_agents.d_cbo_mw",
+    "DGPMW": "acbo_agents.d_cbo_mw",
+    "Lemma1": "acbo_agents.schedules",
+    "StackelUCB": "acbo_agents.stackel_ucb",
 }
 
 
-def _heirs(path: str) -> list[str]:
-    """The modules that an old path leads to; none if it is no old path."""
-    if path in MOVED:
-        return MOVED[path]
-    package, _, name = path.rpartition(".")
-    if package.partition(".")[0] not in _FIRST_PATHS or not re.fullmatch(r"_[a-z]\w*", name):
-        return []
-    plain = f"{package}.{name[1:]}"
-    if plain in MOVED:
-        return MOVED[plain]
-    return [plain] if find_spec(plain) else []
+def name_in_keys(module: str, name: str = "") -> str:
+    """Return what the keys of stored runs call a module, or that of the class ``name``."""
+    if name in _ABSORBED and module.startswith("acbo_agents."):
+        return _ABSORBED[name]
+    if module in _NAMES_IN_KEYS:
+        return _NAMES_IN_KEYS[module]
+    last = _LAST.get(module, [module])[0]
+    return _NAMES_IN_KEYS.get(last, last)
 
 
 def old_attribute(module: str, name: str) -> Any:
     """What a module once had under this name: something since renamed, or a module since moved."""
     if new := RENAMED.get(module, {}).get(name):
         return resolve_name(new if ":" in new else f"{module}:{new}")
-    if "__path__" in vars(sys.modules[module]) and _heirs(f"{module}.{name}"):
+    if "__path__" in vars(sys.modules[module]) and f"{module}.{name}" in MOVED:
         return import_module(f"{module}.{name}")
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
@@ -233,10 +271,14 @@ def old_modules_of(package: str) -> Callable[[str], Any]:
 
 class _OldPaths(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if _heirs(name) else None
+        is_package = name == "acbo_agents.models.fitted"
+        return ModuleSpec(name, self, is_package=is_package) if name in MOVED else None
 
     def exec_module(self, module: ModuleType) -> None:
-        heirs = [import_module(path) for path in _heirs(module.__name__)]
+        if hasattr(module, "__path__"):  # its modules have rows of their own
+            _serve_old_attributes(module)
+            return
+        heirs = [import_module(path) for path in MOVED[module.__name__]]
         for heir in heirs:
             _serve_old_attributes(heir)
             names = [name for name in vars(heir) if not name.startswith("__")]

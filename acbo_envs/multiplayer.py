@@ -13,6 +13,7 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from acbo_envs import checks, spaces
 from acbo_envs.graph import (
+    AcboValueError,
     CausalGraph,
     Floats,
     GameInfo,
@@ -134,14 +135,14 @@ class SimultaneousGame(ParallelEnv):
                 return tuple(graph.joint_actions[row].tolist())
             return graph.check_action(action)
         except ValueError as error:
-            raise ValueError(f"{player}: {error}") from None
+            raise AcboValueError(f"{player}: {error}") from None
 
     def step(self, actions: Mapping[str, ArrayLike]) -> tuple[dict[str, Any], ...]:
         """Play one round. A bad action raises a ValueError and changes nothing."""
         checks.require_running(self._match.played, self.horizon)
         players = self.possible_agents
         if not isinstance(actions, Mapping) or set(actions) != set(players):
-            raise ValueError(
+            raise AcboValueError(
                 f"Expected a dict with an action for each of {players}, got {actions}."
             )
         moves = {player: self.check_action(player, actions[player]) for player in players}

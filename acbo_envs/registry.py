@@ -5,9 +5,10 @@ from typing import Any
 import gymnasium as gym
 import pettingzoo
 
-from acbo_envs.networks.catalogue import PAPER_GAMES
+from acbo_envs.graph import AcboTypeError
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
-from acbo_envs.networks.published import PROBLEMS
+from acbo_envs.networks.games.catalogue import PAPER_GAMES
+from acbo_envs.networks.games.published import PROBLEMS
 
 NETWORK_IDS = tuple(f"ACBO/{name}-v0" for name in PAPER_GAMES)
 PROBLEM_IDS = tuple(f"ACBO/{name}-v0" for name in PROBLEMS)
@@ -32,7 +33,7 @@ def register(env_id: str, game: Game, **options: object) -> None:
     A game with ranges has one player, and is registered with Gymnasium alone.
     """
     if not isinstance(game, Game):
-        raise TypeError(f"Expected a Game, built as Game(graph, mechanisms), got {game!r}.")
+        raise AcboTypeError(f"Expected a Game, built as Game(graph, mechanisms), got {game!r}.")
     REGISTERED[env_id] = named = RegisteredGame(env_id)
     named.game = game
     if game.tabulated:

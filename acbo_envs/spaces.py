@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 from gymnasium.vector.utils import batch_space
 
-from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints, values_of
 
 
 class AllowedActions(MultiDiscrete):
@@ -19,7 +19,7 @@ class AllowedActions(MultiDiscrete):
 
     def sample(self, mask: Any = None, probability: Any = None) -> Any:
         if mask is not None or probability is not None:
-            raise ValueError("A constrained action space samples without mask or probability.")
+            raise AcboValueError("A constrained action space samples without mask or probability.")
         return self.allowed[self.np_random.integers(len(self.allowed))].copy()
 
     def contains(self, x: Any) -> bool:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks
 from acbo_envs.graph import whole_number
-from acbo_envs.networks.batch_input import require_one_each
+from acbo_envs.networks.batched.env import NetworkVectorEnv
+from acbo_envs.networks.batched.inputs import require_one_each
 from acbo_envs.networks.env import NetworkEnv
 from acbo_envs.networks.random_env import RandomEnv
-from acbo_envs.networks.vector_env import NetworkVectorEnv
 
 MAX_COPIES = 100_000
 

@@ -9,7 +9,7 @@ from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import ArrayLike
 
 from acbo_envs import spaces
-from acbo_envs.graph import Floats, Ints, check_levels
+from acbo_envs.graph import AcboTypeError, Floats, Ints, check_levels
 
 
 class FlattenAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
@@ -80,7 +80,7 @@ class PlainInfo(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         if not (isinstance(env, gym.Env) and hasattr(env.unwrapped, "example_info")):
-            raise TypeError(
+            raise AcboTypeError(
                 f"PlainInfo wraps one ACBO game from gym.make, got {env!r}. For copies, pass "
                 "wrappers=[PlainInfo] to gym.make_vec."
             )

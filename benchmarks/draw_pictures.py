@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from acbo_bench import load_city, plan_fleet
-from acbo_bench.reports import plan_outputs, plots
+from acbo_bench.formats import plots
+from acbo_bench.reports import plan_outputs
 from acbo_envs import NETWORK_IDS
 from acbo_envs.drawing import draw_graph
 from acbo_envs.routing.env import RoutingEnv

@@ -1,25 +1,21 @@
 """EI-FN: expected improvement through the graph, for finding the best in few trials."""
 
 import math
-from functools import partial
-
-import numpy as np
 
 from acbo_agents.agent import Agent
+from acbo_agents.data import views
 from acbo_agents.data.rounds import as_columns, past_moves
 from acbo_agents.history import FEWEST_RESULTS
-from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.models.analysis.graph import FittedGraph
 from acbo_agents.options import (
     KernelChoice,
     ModelChoice,
     with_options,
 )
-from acbo_agents.oracles import views
 from acbo_agents.oracles.confidence import Confidence
 from acbo_agents.oracles.improvement import ExpectedImprovement
 from acbo_agents.policies import moves as adversary_moves
-from acbo_agents.policies.greedy import draw_best, team_on_best
-from acbo_agents.policies.searched import Searched
+from acbo_agents.policies.greedy import Greedy
 
 # Hyperparameters are refitted when the rounds have grown by this factor.
 GROWTH = 1.1
@@ -41,13 +37,10 @@ class EIFN(Agent):
     kernel: KernelChoice = "product"
     model: ModelChoice = None
 
-    def _new_policy(self) -> Searched:
-        nothing = np.zeros((1, len(self.graph.actions)), dtype=np.int64)
-        search = partial(team_on_best, self._history, self._acquisition)
-        draw = partial(draw_best, self._history, self._acquisition)
-        return Searched(self._history, self._new_teams(nothing), search, draw)
+    def _new_policy(self) -> Greedy:
+        return Greedy(self._history, self._acquisition)
 
-    def _start(self) -> None:
+    def set_up_models(self) -> None:
         Confidence(self.graph, **self._chosen("kernel", "model"))  # validates the options early
         self._models: dict[int, FittedGraph] = {}
 
@@ -73,7 +66,7 @@ class EIFN(Agent):
         if results < max(FEWEST_RESULTS, len(graph.actions) + 1, graph.opening_rounds):
             return None
         model = self._model_of(size)
-        taught = model.nodes.keys() - model.untaught()
+        taught = model.nodes.keys() - model.without_data()
         if not taught.issuperset(node.name for node in (graph.reward, *graph.limited)):
             return None
         past = past_moves(graph, model.columns)

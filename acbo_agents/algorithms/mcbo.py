@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from acbo_agents.data import views
 from acbo_agents.optimist import Optimist
 from acbo_agents.options import with_options
-from acbo_agents.oracles import views
 from acbo_agents.policies.team import Team
+from acbo_agents.policies.weights import Argmax
 from acbo_envs.graph import CausalGraph, Floats, Ints
 
 
@@ -23,7 +24,12 @@ class MCBO(Optimist):
         """Return the graph without the adversary."""
         return views.without_adversary(graph)
 
-    def _rescore(self) -> None:
+    def _new_team(self, candidates: Ints | None = None) -> Team:
+        if self._has_own_update:  # a subclass's hooks may use all that weights can do
+            return super()._new_team(candidates)
+        return Team(self.graph, self._groups, Argmax, candidates)
+
+    def rescore_actions(self) -> None:
         self._keep_to_highest(self.team)
 
     def _weigh(self, candidates: Ints, moves: Floats) -> Team:

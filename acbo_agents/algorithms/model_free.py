@@ -40,13 +40,13 @@ class Exp3(Agent):
     groups: Grouping = "auto"
     log_weight: LogWeight = 1
 
-    def _start(self) -> None:
+    def set_up_models(self) -> None:
         self._scales = Scales(self.graph)
 
-    def _learn(self, batch: Sequence[Round]) -> None:
+    def update_models(self, batch: Sequence[Round]) -> None:
         self._scales.widen({self.graph.reward.name: np.array([r.nodes[-1] for r in batch])})
 
-    def _update(self, turn: Round) -> None:
+    def update_weights(self, turn: Round) -> None:
         failed = np.isnan(turn.nodes[-1])
         drawn = self._history.drawn_for(turn)
         if (turn.unlisted and drawn is None) or (failed and not turn.own):

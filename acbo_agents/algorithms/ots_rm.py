@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
+from acbo_agents.data import views
 from acbo_agents.data.arrays import fork
 from acbo_agents.data.rounds import Round
 from acbo_agents.optimist import Optimist
@@ -14,7 +15,6 @@ from acbo_agents.options import (
     OracleChoice,
     with_options,
 )
-from acbo_agents.oracles import views
 from acbo_agents.policies.team import Team
 from acbo_agents.policies.weights import RegretMatching
 from acbo_envs.graph import Floats, Ints, values_of, whole_number
@@ -41,7 +41,7 @@ class OTSRM(Optimist):
         whole_number("samples", self.options["samples"], 1, 1000)
         return Team(self.graph, self._groups, RegretMatching, candidates)
 
-    def _scores(self, team: Team, turn: Round) -> Floats:
+    def score_actions(self, team: Team, turn: Round) -> Floats:
         actions = team.choices[0]
         rng = fork(self.rng, team.weights[0].rounds)  # scoring must not move the agent's stream
         highest = rng.standard_normal((self.options["samples"], len(actions))).max(axis=0)

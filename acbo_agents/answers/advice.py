@@ -1,4 +1,8 @@
-"""What to deploy: the best action by the data so far, with no optimism."""
+"""What to deploy: the best action by the data so far, with no optimism.
+
+The interval holds simultaneously for all actions that might have been chosen, and so for the one
+that was: locally simultaneous inference (Zrnic and Fithian 2024).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,20 +13,20 @@ import numpy as np
 from scipy.optimize import linprog
 
 from acbo_agents.answers.limits import SAFE, Limits
-from acbo_agents.answers.selection import Z_95, critical_value
 from acbo_agents.data.arrays import all_pairs
 from acbo_agents.data.rounds import best_first
 from acbo_agents.data.translation import by_name
 from acbo_agents.data.types import Values
-from acbo_agents.models.fitted.feasibility import log_feasibility
-from acbo_agents.models.fitted.forward import (
+from acbo_agents.models.analysis.feasibility import log_feasibility
+from acbo_agents.models.analysis.forward import (
     Estimate,
     estimates,
-    target_by_world,
+    joint_errors,
+    target_samples,
     total_std,
     work_per_particle,
 )
-from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.models.analysis.graph import FittedGraph
 from acbo_agents.policies.moves import NO_MOVES, Moves
 from acbo_agents.policies.search import ranked
 from acbo_agents.policies.space import Space, distinct
@@ -39,6 +43,11 @@ _MOST_STEPS = 25  # the iteration limit of the double oracle and of the cutting-
 
 # Given a function from rows of moves to their harm, returns the adversary's moves, the worst first.
 WorstFirst = Callable[[Callable[[Floats], Floats]], Floats]
+
+Z_95 = 1.96  # the critical value without selection, for an action fixed in advance
+RIVALS = 24  # the most actions that are compared, taken at geometrically spaced ranks
+PARTICLES = 16  # Monte Carlo particles per action and posterior sample
+_DRAWS = 4000  # Gaussian draws for the quantile of the largest standardised error
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +151,7 @@ def _lcb(model: FittedGraph, moves: Moves, rivals: int, actions: Floats) -> Floa
     particles = int(
         np.clip(WORK / work_per_particle(model) / rivals, FEWEST_PARTICLES, MOST_PARTICLES)
     )
-    mean, residual_std = target_by_world(model, actions, moves.rows, moves.shares, particles)
+    mean, residual_std = target_samples(model, actions, moves.rows, moves.shares, particles)
     std = total_std(mean, residual_std)
     return (-1 if model.graph.minimize else 1) * mean.mean(axis=0) - CAUTION * std
 
@@ -209,3 +218,19 @@ def _advice(limits: Limits, actions: Floats, mix: Floats, moves: Moves, rivals: 
         critical_value=critical_value(model, distinct(np.vstack([actions, rivals])), moves),
     )
     return Advice(recommendation, actions, moves.rows)
+
+
+def critical_value(model: FittedGraph, ranked: Floats, moves: Moves) -> float:
+    """Return the simultaneous 95% critical value, given actions ranked with the best first."""
+    places = np.unique(np.geomspace(1, len(ranked), RIVALS).round().astype(int)) - 1
+    rivals = ranked[places]
+    means = target_samples(model, rivals, moves.rows, moves.shares, PARTICLES)[0].mean(axis=0)
+    errors = joint_errors(model, rivals, moves.rows, moves.shares, PARTICLES)
+    sign = -1 if model.graph.minimize else 1
+    errors = errors[:, np.union1d(0, np.argmax(sign * (means + errors), axis=1))]
+    sizes = np.linalg.norm(errors, axis=0)
+    if np.count_nonzero(sizes) < 2:
+        return Z_95
+    normals = np.random.default_rng(0).standard_normal((_DRAWS, len(errors)))
+    largest = np.abs(normals @ (errors[:, sizes > 0] / sizes[sizes > 0])).max(axis=1)
+    return max(Z_95, float(np.quantile(largest, 0.95)))

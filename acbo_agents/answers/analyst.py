@@ -11,25 +11,24 @@ from numpy.typing import NDArray
 from acbo_agents.answers import advice, predictions
 from acbo_agents.answers.advice import Advice, Recommendation
 from acbo_agents.answers.check import Finding, Report, findings_in, outliers
-from acbo_agents.answers.extrapolation import beyond_the_rounds
 from acbo_agents.answers.limits import SAFE, Limits
 from acbo_agents.answers.validation import Validation, given_groups, natural_groups
-from acbo_agents.data.logs import rows_of
+from acbo_agents.data import views
 from acbo_agents.data.rounds import past_moves
 from acbo_agents.data.translation import code_of
 from acbo_agents.data.types import Row
+from acbo_agents.models.analysis.forward import THINNING, Estimate
+from acbo_agents.models.analysis.graph import UNLIKELY, FittedGraph, failures_in
 from acbo_agents.models.failures import Failures
-from acbo_agents.models.fitted.failures import UNLIKELY, failures_in
-from acbo_agents.models.fitted.forward import THINNING, Estimate
-from acbo_agents.models.fitted.graph import FittedGraph
-from acbo_agents.oracles import views
 from acbo_agents.policies import moves as adversary_moves
 from acbo_agents.policies.space import Space
-from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Input, read_table
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+MARGIN = 0.1  # how far outside its observed range a value may lie, as a fraction of that range
 
 
 class Analyst:
@@ -74,11 +73,11 @@ class Analyst:
 
     def unknown_limit(self) -> str | None:
         """Return a message if some node with a limit has no data to learn from, else None."""
-        untaught = self._model.untaught() | {name: name for name in self._hidden}
+        without_data = self._model.without_data() | {name: name for name in self._hidden}
         for node in self._graph.limited:
-            if node.name in untaught:
+            if node.name in without_data:
                 return (
-                    f"No round has both {untaught[node.name]!r} and its parents, so nothing is "
+                    f"No round has both {without_data[node.name]!r} and its parents, so nothing is "
                     f"known of whether {node.name!r} keeps its limit."
                 )
         return None
@@ -87,15 +86,15 @@ class Analyst:
         graph = self._graph
         adversary = graph.adversary
         if against not in ("past", "worst"):
-            raise ValueError(f"against must be 'past' or 'worst', got {against!r}.")
+            raise AcboValueError(f"against must be 'past' or 'worst', got {against!r}.")
         _require_known(context, [part.name for part in adversary], "the adversary's inputs")
-        if blamed := self._model.untaught().get(graph.reward.name):
-            raise ValueError(
+        if blamed := self._model.without_data().get(graph.reward.name):
+            raise AcboValueError(
                 f"No round has both {blamed!r} and its parents, so nothing is known of the "
                 "target. Feed such rounds."
             )
         if unknown := self.unknown_limit():
-            raise ValueError(f"{unknown} Feed such rounds, or take the limit off.")
+            raise AcboValueError(f"{unknown} Feed such rounds, or take the limit off.")
         shown = {p.name: code_of(p, context[p.name]) for p in adversary if p.name in context}
         advise: Callable[[FittedGraph, Space], Advice]
         if against == "past":
@@ -151,7 +150,9 @@ class Analyst:
         return {name: Estimate(*table[0].tolist()) for name, table in found.items()}
 
     def predict_table(self, table: Any) -> "pd.DataFrame":
-        rows = rows_of(table, self._graph.names)
+        rows = read_table(
+            table, "a table to predict", predictions.MOST_ROWS, self._graph.names
+        ).rows()
         names = {name: None for _, row in rows for name in row}
         _require_known(names, self._graph.names, "the graph's variables")
         found, caveats = self._answers(rows, THINNING)
@@ -206,4 +207,42 @@ def _warn(message: str) -> None:
 
 def _require_known(given: Iterable[str], names: list[str], what: str) -> None:
     if stray := [name for name in given if name not in names]:
-        raise ValueError(f"{stray} are not among {what}, {names}.")
+        raise AcboValueError(f"{stray} are not among {what}, {names}.")
+
+
+def beyond_the_rounds(model: FittedGraph, asked: Mapping[str, Floats]) -> str:
+    """Return the end of a warning that names each extrapolated variable, or "" if there is none."""
+    graph = model.graph
+    learned = [node.name for node in graph.nodes if not node.mechanism]
+    relevant = {parent for node in graph.ancestry(learned) for parent in node.parents}
+    relevant |= {setter.name for node, setter in graph.setters.items() if node in relevant}
+    phrases = {n: _phrase(model, n, codes) for n, codes in asked.items() if n in relevant}
+    names = [name for name in phrases if phrases[name]]
+    details = "; ".join(phrases[name] for name in names)
+    return f"beyond all values of {names} that were tried: {details}" if names else ""
+
+
+def _phrase(model: FittedGraph, name: str, codes: Floats) -> str:
+    graph = model.graph
+    part = graph.inputs.get(name)
+    codes = codes[~np.isnan(codes)]
+    tried = model.columns[part.sets if part and part.sets else name]
+    shown = codes
+    if part and part.sets:  # a node's natural values also count as data for its children
+        shown = graph.set_values(model.nodes[part.sets].node, {name: codes})
+    tried = tried[np.isfinite(tried)]
+    if (part and not part.ordered) or not len(tried):
+        new = codes[~np.isin(shown, tried)]
+        return f"{name!r} has never been {_named(part, new[0])}" if len(new) else ""
+    warp = np.log if part and part.log and tried.min() > 0 else np.asarray
+    least, most = warp([tried.min(), tried.max()])
+    gaps = np.maximum(least - warp(shown), warp(shown) - most)
+    # The next of n random values falls about 1 / n of their span beyond them.
+    if not (gaps > (MARGIN + 1 / len(tried)) * (most - least)).any():
+        return ""
+    ends = " to ".join(_named(part, code) for code in (tried.min(), tried.max()))
+    return f"{name!r} is {_named(part, codes[gaps.argmax()])}, and has only been {ends}"
+
+
+def _named(part: Input | None, code: float) -> str:
+    return repr(part.value_of(code)) if part and part.labelled else f"{code:.6g}"

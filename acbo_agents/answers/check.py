@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from scipy.special import bdtr, chdtrc
+from numpy.polynomial.legendre import legvander
+from scipy.special import bdtr, chdtrc, ndtri
 
-from acbo_agents.answers.dependence import Dependence, change_point, features_of, normal_scores
 from acbo_agents.answers.validation import HeldOut, Validation
-from acbo_agents.data.arrays import distinct_rows, one_thread
+from acbo_agents.data.arrays import distinct_rows, mid_ranks, one_thread
 from acbo_agents.data.rounds import measured
+from acbo_agents.models.analysis.graph import FittedGraph
+from acbo_agents.models.analysis.node import FittedNode
 from acbo_agents.models.encoding import is_label
-from acbo_agents.models.fitted.graph import FittedGraph
-from acbo_agents.models.fitted.node import FittedNode
 from acbo_envs.graph import CausalGraph, Floats, Ints
 
 if TYPE_CHECKING:
@@ -28,6 +28,13 @@ MIN_VARIANCE_SHARE = 0.002  # a fault is reported only if it explains this much 
 LEAST_COVERAGE = 0.85  # 95% intervals are overconfident if they cover significantly less than this
 MIN_N_R_SQUARED = 8  # a fit is no better than chance unless rows × held-out R² exceeds this
 _TIME = ""  # the name that stands for time in a list of variables
+
+DEGREE = 4  # the degree of the Legendre polynomials in a numeric variable's rank
+MOST_LEVELS = 30  # how many of a categorical variable's most frequent levels get an indicator
+MOST_INTERACTIONS = 8  # how many of the parents' features a variable is interacted with
+# A feature is dropped as collinear if the parents explain more than this share of its variance.
+EXPLAINED = 0.99
+ROWS_PER_FEATURE = 5  # the rows needed for each parent feature that is regressed out
 
 
 @dataclass(frozen=True)
@@ -138,7 +145,7 @@ def _metrics(node: HeldOut) -> tuple[int, float, float, float]:
 
 def outliers(model: FittedGraph, fitted: FittedNode) -> Iterator[Finding]:
     name = fitted.node.name
-    for row in sorted(fitted.wild.tolist()):
+    for row in sorted(fitted.outliers.tolist()):
         yield Finding(
             "outlier",
             name,
@@ -271,3 +278,70 @@ def _is_biased(model: FittedGraph, fitted: FittedNode, level: float) -> bool:
     p_values = [dependence.test(_features(model, p, fitted.rows))[0] for p in fitted.node.parents]
     offset = chdtrc(1, errors.sum() ** 2 / np.sum(errors**2))
     return bool(min([offset, *p_values]) < level)
+
+
+def normal_scores(values: Floats) -> Floats:
+    """Map ranks to normal quantiles, which makes a test robust to outliers and to noise shape."""
+    return ndtri(mid_ranks(values))
+
+
+def features_of(codes: Floats, labelled: bool) -> Floats:
+    """Return centred basis features: level indicators, or rank polynomials by rising degree."""
+    if labelled:
+        levels, counts = np.unique(codes := np.nan_to_num(codes, nan=-1), return_counts=True)
+        features = 1.0 * (codes[:, None] == levels[np.argsort(-counts)[:MOST_LEVELS]])
+    else:
+        unset = np.isnan(codes)
+        features = np.zeros((len(codes), DEGREE))
+        features[~unset] = legvander(2 * mid_ranks(codes[~unset]) - 1, DEGREE)[:, 1:]
+        features = np.column_stack([features, unset])
+    return features - features.mean(axis=0)
+
+
+class Dependence:
+    """The generalised covariance measure (Shah and Peters 2020), on several features at once.
+
+    Args:
+        parents: The ``features_of`` each parent.
+        linear: The parents' linear and indicator features, which a variable is interacted with.
+    """
+
+    def __init__(self, errors: Floats, parents: list[Floats], linear: list[Floats]) -> None:
+        count = len(errors)
+        columns = np.hstack([np.ones((count, 1)), *parents])
+        self._parent_basis = _orthonormal(columns[:, : max(1, count // ROWS_PER_FEATURE)], 1e-9)
+        self._linear = np.hstack([np.empty((count, 0)), *linear])[:, :MOST_INTERACTIONS]
+        self._errors = self._residualised(errors)
+
+    def test(self, features: Floats) -> tuple[float, float]:
+        """Return the Bonferroni-corrected p-value, and the share of residual variance explained."""
+        crossed = np.hstack([features[:, :1] * self._linear, features[:, :1]])
+        p_value, share = min(self._test(features), self._test(crossed))
+        return 2 * p_value, share
+
+    def _test(self, features: Floats) -> tuple[float, float]:
+        own = self._residualised(features / (np.linalg.norm(features, axis=0) + 1e-300))
+        basis = _orthonormal(own, np.sqrt(1 - EXPLAINED))
+        if not basis.size or not self._errors.any():
+            return 1.0, 0.0
+        # Regressing ones on the products gives a score test that is robust to heteroscedasticity.
+        products = basis * self._errors[:, None]
+        statistic = products.sum(axis=0) @ np.linalg.lstsq(products, np.ones(len(own)))[0]
+        share = np.sum(products.sum(axis=0) ** 2) / np.sum(self._errors**2)
+        return float(chdtrc(basis.shape[1], statistic)), float(share)
+
+    def _residualised(self, columns: Floats) -> Floats:
+        return columns - self._parent_basis @ (self._parent_basis.T @ columns)
+
+
+def change_point(errors: Floats) -> int:
+    """Return the index where the residuals' mean most clearly shifts, by standardised CUSUM."""
+    count = len(errors)
+    before = np.arange(1, count)
+    sums = np.cumsum(errors - errors.mean(axis=0), axis=0)[:-1]
+    return int(np.argmax(np.sum(sums**2, axis=1) / (before * (count - before)))) + 1
+
+
+def _orthonormal(columns: Floats, least: float) -> Floats:
+    directions, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return directions[:, sizes > least]

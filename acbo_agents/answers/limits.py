@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acbo_agents.data.rounds import best_first
-from acbo_agents.models.fitted.feasibility import PARTICLES, log_feasibility
-from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.models.analysis.feasibility import PARTICLES, log_feasibility
+from acbo_agents.models.analysis.graph import FittedGraph
 from acbo_agents.policies.draws import SAMPLED, SAMPLED_FOR_EACH
 from acbo_agents.policies.moves import Moves
 from acbo_agents.policies.policy import Policy

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from acbo_agents.answers.validation import HeldOut
-from acbo_agents.models.fitted.node import WORLDS, FittedNode
+from acbo_agents.models.analysis.node import POSTERIOR_SAMPLES, FittedNode
 from acbo_agents.models.noise import gaussian_atoms
-from acbo_envs.graph import CausalGraph, Floats, Input
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Input
 
 MOST_PANELS = 12
 _LINE = "#0072b2"
@@ -24,7 +24,7 @@ _MOST_DOTS = 3000
 def held_out_figure(nodes: Sequence[HeldOut]) -> Figure:
     """Plot measured against held-out predicted values, with a panel per node."""
     if not (nodes := [node for node in nodes if len(node.values)][:MOST_PANELS]):
-        raise ValueError("No learned node has been measured yet; feed or tell some rounds.")
+        raise AcboValueError("No learned node has been measured yet; feed or tell some rounds.")
     figure = _panels(len(nodes), share_y=False)
     for axes, node in zip(figure.axes, nodes, strict=True):
         some = _thinning(len(node.values))
@@ -43,7 +43,9 @@ def mechanism_figure(graph: CausalGraph, fitted: FittedNode) -> Figure:
     order = fitted.rows.argsort()[_thinning(len(fitted.rows))]
     samples = np.column_stack([fitted.parents, fitted.values])[order]
     if not len(samples):
-        raise ValueError(f"No round shows {node.name!r} with all its parents; feed or tell some.")
+        raise AcboValueError(
+            f"No round shows {node.name!r} with all its parents; feed or tell some."
+        )
     panels = min(max(len(node.parents), 1), MOST_PANELS)
     figure = _panels(panels, share_y=True)
     for index, axes in enumerate(figure.axes):
@@ -83,7 +85,7 @@ def _thinning(count: int) -> slice:
 
 def _posterior(fitted: FittedNode, parents: Sequence[Floats]) -> tuple[Floats, Floats]:
     """Return the mechanism's posterior mean and standard deviation at these parent values."""
-    errors = np.resize(gaussian_atoms(8), (WORLDS, 1, 1))
+    errors = np.resize(gaussian_atoms(8), (POSTERIOR_SAMPLES, 1, 1))
     expected = fitted.run([values[None, :, None] for values in parents], errors).expected[..., 0]
     return expected.mean(axis=0), (expected - expected[0]).std(axis=0)
 

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from acbo_agents.data.arrays import distinct_rows
-from acbo_agents.data.logs import where
 from acbo_agents.data.rounds import require_positive
-from acbo_agents.data.translation import code_of, codes_of, is_blank, number_of
+from acbo_agents.data.translation import code_of, codes_of, number_of, where
 from acbo_agents.data.types import Row
-from acbo_agents.models.fitted.forward import estimates
-from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.models.analysis.forward import estimates
+from acbo_agents.models.analysis.graph import FittedGraph
 from acbo_agents.policies import moves as adversary_moves
-from acbo_envs.graph import CausalGraph, Floats, Ints
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints, is_blank
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,14 +36,12 @@ class Questions(NamedTuple):
 
 def read_questions(graph: CausalGraph, rows: Sequence[tuple[Any, Row]]) -> list[Questions]:
     """Group rows by the variables they give. A table's blank is left out, or an input's None."""
-    if len(rows) > MOST_ROWS:
-        raise ValueError(f"predict takes {MOST_ROWS:,} rows at a time. Split the table.")
     alike: dict[tuple[str, ...], list[list[float]]] = {}
     for place, (label, row) in enumerate(rows):
         try:
             codes = _codes(graph, row, blanks_allowed=label is not None)
         except ValueError as error:
-            raise ValueError(f"{where(label)}{error}") from None
+            raise AcboValueError(f"{where(label)}{error}") from None
         alike.setdefault(tuple(codes), []).append([place, *codes.values()])
     tables = {names: np.array(table).T for names, table in alike.items()}
     return [
@@ -73,8 +70,8 @@ def answers(
     graph = model.graph
     codes = questions.codes
     held = {name: column for name, column in codes.items() if name in model.nodes}
-    untaught = model.untaught(list(held))
-    taught = [name for name in model.nodes if name not in untaught]
+    without_data = model.without_data(list(held))
+    taught = [name for name in model.nodes if name not in without_data]
     found = {name: np.empty((len(questions.places), 3)) for name in taught}
     for rows, leading, moves in _by_moves(graph, past, questions):
         inputs = np.column_stack([codes[name][rows] for name in leading])

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from acbo_agents.data import views
 from acbo_agents.data.arrays import distinct_rows, hashed_order, hashed_sample, one_thread
 from acbo_agents.data.rounds import measured
-from acbo_agents.models.fitted.forward import target_by_world
-from acbo_agents.models.fitted.graph import FittedGraph
-from acbo_agents.models.fitted.node import FittedNode
-from acbo_agents.models.fitted.regressions import FOLDS
-from acbo_agents.oracles import views
+from acbo_agents.models.analysis.forward import target_samples
+from acbo_agents.models.analysis.graph import FittedGraph
+from acbo_agents.models.analysis.node import FittedNode
+from acbo_agents.models.analysis.regressions import FOLDS
 from acbo_agents.policies.moves import NO_MOVES
-from acbo_envs.graph import CausalGraph, Floats, Ints
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints
 
 ENOUGH_ROWS = 1000  # no more folds are fitted once about this many rows have been held out
 PARTICLES = 16  # Monte Carlo particles per held-out prediction
@@ -117,11 +117,11 @@ class Validation:
         usable = measured(graph, [*graph.inputs, target], columns)
         squares = np.full(len(self.groups), np.nan)
         for fold, model in zip(self._folds, models, strict=True):
-            if target not in model.untaught():
+            if target not in model.without_data():
                 rows = np.flatnonzero(fold & usable)
                 rows = rows[hashed_sample(columns[target][rows, None], ENOUGH_ROWS)]
                 nothing = NO_MOVES.rows, NO_MOVES.shares
-                predicted = target_by_world(model, inputs[rows], *nothing, PARTICLES)[0]
+                predicted = target_samples(model, inputs[rows], *nothing, PARTICLES)[0]
                 squares[rows] = (predicted.mean(axis=0) - columns[target][rows]) ** 2
         return squares
 
@@ -163,12 +163,14 @@ def given_groups(groups: Any, columns: Mapping[str, Floats]) -> Ints:
     elif len(labels) == count:
         numbers = pd.factorize(pd.Series(labels, dtype=object))[0]
     else:
-        raise ValueError(
+        raise AcboValueError(
             f"groups must be some of {list(columns)}, or a label for each of the {count:,} rows "
             f"of to_dataframe(), such as a column of your sheet; got {reprlib.repr(groups)}."
         )
     if numbers.min() < 0:
-        raise ValueError(f"Row {numbers.argmin()} has no group. Give every row a label.")
+        raise AcboValueError(f"Row {numbers.argmin()} has no group. Give every row a label.")
     if numbers.max() < 1:
-        raise ValueError("All rows are in one group, so none can be held out. Give two or more.")
+        raise AcboValueError(
+            "All rows are in one group, so none can be held out. Give two or more."
+        )
     return numbers

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from acbo_agents.answers.check import Report
-from acbo_agents.models.mechanisms import Mechanisms
+from acbo_agents.models.online.mechanisms import Mechanisms
 
 ROUNDS_TO_LEARN = 64  # after this many rounds, check once whether the models explain anything
 FIRST_WAIT = 10  # rounds between the first two drift checks; the wait doubles after each
@@ -20,7 +20,7 @@ class Watch(NamedTuple):
     wait: int = FIRST_WAIT
 
 
-def watched(
+def run_checks(
     watch: Watch, rounds: int, mechanisms: Mechanisms, check: Callable[[], Report]
 ) -> Watch:
     """Warn if the slow full check confirms a cheap hint from the models; return the new state."""
@@ -28,7 +28,7 @@ def watched(
         watch = watch._replace(judged_learning=True)
         if mechanisms.explains_little():
             _warn("The agent learns little.", check(), "poor-fit", "never-measured")
-    if rounds >= watch.quiet_until and not watch.drifted and mechanisms.is_astray():
+    if rounds >= watch.quiet_until and not watch.drifted and mechanisms.drift_suspected():
         drifted = _warn("The agent's world has changed.", check(), "drift")
         watch = Watch(watch.judged_learning, drifted, rounds + watch.wait, 2 * watch.wait)
     return watch

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.data.arrays import distinct_rows
-from acbo_envs.graph import CausalGraph, Floats, Input, Ints, Node, check_mixed, values_of
+from acbo_envs.graph import (
+    AcboValueError,
+    CausalGraph,
+    Floats,
+    Input,
+    Ints,
+    Node,
+    check_mixed,
+    values_of,
+)
 
 
 class Alignment:
@@ -54,7 +63,7 @@ class Alignment:
         self._rows = distinct_rows(np.vstack([game.joint_actions, own]))[1][count:]
         for action in own[self._rows >= count][:1]:
             named = {p.name: p.values[i] for p, i in zip(game.actions, action, strict=True)}
-            raise ValueError(
+            raise AcboValueError(
                 f"The agent's graph allows {named}, and the game does not. Give it the game's "
                 "constraint, candidates and max_interventions."
             )
@@ -93,7 +102,7 @@ def _names(parts: Sequence[Input | Node]) -> list[str]:
 def _places(what: str, own: Sequence[str], games: Sequence[str]) -> Ints:
     places = {name: place for place, name in enumerate(games)}
     if stray := [name for name in own if name not in places]:
-        raise ValueError(
+        raise AcboValueError(
             f"The agent's graph has {stray} among its {what}, and the game has only {list(games)}. "
             "They are matched by name, so rename them or leave them out."
         )
@@ -107,17 +116,17 @@ def _units(own: Node, games: Node) -> tuple[float, float]:
 
 def _require_same_problem(graph: CausalGraph, game: CausalGraph) -> None:
     if absent := [name for name in _names(game.actions) if name not in _names(graph.actions)]:
-        raise ValueError(f"The agent's graph lacks the game's actions {absent}. Add them.")
+        raise AcboValueError(f"The agent's graph lacks the game's actions {absent}. Add them.")
     for name, own in graph.inputs.items():
         games = game.inputs[name]
         # The context comes as shares of its range, and other ranges in their own units.
         if own.values != games.values or (name in graph.context and own.range != games.range):
-            raise ValueError(
+            raise AcboValueError(
                 f"{name!r} takes {list(own.values) or own.bounds} in the agent's graph and "
                 f"{list(games.values) or games.bounds} in the game. Give it the game's."
             )
     if _goal(graph) != _goal(game):
-        raise ValueError(
+        raise AcboValueError(
             f"The agent's graph {_goal(graph)}, and the game's {_goal(game)}. Give it the target= "
             "and minimize= of env.unwrapped.graph, where a scaled target is always maximised."
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Node, map_elements
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Node, map_elements
 
 
 def attempt(graph: CausalGraph, node: Node, parents: Sequence[Floats]) -> Floats:
@@ -49,7 +49,7 @@ def evaluate(
     values = np.where(np.isfinite(values), values, attempt(graph, node, parents))
     if not np.isfinite(values).all():
         first = int(np.isfinite(values).argmin())
-        raise ValueError(
+        raise AcboValueError(
             f"{failure(graph, node, [codes.item(first) for codes in parents])} Make it finite "
             "wherever its parents are within their bounds, or narrow those."
         )

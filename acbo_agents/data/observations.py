@@ -1,6 +1,7 @@
 """What an environment's ``reset`` and ``step`` return, as checked rounds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from acbo_agents.data import known
 from acbo_agents.data.alignment import Alignment
 from acbo_agents.data.rounds import Round, as_columns, measured, numbers
-from acbo_agents.data.wrapped import require_unaltered
-from acbo_envs.graph import CausalGraph, Floats, from_unit
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, from_unit
+
+ROUNDING = 1e-3  # that of float16
+_HARMLESS = ("OrderEnforcing", "PassiveEnvChecker")
 
 
 def read_step(
@@ -22,7 +25,7 @@ def read_step(
     action, observation, reward, info = step
     (reward,) = numbers(reward, "reward", 1)
     if graph.adversary and "adversary_action" not in info:
-        raise ValueError("info has no 'adversary_action'; pass the info that step() returned.")
+        raise AcboValueError("info has no 'adversary_action'; pass the info that step() returned.")
     if "game_observation" in info:
         _require_size(info["game_observation"], alignment.node_count + alignment.context_count)
     seen = info.get("terminal_observation", observation)  # Stable-Baselines3's
@@ -57,7 +60,7 @@ def _keep_to_measured(graph: CausalGraph, alignment: Alignment, turn: Round, fla
 def _require_size(games_own: Any, size: int) -> None:
     """All that shows of another graph, where an info has lost the game's names."""
     if np.ndim(games_own) == 1 and len(games_own) != size:
-        raise ValueError(
+        raise AcboValueError(
             f"The game shows {len(games_own)} values where the agent's graph has {size}, and info "
             "does not say which are which. Pass on the very info that the game returned, or use "
             "acbo_agents.play."
@@ -69,9 +72,9 @@ def split_observation(alignment: Alignment, observation: Any) -> tuple[Floats, F
     array = numbers(observation, "observation")
     size = alignment.node_count + alignment.context_count
     if array.ndim != 1 or len(array) < size:
-        raise ValueError(f"The observation must have shape ({size},), got shape {array.shape}.")
+        raise AcboValueError(f"The observation must have shape ({size},), got shape {array.shape}.")
     if array[:size].min() < -1e-6 or array[:size].max() > 1 + 1e-6:
-        raise ValueError(
+        raise AcboValueError(
             f"The observation must lie in [0, 1], got {array}. For your own units, use tell()."
         )
     context = array[alignment.node_count + alignment.context]
@@ -95,3 +98,58 @@ def warmup_rounds(
         if "measured" in warmup:
             _keep_to_measured(graph, alignment, rounds[-1], warmup["measured"])
     return rounds
+
+
+def require_unaltered(
+    graph: CausalGraph,
+    reward_place: int,
+    action: Any,
+    observation: Any,
+    reward: float,
+    info: Mapping[str, Any],
+) -> None:
+    """Entries that a wrapper appends to the observation do no harm."""
+    if "game_observation" not in info:
+        return
+    truth = info["game_observation"]
+    earned = truth[reward_place]
+    if "nodes" in info:
+        earned = -info["nodes"][-1] if graph.minimize else info["nodes"][-1]
+    if np.abs(np.asarray(observation)[: len(truth)] - truth).max() > ROUNDING:
+        altered = "observation"
+    elif abs(reward - earned) > ROUNDING * max(1, abs(earned)):
+        altered = "reward"
+    elif not np.array_equal(action, np.ravel(info["action"]).astype(float), equal_nan=True):
+        if "nodes" in info:
+            raise AcboValueError(
+                "The action is not the one that the game played. Remove any wrapper that changes "
+                "it. A game with ranges reads an array as a point of its box, so there use "
+                "acbo_agents.play, or ask() and tell()."
+            )
+        altered = "action"
+    else:
+        return
+    raise AcboValueError(
+        f"The {altered} is not the game's own. Our agents learn from each round's action and "
+        "nodes, so they cannot play behind a wrapper that delays, stacks or transforms them or the "
+        "reward, such as DelayObservation, FrameStackObservation, TransformReward or StickyAction. "
+        "Remove it; for another objective, declare that as the graph's target."
+    )
+
+
+@contextmanager
+def naming_wrappers(env: Any) -> Iterator[None]:
+    """Adds the user's wrappers to a complaint about the observation, the reward or the action."""
+    try:
+        yield
+    except ValueError as error:
+        names = [name for name in _wrapper_names(env) if name not in _HARMLESS]
+        if names and str(error).startswith(("The observation", "The reward", "The action")):
+            raise AcboValueError(f"{error} This game is wrapped in {', '.join(names)}.") from None
+        raise
+
+
+def _wrapper_names(env: Any) -> Iterator[str]:
+    while env is not env.unwrapped and hasattr(env, "env"):
+        yield type(env).__name__
+        env = env.env

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Input, Level, Node, values_of
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Input, Level, Node, values_of
 
 # The code of a saved round's level that the graph no longer has. NaN would stand for None.
 DROPPED = np.inf
@@ -104,7 +104,7 @@ def require_positive(nodes: Sequence[Node], values: Any) -> None:
     """Raise if a node with ``log=True`` has a value of 0 or less in this round."""
     for node, value in zip(nodes, values, strict=True):
         if node.log and value <= 0:
-            raise ValueError(
+            raise AcboValueError(
                 f"{node.name!r} has log=True, so it must be above 0; got {value:g}. Correct the "
                 "value, or take log=True off."
             )
@@ -114,9 +114,9 @@ def numbers(values: Any, what: str, length: int | None = None) -> Floats:
     try:
         array = np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError):
-        raise ValueError(f"The {what} must hold numbers, got {values!r}.") from None
+        raise AcboValueError(f"The {what} must hold numbers, got {values!r}.") from None
     if length is not None and array.shape != (length,):
-        raise ValueError(f"The {what} must have shape ({length},), got shape {array.shape}.")
+        raise AcboValueError(f"The {what} must have shape ({length},), got shape {array.shape}.")
     if not np.isfinite(array).all():
-        raise ValueError(f"The {what} holds NaN or infinity: {array}. Pass finite numbers.")
+        raise AcboValueError(f"The {what} holds NaN or infinity: {array}. Pass finite numbers.")
     return array

@@ -1,8 +1,10 @@
 """Converts between a user's values by name and the rounds and codes that an agent works with."""
 
+import difflib
 import math
+import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 from itertools import compress
 from numbers import Integral
@@ -11,32 +13,36 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from acbo_agents.data import known
-from acbo_agents.data.headings import check_headings
-from acbo_agents.data.logs import Row, rows_of, where
 from acbo_agents.data.rounds import DROPPED, Round, measured, require_positive
 from acbo_envs.graph import (
+    AcboValueError,
     CausalGraph,
     Floats,
     Input,
     Level,
     Node,
+    is_blank,
     is_stored_form,
     levels_of,
     listed_code,
+    read_table,
     values_of,
 )
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Row = Mapping[str, Any]
 Details = Callable[[Row], Mapping[str, Floats]]
 _LEVELS_SHOWN = 20
-_PANDAS_BLANKS = ("NAType", "NaTType")
+MAX_LOG_ROWS = 1_000_000
+
+_UNIT = re.compile(r"[(\[{,/].*", re.DOTALL)
 
 
 def read_log(graph: CausalGraph, log: Any, details: Details) -> list[Round]:
     """Read and validate the rounds of a log in any supported form."""
-    rows = rows_of(log, graph.names)
+    rows = read_table(log, "the log", MAX_LOG_ROWS, graph.names).rows()
     # Where every input can be None, an empty row is a trial that failed.
     if not all(part.optional for part in graph.inputs.values()):
         rows = [(label, row) for label, row in rows if not _is_empty(row)]
@@ -66,7 +72,7 @@ def read_rounds(
             table.append(inputs + outcomes)
             extras.append(details(row))
         except ValueError as error:
-            raise ValueError(f"{where(label)}{error}") from None
+            raise AcboValueError(f"{where(label)}{error}") from None
     columns = dict(zip(graph.names, np.array(table).T, strict=True))
     _complete(graph, columns, rows)
     codes = np.column_stack(list(columns.values()))
@@ -89,12 +95,9 @@ def _is_empty(row: Row) -> bool:
     return all(map(is_blank, dict(row).values()))
 
 
-def is_blank(value: Any) -> bool:
-    if isinstance(value, str):
-        return not value.strip()
-    if isinstance(value, float | np.floating):
-        return math.isnan(value)
-    return value is None or value is np.ma.masked or type(value).__name__ in _PANDAS_BLANKS
+def where(label: Any) -> str:
+    """Return the prefix of a message about a row."""
+    return "" if label is None else f"Row {label}: "
 
 
 def number_of(name: str, value: Any) -> float:
@@ -106,9 +109,9 @@ def number_of(name: str, value: Any) -> float:
     try:
         number = np.array(value, dtype=float).item()
     except (TypeError, ValueError):
-        raise ValueError(f"{name!r} must hold numbers, one a round; got {value!r}.") from None
+        raise AcboValueError(f"{name!r} must hold numbers, one a round; got {value!r}.") from None
     if math.isinf(number):
-        raise ValueError(f"{name!r} holds infinity. Give a finite number.")
+        raise AcboValueError(f"{name!r} holds infinity. Give a finite number.")
     return number
 
 
@@ -136,13 +139,13 @@ def code_of(part: Input, value: Any) -> float:
     number = number_of(part.name, value)
     if math.isnan(number):
         if not part.optional:
-            raise ValueError(
+            raise AcboValueError(
                 f"{part.name!r} holds NaN or nothing, and an input must be known. Fill it in, or "
                 "leave the round out."
             )
         return number
     if part.log and number <= 0:
-        raise ValueError(f"{part.name!r} is log-scaled, so it must be above 0; got {number:g}.")
+        raise AcboValueError(f"{part.name!r} is log-scaled, so it must be above 0; got {number:g}.")
     exact = int(value) if isinstance(value, Integral) else number  # a float may not hold a long id
     if part.values and (code := listed_code(part, exact)) is not None:
         return code
@@ -154,7 +157,7 @@ def code_of(part: Input, value: Any) -> float:
 def _not_a_level(part: Input, value: Any) -> ValueError:
     rest = len(part.values) - _LEVELS_SHOWN
     levels = f"{list(part.values[:_LEVELS_SHOWN])}{f' and {rest:,} more' if rest > 0 else ''}"
-    return ValueError(
+    return AcboValueError(
         f"{part.name!r} is {value!r}; its values are {levels}. Correct it, or declare it as one."
     )
 
@@ -184,7 +187,9 @@ def _complete(
             given[places] = known.attempt(graph, node, parents) if len(places) else []
             for row in places[~np.isfinite(given[places])]:
                 problem = known.failure(graph, node, [columns[p][row] for p in node.parents])
-                raise ValueError(f"{where(labels[row])}{problem} Correct the row or the function.")
+                raise AcboValueError(
+                    f"{where(labels[row])}{problem} Correct the row or the function."
+                )
 
 
 def _failed(target: str, given: Floats, rows: Sequence[tuple[Any, Row]]) -> Any:
@@ -229,7 +234,7 @@ def codes_of(inputs: Sequence[Input], values: Row) -> Floats:
     """Encode ``inputs``, given their values by name."""
     if missing := [part.name for part in inputs if part.name not in values and not part.optional]:
         expected = [part.name for part in inputs]
-        raise ValueError(f"The values of {missing} are missing; expected all of {expected}.")
+        raise AcboValueError(f"The values of {missing} are missing; expected all of {expected}.")
     return np.array([code_of(part, values.get(part.name)) for part in inputs], dtype=float)
 
 
@@ -260,3 +265,52 @@ def as_frame(graph: CausalGraph, rounds: Sequence[Round]) -> "pd.DataFrame":
 
     rows = [as_row(graph, turn) for turn in rounds]
     return pd.DataFrame(rows, columns=None if rows else graph.names).rename_axis("round")
+
+
+def check_headings(graph: CausalGraph, rows: Sequence[tuple[Any, Row]]) -> None:
+    first_with = {frozenset(row.keys()): label for label, row in reversed(rows)}
+    for keys, label in first_with.items():
+        others = sorted(keys - set(graph.names), key=str)
+        for name in (name for name in graph.names if name not in keys):
+            _check_absence(graph, name, others, label)
+    given = frozenset().union(*first_with)
+    absent = [name for name in graph.names if name not in given]
+    if required := [n for n in absent if n in graph.inputs and not graph.inputs[n].optional]:
+        raise AcboValueError(f"The values of {required} are missing; every input must be given.")
+    learned = [node.name for node in graph.nodes if node.mechanism is None]
+    if given.isdisjoint(node.name for node in graph.nodes) and learned:
+        raise AcboValueError(f"All nodes are missing; give what was measured of {learned}.")
+    if unmeasured := [name for name in learned if name in absent and name not in graph.setters]:
+        warnings.warn(
+            f"{unmeasured} are not given, so they count as not measured. Give None to say so "
+            "yourself. The children of a node that is never measured are learned from its parents.",
+            stacklevel=5,
+        )
+
+
+def _check_absence(graph: CausalGraph, name: str, others: Collection[Any], label: Any) -> None:
+    """Flag a heading that resembles ``name``, even just with a unit: the graph's may differ."""
+    spelt = {_plain(other): other for other in others}
+    without_unit = {_plain(_UNIT.sub("", str(other))): other for other in others}
+    close = difflib.get_close_matches(_plain(name), spelt, 1, cutoff=0.8)
+    if close or _plain(name) in without_unit:
+        other = spelt[close[0]] if close else without_unit[_plain(name)]
+        raise AcboValueError(
+            f"{where(label)}{name!r} is missing, and there is {other!r}. Rename that, or leave it "
+            "out if it is something else."
+        )
+    if name in graph.inputs and graph.inputs[name].optional:
+        for other in [other for other in others if _words(name) <= _words(other)][:1]:
+            warnings.warn(
+                f"{where(label)}{name!r} is missing, so it counts as None, and {other!r} is not "
+                f"read. Rename that, or give {name!r} as None.",
+                stacklevel=6,
+            )
+
+
+def _plain(heading: Any) -> str:
+    return str(heading).replace("\ufeff", "").strip().casefold()
+
+
+def _words(heading: Any) -> set[str]:
+    return set(re.findall(r"[^\W_]+", _plain(heading)))

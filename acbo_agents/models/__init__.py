@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from acbo_agents.models.gp import GaussianProcess
+from acbo_agents.models.gp.process import GaussianProcess
 from acbo_envs.graph import Floats, Node
 
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from acbo_agents.models import Model, ModelFactory, kernels
+from acbo_agents.models import Model, ModelFactory
 from acbo_agents.models.encoding import Encoding
+from acbo_agents.models.gp import kernels
 from acbo_agents.models.scales import Scales
-from acbo_envs.graph import CausalGraph, Node
+from acbo_envs.graph import AcboTypeError, AcboValueError, CausalGraph, Node
 
 
 class NodeParts(NamedTuple):
@@ -27,9 +28,9 @@ class NodeParts(NamedTuple):
 def check_model_options(kernel: Any, model: ModelFactory | None) -> None:
     """Raise an error if either option is invalid, or if they conflict."""
     if model is not None and kernel != "product":
-        raise ValueError("kernel= configures the GPs, which model= replaces; pass only one.")
+        raise AcboValueError("kernel= configures the GPs, which model= replaces; pass only one.")
     if model is not None and not callable(model):
-        raise TypeError(
+        raise AcboTypeError(
             f"model must be a function from a Node to a Model; {model!r} is not callable."
         )
     kernels.resolve(kernel, [[0]])

@@ -1,25 +1,30 @@
-"""Upper confidence bounds on the reward, from a model per unknown node and an oracle."""
+"""Upper confidence bounds on the reward, from a model per unknown node and an oracle.
+
+Nodes that all depend on every input often trade off, as conversion and selectivity do. Models with
+independent errors then give an untried action a bonus larger than the reward has ever varied. A
+single model of the reward avoids that, and has no more inputs than any of theirs. The truth lies in
+both confidence sets, and so in their intersection.
+"""
 
 import hashlib
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from acbo_agents.data import views
 from acbo_agents.data.arrays import all_pairs, one_thread
 from acbo_agents.models import Model, ModelFactory
 from acbo_agents.models.failures import Failures
-from acbo_agents.models.mechanisms import Mechanisms
-from acbo_agents.oracles import views
-from acbo_agents.oracles.direct import direct_bound, direct_model
+from acbo_agents.models.online.mechanisms import Mechanisms
 from acbo_agents.oracles.ellipsoid import EllipsoidOracle
 from acbo_agents.oracles.interval import IntervalOracle, is_exact
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.oracles.plausible import Oracle, Plausible, noisy_nodes
-from acbo_agents.oracles.schedules import Lemma1
-from acbo_envs.graph import CausalGraph, Floats, flag, non_negative
+from acbo_envs.graph import AcboTypeError, AcboValueError, CausalGraph, Floats, flag, non_negative
 
 ORACLES: dict[str, Callable[[], Oracle]] = {
     "interval": IntervalOracle,
@@ -29,6 +34,31 @@ ORACLES: dict[str, Callable[[], Oracle]] = {
 NOISE_FREE_SHARE = 0.8  # the factor on β in a noise-free graph, where the full σ explores too much
 MAX_AUTO_NEURAL_BATCH = 256  # the largest batch for which "auto" may choose the neural oracle
 _MAX_CACHED = 2**21  # the UCB cache is cleared once it holds more numbers than this
+
+
+@dataclass(frozen=True)
+class Lemma1:
+    """The paper's schedule β = B + b · √(2 (γ + log(m / δ))) for m learned nodes.
+
+    γ is the information gain of the node's data so far.
+
+    Args:
+        norm_bound: B, the bound on each mechanism's RKHS norm.
+        noise: b, the noise's sub-Gaussian constant; the paper takes 1/4.
+        delta: The chance that the confidence set may miss the truth.
+    """
+
+    norm_bound: float = 1.0
+    noise: float = 0.25
+    delta: float = 0.05
+
+    def __post_init__(self) -> None:
+        if not (0 < self.delta < 1 and self.norm_bound >= 0 and self.noise >= 0):
+            raise AcboValueError(f"Expected 0 < delta < 1 and nothing negative, got {self}.")
+
+    def __call__(self, information_gain: float, nodes: int) -> float:
+        spread = math.sqrt(2 * (information_gain + math.log(nodes / self.delta)))
+        return self.norm_bound + self.noise * spread
 
 
 class Confidence:
@@ -79,7 +109,7 @@ class Confidence:
             needs.append("information_gain")
         for name, built in self.models.items():
             if missing := [method for method in needs if not hasattr(built, method)]:
-                raise TypeError(f"The model of {name!r} lacks the methods {missing}; add them.")
+                raise AcboTypeError(f"The model of {name!r} lacks the methods {missing}; add them.")
 
     @property
     def models(self) -> dict[str, Model]:
@@ -233,9 +263,11 @@ def _cache_key(kind: str, inputs: Mapping[str, Floats]) -> tuple[str, bytes]:
 def _checked_bound(answer: Any, inputs: Mapping[str, Floats]) -> Floats:
     bound = np.asarray(answer, dtype=float)
     if bound.shape != (expected := next(iter(inputs.values())).shape):
-        raise ValueError(f"The oracle gave shape {bound.shape} and not {expected}: one bound each.")
+        raise AcboValueError(
+            f"The oracle gave shape {bound.shape} and not {expected}: one bound each."
+        )
     if not np.isfinite(bound).all():
-        raise ValueError("A model or the oracle gave NaN or infinity; each must stay finite.")
+        raise AcboValueError("A model or the oracle gave NaN or infinity; each must stay finite.")
     return bound
 
 
@@ -250,5 +282,25 @@ def _checked_beta(beta: Any) -> float | Lemma1:
 def _checked_oracle(oracle: Any) -> Oracle | str:
     names = ["auto", *ORACLES]
     if not callable(oracle) and oracle not in names:
-        raise ValueError(f"oracle must be one of {names} or an oracle, got {oracle!r}.")
+        raise AcboValueError(f"oracle must be one of {names} or an oracle, got {oracle!r}.")
     return oracle
+
+
+def direct_model(graph: CausalGraph, kernel: Any) -> Mechanisms | None:
+    """Return the direct model if several nodes are learned, each from every relevant input."""
+    learned = [node for node in graph.ancestry() if node.mechanism is None]
+    if len(learned) < 2:
+        return None
+    flat = views.without_structure(graph)
+    inputs = set(flat.reward.parents)
+    if len(flat.nodes) > 1 or not all(inputs.issubset(node.parents) for node in learned):
+        return None
+    return Mechanisms(flat, flat.nodes, kernel, None, calibrate=True)
+
+
+def direct_bound(model: Mechanisms, beta: float, inputs: Mapping[str, Floats]) -> Floats:
+    reward = model.graph.reward
+    count = len(next(iter(inputs.values())))
+    parents = np.reshape([inputs[name] for name in reward.parents], (-1, count)).T
+    centre, width = model.band(reward.name, beta, parents)
+    return centre + width

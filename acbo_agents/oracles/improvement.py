@@ -7,17 +7,16 @@ from scipy.special import erfcx, logsumexp
 
 from acbo_agents.data.arrays import among_rows, distinct_rows
 from acbo_agents.data.rounds import actions_in, best_first
-from acbo_agents.models.fitted.failures import UNLIKELY, failures_in
-from acbo_agents.models.fitted.feasibility import log_feasibility
-from acbo_agents.models.fitted.forward import (
+from acbo_agents.models.analysis.feasibility import log_feasibility
+from acbo_agents.models.analysis.forward import (
     BANDWIDTH,
     THINNING,
     estimates,
-    target_by_world,
+    target_samples,
     total_std,
     work_per_particle,
 )
-from acbo_agents.models.fitted.graph import FittedGraph
+from acbo_agents.models.analysis.graph import UNLIKELY, FittedGraph, failures_in
 from acbo_envs.graph import Floats
 
 FEWEST_PARTICLES = 8  # the range of the number of particles per action
@@ -96,9 +95,7 @@ class ExpectedImprovement:
         return gain + np.log(np.maximum(noise_discount, 1e-12))
 
     def _by_sample(self, actions: Floats) -> tuple[Floats, Floats]:
-        mean, std = target_by_world(
-            self._model, actions, self._moves, self._shares, self._particles
-        )
+        mean, std = target_samples(self._model, actions, self._moves, self._shares, self._particles)
         return -mean if self._model.graph.minimize else mean, std
 
 

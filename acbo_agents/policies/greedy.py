@@ -12,11 +12,10 @@ from acbo_agents.data.rounds import best_first
 from acbo_agents.history import History
 from acbo_agents.models.encoding import embed
 from acbo_agents.policies.draws import SAMPLED, SAMPLED_FOR_EACH, spacing, spread
+from acbo_agents.policies.policy import LastSearch, Policy
 from acbo_agents.policies.search import ranked
 from acbo_agents.policies.space import Space, distinct
-from acbo_agents.policies.team import Team
-from acbo_agents.policies.weights import Weights
-from acbo_envs.graph import Floats, levels_of
+from acbo_envs.graph import Floats, Ints, levels_of
 
 
 class Acquisition(Protocol):
@@ -30,27 +29,37 @@ class Acquisition(Protocol):
 CurrentAcquisition = Callable[[int], Acquisition | None]
 
 
-def team_on_best(
-    history: History, current: CurrentAcquisition, space: Space, rng: np.random.Generator
-) -> Team:
-    """Return weights with all mass on the best trial, over all actions if they are enumerable."""
-    graph = history.graph
-    best = levels_of(graph.actions, _best_trials(history, current, 1, space, fork(rng)))
-    team = Team(graph, "all", Weights, graph.joint_actions if graph.enumerable else best)
-    team.weights[0].keep_to_best(1.0 * same_rows(team.choices[0], best))
-    return team
+class Greedy(Policy):
+    """Plays the action with the highest acquisition value. It has no weights."""
 
+    def __init__(self, history: History, acquisition: CurrentAcquisition) -> None:
+        self._history = history
+        self._acquisition = acquisition
+        self._best = LastSearch(history, self._search)
 
-def draw_best(
-    history: History,
-    current: CurrentAcquisition,
-    count: int,
-    space: Space,
-    rng: np.random.Generator,
-) -> Floats:
-    trials = _best_trials(history, current, count, space, fork(rng))
-    rng.random()  # advance the stream, so that the next search gets a new seed
-    return trials
+    def _search(self, space: Space, rng: np.random.Generator) -> Ints:
+        best = _best_trials(self._history, self._acquisition, 1, space, fork(rng))
+        return levels_of(space.graph.actions, best)
+
+    def strategy(self, rng: np.random.Generator) -> Floats:
+        return 1.0 * same_rows(self.candidates(rng), self._best(rng))
+
+    def candidates(self, rng: np.random.Generator) -> Ints:
+        graph = self._history.graph
+        return graph.joint_actions if graph.enumerable else self._best(rng)
+
+    def act(self, rng: np.random.Generator) -> Ints:
+        action = self._best(rng)[0].copy()
+        rng.random()  # advance the stream, so that the next search gets a new seed
+        return action
+
+    def draw(self, count: int, space: Space, rng: np.random.Generator) -> Floats:
+        trials = _best_trials(self._history, self._acquisition, count, space, fork(rng))
+        rng.random()
+        return trials
+
+    def refresh(self) -> None:
+        self._best.clear()
 
 
 def _best_trials(

@@ -1,4 +1,4 @@
-"""Multiplicative weights (the paper's Algorithm 3), kept in log space, and regret matching."""
+"""Multiplicative weights (the paper's Algorithm 3), kept in log space, and two simpler rules."""
 
 import math
 from collections.abc import Mapping
@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from acbo_agents.data.rounds import numbers
-from acbo_envs.graph import Floats, flag, non_negative, whole_number
+from acbo_envs.graph import AcboValueError, Floats, flag, non_negative, whole_number
 
 STEADY_RATE = 0.5  # the "steady" learning rate, as a fraction of AdaHedge's
 SHARE = 0.1  # after round t, fixed share spreads SHARE / (t + 1) of the probability uniformly
 FEW_OPTIONS = 16  # with fewer options, reduce fixed share and approach AdaHedge's full rate
 FEW_GROUPS = 5  # with more groups, the steady rate falls as one over their number
 _MAX_TAU = 1e9  # replaces an infinite τ in log probabilities, so that ties are still random
-_STATE = ("gap", "rounds", "anchor", "greedy")
+_STATE = ("gap", "rounds", "anchor", "greedy", "rate")
+_FIRST_STEADY_RATE = 0.7  # that of the releases whose saved weights have a "checked_gap"
 
 
 class Weights:
@@ -43,7 +44,7 @@ class Weights:
         self._fixed_tau = _fixed_tau(tau, size, horizon)
         self._recency = non_negative("recency", recency)
         self._steady = tau == "steady"
-        self._caution = min(1, size / FEW_OPTIONS)
+        self._steadiness = min(1, size / FEW_OPTIONS)
         self.groups = 1
         self.totals = np.zeros(size)
         self.gap = 0.0
@@ -57,10 +58,15 @@ class Weights:
             return math.inf
         if self._fixed_tau is not None:
             return self._fixed_tau
-        rate = (
-            STEADY_RATE**self._caution * min(1, FEW_GROUPS / self.groups) if self._steady else 1.0
-        )
-        return rate * math.log(len(self.totals)) / self.gap if self.gap > 1e-100 else math.inf
+        return self.rate * math.log(len(self.totals)) / self.gap if self.gap > 1e-100 else math.inf
+
+    @property
+    def rate(self) -> float:
+        """The adaptive τ as a multiple of AdaHedge's."""
+        return self._rate_at(self._steadiness)
+
+    def _rate_at(self, steadiness: float) -> float:
+        return STEADY_RATE**steadiness * min(1, FEW_GROUPS / self.groups) if self._steady else 1.0
 
     @property
     def _adapts(self) -> bool:
@@ -87,16 +93,16 @@ class Weights:
         self.totals = totals * discount
         self.gap = self.gap * discount
         if self._steady and 0 < self.tau < math.inf:
-            self._share()
+            self._apply_fixed_share()
 
-    def _share(self) -> None:
+    def _apply_fixed_share(self) -> None:
         """Apply fixed share, so that an option that was long underrated can recover quickly."""
-        share = SHARE * self._caution / (self.rounds + 1)
+        share = SHARE * self._steadiness / (self.rounds + 1)
         probabilities, level = _soft_maximum(self.totals, self.tau)
         mixed = (1 - share) * probabilities + share / len(probabilities)
         self.totals = level + np.log(mixed) / self.tau
 
-    def loosen(self, share: float) -> None:
+    def rescale_past(self, share: float) -> None:
         """Scale the past by ``share``. The adaptive rate rises, so no probability changes."""
         if self._adapts:
             self.totals = self.totals * share
@@ -105,12 +111,11 @@ class Weights:
 
     def as_data(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in _STATE}
-        return state | {"totals": self.totals.copy(), "caution": self._caution}
+        return state | {"totals": self.totals.copy()}
 
     def restore(self, data: Mapping[str, Any]) -> None:
-        # Before format 6 the caution was always 1. Rescale the gap, so that τ stays as saved.
-        caution = non_negative("The saved weights' caution", data.get("caution", 1))
-        stretch = STEADY_RATE ** (self._caution - caution) if self._steady else 1.0
+        # The rate has changed between releases. Rescale the gap, so that τ stays as it was saved.
+        stretch = self.rate / self._saved_rate(data)
 
         def checked(totals: Any, gap: Any, rounds: Any) -> tuple[Floats, float, int]:
             return (
@@ -124,7 +129,15 @@ class Weights:
         self.anchor = checked(*data.get("anchor", state))
         self.greedy = flag("The saved weights' greedy", data.get("greedy", self.greedy))
 
-    def settle(self, most_rounds: float) -> None:
+    def _saved_rate(self, data: Mapping[str, Any]) -> float:
+        """Before format 7 the rate was not saved, and follows from which other keys were."""
+        if "rate" in data:
+            return non_negative("The saved weights' rate", data["rate"])
+        if "checked_gap" in data and self._steady:
+            return _FIRST_STEADY_RATE
+        return self._rate_at(non_negative("The saved weights' caution", data.get("caution", 1)))
+
+    def cap_recent_updates(self, most_rounds: float) -> None:
         """Scale the updates since the last call to count as at most ``most_rounds`` rounds.
 
         The gap shrinks too, so AdaHedge keeps similar probabilities but revises them faster.
@@ -160,6 +173,32 @@ class RegretMatching(Weights):
         self.rounds += 1
 
 
+class Argmax:
+    """Splits all probability among the highest scores. It stands where others have ``Weights``."""
+
+    groups = 1
+
+    def __init__(self, size: int) -> None:
+        self.totals = np.zeros(size)
+
+    def keep_to_best(self, scores: Floats) -> None:
+        self.totals = np.asarray(scores, dtype=float)
+
+    @property
+    def probabilities(self) -> Floats:
+        return _soft_maximum(self.totals, math.inf)[0]
+
+    @property
+    def log_chances(self) -> Floats:
+        return _MAX_TAU * (self.totals - self.totals.max())
+
+    def as_data(self) -> dict[str, Any]:
+        return {"totals": self.totals.copy()}
+
+    def restore(self, data: Mapping[str, Any]) -> None:
+        self.totals = numbers(data["totals"], "saved weights", len(self.totals))
+
+
 def _soft_maximum(totals: Floats, tau: float) -> tuple[Floats, float]:
     """Return softmax(τ · totals) and logsumexp(τ · totals) / τ. Infinite τ follows the leader."""
     top = float(totals.max())
@@ -173,6 +212,6 @@ def _fixed_tau(tau: float | str, size: int, horizon: int | None) -> float | None
         return None
     if tau == "theory":
         if horizon is None:
-            raise ValueError("tau='theory' depends on the number of rounds; pass horizon=.")
+            raise AcboValueError("tau='theory' depends on the number of rounds; pass horizon=.")
         return math.sqrt(8 * math.log(size) / horizon)
     return non_negative("tau", tau, "'steady', 'adaptive', 'theory' or ")

@@ -1,7 +1,8 @@
 """All that an agent may know of a game, and its stored form; it imports nothing else of ours."""
 
-from acbo_envs.graph.columns import matched_by_index, read_table
+from acbo_envs.graph.columns import read_table
 from acbo_envs.graph.elementwise import Elementwise, map_elements
+from acbo_envs.graph.errors import AcboError, AcboTypeError, AcboValueError
 from acbo_envs.graph.graph import CausalGraph, leaves
 from acbo_envs.graph.infos import GameInfo, graph_in, with_graph
 from acbo_envs.graph.levels import (
@@ -29,6 +30,9 @@ from acbo_envs.graph.values import (
 
 __all__ = [
     "MAX_JOINT_ACTIONS",
+    "AcboError",
+    "AcboTypeError",
+    "AcboValueError",
     "CausalGraph",
     "Elementwise",
     "Floats",
@@ -55,7 +59,6 @@ __all__ = [
     "levels_of",
     "listed_code",
     "map_elements",
-    "matched_by_index",
     "non_negative",
     "read_table",
     "to_data",

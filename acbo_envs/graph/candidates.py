@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acbo_envs.graph.columns import read_table
+from acbo_envs.graph.errors import AcboValueError
 from acbo_envs.graph.levels import MAX_JOINT_ACTIONS
 from acbo_envs.graph.parts import Floats, Input
 from acbo_envs.graph.spellings import column_codes, plain_column
@@ -19,7 +20,7 @@ class Candidates:
         self.actions = tuple(actions)
         given = read_table(table, "candidates", MAX_JOINT_ACTIONS, [part.name for part in actions])
         if not given.labels:
-            raise ValueError("candidates needs at least one row. Add some, or leave it out.")
+            raise AcboValueError("candidates needs at least one row. Add some, or leave it out.")
         self.columns = {part.name: plain_column(given, part.name) for part in actions}
         codes = np.column_stack([column_codes(part, given) for part in actions])
         self._keys, first = np.unique(_keys(codes), return_index=True)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from acbo_envs.graph.errors import AcboTypeError, AcboValueError
+
 _ABSENT = object()  # the cell of a row that lacks the column's key
 
 
@@ -23,7 +25,7 @@ class Table:
     def column(self, name: str) -> list[Any]:
         """A column that must be there, with None in the rows that lack it."""
         if name not in self.columns:
-            raise ValueError(
+            raise AcboValueError(
                 f"There is no column {name!r} in {self.title}, whose columns are "
                 f"{list(self.columns)}. Add it, or rename one."
             )
@@ -57,7 +59,7 @@ def read_table(given: Any, title: str, most_rows: int, variables: Container[str]
     if isinstance(given, Mapping):
         return _from_columns(given, title, most_rows)
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
-        raise TypeError(
+        raise AcboTypeError(
             f"Expected rows, a DataFrame or a dict of columns as {title}, got {given!r}."
         )
     rows = list(islice(given, most_rows + 1))
@@ -67,14 +69,16 @@ def read_table(given: Any, title: str, most_rows: int, variables: Container[str]
 
 def _require_at_most(rows: Any, title: str, most: int) -> None:
     if isinstance(rows, Sized) and len(rows) > most:
-        raise ValueError(
+        raise AcboValueError(
             f"There may be {most:,} rows in {title}. Pass fewer, such as a random sample."
         )
 
 
 def _from_pandas(frame: Any, title: str, variables: Container[str]) -> Table:
     if repeated := list(frame.columns[frame.columns.duplicated()]):
-        raise ValueError(f"There are the columns {repeated} twice in {title}. Keep one of each.")
+        raise AcboValueError(
+            f"There are the columns {repeated} twice in {title}. Keep one of each."
+        )
     indexed = [name for name in frame.index.names if name in variables and name not in frame]
     columns = {name: column.tolist() for name, column in frame.items()}
     columns |= {name: frame.index.get_level_values(name).tolist() for name in indexed}
@@ -84,7 +88,7 @@ def _from_pandas(frame: Any, title: str, variables: Container[str]) -> Table:
 def _from_rows(rows: Sequence[Any], title: str) -> Table:
     for label, row in enumerate(rows):
         if not hasattr(row, "keys"):
-            raise TypeError(f"Row {label} must map names to values, got {row!r}.")
+            raise AcboTypeError(f"Row {label} must map names to values, got {row!r}.")
     plain = list(map(dict, rows))
     names = dict.fromkeys(name for row in plain for name in row)
     columns = {name: [row.get(name, _ABSENT) for row in plain] for name in names}
@@ -93,7 +97,7 @@ def _from_rows(rows: Sequence[Any], title: str) -> Table:
 
 def _from_columns(given: Mapping[str, Any], title: str, most_rows: int) -> Table:
     if single := [n for n, c in given.items() if isinstance(c, str) or not isinstance(c, Iterable)]:
-        raise ValueError(
+        raise AcboValueError(
             f"{single} hold one value and not a column. Give a value for each row of {title}, or "
             "pass a list of rows."
         )
@@ -102,13 +106,13 @@ def _from_columns(given: Mapping[str, Any], title: str, most_rows: int) -> Table
     sized = {name: c if isinstance(c, Sized) else list(c) for name, c in given.items()}
     lengths = {name: len(column) for name, column in sized.items()}
     if len(set(lengths.values())) > 1:
-        raise ValueError(
+        raise AcboValueError(
             f"The columns of {title} must be equally long, but have lengths {lengths}."
         )
-    return Table(title, *matched_by_index(sized))
+    return Table(title, *_matched_by_index(sized))
 
 
-def matched_by_index(table: Mapping[str, Any]) -> tuple[list[Any], dict[str, list[Any]]]:
+def _matched_by_index(table: Mapping[str, Any]) -> tuple[list[Any], dict[str, list[Any]]]:
     """The rows' labels, and the columns as lists in that order. They must be equally long."""
     columns = {name: _as_list(column) for name, column in table.items()}
     indexes = {name: list(c.keys()) for name, c in table.items() if hasattr(c, "keys")}
@@ -119,7 +123,7 @@ def matched_by_index(table: Mapping[str, Any]) -> tuple[list[Any], dict[str, lis
             continue
         by_label = dict(zip(index, columns[name], strict=True))
         if len(indexes) < len(table) or len(by_label) < size or by_label.keys() != set(labels):
-            raise ValueError(
+            raise AcboValueError(
                 f"The index of {name!r} differs from that of the other columns, and their rows "
                 "cannot be matched. Give every column the same labels, once each, or pass one "
                 "DataFrame."

@@ -8,6 +8,7 @@ from itertools import takewhile
 from typing import Any
 
 from acbo_envs.graph.elementwise import Elementwise
+from acbo_envs.graph.errors import AcboValueError
 
 _ONLY_ACTIONS = (
     "A constraint sees only the actions {}. To limit an outcome, declare its node with "
@@ -50,7 +51,7 @@ def on_actions(constraint: Any, actions: Sequence[str], variables: Collection[st
     if uses_our_names and (call := _by_name(function, signature, places, actions)):
         function = call
     elif not fits_by_place:
-        raise ValueError(
+        raise AcboValueError(
             f"The constraint takes {signature}, and the actions are {list(actions)}. Name its "
             "arguments after the actions that it needs."
         )
@@ -91,7 +92,7 @@ def _refuse_other_variables(
 ) -> None:
     for name in names:
         if name in variables and name not in actions:
-            raise ValueError(
+            raise AcboValueError(
                 f"The constraint takes {name!r}, which is no action. "
                 + _ONLY_ACTIONS.format(list(actions))
             )

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from acbo_envs.graph.errors import AcboTypeError
+
 _PROBES = 100
 
 
@@ -25,7 +27,7 @@ class Elementwise:
     @classmethod
     def of(cls, function: Callable[..., Any], name: str) -> "Elementwise":
         if not callable(function):
-            raise TypeError(f"Expected a function for {name!r}, got {function!r}.")
+            raise AcboTypeError(f"Expected a function for {name!r}, got {function!r}.")
         return function if isinstance(function, cls) else cls(function)
 
     def __call__(self, *arguments: Any) -> NDArray[np.float64]:

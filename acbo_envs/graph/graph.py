@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from acbo_envs.graph.candidates import Candidates
 from acbo_envs.graph.constraints import on_actions
+from acbo_envs.graph.errors import AcboValueError
 from acbo_envs.graph.levels import (
     MAX_JOINT_ACTIONS,
     check_levels,
@@ -87,35 +88,37 @@ class CausalGraph:
 
     def _check_parts(self) -> None:
         if not self.nodes or not self.actions:
-            raise ValueError("A causal graph needs at least one node and one action.")
+            raise AcboValueError("A causal graph needs at least one node and one action.")
         names = Counter(self.names)
         if repeated := [name for name, count in names.items() if count > 1]:
-            raise ValueError(f"Names must be unique, but {repeated} occur more than once.")
+            raise AcboValueError(f"Names must be unique, but {repeated} occur more than once.")
         for part in self.inputs.values():
             if part.name in self.context and part.optional:
-                raise ValueError(f"The context {part.name!r} cannot be None; give that a value.")
+                raise AcboValueError(
+                    f"The context {part.name!r} cannot be None; give that a value."
+                )
             if not (part.values or part.bounds) and (
                 part in self.actions or part.name in self.context
             ):
-                raise ValueError(f"Input {part.name!r} needs either values or bounds.")
+                raise AcboValueError(f"Input {part.name!r} needs either values or bounds.")
         for node in self.nodes:
             if missing := [parent for parent in node.parents if parent not in names]:
-                raise ValueError(
+                raise AcboValueError(
                     f"Node {node.name!r} has parents {missing} that are neither nodes nor inputs. "
                     f"Declare them, or choose from {list(names)}."
                 )
         if stray := set(self.context) - {part.name for part in self.adversary}:
-            raise ValueError(f"The context must be adversary inputs; {sorted(stray)} are not.")
+            raise AcboValueError(f"The context must be adversary inputs; {sorted(stray)} are not.")
         most = self.max_interventions
         if most is not None and not (isinstance(most, Integral) and most >= 0):
-            raise ValueError(f"max_interventions must be a whole number from 0, got {most!r}.")
+            raise AcboValueError(f"max_interventions must be a whole number from 0, got {most!r}.")
         flag("minimize", self.minimize)
 
     def _chosen_target(self) -> str:
         names = [node.name for node in self.nodes]
         if self.target is not None:
             if self.target not in names:
-                raise ValueError(f"The target {self.target!r} is no node. Choose from {names}.")
+                raise AcboValueError(f"The target {self.target!r} is no node. Choose from {names}.")
             return self.target
         childless = leaves(self.nodes)
         free = [node.name for node in self.nodes if node.name in childless and not node.limited]
@@ -132,15 +135,15 @@ class CausalGraph:
         settable = [node.name for node in self.nodes[:-1]]
         for part in self.inputs.values():
             if part.sets is not None and part.sets not in settable:
-                raise ValueError(
+                raise AcboValueError(
                     f"Input {part.name!r} sets {part.sets!r}, which must be a node other than the "
                     f"target. Choose from {settable}."
                 )
             if part.sets is not None and self.setters[part.sets] is not part:
-                raise ValueError(f"Several inputs set {part.sets!r}. Join them into one.")
+                raise AcboValueError(f"Several inputs set {part.sets!r}. Join them into one.")
         for node in self.nodes:
             if node.log and node.name in self.setters and self.setters[node.name].range[0] <= 0:
-                raise ValueError(
+                raise AcboValueError(
                     f"Node {node.name!r} has log=True, so {self.setters[node.name].name!r} must "
                     "set it to values above 0. Raise that input's values or bounds."
                 )
@@ -252,13 +255,13 @@ class CausalGraph:
         if self.constraint is not None or self.candidates is not None:
             actions = actions[self.allows(values_of(self.actions, actions))]
         if not len(actions):
-            raise ValueError("The constraint allows no action at all; loosen it.")
+            raise AcboValueError("The constraint allows no action at all; loosen it.")
         actions.flags.writeable = False
         return actions
 
     def _combinations(self) -> Ints:
         if continuous := [action.name for action in self.actions if not action.values]:
-            raise ValueError(f"{continuous} are ranges, so the joint actions cannot be listed.")
+            raise AcboValueError(f"{continuous} are ranges, so the joint actions cannot be listed.")
         actions = joint_levels(self.levels, self.max_interventions)
         resting = [action.nearest_level(action.resting_code) for action in self.actions]
         if self.max_interventions is not None and any(resting):
@@ -292,7 +295,7 @@ class CausalGraph:
             reason = " by the graph's constraint or candidates"
             if most is not None and self.interventions(codes).sum() > most:
                 reason = f": at most {most} may leave 0, or be other than None"
-            raise ValueError(
+            raise AcboValueError(
                 f"The action {chosen} is not allowed{reason}. For a learner that knows no "
                 "constraints, wrap the game in acbo_envs.FlattenAction or NearestAllowedAction."
             )
@@ -310,7 +313,9 @@ def _refuse_cycles(nodes: Sequence[Node]) -> None:
         graphlib.TopologicalSorter({node.name: node.parents for node in nodes}).prepare()
     except graphlib.CycleError as error:
         cycle = " -> ".join(error.args[1])
-        raise ValueError(f"The graph has a cycle: {cycle}. Remove one of these edges.") from None
+        raise AcboValueError(
+            f"The graph has a cycle: {cycle}. Remove one of these edges."
+        ) from None
 
 
 def _parents_first(nodes: Sequence[Node], target: str) -> tuple[Node, ...]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from acbo_envs.graph.errors import AcboValueError
 from acbo_envs.graph.parts import Floats, Input, Ints
 
 MAX_JOINT_ACTIONS = 200_000
@@ -18,17 +19,21 @@ def check_levels(action: Any, levels: Sequence[int], what: str) -> tuple[int, ..
     except ValueError:
         array = np.asarray(None)
     if array.dtype.kind not in "iuf":
-        raise ValueError(f"The {what} must hold whole numbers (level indices), got {action!r}.")
+        raise AcboValueError(f"The {what} must hold whole numbers (level indices), got {action!r}.")
     if array.shape != (len(levels),) and (array.ndim > 0 or len(levels) != 1):
-        raise ValueError(f"The {what} must have shape ({len(levels)},), got shape {array.shape}.")
+        raise AcboValueError(
+            f"The {what} must have shape ({len(levels)},), got shape {array.shape}."
+        )
     chosen = array.tolist() if array.ndim else [array.item()]
     if array.dtype.kind == "f":
         if not all(level.is_integer() for level in chosen):
-            raise ValueError(f"The {what} must hold whole numbers (level indices), got {chosen}.")
+            raise AcboValueError(
+                f"The {what} must hold whole numbers (level indices), got {chosen}."
+            )
         chosen = [int(level) for level in chosen]
     for level, count in zip(chosen, levels, strict=True):
         if not 0 <= level < count:
-            raise ValueError(
+            raise AcboValueError(
                 f"The {what} {chosen} is out of range: {level} is not a level in 0..{count - 1}."
             )
     return tuple(chosen)
@@ -41,7 +46,7 @@ def joint_levels(levels: Sequence[int], max_nonzero: int | None = None) -> Ints:
         room = np.count_nonzero(rows, axis=1) < (math.inf if max_nonzero is None else max_nonzero)
         choices = np.where(room, count, 1)
         if choices.sum() > MAX_JOINT_ACTIONS:
-            raise ValueError(
+            raise AcboValueError(
                 f"The action space is too large to tabulate: {math.prod(levels):,} joint actions, "
                 f"and the limit is {MAX_JOINT_ACTIONS:,}. Use fewer levels or max_interventions."
             )
@@ -65,12 +70,14 @@ def check_mixed(action: Any, inputs: Sequence[Input], what: str) -> Floats:
     try:
         array = np.array(action, dtype=float, ndmin=1)
     except (TypeError, ValueError):
-        raise ValueError(f"The {what} must hold numbers, got {action!r}.") from None
+        raise AcboValueError(f"The {what} must hold numbers, got {action!r}.") from None
     if array.shape != (len(inputs),):
-        raise ValueError(f"The {what} must have shape ({len(inputs)},), got shape {array.shape}.")
+        raise AcboValueError(
+            f"The {what} must have shape ({len(inputs)},), got shape {array.shape}."
+        )
     for part, value in zip(inputs, array.tolist(), strict=True):
         if not math.isfinite(value) and not (part.optional and math.isnan(value)):
-            raise ValueError(f"The {what} holds NaN or infinity: {array}. Pass finite numbers.")
+            raise AcboValueError(f"The {what} holds NaN or infinity: {array}. Pass finite numbers.")
     listed = [i for i, part in enumerate(inputs) if part.values]
     check_levels(array[listed], [len(inputs[i].values) for i in listed], what)
     return array

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from acbo_envs.graph.elementwise import Elementwise
+from acbo_envs.graph.errors import AcboValueError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -57,7 +58,7 @@ class Input:
         elif self.optional is None:
             object.__setattr__(self, "optional", self.sets is not None)
         if problem := self._contradiction():
-            raise ValueError(f"Input {self.name!r} {problem}.")
+            raise AcboValueError(f"Input {self.name!r} {problem}.")
 
     def _contradiction(self) -> str | None:
         if self.values and self.bounds:
@@ -172,9 +173,11 @@ class Node:
     def __post_init__(self) -> None:
         parents = (self.parents,) if isinstance(self.parents, str) else tuple(self.parents)
         if len(set(parents)) < len(parents):
-            raise ValueError(f"Node {self.name!r} lists a parent twice: {parents}.")
+            raise AcboValueError(f"Node {self.name!r} lists a parent twice: {parents}.")
         if self.noise is not None and _finite([self.noise], f"the noise of {self.name!r}")[0] < 0:
-            raise ValueError(f"The noise of {self.name!r} must be at least 0, got {self.noise}.")
+            raise AcboValueError(
+                f"The noise of {self.name!r} must be at least 0, got {self.noise}."
+            )
         object.__setattr__(self, "parents", parents)
         object.__setattr__(self, "bounds", _checked_bounds(self.bounds, self.name))
         if self.mechanism is not None:
@@ -183,7 +186,7 @@ class Node:
             if (limit := getattr(self, side)) is not None:
                 object.__setattr__(self, side, _finite([limit], f"{side}= of {self.name!r}")[0])
         if problem := self._contradiction():
-            raise ValueError(f"Node {self.name!r} {problem}.")
+            raise AcboValueError(f"Node {self.name!r} {problem}.")
 
     def _contradiction(self) -> str | None:
         low, high = self.limits
@@ -231,27 +234,27 @@ class Geography:
         """Compiled code trusts these sizes."""
         size = len(self.positions_km)
         if not size or {len(_finite(p, "a position in km")) for p in self.positions_km} != {2}:
-            raise ValueError("positions_km must hold a pair (east, north) for each place.")
+            raise AcboValueError("positions_km must hold a pair (east, north) for each place.")
         if not (isinstance(self.walk_km, Real) and self.walk_km >= 0):
-            raise ValueError(f"walk_km must be a number from 0, got {self.walk_km!r}.")
+            raise AcboValueError(f"walk_km must be a number from 0, got {self.walk_km!r}.")
         if self.docks is not None and len(self.docks) != size:
-            raise ValueError(
+            raise AcboValueError(
                 f"docks has length {len(self.docks)} and positions_km {size}. Give each place its "
                 "docks, or None where they are not limited."
             )
         counts = [self.bikes_per_truck, *(() if self.docks is None else self.docks)]
         if any(n is not None and not (isinstance(n, Real) and n >= 0 == n % 1) for n in counts):
-            raise ValueError("bikes_per_truck and docks must be whole numbers from 0, or None.")
+            raise AcboValueError("bikes_per_truck and docks must be whole numbers from 0, or None.")
 
 
 def _checked_levels(values: Any, name: str) -> tuple[Level, ...]:
     if isinstance(values, str) or not np.iterable(values):
-        raise ValueError(f"Expected a list as the values of {name!r}, got {values!r}.")
+        raise AcboValueError(f"Expected a list as the values of {name!r}, got {values!r}.")
     levels = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
     numbers = [level for level in levels if not isinstance(level, str | None)]
     _finite(numbers, f"the values of {name!r} (or strings, or None)")
     if len(numbers) < len(levels) and len(set(levels)) < len(levels):
-        raise ValueError(f"Input {name!r} lists a value twice: {list(levels)}.")
+        raise AcboValueError(f"Input {name!r} lists a value twice: {list(levels)}.")
     return tuple(v if isinstance(v, str | int | None) else float(v) for v in levels)
 
 
@@ -259,7 +262,7 @@ def _finite(numbers: Any, what: str) -> list[float]:
     if not np.iterable(numbers) or not all(
         isinstance(number, Real) and math.isfinite(number) for number in numbers
     ):
-        raise ValueError(f"Expected finite numbers as {what}, got {numbers!r}.")
+        raise AcboValueError(f"Expected finite numbers as {what}, got {numbers!r}.")
     return [float(number) for number in numbers]
 
 
@@ -268,5 +271,5 @@ def _checked_bounds(bounds: Any, name: str) -> tuple[float, float] | None:
         return None
     pair = _finite(bounds, f"the bounds of {name!r}")
     if len(pair) != 2 or pair[0] > pair[1]:
-        raise ValueError(f"The bounds of {name!r} must be (low, high), got {bounds!r}.")
+        raise AcboValueError(f"The bounds of {name!r} must be (low, high), got {bounds!r}.")
     return pair[0], pair[1]

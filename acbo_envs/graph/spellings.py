@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from acbo_envs.graph.columns import Table
+from acbo_envs.graph.errors import AcboValueError
 from acbo_envs.graph.parts import Floats, Input
 
 _SEVEN_DIGITS = 1e-6  # a little over the relative rounding error of a float32
@@ -38,7 +39,7 @@ def column_codes(part: Input, table: Table) -> Floats:
         if value not in known:
             if (code := _possible_code(part, value)) is None:
                 within = f"within {part.bounds}" if part.bounds else "finite numbers"
-                raise ValueError(
+                raise AcboValueError(
                     f"Row {label} of {table.title} has {value!r} as {part.name!r}, whose values "
                     f"are {list(part.values) or within}. Correct the row or the input."
                 )

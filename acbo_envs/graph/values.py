@@ -7,26 +7,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from acbo_envs.graph.errors import AcboValueError
 from acbo_envs.graph.parts import Floats
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}.")
+        raise AcboValueError(f"{name} must be a whole number of at least {least}, got {value!r}.")
     if int(value) > most:
-        raise ValueError(f"{name} is limited to {most:,}, got {value:,}.")
+        raise AcboValueError(f"{name} is limited to {most:,}, got {value:,}.")
     return int(value)
 
 
 def non_negative(name: str, value: Any, alternatives: str = "") -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
-        raise ValueError(f"{name} must be {alternatives}a finite number from 0, got {value!r}.")
+        raise AcboValueError(f"{name} must be {alternatives}a finite number from 0, got {value!r}.")
     return float(value)
 
 
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, got {value!r}.")
+        raise AcboValueError(f"{name} must be True or False, got {value!r}.")
     return bool(value)
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from acbo_envs.graph import Floats, Ints, counted, flag, whole_number
+from acbo_envs.graph import AcboValueError, Floats, Ints, counted, flag, whole_number
 from acbo_envs.mobility import geo, readers, synthetic
 from acbo_envs.mobility.conditions import weather_on
 from acbo_envs.mobility.depots import cluster_regions, place_depots
@@ -37,7 +37,7 @@ _STATION_COLUMNS = [
 ]
 
 
-class NoDayLeft(ValueError):
+class NoDayLeft(AcboValueError):
     """Every trip falls on a weekend or a holiday."""
 
 
@@ -134,7 +134,9 @@ def load_city(
         for_files = [weather, stations, columns, day_first, timezone, temperature_unit, rain_unit]
         given = durations or any(option is not None for option in for_files)
         if given or isinstance(depots, pd.DataFrame):
-            raise ValueError("Files and reading options belong to your own city; pass trips= too.")
+            raise AcboValueError(
+                "Files and reading options belong to your own city; pass trips= too."
+            )
         return _synthetic_city(depots if isinstance(depots, int) else None, regions, weekends)
     if weather is not None:
         units = {"temperature_unit": temperature_unit, "rain_unit": rain_unit}
@@ -224,7 +226,7 @@ def _station_table(parts: list[pd.DataFrame | None]) -> pd.DataFrame:
 
 def _filled(durations: Floats) -> Floats:
     if (unknown := np.isnan(durations)).all():
-        raise ValueError(
+        raise AcboValueError(
             "durations=True needs each trip's end time or duration, and the files give neither. "
             "Name the column with --column end_time=NAME or duration=NAME, or use trip_minutes."
         )
@@ -261,7 +263,9 @@ def _depot_table(trips: Trips, depots: Any) -> pd.DataFrame:
 
 def _checked_count(count: int) -> int:
     if count > MAX_DEPOTS:
-        raise ValueError(f"{count:,} depots are over the limit of {MAX_DEPOTS:,}. Pass depots=N.")
+        raise AcboValueError(
+            f"{count:,} depots are over the limit of {MAX_DEPOTS:,}. Pass depots=N."
+        )
     return count
 
 
@@ -273,6 +277,6 @@ def _require_same_city(starts: Floats, depots: Floats) -> None:
 
     if not reaches(depots):
         fix = SWAPPED if reaches(depots[:, ::-1]) else "The files must be of the same city."
-        raise ValueError(
+        raise AcboValueError(
             f"No depot lies within 100 km of the trips, which centre on {centre}. {fix}"
         )

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from acbo_envs.graph import Floats, Ints, counted
+from acbo_envs.graph import AcboValueError, Floats, Ints, counted
 
 LONGEST_GAP = 14  # days; the weather is refused if most days are further than this from any of it
 
@@ -41,7 +41,7 @@ def _require_same_period(days: Ints, measured: Ints) -> None:
         if gaps.min()
         else f"{far} of their {len(days)} days are over {LONGEST_GAP} days from any weather"
     )
-    raise ValueError(
+    raise AcboValueError(
         f"The weather runs from {_date(measured[0])} to {_date(measured[-1])} and the trips from "
         f"{_date(days[0])} to {_date(days[-1])}: {problem}. Pass the weather of the trips' period, "
         "or none."

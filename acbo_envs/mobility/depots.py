@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from threadpoolctl import ThreadpoolController
 
-from acbo_envs.graph import Floats, Ints, counted
+from acbo_envs.graph import AcboValueError, Floats, Ints, counted
 from acbo_envs.mobility import geo
 
 DEFAULT_DEPOTS = 116
@@ -41,7 +41,7 @@ def place_depots(starts: Floats, asked: int | None) -> Floats:
     places, weights = busy_cells(geo.to_km(starts, origin))
     count = asked or min(DEFAULT_DEPOTS, len(places))
     if len(places) < count:
-        raise ValueError(
+        raise AcboValueError(
             f"The trips start from only {counted(len(places), 'distinct place')}, fewer than the "
             f"{count} depots asked for. Pass depots={len(places)} or fewer (--depots)."
         )
@@ -80,7 +80,7 @@ def cluster_regions(points: Floats, origins: Ints, destinations: Ints, count: in
     """Return each depot's region, by a normalised cut of the trips. Region 0 is the busiest."""
     size = len(points)
     if count > size:
-        raise ValueError(
+        raise AcboValueError(
             f"{count} regions need more than {counted(size, 'depot')}. Pass a smaller regions=."
         )
     if count in (1, size):

@@ -7,7 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Input, Ints, Node, flag, non_negative, whole_number
+from acbo_envs.graph import (
+    AcboValueError,
+    CausalGraph,
+    Floats,
+    Input,
+    Ints,
+    Node,
+    flag,
+    non_negative,
+    whole_number,
+)
 from acbo_envs.mobility.city import OPENING_DAYS, City, load_city
 from acbo_envs.mobility.planning.hindsight import Hindsight, search
 from acbo_envs.mobility.simulator import Simulator
@@ -43,7 +53,9 @@ class Match:
     ) -> None:
         self.trucks = whole_number("trucks", trucks, 1)
         if trucks > MAX_TRUCKS:
-            raise ValueError(f"trucks is limited to {MAX_TRUCKS}. Use fewer, with larger loads.")
+            raise AcboValueError(
+                f"trucks is limited to {MAX_TRUCKS}. Use fewer, with larger loads."
+            )
         self.load = whole_number("bikes_per_truck", bikes_per_truck, 1)
         walk_km = non_negative("walk_km", walk_km)
         trip_minutes = non_negative("trip_minutes", trip_minutes)
@@ -51,7 +63,7 @@ class Match:
         horizon = None if horizon is None else whole_number("horizon", horizon, 1)
         docks = flag("docks", docks)
         if trip_minutes and city.get("durations"):
-            raise ValueError(
+            raise AcboValueError(
                 "trip_minutes and durations=True both set how long a trip takes; pass one."
             )
         self.city = load_city(**city)

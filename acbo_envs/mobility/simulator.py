@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acbo_envs.graph import Floats, Geography, Ints, counted
+from acbo_envs.graph import AcboValueError, Floats, Geography, Ints, counted
 from acbo_envs.mobility import geo
 from acbo_envs.mobility.city import City
 from acbo_envs.rides import NOWHERE, Rides, network
@@ -59,7 +59,7 @@ class Simulator:
 
     def require_room(self, bikes: int) -> None:
         if bikes > (docks := self.rides.network.docks.sum()):
-            raise ValueError(
+            raise AcboValueError(
                 f"{bikes:,} bikes do not fit into {counted(docks, 'dock')}. Use fewer bikes."
             )
 
@@ -104,7 +104,7 @@ class Simulator:
 
 def _docks_of(city: City) -> tuple[int | None, ...]:
     if (unknown := city.depots["docks"].isna()).all():
-        raise ValueError(
+        raise AcboValueError(
             "docks=True needs a station or depot table with capacities. Pass one, and name the "
             "column if it is not found: --column station_docks=NAME."
         )

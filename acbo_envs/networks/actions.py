@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Input, counted, values_of
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Input, counted, values_of
 
 _ANCHORS = 4096  # twice this many random points are drawn in search of feasible ones
 _BISECTIONS = 20  # bisection steps toward the constraint's boundary
@@ -69,7 +69,7 @@ class ActionBox:
         except (TypeError, ValueError):
             point = np.empty(0)
         if point.shape != (self.size,) or not (np.abs(point) <= 1).all():
-            raise ValueError(
+            raise AcboValueError(
                 f"The action must be {counted(self.size, 'number')} from -1 to 1, or a dict of "
                 f"values by name in your own units; got {action!r}. Our agents play "
                 "through acbo_agents.play."
@@ -105,7 +105,7 @@ class ActionBox:
         shares = rng.random((_ANCHORS, self.size))
         points = 2 * np.vstack([shares, shares * rng.random((_ANCHORS, 1)) ** 2]) - 1
         if not (allowed := self._allows(points)).any():
-            raise ValueError(
+            raise AcboValueError(
                 f"The constraint allows none of {len(points):,} random actions, so the box cannot "
                 "be mapped onto it. Write an equality as an inequality on one input fewer, or "
                 "give actions as dicts of values by name."

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from acbo_envs import checks
-from acbo_envs.graph import Floats, Ints, check_levels
+from acbo_envs.graph import AcboTypeError, AcboValueError, Floats, Ints, check_levels
 from acbo_envs.networks.game import Game
 from acbo_envs.networks.match import Match, PerCopy
 
@@ -257,7 +257,7 @@ def resolve(adversary: Any, game: Game) -> Callable[[], Adversary]:
     if callable(adversary):
         return partial(_Own, adversary, game)
     if not np.iterable(adversary) or not (columns := [_column(b, game) for b in adversary]):
-        raise ValueError(
+        raise AcboValueError(
             f"adversary must be one of {list(NAMED)}, a non-empty sequence of actions, a "
             f"function or a class, got {adversary!r}."
         )
@@ -270,11 +270,13 @@ def _named(name: str, game: Game) -> Adversary:
 
 def _check_class(own: type) -> None:
     if not any("__call__" in vars(base) for base in own.__mro__):
-        raise TypeError(f"The adversary {own.__name__} needs a method __call__(self, situation).")
+        raise AcboTypeError(
+            f"The adversary {own.__name__} needs a method __call__(self, situation)."
+        )
     try:
         inspect.signature(own).bind()
     except TypeError as error:
-        raise TypeError(
+        raise AcboTypeError(
             f"The adversary {own.__name__} is made without arguments: {error}. Give it defaults, "
             "or pass an instance."
         ) from None
@@ -283,7 +285,7 @@ def _check_class(own: type) -> None:
 def _column(action: Any, game: Game) -> int:
     levels = check_levels(action, game.adversary_levels, "adversary's action")
     if levels not in game.column_of:
-        raise ValueError(
+        raise AcboValueError(
             f"The game's table has no rows for the adversary's action {levels}. Choose one that "
             f"it has, such as {next(iter(game.column_of))}."
         )

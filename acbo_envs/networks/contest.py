@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from acbo_envs import checks, spaces
-from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats
 from acbo_envs.networks import adversaries
 from acbo_envs.networks.match import Match, PerCopy
 
@@ -86,5 +86,5 @@ def product_strategy(parts: Sequence[Floats], graph: CausalGraph) -> Floats:
     joint: Any = math.prod(part.T[levels] for part, levels in pairs)
     total = joint.sum(axis=0)
     if not total.all():
-        raise ValueError("The strategy gives no probability to any allowed action.")
+        raise AcboValueError("The strategy gives no probability to any allowed action.")
     return (joint / total).T

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, drawing, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import Floats, flag, with_graph
+from acbo_envs.graph import AcboValueError, Floats, flag, with_graph
 from acbo_envs.networks import adversaries
 from acbo_envs.networks.contest import Contest, joint_strategy
 from acbo_envs.networks.game import Game
@@ -70,7 +70,7 @@ class NetworkEnv(RepeatedGame):
         adversary = list(adversary) if isinstance(adversary, Iterator) else adversary
         self._contest = Contest(self._match, adversary, flag("context", context))
         if context and isinstance(adversary, str) and adversary == "best-response":
-            raise ValueError(
+            raise AcboValueError(
                 "context=True shows the adversary's action first, so the adversary cannot answer "
                 "the strategy. Pass adversary='random', or any other."
             )

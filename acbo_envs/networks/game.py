@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from acbo_envs.graph import (
+    AcboValueError,
     CausalGraph,
     Elementwise,
     Floats,
@@ -99,12 +100,12 @@ class Game:
     def _check_for_trials(self) -> None:
         graph = self.declared
         if graph.context:
-            raise ValueError("A Game with ranges shows nothing beforehand; remove context=.")
+            raise AcboValueError("A Game with ranges shows nothing beforehand; remove context=.")
         if vague := [part.name for part in graph.adversary if not (part.values or part.bounds)]:
-            raise ValueError(f"A Game draws {vague} at random, so give them values or bounds.")
+            raise AcboValueError(f"A Game draws {vague} at random, so give them values or bounds.")
         free = [node.name for node in graph.nodes if node.noise is None]
         if stray := [name for name in self.noise if name not in free]:
-            raise ValueError(
+            raise AcboValueError(
                 f"noise= is for nodes that declare none in the graph, {free}; got it for {stray}."
             )
         if self.best is not None:
@@ -114,9 +115,9 @@ class Game:
         """``moves`` are the adversary's joint actions: every combination, unless given."""
         graph = self.declared
         if self.noise or self.best is not None:
-            raise ValueError("noise= and best= are for a game with ranges; remove them.")
+            raise AcboValueError("noise= and best= are for a game with ranges; remove them.")
         if graph.context:
-            raise ValueError(
+            raise AcboValueError(
                 "A Game's graph has no context; make its environment with context=True."
             )
         self.adversary_levels = tuple(len(part.values) for part in graph.adversary)
@@ -177,13 +178,13 @@ class Game:
         try:
             raw = self.mechanisms[node.name](*parents)
         except Exception as error:
-            raise ValueError(
+            raise AcboValueError(
                 f"The mechanism of {node.name!r}, called with {list(node.parents)}, failed: {error}"
             ) from error
         if node.name in graph.setters:
             raw = np.where(graph.left_alone(node, known), raw, graph.set_values(node, known))
         if not np.isfinite(raw).all():
-            raise ValueError(f"The mechanism of {node.name!r} gives NaN or infinity; guard it.")
+            raise AcboValueError(f"The mechanism of {node.name!r} gives NaN or infinity; guard it.")
         return raw
 
     def simulate(
@@ -206,7 +207,7 @@ class Game:
     def _with_noise(self, node: Node, centre: Floats, draws: Floats) -> Floats:
         shock = node.noise * draws if node.noise else self.noise[node.name](draws)
         if not np.isfinite(shock).all():
-            raise ValueError(f"The noise of {node.name!r} gives NaN or infinity; guard it.")
+            raise AcboValueError(f"The noise of {node.name!r} gives NaN or infinity; guard it.")
         low, high = node.bounds or (-math.inf, math.inf)
         return np.clip(centre + shock, np.minimum(low, centre), np.maximum(high, centre))
 
@@ -262,7 +263,7 @@ class TableGame(Game):
 
     def __init__(self, graph: CausalGraph, frame: object) -> None:
         if ranges := [name for name, part in graph.inputs.items() if not part.values]:
-            raise ValueError(
+            raise AcboValueError(
                 f"A game from a table needs levels, and {ranges} list none. Give each the values "
                 "that were measured, as in Input(name, sorted(set(frame[name])))."
             )
@@ -292,7 +293,7 @@ class TableGame(Game):
     def noise_scales(self, extra: float) -> Floats:
         """Zeros: declared noise describes the rows, and is not added to them."""
         if extra:
-            raise ValueError(
+            raise AcboValueError(
                 "noise= cannot be added to a game from a table, whose noise is its replicates. "
                 "Remove it, or add noisy rows to the table."
             )
@@ -310,7 +311,7 @@ class TableGame(Game):
 
 def _unlimited(graph: CausalGraph) -> CausalGraph:
     if limited := [node.name for node in graph.limited]:
-        raise ValueError(
+        raise AcboValueError(
             f"A Game's reward and regret know no limits on outcomes, and {limited} have one. Take "
             "at_most= and at_least= off, and give them to the agent's own graph."
         )
@@ -359,7 +360,7 @@ def _range_of(node: Node, raw: Floats) -> Range:
     if node.bounds is None:
         return (low, high) if high - low > rounding else (low, low)
     if low < node.bounds[0] - rounding or high > node.bounds[1] + rounding:
-        raise ValueError(
+        raise AcboValueError(
             f"Node {node.name!r} ranges over [{low:g}, {high:g}], outside its bounds "
             f"{node.bounds}. Widen them or leave them out."
         )
@@ -371,7 +372,7 @@ def _all_mechanisms(
 ) -> dict[str, Callable[..., Floats]]:
     unknown = [node.name for node in graph.nodes if node.mechanism is None]
     if set(hidden) != set(unknown):
-        raise ValueError(
+        raise AcboValueError(
             f"Expected mechanisms for exactly the nodes that the graph gives none, {unknown}; "
             f"got them for {list(hidden)}."
         )
@@ -380,7 +381,7 @@ def _all_mechanisms(
 
 def _check_size(actions: int, adversary_actions: int, nodes: int) -> None:
     if actions * adversary_actions * nodes > MAX_TABLE_VALUES:
-        raise ValueError(
+        raise AcboValueError(
             f"The game is too large to tabulate: {actions:,} actions × {adversary_actions:,} "
             f"adversary actions × {nodes} nodes, and the limit is {MAX_TABLE_VALUES:,} values. "
             "Use fewer levels."

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from acbo_envs import checks
-from acbo_envs.graph import Floats, Ints, Level, non_negative, whole_number
-from acbo_envs.networks import catalogue
+from acbo_envs.graph import AcboValueError, Floats, Ints, Level, non_negative, whole_number
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
+from acbo_envs.networks.games import catalogue
 from acbo_envs.networks.payoffs import expected_rewards
 
 SET_BY_A_GAME = ("levels", "variant")
@@ -133,12 +133,16 @@ def _resolve(game: str | Game, levels: int | None, variant: str) -> Game:
     if not isinstance(game, Game):
         levels = whole_number("levels", 4 if levels is None else levels, 2)
         if levels > 1000:
-            raise ValueError(f"The game is too large to tabulate at {levels:,} levels. Use fewer.")
+            raise AcboValueError(
+                f"The game is too large to tabulate at {levels:,} levels. Use fewer."
+            )
         return catalogue.built_in(checks.one_of("game", game, catalogue.GAMES), levels, variant)
     if not game.tabulated:
-        raise ValueError("This game has ranges, so play it in TrialEnv, or list levels instead.")
+        raise AcboValueError(
+            "This game has ranges, so play it in TrialEnv, or list levels instead."
+        )
     if levels is not None or variant != "paper":
-        raise ValueError(
+        raise AcboValueError(
             "levels and variant are for the built-in games; a Game sets its own, and a random "
             "game has no variant."
         )

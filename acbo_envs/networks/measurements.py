@@ -2,13 +2,22 @@
 
 import math
 import warnings
-from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Input, Ints, Node, counted, joint_levels
+from acbo_envs.graph import (
+    AcboValueError,
+    CausalGraph,
+    Floats,
+    Input,
+    Ints,
+    Node,
+    counted,
+    joint_levels,
+    read_table,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +66,7 @@ class Measurements:
         low, high = node.bounds or (-math.inf, math.inf)
         nearest = values.clip(low, high)
         for row in np.flatnonzero(~_equal_in_float32(values, nearest))[:1]:
-            raise ValueError(
+            raise AcboValueError(
                 f"Row {self._labels[row]} has {values[row]:g} as {node.name!r}, outside its bounds "
                 f"{node.bounds}. Correct the row, or widen the bounds or leave them out."
             )
@@ -83,26 +92,16 @@ def _as_frame(graph: CausalGraph, frame: Any) -> "pd.DataFrame":
     """The graph's columns, with an index by which errors can name a row."""
     import pandas as pd
 
-    if not isinstance(frame, pd.DataFrame | Mapping):
-        raise TypeError(f"Expected a DataFrame or a dict of columns, got {type(frame).__name__}.")
-    names = list(frame)
+    given = read_table(frame, "the table", MOST_ROWS, graph.names)
+    names = list(given.columns)
     needed = [*graph.inputs, *(node.name for node in graph.nodes if node.mechanism is None)]
     if missing := [name for name in needed if name not in names]:
-        raise ValueError(
+        raise AcboValueError(
             f"The table has no column for {missing}; its columns are {names}. Every input needs "
             "one, and every node without a mechanism. Add or rename them, or change the graph."
         )
-    if repeated := [name for name in graph.names if names.count(name) > 1]:
-        raise ValueError(f"The table has the columns {repeated} twice. Keep one of each.")
-    columns = {name: frame[name] for name in graph.names if name in names}
-    if single := [n for n, c in columns.items() if isinstance(c, str) or not np.iterable(c)]:
-        raise ValueError(f"{single} hold one value and not a column. Give a value for each row.")
-    lengths = {name: len(column) for name, column in columns.items()}
-    if len(set(lengths.values())) > 1:
-        raise ValueError(f"The table's columns must be equally long, but have lengths {lengths}.")
-    if (size := max(lengths.values())) > MOST_ROWS:
-        raise ValueError(f"A table may have {MOST_ROWS:,} rows, got {size:,}. Pass fewer.")
-    table = pd.DataFrame(columns)
+    columns = {name: given.column(name) for name in graph.names if name in names}
+    table = pd.DataFrame(columns, index=given.labels)
     return table if table.index.is_unique else table.reset_index(drop=True)
 
 
@@ -175,7 +174,7 @@ def _numbers_in(column: "pd.Series") -> Floats:
     plain = column if column.dtype.kind in "biuf" else column.astype(object)
     numbers = pd.to_numeric(plain, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     for row in np.flatnonzero(~np.isfinite(numbers))[:1]:
-        raise ValueError(
+        raise AcboValueError(
             f"Row {column.index[row]} has {str(column.iloc[row])!r} as {column.name!r}, which must "
             "hold finite numbers. Correct the row, or leave it out."
         )
@@ -204,7 +203,7 @@ def _places(rows: Ints, among: Ints) -> Ints:
 
 
 def _empty_cell(label: Any, name: Any) -> ValueError:
-    return ValueError(
+    return AcboValueError(
         f"Row {label} has an empty cell for {name!r}. Fill it in, or leave the row out."
     )
 
@@ -225,7 +224,7 @@ def _missing_combination(
         for part, level, column in zip(parts, first, levels.T, strict=True)
         if level not in column
     ]
-    return ValueError(
+    return AcboValueError(
         f"The table has no row for {named}. It lacks {counted(lacking, 'combination')} of {size:,}."
         f"{''.join(hints[:1])} Add rows, list fewer levels, or rule the agent's actions out with "
         "the graph's constraint= or candidates=."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Node
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Node
 
 Range = tuple[float, float]
 Evaluate = Callable[[Node, Mapping[str, Floats]], Floats]
@@ -72,7 +72,7 @@ def noisy_ranges(
                 continue
             break
         else:
-            raise ValueError(
+            raise AcboValueError(
                 f"The mechanism of {node.name!r} fails on values that noise gives its parents "
                 f"{list(node.parents)}. Guard it, or declare bounds on them."
             )

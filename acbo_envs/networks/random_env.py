@@ -6,8 +6,8 @@ from typing import Any
 from acbo_envs import checks, multiplayer
 from acbo_envs.networks.env import NetworkEnv
 from acbo_envs.networks.game import Game
+from acbo_envs.networks.games.random_games import random_game
 from acbo_envs.networks.parallel import NetworkParallelEnv
-from acbo_envs.networks.random_games import random_game
 
 
 class RandomEnv(NetworkEnv):

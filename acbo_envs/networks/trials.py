@@ -12,11 +12,19 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, drawing, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import Floats, Input, Level, levels_of, whole_number, with_graph
+from acbo_envs.graph import (
+    AcboValueError,
+    Floats,
+    Input,
+    Level,
+    levels_of,
+    whole_number,
+    with_graph,
+)
 from acbo_envs.named_actions import checked_codes
-from acbo_envs.networks import published
 from acbo_envs.networks.actions import ActionBox, chance_codes
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
+from acbo_envs.networks.games import published
 
 _DRAWS = 2**14
 
@@ -198,5 +206,7 @@ def _resolve(game: str | Game) -> Game:
     if not isinstance(game, Game):
         return published.built_in(checks.one_of("game", game, published.PROBLEMS))
     if game.tabulated:
-        raise ValueError("All of this game's inputs list their values, so play it in NetworkEnv.")
+        raise AcboValueError(
+            "All of this game's inputs list their values, so play it in NetworkEnv."
+        )
     return game

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from numpy.random import RandomState
 
-from acbo_envs.graph import Floats, Ints, counted
+from acbo_envs.graph import AcboValueError, Floats, Ints, counted
 from acbo_envs.routing.paths import Paths
 from acbo_envs.routing.roads import Demand, Roads
 
@@ -56,7 +56,7 @@ def choose_learners(
     count = int(connected.sum()) * split
     wanted = count if learners == "all" else learners
     if count > MAX_DRIVERS or wanted > MAX_LEARNERS:
-        raise ValueError(
+        raise AcboValueError(
             f"The limits are {MAX_DRIVERS:,} drivers and {MAX_LEARNERS:,} learners, and this would "
             f"be {count:,} and {wanted:,}. Lower split= or learners=."
         )
@@ -74,14 +74,14 @@ def choose_learners(
         drawn = drivers(RandomState(instance).permutation(count)[:_MOST_SEARCHED])
         chosen = list(islice((d for d in drawn if len(d.routes) > 1 or not with_choice), wanted))
     if len(chosen) < wanted:
-        raise ValueError(
+        raise AcboValueError(
             f"learners is {wanted}, but only {len(chosen)} could be found among "
             f"{counted(count, 'driver')}. Lower it, or pass split= for more drivers, or a higher "
             "detour= for more of them to have a choice."
         )
     for driver in chosen:
         if not driver.flow:
-            raise ValueError(
+            raise AcboValueError(
                 f"The flow from {driver.origin} to {driver.destination} is lost in rounding beside "
                 f"the total of {demand.flows.sum():.6g}. Check the demand, or remove that pair."
             )
@@ -98,7 +98,7 @@ def _rounded_for_exact_sums(demand: Demand, split: int) -> Demand:
 def _require_known_nodes(roads: Roads, demand: Demand) -> None:
     known = np.union1d(roads.nodes, roads.declared)
     if len(unknown := np.setdiff1d([demand.origins, demand.destinations], known)):
-        raise ValueError(
+        raise AcboValueError(
             f"The demand has trips at the nodes {unknown[:5].tolist()}, which the network does not "
             "have. Check that the two files belong together."
         )
@@ -106,7 +106,7 @@ def _require_known_nodes(roads: Roads, demand: Demand) -> None:
 
 def _warn_of_unconnected(demand: Demand, connected: np.ndarray) -> None:
     if not connected.any():
-        raise ValueError(
+        raise AcboValueError(
             "No trip has a route. Check the links' direction, which of them are closed, and "
             "<FIRST THRU NODE>."
         )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import RandomState
 
 from acbo_envs import checks
-from acbo_envs.graph import Floats, Ints, flag, non_negative, whole_number
+from acbo_envs.graph import AcboValueError, Floats, Ints, flag, non_negative, whole_number
 from acbo_envs.routing import tntp
 from acbo_envs.routing.drivers import choose_learners
 from acbo_envs.routing.seats import MIN_CAPACITY_SHARE, seat_graph
@@ -92,7 +92,9 @@ class Match:
         if network is None and demand is None and positions is None:
             self.roads, self.demand, self.positions = town()
         elif network is None or demand is None:
-            raise ValueError("Pass both network= and demand=, or no files for the generated town.")
+            raise AcboValueError(
+                "Pass both network= and demand=, or no files for the generated town."
+            )
         else:
             self.roads, self.demand = tntp.read_network(network), tntp.read_demand(demand)
             if positions is not None:
@@ -110,7 +112,7 @@ class Match:
                 losses = self.traffic.flow(routes, self._states[i % len(self._states)]).losses
                 largest = np.maximum(largest, losses.max(axis=0))
         if not np.isfinite(largest).all():
-            raise ValueError("Travel times overflow. Check the links' capacities and powers.")
+            raise AcboValueError("Travel times overflow. Check the links' capacities and powers.")
         return np.where(largest > 0, largest, 1)
 
     def _index_entries(self) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, drawing, spaces
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import CausalGraph, Floats, Level, flag
+from acbo_envs.graph import AcboTypeError, AcboValueError, CausalGraph, Floats, Level, flag
 from acbo_envs.single_player import RecordedGame
 from acbo_envs.systems.hindsight import Hindsight, rewards_in
 from acbo_envs.systems.match import Match
@@ -126,11 +126,11 @@ class SimulatorEnv(RecordedGame):
 
 def _require_playable(graph: Any, simulate: Any) -> None:
     if not isinstance(graph, CausalGraph):
-        raise TypeError(f"Expected a CausalGraph as the first argument, got {graph!r}.")
+        raise AcboTypeError(f"Expected a CausalGraph as the first argument, got {graph!r}.")
     if not callable(simulate):
-        raise TypeError(f"simulate must be a function from inputs to nodes, got {simulate!r}.")
+        raise AcboTypeError(f"simulate must be a function from inputs to nodes, got {simulate!r}.")
     if ranges := [part.name for part in graph.actions if not part.values]:
-        raise ValueError(
+        raise AcboValueError(
             f"The actions {ranges} are ranges, and a game on a simulator needs levels. List their "
             "values, or drive an agent yourself with ask() and tell()."
         )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from acbo_envs import checks, multiplayer
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import CausalGraph, Floats, Input, Node, total, whole_number
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Input, Node, total, whole_number
 from acbo_envs.systems import extras, pictures
 from acbo_envs.systems.env import SimulatorEnv
 from acbo_envs.systems.ieee33 import LINES, VOLTS, path_to
@@ -155,9 +155,9 @@ def _graph(
 ) -> CausalGraph:
     actions = [Input(f"q_{bus}", kvars) for bus in inverters]
     if actions[0].labelled or actions[0].optional:
-        raise ValueError(f"kvars must be numbers, got {kvars!r}.")
+        raise AcboValueError(f"kvars must be numbers, got {kvars!r}.")
     if min_voltage is not None and checks.non_negative("min_voltage", min_voltage) > 1:
-        raise ValueError(f"min_voltage is per unit, so give at most 1; got {min_voltage!r}.")
+        raise AcboValueError(f"min_voltage is per unit, so give at most 1; got {min_voltage!r}.")
     conditions = [part.name for part in _CONDITIONS]
     losses = [
         Node(
@@ -183,7 +183,7 @@ def _checked_buses(inverters: Any) -> tuple[int, ...]:
     given = list(inverters) if np.iterable(inverters) else []
     buses = tuple(whole_number("An inverter's bus", bus, 2, _BUSES) for bus in given)
     if not buses or len(set(buses)) < len(buses):
-        raise ValueError(f"inverters must list distinct buses, got {inverters!r}.")
+        raise AcboValueError(f"inverters must list distinct buses, got {inverters!r}.")
     return buses
 
 

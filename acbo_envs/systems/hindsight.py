@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import combinations, cycle
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Ints
+from acbo_envs.graph import CausalGraph, Floats, Ints, joint_levels
 
 # Takes plans of shape (n, rounds, components), and gives nodes of shape (n, rounds, nodes).
 Replay = Callable[[Ints], Floats]
@@ -56,7 +56,7 @@ def best_in_hindsight(
     for start in range(0, len(first), step):
         best.challenge(np.repeat(first[start : start + step, None], groups.max() + 1, axis=1))
     if starts is not None:
-        _coordinate_search(best, graph.levels)
+        _local_search(best, graph)
     nodes = replay(best.actions[None, groups])[0]
     breaches = int(np.count_nonzero(violation_in(graph, nodes)))
     return Hindsight(best.actions[groups], rewards_in(graph, nodes), breaches, starts is None)
@@ -92,14 +92,29 @@ class _Incumbent:
         return by_group.swapaxes(0, 1)
 
 
-def _coordinate_search(best: _Incumbent, levels: tuple[int, ...]) -> None:
-    """Try each component's other levels in turn, until no single change helps."""
-    free = [component for component, count in enumerate(levels) if count > 1]
+def _local_search(best: _Incumbent, graph: CausalGraph) -> None:
+    """Change one component at a time, or two that share a limit, until no such change helps."""
+    singles: list[tuple[int, ...]] = [(component,) for component in range(len(graph.levels))]
+    _block_search(best, graph.levels, singles)
+    # At the edge of a limit, one component can only fall if another rises.
+    pairs = set()
+    for node in graph.limited:
+        ancestors = graph.ancestry([node.name])
+        causes = {name for each in ancestors for name in each.parents}
+        causes |= {graph.setters[n.name].name for n in ancestors if n.name in graph.setters}
+        pairs |= set(combinations([i for i, a in enumerate(graph.actions) if a.name in causes], 2))
+    if pairs:
+        _block_search(best, graph.levels, [*sorted(pairs), *singles])
+
+
+def _block_search(best: _Incumbent, levels: tuple[int, ...], blocks: list[tuple[int, ...]]) -> None:
+    """Try all other levels of each block of components in turn, until none helps."""
     unchanged = 0
-    for component in cycle(free):
-        count = levels[component]
-        rivals = np.repeat(best.actions[None], count - 1, axis=0)
-        rivals[..., component] = (rivals[..., component] + np.arange(1, count)[:, None]) % count
-        unchanged = 1 if best.challenge(rivals) else unchanged + 1
-        if unchanged == len(free):
+    for block in cycle(map(list, blocks)):
+        counts = [levels[component] for component in block]
+        shifts = joint_levels(counts)[1:]
+        rivals = np.repeat(best.actions[None], len(shifts), axis=0)
+        rivals[..., block] = (rivals[..., block] + shifts[:, None]) % counts
+        unchanged = 1 if len(shifts) and best.challenge(rivals) else unchanged + 1
+        if unchanged == len(blocks):
             return

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from acbo_envs.graph import Floats, whole_number
+from acbo_envs.graph import AcboValueError, Floats, whole_number
 
 DIAMETER = 126.0  # of the rotor of NREL's 5 MW turbine, in metres
 ALONG_ROW = 5 * DIAMETER
@@ -36,11 +36,13 @@ def checked(layout: Any) -> Floats:
     except (TypeError, ValueError):
         positions = np.empty(0)
     if positions.shape[1:] != (2,) or not positions.size or not np.isfinite(positions).all():
-        raise ValueError(f"layout must hold a pair (east, north) for each turbine, got {layout!r}.")
+        raise AcboValueError(
+            f"layout must hold a pair (east, north) for each turbine, got {layout!r}."
+        )
     whole_number("The number of turbines", len(positions), 1, MAX_TURBINES)
     gaps = np.linalg.norm(positions[:, None] - positions, axis=-1)
     for first, second in np.argwhere(np.triu(gaps < DIAMETER, 1))[:1]:
-        raise ValueError(
+        raise AcboValueError(
             f"Turbines {first} and {second} stand {gaps[first, second]:.3g} m apart, and a rotor "
             f"is {DIAMETER:g} m wide. Give the layout in metres, and not in degrees or kilometres."
         )
@@ -54,7 +56,9 @@ def checked_sector(sector: Any) -> tuple[float, float]:
     except (TypeError, ValueError):
         start = end = np.nan
     if not np.isfinite([start, end]).all():
-        raise ValueError(f"sector must be two directions (from, to) in degrees, got {sector!r}.")
+        raise AcboValueError(
+            f"sector must be two directions (from, to) in degrees, got {sector!r}."
+        )
     width = 360 if end - start >= 360 else (end - start) % 360
     return start % 360, start % 360 + width
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from acbo_envs import checks, spaces
 from acbo_envs.graph import (
+    AcboValueError,
     CausalGraph,
     Floats,
     Ints,
@@ -70,19 +71,19 @@ class Match:
 
     def _require_method(self) -> None:
         if self._method == "exact" and not self.graph.enumerable:
-            raise ValueError(
+            raise AcboValueError(
                 f"hindsight='exact' cannot list {math.prod(self.graph.levels):,} joint actions. "
                 "Use hindsight='search'."
             )
         if self._method == "search" and self.graph.constrained:
-            raise ValueError(
+            raise AcboValueError(
                 "A search that changes one component at a time may not get past a constraint. "
                 "Use hindsight='exact'."
             )
 
     def _require_rows(self) -> None:
         if not self._shuffle and len(self.conditions) < self.horizon:
-            raise ValueError(
+            raise AcboValueError(
                 f"The conditions have {counted(len(self.conditions), 'row')}, and the horizon is "
                 f"{self.horizon:,}. Shorten it, add rows, or pass shuffle=True to reuse them."
             )
@@ -216,5 +217,5 @@ def _read_conditions(graph: CausalGraph, conditions: Any) -> Floats:
         return np.zeros((1, 0))
     table = read_table(conditions, "the conditions", MAX_CONDITIONS, graph.inputs)
     if not table.labels:
-        raise ValueError("The conditions have no rows. Give a row for each round.")
+        raise AcboValueError("The conditions have no rows. Give a row for each round.")
     return np.column_stack([column_codes(part, table) for part in graph.adversary])

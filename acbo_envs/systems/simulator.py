@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from acbo_envs.graph import CausalGraph, Floats, Ints, Node
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints, Node
 
 Simulate = Callable[[dict[str, Any]], Mapping[str, Any]]
 Values = dict[str, Floats]
 MAX_BATCH = 4096
 
 
-class SimulatorError(ValueError):
+class SimulatorError(AcboValueError):
     """The simulator raised an error, or returned something that is not the graph's nodes."""
 
 

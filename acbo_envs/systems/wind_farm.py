@@ -12,7 +12,16 @@ from numpy.typing import ArrayLike
 
 from acbo_envs import checks, multiplayer
 from acbo_envs.drawing import Frame
-from acbo_envs.graph import CausalGraph, Floats, Input, Node, column_codes, read_table, total
+from acbo_envs.graph import (
+    AcboValueError,
+    CausalGraph,
+    Floats,
+    Input,
+    Node,
+    column_codes,
+    read_table,
+    total,
+)
 from acbo_envs.systems import extras, layouts, pictures
 from acbo_envs.systems.env import SimulatorEnv
 from acbo_envs.systems.match import MAX_CONDITIONS
@@ -146,7 +155,7 @@ def _graph(
 ) -> CausalGraph:
     actions = [Input(f"yaw_{i}", yaws) for i in range(len(upstream))]
     if actions[0].labelled or actions[0].optional or max(map(abs, actions[0].range)) >= 90:
-        raise ValueError(f"yaws must be angles between -90 and 90 degrees, got {yaws!r}.")
+        raise AcboValueError(f"yaws must be angles between -90 and 90 degrees, got {yaws!r}.")
     powers = [
         Node(
             f"power_{i}",
@@ -178,14 +187,16 @@ def _wind_in_sector(conditions: Any, sector: Any) -> tuple[pd.DataFrame, tuple[f
     directions = start + (wind["wind_direction"] - start) % 360
     inside = directions <= end + 1e-9
     if not inside.any():
-        raise ValueError(f"No wind comes from the sector {sector!r}. Widen it, or leave it out.")
+        raise AcboValueError(
+            f"No wind comes from the sector {sector!r}. Widen it, or leave it out."
+        )
     return wind.assign(wind_direction=directions.clip(upper=end))[inside], (start, end)
 
 
 def _users_wind(conditions: Any) -> pd.DataFrame:
     table = read_table(conditions, "the conditions", MAX_CONDITIONS, _WIND)
     if not table.labels:
-        raise ValueError("The conditions have no rows. Give a row for each round.")
+        raise AcboValueError("The conditions have no rows. Give a row for each round.")
     parts = [Input("wind_direction", bounds=(-360, 720)), Input("wind_speed", bounds=(0, 100))]
     return pd.DataFrame({part.name: column_codes(part, table) for part in parts})
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from acbo_envs.graph import Floats
+from acbo_envs.graph import AcboValueError, Floats
 from acbo_envs.tables.numbers import as_arrow, cast
 
 DAY = 86_400
@@ -33,7 +33,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})[-/.年 ]*(\d{1,2})[-/.月 ]*(\d{1,2})日?")
 LOCAL = np.inf
 
 
-class UnclearOrder(ValueError):
+class UnclearOrder(AcboValueError):
     """Raised when no date shows whether the day or the month comes first."""
 
 
@@ -149,7 +149,7 @@ def _day_comes_first(name: str, dates: Iterable[str], option: bool | None) -> bo
         return bool(option)
     fix = "Pass day_first=True or False (--day-first, --month-first)."
     if day_first:
-        raise ValueError(f"{name} has both {day_first[0]} and {month_first[0]}. {fix}")
+        raise AcboValueError(f"{name} has both {day_first[0]} and {month_first[0]}. {fix}")
     raise UnclearOrder(
         f"{name} has dates such as {unclear[0]}, which could be day first or month first. {fix}"
     )

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from acbo_envs.graph import AcboValueError
 from acbo_envs.tables import sources
 from acbo_envs.tables.headings import Matcher
 from acbo_envs.tables.table import SAMPLE_ROWS, Table, trimmed
@@ -31,12 +32,12 @@ class _Header(NamedTuple):
 
 
 def read(name: str, first: bytes, rest: Iterator[bytes], match: Matcher) -> Iterator[Table]:
-    """Yield the tables in UTF-8 text. Only weather services put several in one file."""
+    """Yield the tables in UTF-8 text. A file has several only if its kind has ``blocks``."""
     if not first.strip():
-        raise ValueError(f"{name} is empty. Export it again.")
+        raise AcboValueError(f"{name} is empty. Export it again.")
     top = first[: 2**20].splitlines(keepends=True)[: _HEADER_SEARCH + SAMPLE_ROWS]
     header = _find_header(top, match)
-    if not (found := match(header.names)):
+    if not match(header.names):
         yield Table(name, pd.DataFrame(), {}, _sample(top, header))
         return
     text = bytearray(first)
@@ -46,7 +47,7 @@ def read(name: str, first: bytes, rest: Iterator[bytes], match: Matcher) -> Iter
         lines += _line_feeds(chunk)
         sources.require_size(name, len(text))
         sources.require_rows(name, lines)
-    if "date" not in found:
+    if match.begins_block is None:
         yield _table(name, text, top, header, match)
         return
     for offset, block in _blocks(bytes(text).splitlines(keepends=True), header, match):
@@ -92,7 +93,7 @@ def _blocks(
         if re.search(rb"\d{3}|\d[-/.:]\d", line):
             return False
         found = match(_cells(_line(line), first.separator, first.quote))
-        return "date" in found and any(field.startswith(("temp", "rain")) for field in found)
+        return bool(match.begins_block and match.begins_block(found))
 
     starts = [n for n, line in enumerate(lines) if n == first.line or is_header(line)]
     for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
@@ -135,7 +136,7 @@ def _rows(
     numbers = np.delete(np.arange(1, count + 1), np.array(list(irregular), dtype=int) - 1)
     if irregular.pop(count, None) != _SENTINEL:
         line = header.line + 1 + count
-        raise ValueError(f"{name} has a quote near line {line} that never closes. Remove it.")
+        raise AcboValueError(f"{name} has a quote near line {line} that never closes. Remove it.")
     repaired, overlong = _repair_rows(irregular, header)
     if repaired:
         added = {str(i): [row[i] for row in repaired.values()] for i in wanted}
@@ -161,7 +162,7 @@ def _refuse_stray_quotes(name: str, body: bytes, header: _Header) -> None:
         fewest = min(body.count(separator, *line) for line in [(start, middle), (middle, end)])
         if fewest >= max(len(header.names) - 1, 2):
             line = header.line + 2 + body.count(b"\n", 0, start)
-            raise ValueError(
+            raise AcboValueError(
                 f"{name} has a quote near line {line} that never closes there, and would swallow "
                 "the rows after it. Remove it."
             )

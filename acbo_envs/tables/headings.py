@@ -8,7 +8,7 @@ heading.
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -25,19 +25,24 @@ class Aliases(NamedTuple):
         units: The unit suffixes that a heading may have.
         keys: The fields by which other tables refer to its rows. A table with keys also keeps its
             unrecognised columns, prefixed with ``SPARE``, since one of them may be the real key.
+        blocks: For files that hold several tables one after another: whether a line with these
+            fields is the header of a new one.
     """
 
     words: dict[str, str]
     fields: dict[str, str]
     units: tuple[str, ...] = ()
     keys: tuple[str, ...] = ()
+    blocks: Callable[[Collection[str]], bool] | None = None
 
 
 class Matcher:
     """Matches a header against several ``kinds`` of table, and uses the one that fits best."""
 
     def __init__(self, kinds: Sequence[Aliases], mapping: Mapping[str, str]) -> None:
-        self._kinds, self._matchers = kinds, [_matcher(kind, mapping) for kind in kinds]
+        self._kinds = kinds
+        self._matchers = [_matcher(kind, mapping) for kind in kinds]
+        self.begins_block = next((kind.blocks for kind in kinds if kind.blocks), None)
 
     def __call__(self, header: Sequence[str]) -> dict[str, int]:
         """Return the column position of each field that the header has."""

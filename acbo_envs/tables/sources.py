@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from acbo_envs.graph import AcboTypeError, AcboValueError
+
 MAX_BYTES = 4 * 2**30
 MAX_ROWS = 20_000_000
 _TEXTS = {".csv", ".tsv", ".txt", ".json", ".geojson", ".jsonl", ".ndjson"}
@@ -18,7 +20,7 @@ def files_of(source: Any) -> list[Path]:
     if isinstance(source, list | tuple):
         return list({f.resolve(): f for part in source for f in files_of(part)}.values())
     if not isinstance(source, str | os.PathLike):
-        raise TypeError(f"Expected a path, a list of paths or a DataFrame, got {source!r}.")
+        raise AcboTypeError(f"Expected a path, a list of paths or a DataFrame, got {source!r}.")
     path = Path(source).expanduser()
     if not path.exists():
         raise FileNotFoundError(f"There is no file or folder {path}. Check the path.")
@@ -26,7 +28,7 @@ def files_of(source: Any) -> list[Path]:
         return [path]
     files = [f for f in sorted(path.rglob("*")) if f.is_file() and _is_data(f.relative_to(path))]
     if not files:
-        raise ValueError(f"The folder {path} holds no {', '.join(sorted(_SUFFIXES))} file.")
+        raise AcboValueError(f"The folder {path} holds no {', '.join(sorted(_SUFFIXES))} file.")
     return files
 
 
@@ -45,7 +47,7 @@ def streams(name: str, stream: IO[bytes], depth: int = 0) -> Iterator[tuple[str,
         with zipfile.ZipFile(stream) as archive:
             members = sorted(n for n in archive.namelist() if _is_data(PurePosixPath(n)))
             if not members:
-                raise ValueError(f"{name} holds no table that can be read; save it as CSV.")
+                raise AcboValueError(f"{name} holds no table that can be read; save it as CSV.")
             for member in members:
                 require_size(f"{name}/{member}", archive.getinfo(member).file_size)
                 with archive.open(member) as unpacked:
@@ -69,7 +71,7 @@ def is_workbook(stream: IO[bytes]) -> bool:
 
 def require_size(name: str, size: int, limit: int = MAX_BYTES) -> None:
     if size > limit:
-        raise ValueError(
+        raise AcboValueError(
             f"{name} is over the limit of {limit >> 20:,} MiB for its format, once unpacked. Use a "
             "shorter period, or several files."
         )
@@ -77,7 +79,7 @@ def require_size(name: str, size: int, limit: int = MAX_BYTES) -> None:
 
 def require_rows(name: str, count: int, limit: int = MAX_ROWS) -> None:
     if count > limit:
-        raise ValueError(f"{name} goes over the limit of {limit:,} rows. Use a shorter period.")
+        raise AcboValueError(f"{name} goes over the limit of {limit:,} rows. Use a shorter period.")
 
 
 def peek(stream: IO[bytes], count: int) -> bytes:

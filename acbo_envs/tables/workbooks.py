@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import IO, Any
 
+from acbo_envs.graph import AcboValueError
 from acbo_envs.tables import sources
 
 MAX_BYTES = 2**30
@@ -32,7 +33,7 @@ def sheets(name: str, stream: IO[bytes]) -> Iterator[tuple[str, bytes]]:
             if text.getvalue().strip('," \r\n'):
                 yield f"{name}, sheet {sheet.name}", text.getvalue().encode()
     except CalamineError as error:
-        raise ValueError(
+        raise AcboValueError(
             f"{name} cannot be read as a workbook: {error}. Remove any password, or save it as CSV."
         ) from error
 
@@ -51,7 +52,7 @@ def _check_sheet_sizes(name: str, archive: zipfile.ZipFile) -> None:
             width = max(sum((c - 64) * 26**i for i, c in enumerate(n[::-1])) for n in letters)
             height = max(map(int, re.findall(rb'row [^>]*?\br="(\d+)"[^>/]*>', xml)), default=1)
             if width * height > MAX_CELLS:
-                raise ValueError(
+                raise AcboValueError(
                     f"{name} has a sheet of {height:,} by {width:,} cells, over the limit of "
                     f"{MAX_CELLS:,}. Clear what lies outside the table, or save it as CSV."
                 )

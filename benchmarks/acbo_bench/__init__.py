@@ -1,7 +1,6 @@
 """Describes a study, runs it and reads its results; it may import the games and the agents."""
 
 import sys
-from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
@@ -57,16 +56,6 @@ class _OldPathsOnDemand:
         return import_module("acbo_envs.moved").FINDER.find_spec(name) if ours else None
 
 
-def _old_module(folder: str, name: str) -> Any:
-    """A folder's ``__getattr__``. All old paths in the folders have an underscore."""
-    if name.startswith("_") and not name.startswith("__"):
-        return import_module("acbo_envs.moved").old_attribute(folder, name)
-    raise AttributeError(f"module {folder!r} has no attribute {name!r}")
-
-
-for _name in ("commands", "reports", "running", "studies"):
-    _folder = import_module(f"{__name__}.{_name}")
-    vars(_folder)["__getattr__"] = partial(_old_module, _folder.__name__)
 sys.meta_path.insert([*sys.meta_path, PathFinder].index(PathFinder) + 1, _OldPathsOnDemand())
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these

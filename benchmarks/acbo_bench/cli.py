@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from acbo_bench.commands import catalogue, city_options
 from acbo_bench.commands.terminal import console
+from acbo_bench.studies.study import StudyError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _WHAT, _OPPONENT, _WHERE = "What to run", "The opponent", "Where to run it"
@@ -203,12 +204,12 @@ def main() -> None:
     try:
         app([word for word in sys.argv[1:] if word != _TRACEBACK], prog_name="acbo")
     except (ValueError, TypeError, OSError) as error:
-        from acbo_agents.data.refusals import is_our_refusal
+        from acbo_envs.graph import AcboError
 
         if _TRACEBACK in sys.argv:
             raise
         console(stderr=True).print(f"Error: {error}")
-        if not isinstance(error, OSError) and not is_our_refusal(error):
+        if not isinstance(error, AcboError | StudyError | OSError):
             console(stderr=True).print(
                 f"This may be a fault in acbo. {_TRACEBACK} shows where it arose."
             )

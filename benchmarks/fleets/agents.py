@@ -8,8 +8,8 @@ import warnings
 from pathlib import Path
 
 from acbo_bench import AgentSpec, GameSpec, Study, run_study
+from acbo_bench.kinds.table import FLEET_AGENTS
 from acbo_bench.reports.tables import rounds_table
-from acbo_bench.running.kinds import City
 from shared.cities import HELD_OUT, TUNING, files_of
 from shared.measure import mean_and_error
 
@@ -21,8 +21,8 @@ FLEETS = {
 
 def main(data: Path, folder: str, jobs: int | None = None) -> None:
     warnings.simplefilter("ignore")
-    agents = [AgentSpec(name) for name in City.agents]
-    print("fleet", "city", *City.agents, "replay's worst seed", sep=" | ")
+    agents = [AgentSpec(name) for name in FLEET_AGENTS]
+    print("fleet", "city", *FLEET_AGENTS, "replay's worst seed", sep=" | ")
     for fleet, options in FLEETS.items():
         for city in HELD_OUT + TUNING:
             game = GameSpec("ACBO/SMS-v0", files_of(city, data) | options)
@@ -30,7 +30,7 @@ def main(data: Path, folder: str, jobs: int | None = None) -> None:
             described = outcome.games[0]["city"]
             best = sum(described["hindsight_trips"]) / described["largest_demand"]
             shares = rounds_table(outcome.runs).groupby(["agent", "seed"])["reward"].sum() / best
-            cells = [mean_and_error(shares[name], 3) for name in City.agents]
+            cells = [mean_and_error(shares[name], 3) for name in FLEET_AGENTS]
             print(fleet, city, *cells, f"{shares['replay'].min():.3f}", sep=" | ", flush=True)
 
 

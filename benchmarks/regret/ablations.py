@@ -21,7 +21,7 @@ from joblib import Parallel, delayed
 
 import acbo_agents
 from acbo_envs import NETWORK_IDS, Game, NetworkEnv
-from acbo_envs.networks.random_games import random_game
+from acbo_envs.networks.games.random_games import random_game
 from shared.custom_games import is_noisy
 from shared.measure import mean_and_error
 from shared.table_games import TUNING, methane, wheat
@@ -32,7 +32,7 @@ CONFIDENCE = "acbo_agents.oracles.confidence"
 # What to replace, and with what.
 HEURISTICS: dict[str, tuple[str, Any]] = {
     "rate below AdaHedge's": (f"{POLICIES}.weights.STEADY_RATE", 1.0),
-    "fixed share": (f"{POLICIES}.weights.Weights._share", lambda _: None),
+    "fixed share": (f"{POLICIES}.weights.Weights._apply_fixed_share", lambda _: None),
     "the ellipsoid": (f"{CONFIDENCE}.Confidence._takes_errors_as_independent", False),
     "the direct model": (f"{CONFIDENCE}.direct_model", lambda *_: None),
     "narrower bands without noise": (f"{CONFIDENCE}.NOISE_FREE_SHARE", 1.0),

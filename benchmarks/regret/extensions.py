@@ -32,8 +32,8 @@ def growth(title: str, games: list[Any], **options: Any) -> None:
 class Remembering(acbo_agents.CBOMW):
     """Keeps every strategy that it draws from."""
 
-    def _start(self) -> None:
-        super()._start()
+    def set_up_models(self) -> None:
+        super().set_up_models()
         self.strategies: list[Any] = []
 
     def act(self, observation: Any = None) -> Any:

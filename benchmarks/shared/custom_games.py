@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
-from acbo_envs.networks.random_games import random_game
+from acbo_envs.networks.games.random_games import random_game
 
 
 def _wave(slopes: Any, phase: float, *parents: Any) -> Any:

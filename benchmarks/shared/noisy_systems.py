@@ -9,7 +9,7 @@ import pandas as pd
 
 from acbo_envs import CausalGraph, Node
 from acbo_envs.graph import Floats
-from acbo_envs.networks.random_games import random_game
+from acbo_envs.networks.games.random_games import random_game
 
 # From a standard normal draw and a node's mean, which is about 0 to 1, to noise of about unit size.
 NOISES: dict[str, Callable[[Floats, Floats], Floats]] = {

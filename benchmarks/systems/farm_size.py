@@ -15,7 +15,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import acbo_agents
-from acbo_bench.reports import plots
+from acbo_bench.formats import plots
 from shared.measure import mean_and_error
 
 ROWS = (1, 4, 12)

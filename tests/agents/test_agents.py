@@ -4,7 +4,7 @@ import pytest
 
 import acbo_agents
 from acbo_agents import Lemma1
-from acbo_agents.oracles import views
+from acbo_agents.data import views
 from helpers import run
 
 GENERAL = [
@@ -76,6 +76,7 @@ def test_ots_rm_credits_the_highest_of_its_draws(samples, deviations):
     assert ((np.array(credits) - mean) / std).mean() == pytest.approx(deviations, abs=0.06)
 
 
+@pytest.mark.quality
 def test_causal_and_adversarial_modelling_both_pay():
     env = gym.make("ACBO/Rosenbrock-Perturb-v0", horizon=60)
     regret = {
@@ -86,6 +87,7 @@ def test_causal_and_adversarial_modelling_both_pay():
     assert max(regret["gp-mw"], regret["mcbo"]) < regret["random"]
 
 
+@pytest.mark.quality
 def test_exp3_learns_a_fixed_bandit():
     env = gym.make("ACBO/Dropwave-Penny-v0", adversary=[3], horizon=3000)
     assert run(env, "exp3").regrets[-1] < run(env, "random").regrets[-1] / 3
@@ -103,6 +105,7 @@ def test_the_baselines_graphs():
     assert [(n.parents, n.noise) for n in blind[1:3]] == [(("X0", "a1"), 0), (("X1",), None)]
 
 
+@pytest.mark.quality
 def test_5000_rounds_of_one_action():
     env = gym.make("ACBO/Dropwave-Penny-v0", horizon=5000)
     agent = acbo_agents.make("cbo-mw", env, seed=0)
@@ -124,6 +127,7 @@ def test_5000_rounds_of_one_action():
         ({"levels": 2, "noise": 0.05}, {"oracle": "neural", "beta": Lemma1(norm_bound=2)}),
     ],
 )
+@pytest.mark.quality
 def test_hard_settings_stay_finite(game, options):
     env = gym.make("ACBO/Ackley-Penny-v0", horizon=12, **game)
     agent = acbo_agents.make("cbo-mw", env, seed=0, **options)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import acbo_agents
-from acbo_agents.oracles import views
+from acbo_agents.data import views
 from acbo_agents.policies.team import Team
 from acbo_agents.policies.weights import Weights
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
@@ -42,6 +42,7 @@ def test_groups_must_partition_the_components(groups):
         acbo_agents.make("d-cbo-mw", gym.make("ACBO/Alpine-Penny-v0"), groups=groups)
 
 
+@pytest.mark.quality
 def test_d_cbo_mw_plays_the_networks_far_better_than_chance():
     regrets = [
         sum(run(gym.make(env_id), name).regrets[-1] for env_id in NETWORK_IDS)
@@ -103,6 +104,7 @@ def test_d_gp_mw_also_knows_the_bikes_per_depot():
 
 
 @pytest.mark.parametrize("name", ["d-cbo-mw", "d-gp-mw", "coverage-mw", "c-cbo-mw"])
+@pytest.mark.quality
 def test_city_agents_open_with_ten_random_days_and_then_do_better(name):
     env = gym.make("ACBO/SMS-v0", horizon=45, forecast=name == "c-cbo-mw")
     episode, blind = run(env, name), run(env, "random")

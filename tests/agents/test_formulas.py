@@ -97,12 +97,12 @@ def test_algorithm_1_clips_an_oracle_of_ones_own():
 def test_a_settled_log_counts_as_so_many_rounds():
     weights = Weights(2)
     weights.update(np.array([1.0, 0.0]))
-    weights.settle(math.inf)
+    weights.cap_recent_updates(math.inf)
     before = weights.gap
     for _ in range(8):
         weights.update(np.array([0.25, 0.75]))
     added = weights.gap - before
-    weights.settle(2)
+    weights.cap_recent_updates(2)
     assert weights.totals.tolist() == [1.5, 1.5] and weights.rounds == 3
     assert added > 0 and weights.gap == pytest.approx(before + added / 4)
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import acbo_agents
-from acbo_agents.oracles import views
+from acbo_agents.data import views
 from acbo_envs import CausalGraph, Input, Node
 from helpers import run
 

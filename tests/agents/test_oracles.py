@@ -68,6 +68,7 @@ def test_intervals_are_never_below_brute_force_on_a_diamond(seed):
 @pytest.mark.parametrize("shape", SHAPES)
 @settings(max_examples=12)
 @given(seeds)
+@pytest.mark.quality
 def test_the_neural_oracle_matches_brute_force(shape, seed):
     plausible = wavy_models(shape, seed)
     np.testing.assert_allclose(NeuralOracle()(plausible, INPUTS), brute_force(plausible), atol=0.02)

@@ -140,3 +140,16 @@ def test_a_second_ctrl_c_does_not_lose_the_earlier_rounds(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         agent.tell({"a": 0, "y": 3})
     assert agent.to_dataframe().y.tolist() == [1, 2]
+
+
+STORED = Path(__file__).parents[1] / "stored"
+# Each folder under strategies/ was written by the commit that it is named after.
+RELEASES = [*sorted((STORED / "strategies").iterdir()), STORED / "version-7"]
+
+
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("name", ["cbo-mw", "d-cbo-mw", "mcbo"])
+def test_an_agent_opens_with_the_strategy_that_it_was_saved_with(folder, name):
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    strategy = acbo_agents.load(folder / f"{name}.json").strategy
+    np.testing.assert_allclose(np.ravel(strategy), expected, atol=1e-12)

@@ -61,7 +61,7 @@ def test_a_fault_is_found_at_its_node_and_recommend_warns_of_it(log, kind, node,
     (finding,) = (agent := fed(log)).check().findings
     assert (finding.kind, finding.node) == (kind, node) and re.search(words, finding.message)
     with pytest.warns(UserWarning, match=words):
-        agent.recommend(among={"a": [0.2, 0.8]})
+        agent.recommend()
 
 
 def test_only_the_node_that_is_never_measured_is_blamed():
@@ -95,7 +95,7 @@ def test_a_finding_beside_the_target_does_not_bear_on_it():
     agent = fed(LOG.assign(spare=None), graph)
     assert agent.check().findings
     with warnings.catch_warnings(action="error"):
-        agent.recommend(among={"a": [0.2, 0.8]})
+        agent.recommend()
 
 
 def test_one_wild_reading_does_not_bend_the_advice():

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm, poisson
 
 import acbo_agents
+from acbo_agents.asking import limits_of
 from acbo_envs import CausalGraph, Game, Input, Node
 from helpers import optimise
 
@@ -120,6 +121,7 @@ def test_every_agent_asks_within_a_limit_that_it_knows(name, heat):
     assert all(trial.chance > 0.9 for trial in trials if trial["heat"] < 75)
 
 
+@pytest.mark.quality
 def test_ei_fn_finds_a_small_feasible_region_and_its_best_point():
     graph = CausalGraph(
         actions=[Input("x", bounds=(0, 1)), Input("y", bounds=(0, 1))],
@@ -181,7 +183,7 @@ def test_a_looser_limit_is_never_less_likely_to_hold(limit, slack):
         graph = CausalGraph(actions=[HEAT], nodes=[replace(known, name="y", at_most=None), known])
         agent = acbo_agents.make("random", graph, seed=0)
         agent.feed([{"heat": heat} for heat in range(5)])
-        return agent._limits().chance(np.array([[48.0]])).item()
+        return limits_of(agent).chance(np.array([[48.0]])).item()
 
     assert chance(limit) <= chance(limit + slack) + 1e-9
     assert chance(limit) == pytest.approx(norm.cdf(limit - 3), abs=0.01)

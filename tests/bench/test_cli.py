@@ -75,6 +75,7 @@ def test_city_says_what_it_read_and_draws_it(acbo, tmp_path, town):
     assert "--column start_time=Abfahrt" in acbo("city", "trips.csv", status=2)
 
 
+@pytest.mark.slow
 def test_bench_on_a_city_recommends_depots(acbo, tmp_path, town):
     command = "bench", "--trips", *town, "--trucks", 1, "--seeds", 2, "--jobs", 1
     assert "greedy search with swaps" in acbo(*command)

@@ -10,11 +10,11 @@ from scipy.optimize import linprog
 import acbo_agents
 import acbo_envs
 from acbo_bench import AgentSpec, GameSpec, Study, load_results, run_study
+from acbo_bench.kinds import meters
+from acbo_bench.kinds.reference import TrueRewards
+from acbo_bench.kinds.table import kind_of_game
 from acbo_bench.reports import overview, tables
 from acbo_bench.reports.report import write_report
-from acbo_bench.running import measures
-from acbo_bench.running.kinds import kind_of
-from acbo_bench.running.reference import TrueRewards
 
 STORED = Path(__file__).parents[1] / "stored"
 GAME = "ACBO/Dropwave-Penny-v0"
@@ -26,7 +26,7 @@ def random_agent(env, seed):
 
 
 def played(env, factory=random_agent):
-    return kind_of(env.unwrapped).play(env, factory, 0, True)["rounds"]
+    return kind_of_game(env.unwrapped).play(env, factory, 0, True)["rounds"]
 
 
 def value_of(table):
@@ -78,8 +78,8 @@ def test_exploitability_goes_to_zero_between_no_regret_learners(tmp_path):
 
 def test_a_game_is_solved_once(monkeypatch):
     solved = []
-    monkeypatch.setattr(measures, "_VALUES", {})
-    monkeypatch.setattr(measures, "maximin", lambda table: solved.append(table) or 0.5)
+    monkeypatch.setattr(meters, "_VALUES", {})
+    monkeypatch.setattr(meters, "maximin", lambda table: solved.append(table) or 0.5)
     for _ in range(2):
         played(gym.make(GAME, horizon=2))
     assert len(solved) == 1
@@ -135,6 +135,7 @@ def test_a_measure_that_some_seeds_lack_is_not_averaged():
     assert overview.overview_table(rounds).mean_exploitability.isna().all()
 
 
+@pytest.mark.quality
 def test_not_converged_spares_the_learner_that_is_told_everything():
     factories = {
         "true-rewards": TrueRewards,

@@ -39,6 +39,7 @@ def test_stable_baselines_accepts_every_game(env_id):
         check_env(gym.make(env_id))
 
 
+@pytest.mark.quality
 def test_stable_baselines_learns_in_subprocess_workers():
     import stable_baselines3 as sb3
     from stable_baselines3.common.env_util import make_vec_env
@@ -68,6 +69,7 @@ def test_the_examples_run(script, lines, capsys):
     assert capsys.readouterr().out.count("reward 0.") == lines
 
 
+@pytest.mark.slow
 def test_bench_takes_a_game_from_the_current_folder(acbo, tmp_path):
     source = """
 from acbo_envs import CausalGraph, Game, Input, Node, register
@@ -81,6 +83,7 @@ register("Mine-v0", Game(graph, {"y": lambda a: a}), horizon=5)
         assert "Mine-v0" in printed and "already" not in printed
 
 
+@pytest.mark.slow
 def test_bench_takes_a_factory_from_the_current_folder_into_its_workers(acbo, tmp_path):
     shutil.copy(EXAMPLES / "bandit.py", tmp_path)
     command = "bench", "--env", GAME, "--agent", "bandit:UCB1", "--agent", "exp3", "--seeds", 2

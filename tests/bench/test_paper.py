@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from acbo_bench import cli, load_results
 from acbo_bench.commands.bench import chosen_study
-from acbo_bench.reports import plots
+from acbo_bench.formats import plots
 from acbo_bench.reports.claims import claims_table
 from acbo_bench.running.sweep import candidates
 from acbo_bench.studies import paper

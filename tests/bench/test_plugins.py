@@ -58,6 +58,7 @@ def bench(agent="random", game=GAME, **options):
     return outcome
 
 
+@pytest.mark.slow
 def test_the_command_takes_an_opponent_and_a_subclass_into_its_workers(acbo, tmp_path):
     own = "--agent", "mine:Idle", "--adversary", "mine:Grudge"
     acbo("bench", "--env", GAME, *own, "--horizon", 2, "--seeds", 2, "--jobs", 2)

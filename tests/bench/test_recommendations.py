@@ -44,6 +44,7 @@ class Sure(Sweep):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_run_holds_the_true_value_of_what_the_agent_recommends(tmp_path):
     study = Study([GameSpec("ACBO/ToyGraph-v0", {"horizon": 8})], [AgentSpec("mcbo")], [3])
     outcome = run_study(study, tmp_path, jobs=1)

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from acbo_bench.formats.text import file_stem
 from acbo_bench.reports.comparison import chance_to_beat, comparison_table, confidence_interval
-from acbo_bench.reports.text import file_stem
 
 NAMES = ["<b>x</b>", "=1+1", "a_b&c", "../x", "$\\bad$ [/x] |"]
 samples = st.lists(st.integers(0, 9), min_size=2, max_size=12).map(

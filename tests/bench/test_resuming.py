@@ -83,6 +83,7 @@ def wait_for(condition):
 
 @pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
 @pytest.mark.parametrize(("how", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.slow
 def test_an_interrupted_study_resumes(acbo, tmp_path, assert_undisturbed, how, status):
     results = tmp_path / "results"
     (tmp_path / "wait").touch()
@@ -104,6 +105,7 @@ def test_an_interrupted_study_resumes(acbo, tmp_path, assert_undisturbed, how, s
     assert_undisturbed(results)
 
 
+@pytest.mark.slow
 def test_a_full_disk_and_a_truncated_file_lose_nothing(acbo, tmp_path, assert_undisturbed):
     resource, results = pytest.importorskip("resource"), tmp_path / "results"
     acbo(*BENCH, "--jobs", 2)
@@ -131,6 +133,7 @@ def test_a_read_only_folder_is_refused_before_any_run(tmp_path, monkeypatch):
         run_study(Study([GameSpec("ACBO/Alpine-Penny-v0")]), tmp_path / "out", jobs=1)
 
 
+@pytest.mark.slow
 def test_failing_agents_are_reported_while_the_rest_finish(acbo, tmp_path):
     agents = ["--agent", "mine:broken", "--agent", "mine:crashing", "--agent", "random"]
     printed = acbo(*BENCH[:5], "--seeds", 1, *agents, "--jobs", 2, status=1)
@@ -139,6 +142,7 @@ def test_failing_agents_are_reported_while_the_rest_finish(acbo, tmp_path):
     assert pd.read_csv(tmp_path / "results" / "summary.csv").agent.tolist() == ["random"]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_dies(
     acbo, tmp_path, tmp_path_factory, assert_undisturbed, monkeypatch
 ):

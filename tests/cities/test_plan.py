@@ -255,6 +255,7 @@ def test_the_tried_plan_does_not_see_the_later_days():
     assert lost["plan"] == lost.min() < min(lost["even spread"], lost["by starts"]) * 0.7
 
 
+@pytest.mark.slow
 def test_the_plan_command(acbo, tmp_path):
     for name, table in commuters().items():
         table.to_csv(tmp_path / f"{name}.csv", index=False)
@@ -278,6 +279,7 @@ def test_a_map_names_the_busiest_and_leaves_a_stray_depot_outside():
     assert [text.get_text() for text in axes.texts[:2]] == ["Mitte", "=Nord $1$"]
 
 
+@pytest.mark.quality
 def test_replay_does_not_write_off_a_suburb_that_it_saw_in_the_evenings():
     env = MobilityEnv(**commuters(40), trucks=2, docks=True)
     assert min(0 in run(env, "replay", seed).actions[-1] for seed in (1, 7))

@@ -141,6 +141,7 @@ def test_louisville_known_answers(louisville, depots, total, first_days):
     assert louisville.unwrapped.regret() >= 0
 
 
+@pytest.mark.quality
 def test_the_agents_order_on_louisville(louisville):
     served = [
         np.mean([run(louisville, name, seed).rewards.sum() for seed in range(2)])

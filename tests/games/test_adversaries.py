@@ -9,7 +9,7 @@ import pettingzoo
 import pytest
 
 from acbo_envs import NetworkEnv
-from acbo_envs.networks.random_games import random_game
+from acbo_envs.networks.games.random_games import random_game
 
 GAME = "ACBO/Dropwave-Penny-v0"
 

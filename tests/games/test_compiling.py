@@ -42,10 +42,12 @@ def run(tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")
 @pytest.mark.parametrize("room", [0, 4096], ids=["for nothing", "for the index alone"])
+@pytest.mark.slow
 def test_a_full_disk_does_not_stop_a_kernel(run, room):
     assert not run(f"import resource as r; r.setrlimit(r.RLIMIT_FSIZE, ({room}, {room}))")
 
 
+@pytest.mark.slow
 def test_a_cache_file_that_was_cut_short_is_made_again(run, tmp_path):
     run()
     for files, kept in [("*.nbi", 0), ("*.nbi", 60), ("*.nbc", 60)]:
@@ -58,6 +60,7 @@ def test_a_cache_file_that_was_cut_short_is_made_again(run, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")
+@pytest.mark.slow
 def test_a_failed_write_does_not_bring_back_the_code_from_before_an_edit(run, tmp_path):
     (tmp_path / "kernel.py").write_text(KERNEL.replace("2 * x", "20 * x"))
     run("kernel.quadruple(3); print(0); exit()")

@@ -335,6 +335,7 @@ def test_memory_grows_with_neither_the_actions_nor_the_rounds():
     assert "regret" in info and peak < 0.1 * n * 8**4 * 8  # a number per copy and action
 
 
+@pytest.mark.quality
 def test_the_ppo_example_runs(capsys):
     run_example("ppo_at_scale", 5000, 2)
     lines = capsys.readouterr().out.splitlines()

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
-from acbo_envs.networks.catalogue import GAMES, PAPER_GAMES, VARIANTS, built_in
+from acbo_envs.networks.games.catalogue import GAMES, PAPER_GAMES, VARIANTS, built_in
 from acbo_envs.networks.payoffs import maximin
 from helpers import NETWORK_IDS
 
@@ -26,6 +26,7 @@ def test_game_values(env_id, value):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("name", PAPER_GAMES)
+@pytest.mark.slow
 def test_levels_2_to_9_give_tables_in_the_unit_interval(name, variant):
     for levels in range(2, 10):
         values = GAMES[name](levels, variant == "released").values

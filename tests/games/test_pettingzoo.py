@@ -16,7 +16,9 @@ from acbo_envs.networks.parallel import NetworkParallelEnv
 from helpers import LISTED_IDS, some_actions
 
 
-@pytest.mark.parametrize("env_id", LISTED_IDS)
+@pytest.mark.parametrize(
+    "env_id", [pytest.param(i, marks=[pytest.mark.slow] * ("WindFarm" in i)) for i in LISTED_IDS]
+)
 @pytest.mark.filterwarnings("ignore::UserWarning")  # advice on style, such as "player_0" for names
 def test_pettingzoo_own_tests(env_id):
     parallel, aec = (
@@ -124,6 +126,7 @@ def seated(env, name):
     return {p: acbo_agents.make(name, env, player=p, seed=0) for p in env.possible_agents}
 
 
+@pytest.mark.quality
 def test_self_play_approaches_the_game_value():
     env = pettingzoo.make("parallel", "ACBO/Dropwave-Penny-v0", horizon=600)
     agents, played = seated(env, "cbo-mw"), {"learner": [], "adversary": []}
@@ -151,6 +154,7 @@ def test_the_adversary_seat_uses_a_known_reward():
 
 
 @pytest.mark.parametrize("name", ["cbo-mw", "coverage-mw"])
+@pytest.mark.quality
 def test_each_truck_can_be_an_agent_of_its_own(name):
     env = pettingzoo.make("parallel", "ACBO/SMS-v0", horizon=40, trucks=2)
     learned, blind = (

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from acbo_bench import read_study
 from acbo_bench.reports import overview
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
-from acbo_envs.networks.random_games import random_game
+from acbo_envs.networks.games.random_games import random_game
 
 
 def table_of(instance):
@@ -27,6 +27,7 @@ def test_instances_never_change():
 
 
 @given(st.integers(0, 10**6))
+@pytest.mark.quality
 def test_both_sides_matter_in_every_instance(instance):
     table = gym.make("ACBO/Random-v0", instance=instance).unwrapped._match.game.values[..., -1]
     assert table.mean(axis=1).max() - table.mean() > 0.1 * np.ptp(table)
@@ -76,6 +77,7 @@ def test_instances_of_one_size_differ_and_share_a_vector_environment():
     assert (both.reward_table() == tables[3]).all() and game.values.shape == (32, 4, 5)
 
 
+@pytest.mark.slow
 def test_sized_instances_never_change():
     tables = [
         gym.make("ACBO/Random-v0", instance=2, **size).unwrapped.reward_table()
@@ -124,6 +126,7 @@ def test_the_overview_of_known_runs():
     assert 1 <= row.mean_regret_low < 2.7 < row.mean_regret_high <= 6
 
 
+@pytest.mark.slow
 def test_a_study_of_many_instances_stays_short(acbo, tmp_path):
     shipped = read_study("random-networks")
     assert [game.options["instance"] for game in shipped.games] == list(range(200))

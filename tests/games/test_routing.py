@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import acbo_agents
 from acbo_bench import GameSpec, Study, load_results, run_study
 from acbo_bench.cli import app
-from acbo_bench.running.reference import TrueRewards
+from acbo_bench.kinds.reference import TrueRewards
 from acbo_envs.routing.paths import Paths
 from acbo_envs.routing.roads import Demand, Roads
 from acbo_envs.routing.tntp import read_demand, read_network
@@ -254,6 +254,7 @@ def test_sioux_falls(data):
     assert roads.delays(loads).mean() == pytest.approx(11.59, abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_study_shows_regret_congestion_and_the_network(tmp_path, capsys):
     out, paths = tmp_path / "out", files(tmp_path, trips="Origin 3\n2 : 1;\nOrigin 1\n2 : 1;")
     flags = [f"--{name}={path}" for name, path in paths.items()]

@@ -174,6 +174,7 @@ def test_an_agent_notices_that_its_round_was_changed():
         agent.observe([0.5, 0.5], observation, reward, info)
 
 
+@pytest.mark.quality
 def test_ppo_learns_where_to_intervene():
     from stable_baselines3 import PPO
 

@@ -7,12 +7,11 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process import kernels as sk
 
 from acbo_agents.arrays import distinct_rows
-from acbo_agents.models import gp, kernels
+from acbo_agents.models.analysis.regressions import Ensemble
 from acbo_agents.models.building import check_model_options
-from acbo_agents.models.fitted.regressions import Ensemble
-from acbo_agents.models.gp import GaussianProcess
-from acbo_agents.models.samples import Samples
-from acbo_agents.models.solvers import JITTER
+from acbo_agents.models.gp import kernels, process
+from acbo_agents.models.gp.process import GaussianProcess, Samples
+from acbo_agents.models.gp.solvers import JITTER
 
 GROUPS = [[0], [1], [2]]
 
@@ -112,7 +111,7 @@ def test_many_inputs_go_through_few_and_the_fit_stays_good(noise):
     model = GaussianProcess(kernels.Product([[0]]), 1, noise=noise)
     for part in np.split(x, [2900, 2950, 2999]):
         model.update(part, np.sin(6 * part[:, 0]) / 3 + rng.normal(0, noise, len(part)))
-    assert len(model.samples) == 3000 and len(model.solver.basis) <= gp.MAX_NOISY_INPUTS
+    assert len(model.samples) == 3000 and len(model.solver.basis) <= process.MAX_NOISY_INPUTS
     assert np.abs(model.predict(x)[0] - np.sin(6 * x[:, 0]) / 3).mean() < 0.005
 
 

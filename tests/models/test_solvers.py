@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from acbo_agents.models import kernels
-from acbo_agents.models.evidence import Evidence
-from acbo_agents.models.solvers import Covariance, Exact, Sparse
+from acbo_agents.models.gp import kernels
+from acbo_agents.models.gp.evidence import Evidence
+from acbo_agents.models.gp.solvers import Covariance, Exact, Sparse
 
 PRIOR = Covariance(kernels.Matern([[0], [1]]), np.log([1.5, 0.3, 0.6]))
 

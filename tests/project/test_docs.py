@@ -90,11 +90,13 @@ def run_blocks(page, folder, **options):
     [page for page in PAGES if blocks(page) and page != FROM_A_WHEEL],
     ids=lambda page: page.name,
 )
+@pytest.mark.slow
 def test_every_code_block_runs(page, tmp_path):
     lay_out_a_city(tmp_path)
     run_blocks(page, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_researcher_gets_a_figure_and_a_table_from_a_wheel(tmp_path):
     site = install_a_wheel(tmp_path)
     assert len(list(site.glob("acbo_*/py.typed"))) == 3

@@ -16,8 +16,8 @@ import pandas as pd
 import pytest
 
 import acbo_agents
-from acbo_agents.data.refusals import is_our_refusal
 from acbo_envs import CausalGraph, Input, Node
+from acbo_envs.graph import AcboValueError
 from acbo_envs.mobility.readers import read_trips
 from acbo_envs.tables.dates import parse_moments
 from acbo_envs.tables.numbers import parse_ids, parse_numbers
@@ -86,7 +86,7 @@ def is_accepted(check, given):
         try:
             check(given)
         except Exception as error:
-            if isinstance(error, ValueError) and is_our_refusal(error):
+            if isinstance(error, AcboValueError):
                 return False
             error.add_note(f"Given {given!r}")
             raise

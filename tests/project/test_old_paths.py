@@ -1,6 +1,7 @@
 """What a program, a pickle or a stored run of an earlier release refers to.
 
-These lists are history. They owe nothing to ``acbo_envs.moved``, and no entry is ever taken out.
+These lists are history. They owe nothing to ``acbo_envs.moved``. Paths that began with an
+underscore were private, and last only in the keys of stored runs.
 """
 
 import subprocess
@@ -12,37 +13,42 @@ import pytest
 import acbo_agents
 import acbo_envs
 from acbo_bench.running.objects import identify
-from acbo_envs.moved import FORMER_NAMES, MOVED
+from acbo_envs.moved import name_in_keys
 from helpers import LAB
 
 # By package: every module that a release had there.
 MODULES = {
     "acbo_agents": """
-        _options _storage advice agent algorithms analyst answers arrays beliefs bounds c_cbo_mw
-        cbo_mw confidence coverage_mw d_cbo_mw data doubt draws encoding episode files fleet known
-        learner mcbo mechanisms model_free models moves optimist options oracles pictures policies
-        posterior proportional protocols registry replay rounds scales schedules search space
-        stackel_ucb storage team translation views weights wrapped
+        advice agent algorithms analyst answers arrays attributes beliefs bounds c_cbo_mw cbo_mw
+        confidence coverage_mw d_cbo_mw data doubt draws encoding episode files fleet history known
+        learner matching mcbo mechanisms model_free models moves optimist options oracles paper
+        pictures policies posterior proportional protocols registry replay rounds scales schedules
+        search space stackel_ucb storage team translation views weights wrapped
     """,
     "acbo_agents.algorithms": """
         c_cbo_mw cbo_mw d_cbo_mw ei_fn fleet mcbo model_free ots_rm stackel_ucb
     """,
-    "acbo_agents.algorithms.fleet": "_coverage _demand _trucks coverage_mw proportional replay",
-    "acbo_agents.answers": "_advice _analyst _check _dependence _pictures _watch",
+    "acbo_agents.algorithms.fleet": "coverage coverage_mw demand proportional replay trucks",
+    "acbo_agents.answers": """
+        advice analyst check dependence extrapolation limits pictures predictions selection
+        validation watch
+    """,
     "acbo_agents.data": """
-        _arrays _files _known _logs _record _refusals _rounds _translation _types _wrapped
+        alignment arrays copies files fingerprints headings hidden known logs observations rounds
+        translation types wrapped
     """,
     "acbo_agents.models": """
-        _beliefs _doubt _encoding _evidence _mechanisms _noise _product _scales _solvers coverage
-        demand fitted gp kernels samples
+        backlog building calibration coverage demand encoding evidence failures fitted gp kernels
+        mechanisms node_model noise posterior product samples scales solvers
     """,
-    "acbo_agents.models.fitted": "_failures _fitting _forward _graph _node _regressions _support",
+    "acbo_agents.models.fitted": """
+        failures feasibility fitting forward graph node noise_scale particles regressions support
+    """,
     "acbo_agents.oracles": """
-        _confidence _improvement _schedules ascent interval neural plausible views
+        ascent confidence direct ellipsoid improvement interval neural plausible schedules views
     """,
     "acbo_agents.policies": """
-        _axes _draws _greedy _listed _moves _pending _policy _search _space _teams _unlisted team
-        weights
+        axes draws fixed greedy mixing moves policy search searched space team teams weights
     """,
     "acbo_bench": """
         bench_command catalogue city_commands city_options city_outputs cli cluster commands
@@ -50,40 +56,42 @@ MODULES = {
         plugins reference report reports runner running sources station_costs store studies study
         study_file sweep tables terminal text
     """,
-    "acbo_bench.commands": "_bench _catalogue _city _city_options _outputs _terminal",
+    "acbo_bench.commands": "bench catalogue city city_options claims outputs terminal writing",
     "acbo_bench.reports": """
-        _city_outputs _comparison _latex _overview _plan_outputs _plots _recommendations _report
-        _road_outputs _tables _text
+        city_outputs claims comparison kinds latex measures overview paper_tables plan_outputs plots
+        recommendations regret_figures report road_outputs tables text
     """,
     "acbo_bench.running": """
-        _cluster _jobs _local _objects _plugins _reference _routing _runner _sources _sweep _trials
+        cluster factories jobs kinds local measures objects plugins reference runner sources sweep
+        trials
     """,
-    "acbo_bench.studies": "_labels _store _study _study_file",
+    "acbo_bench.studies": "labels paper store study study_file",
     "acbo_envs": """
-        _elementwise _moved checks drawing front graph graph_data graph_levels graph_parts
-        graph_rides mobility multiplayer networks registry routing spaces tables vector wrappers
+        checks compiling drawing front graph graph_data graph_levels graph_parts graph_rides match
+        mobility moved multiplayer networks registry rides routing single_player spaces tables
+        vector wrappers
     """,
     "acbo_envs.graph": """
-        _candidates _elementwise _graph _levels _parts _shares _stored _values compiling rides
+        candidates columns compiling constraints elementwise graph infos levels parts rides shares
+        spellings stored values
     """,
     "acbo_envs.mobility": """
-        _stock_map city conditions depots env geo hindsight map_labels maps match parallel planning
-        readers simulator stations synthetic
+        city conditions depots env geo hindsight map_labels maps match parallel planning readers
+        simulator stations stock_map synthetic
     """,
-    "acbo_envs.mobility.planning": "_fleet _hindsight _nights _outlook _search _station_costs",
+    "acbo_envs.mobility.planning": "fleet hindsight nights outlook search station_costs stock",
     "acbo_envs.mobility.readers": """
-        _durations _fields _positions columns dates decoding delimited guesses lookup names numbers
-        places records repeats sources stock table tables times trips weather workbooks
+        columns dates decoding delimited durations fields gbfs guesses lookup names numbers places
+        positions records repeats sources stock table tables times trips weather workbooks
     """,
     "acbo_envs.networks": """
-        _actions _published _trials adversaries catalogue env game match noisy_ranges parallel
-        payoffs random_env random_games
+        actions adversaries batch batch_input catalogue contest env game match measurements
+        noisy_ranges parallel payoffs published random_env random_games trials vector_env
     """,
-    "acbo_envs.routing": """
-        _drivers _match _paths _picture _roads _seats _tntp _town _traffic env parallel
-    """,
+    "acbo_envs.routing": "drivers env match parallel paths picture roads seats town traffic",
+    "acbo_envs.routing.tntp": "demand network positions text",
     "acbo_envs.tables": """
-        _dates _decoding _delimited _headings _numbers _reading _records _sources _table _workbooks
+        dates decoding delimited headings numbers reading records sources table workbooks
     """,
 }
 # By module: what a release exported there, or its manual, examples or tests took from there.
@@ -96,23 +104,21 @@ NAMES = {
     """,
     "acbo_agents.arrays": "distinct_in_any_units distinct_rows",
     "acbo_agents.bounds": "Bounds Lemma1",
-    "acbo_agents.data._refusals": "is_our_refusal",
     "acbo_agents.learner": "Learner",
     "acbo_agents.models": "GaussianProcess Model ModelFactory demand gp kernels",
-    "acbo_agents.models._beliefs": "CheckedBelief",
-    "acbo_agents.models._evidence": "Evidence",
-    "acbo_agents.models._noise": "gaussian_atoms",
-    "acbo_agents.models._solvers": "Covariance Exact Sparse",
     "acbo_agents.models.demand": "Demand",
-    "acbo_agents.models.fitted._support": "Support",
+    "acbo_agents.models.evidence": "Evidence",
+    "acbo_agents.models.fitted.support": "Support",
     "acbo_agents.models.gp": "GaussianProcess",
+    "acbo_agents.models.noise": "gaussian_atoms",
     "acbo_agents.models.samples": "Samples",
+    "acbo_agents.models.solvers": "Covariance Exact Sparse",
     "acbo_agents.optimist": "Optimist",
     "acbo_agents.options": "flag non_negative",
-    "acbo_agents.oracles._improvement": "log_excess",
+    "acbo_agents.oracles.improvement": "log_excess",
     "acbo_agents.oracles.interval": "is_exact",
     "acbo_agents.oracles.plausible": "Plausible",
-    "acbo_agents.policies._space": "Space",
+    "acbo_agents.policies.space": "Space",
     "acbo_agents.proportional": "apportion",
     "acbo_agents.scales": "Scales",
     "acbo_agents.team": "Team",
@@ -126,11 +132,11 @@ NAMES = {
     "acbo_bench.comparison": "chance_to_beat comparison_table confidence_interval",
     "acbo_bench.local": "_follow_parent",
     "acbo_bench.report": "write_report",
-    "acbo_bench.reports._plan_outputs": "files remarks",
-    "acbo_bench.reports._report": "write_report",
-    "acbo_bench.running._reference": "TrueRewards",
+    "acbo_bench.reports.plan_outputs": "files remarks",
+    "acbo_bench.reports.report": "write_report",
+    "acbo_bench.running.reference": "TrueRewards",
     "acbo_bench.store": "Record",
-    "acbo_bench.studies._store": "Record",
+    "acbo_bench.studies.store": "Record",
     "acbo_bench.study_file": "SHIPPED",
     "acbo_bench.text": "as_latex file_stem",
     "acbo_envs": """
@@ -138,7 +144,6 @@ NAMES = {
         Node ObserveAdversary PROBLEM_IDS Situation TrialEnv __version__ announce_each graph_levels
         graph_rides register
     """,
-    "acbo_envs._moved": "MOVED",
     "acbo_envs.graph": """
         CausalGraph Elementwise Floats Geography Input Ints Level MAX_JOINT_ACTIONS Node apportion
         check_levels check_mixed counted flag from_data from_unit joint_count joint_levels leaves
@@ -146,7 +151,6 @@ NAMES = {
     """,
     "acbo_envs.graph_levels": "joint_count joint_levels",
     "acbo_envs.mobility": "geo hindsight maps synthetic",
-    "acbo_envs.mobility._stock_map": "draw_stock",
     "acbo_envs.mobility.city": "load_city",
     "acbo_envs.mobility.env": "MobilityEnv",
     "acbo_envs.mobility.hindsight": "FEW_TRUCKS",
@@ -157,17 +161,19 @@ NAMES = {
     """,
     "acbo_envs.mobility.readers.dates": "parse_moments",
     "acbo_envs.mobility.readers.stock": "read_stock",
-    "acbo_envs.networks._published": "built_in",
+    "acbo_envs.mobility.stock_map": "draw_stock",
+    "acbo_envs.moved": "MOVED",
     "acbo_envs.networks.adversaries": "Situation",
     "acbo_envs.networks.catalogue": "GAMES PAPER_GAMES VARIANTS built_in",
     "acbo_envs.networks.parallel": "NetworkParallelEnv",
     "acbo_envs.networks.payoffs": "maximin",
-    "acbo_envs.routing._paths": "Paths",
-    "acbo_envs.routing._roads": "Demand Roads",
-    "acbo_envs.routing._tntp": "read_demand read_network",
+    "acbo_envs.networks.published": "built_in",
     "acbo_envs.routing.env": "RoutingEnv",
-    "acbo_envs.tables._dates": "parse_moments",
-    "acbo_envs.tables._numbers": "parse_ids parse_numbers",
+    "acbo_envs.routing.paths": "Paths",
+    "acbo_envs.routing.roads": "Demand Roads",
+    "acbo_envs.routing.tntp": "read_demand read_network",
+    "acbo_envs.tables.dates": "parse_moments",
+    "acbo_envs.tables.numbers": "parse_ids parse_numbers",
 }
 # By the module that the keys of stored runs name: the exported classes and functions in it.
 IN_KEYS = {
@@ -231,13 +237,14 @@ def test_every_old_name_imports(path):
     exec(f"from {path} import {', '.join(NAMES[path].split())}", {})
 
 
+@pytest.mark.slow
 def test_a_module_that_is_loaded_is_an_attribute_under_its_old_name():
     in_a_new_process(f"""
 import sys
 from importlib import import_module
 for path in {PATHS}:
     package, _, name = path.rpartition(".")
-    if name.startswith("_") or name in ("rides", "compiling"):
+    if name in ("rides", "compiling") and package.startswith("acbo_envs"):
         assert getattr(import_module(package), name) is sys.modules[path]
 """)
 
@@ -247,7 +254,7 @@ def test_the_benchmark_finds_an_old_path_without_loading_the_games_beforehand():
 import sys, acbo_bench.cli
 assert not hasattr(acbo_bench.running, "__wrapped__")
 assert not {"acbo_envs", "numpy"} & set(sys.modules)
-from acbo_bench.studies._study import Study
+from acbo_bench.study import Study
 assert Study is acbo_bench.Study
 """)
 
@@ -255,24 +262,16 @@ assert Study is acbo_bench.Study
 def test_an_old_path_leads_to_the_very_same_thing():
     from acbo_agents.bounds import Bounds, Lemma1
     from acbo_agents.learner import Learner
-    from acbo_envs.graph import _graph, graph
+    from acbo_agents.models import kernels
 
-    assert _graph is graph
+    assert kernels is acbo_agents.models.gp.kernels
     assert Learner is acbo_agents.Agent
     assert Lemma1 is acbo_agents.Lemma1
     assert isinstance(acbo_agents.CBOMW(LAB).bounds, Bounds)
 
 
-def test_a_row_for_a_path_with_an_underscore_overrules_the_rule(monkeypatch):
-    monkeypatch.setitem(MOVED, "acbo_envs._vector", ["acbo_envs.spaces"])
-    try:
-        assert import_module("acbo_envs._vector") is acbo_envs.spaces
-    finally:
-        del sys.modules["acbo_envs._vector"], acbo_envs._vector
-
-
 @pytest.mark.parametrize(
-    "path", ["acbo_envs._nothing", "acbo_envs.graph.__parts", "acbo_bench.running._x", "json._tool"]
+    "path", ["acbo_envs._nothing", "acbo_envs.graph._parts", "acbo_bench.running._x", "json._tool"]
 )
 def test_no_other_path_is_made_up(path):
     package, _, name = path.rpartition(".")
@@ -286,8 +285,7 @@ def test_a_move_does_not_change_the_keys_of_stored_runs(former):
     packages = acbo_envs, acbo_envs.graph, acbo_agents, acbo_agents.models
     exported = {name: getattr(package, name) for package in packages for name in package.__all__}
     for name in IN_KEYS[former].split():
-        home = exported[name].__module__
-        assert FORMER_NAMES.get(home, home) == former, name
+        assert name_in_keys(exported[name].__module__, name) == former, name
 
 
 def test_the_hash_of_our_classes_and_functions_stays():

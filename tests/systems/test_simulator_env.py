@@ -292,3 +292,17 @@ def test_a_pickled_game_goes_on_with_the_same_noise():
     env.step((0, 0))
     twin = pickle.loads(pickle.dumps(env))
     assert twin.step((1, 1))[1] == env.step((1, 1))[1]
+
+
+def test_a_search_trades_one_component_for_another_along_a_limit():
+    graph = CausalGraph(
+        actions=[Input("a", range(5)), Input("b", range(5))],
+        nodes=[Node("used", ["a", "b"], at_most=4), Node("y", ["a", "b"])],
+        target="y",
+    )
+
+    def budget(inputs):
+        return {"used": inputs["a"] + inputs["b"], "y": inputs["a"] + 3 * inputs["b"]}
+
+    best = make(graph, budget, None, hindsight="search").hindsight()
+    assert best.actions[0].tolist() == [0, 4]

@@ -135,6 +135,7 @@ def test_a_forecast_shows_all_conditions_or_some(env_id, shown):
     assert gym.make(env_id, forecast=[shown]).unwrapped.graph.context == (shown,)
 
 
+@pytest.mark.quality
 def test_each_inverter_is_a_player_that_our_agents_can_be():
     env = pettingzoo.make("parallel", FEEDER, max_cycles=30, final_regret=True)
     agents = {p: acbo_agents.make("cbo-mw", env, player=p, seed=0) for p in env.possible_agents}

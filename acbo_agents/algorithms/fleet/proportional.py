@@ -24,16 +24,16 @@ class Proportional(Agent):
     name = "proportional"
     groups = "each"
 
-    def _start(self) -> None:
+    def set_up_models(self) -> None:
         self._served = np.zeros(len(geography_of(self.graph, self.name).positions_km))
 
-    def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
+    def read_details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
         return counts_in(info, {"trips_by_depot": len(self._served)}, self.name)
 
-    def _learn(self, batch: Sequence[Round]) -> None:
+    def update_models(self, batch: Sequence[Round]) -> None:
         self._served += sum(day.details["trips_by_depot"] for day in batch)
 
-    def _update(self, turn: Round) -> None:
+    def update_weights(self, turn: Round) -> None:
         if not self._served.any():
             return
         if len(other_trucks(self.graph, turn)):  # a one-truck agent samples its depot by the shares

@@ -14,7 +14,7 @@ from acbo_agents.options import (
     RateBonus,
     with_options,
 )
-from acbo_envs.graph import Floats, Ints, non_negative
+from acbo_envs.graph import AcboValueError, Floats, Ints, non_negative
 
 if TYPE_CHECKING:
     from acbo_envs.rides import Rides
@@ -40,10 +40,10 @@ class Replay(Agent):
 
     beta: RateBonus = 0.3
 
-    def _start(self) -> None:
+    def set_up_models(self) -> None:
         geography = geography_of(self.graph, self.name)
         if not geography.bikes_per_truck:
-            raise ValueError("replay needs bikes_per_truck in the graph's geography; add it.")
+            raise AcboValueError("replay needs bikes_per_truck in the graph's geography; add it.")
         from acbo_agents.algorithms.fleet.demand import Demand  # loads Numba
 
         self._beta = non_negative("beta", self.options["beta"])
@@ -51,12 +51,12 @@ class Replay(Agent):
         self._size = len(geography.positions_km)
         self._models = [Demand(geography, share) for share in WALK_SHARES]
 
-    def _details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
+    def read_details(self, info: Mapping[str, Any]) -> dict[str, Floats]:
         if "served_trips" not in info:
-            raise ValueError("replay needs 'served_trips' with every round; add it.")
+            raise AcboValueError("replay needs 'served_trips' with every round; add it.")
         trips = numbers(info["served_trips"], "served_trips")
         if trips.ndim != 2 or len(trips) != 4:
-            raise ValueError(
+            raise AcboValueError(
                 "served_trips must be four columns: starts, ends, pickups and returns."
             )
         starts = trips[0]
@@ -64,18 +64,18 @@ class Replay(Agent):
         depots = trips[2:]
         timely = ((starts >= 0) & (starts < 86_400) & (ends >= starts)).all()
         if not (timely and np.isin(depots, np.arange(self._size)).all()):
-            raise ValueError(
+            raise AcboValueError(
                 "served_trips must start within the day, in seconds, end no earlier, and run "
                 f"between the depots 0 to {self._size - 1}."
             )
         return {"served_trips": trips[:, starts.argsort(kind="stable")]}
 
-    def _learn(self, batch: Sequence[Round]) -> None:
+    def update_models(self, batch: Sequence[Round]) -> None:
         with one_thread():
             for day, model in product(batch, self._models):
                 model.update(self._bikes(day.action, day), day.details["served_trips"])
 
-    def _update(self, turn: Round) -> None:
+    def update_weights(self, turn: Round) -> None:
         # Independent trucks would all move to the same depot at once, so each moves only at times.
         others = len(other_trucks(self.graph, turn))
         if others and self.rng.random() > 1 / (1 + others / 2):

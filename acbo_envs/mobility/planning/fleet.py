@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from acbo_envs.graph import Ints, apportion, counted, non_negative, whole_number
+from acbo_envs.graph import AcboValueError, Ints, apportion, counted, non_negative, whole_number
 from acbo_envs.mobility.city import City, Source
 from acbo_envs.mobility.planning.nights import changes, replay_days
 from acbo_envs.mobility.planning.outlook import History, Outlook, Service
@@ -85,7 +85,7 @@ def plan_fleet(
     fleet = _fleet_of(fleet, now)
     moves = None if moves is None else whole_number("moves", moves, 0)
     if len(city.days) < 2:
-        raise ValueError(
+        raise AcboValueError(
             "A plan needs trips on two days or more: some to plan on, some to try it on."
         )
     walk_km = non_negative("walk_km", walk_km)
@@ -101,7 +101,7 @@ def plan_fleet(
         staying = now.bikes * far
         room = room * ~far
     if fleet > room.sum() + np.minimum(staying, docks).sum():
-        raise ValueError(
+        raise AcboValueError(
             f"{fleet:,} bikes do not fit into {counted(room.sum(), 'dock')} at the open stations. "
             "Use fewer bikes."
         )
@@ -149,9 +149,11 @@ def plan_fleet(
 
 def checked_fleet(fleet: int | None) -> int:
     if fleet is None:
-        raise ValueError("Pass how many bikes there are (--fleet), or where they are (--stock).")
+        raise AcboValueError(
+            "Pass how many bikes there are (--fleet), or where they are (--stock)."
+        )
     if whole_number("fleet", fleet, 1) > MAX_FLEET:
-        raise ValueError(f"fleet is limited to {MAX_FLEET:,} bikes. Plan for fewer.")
+        raise AcboValueError(f"fleet is limited to {MAX_FLEET:,} bikes. Plan for fewer.")
     return int(fleet)
 
 
@@ -159,7 +161,9 @@ def _fleet_of(fleet: int | None, now: DepotStock | None) -> int:
     if now is None:
         return checked_fleet(fleet)
     if fleet not in (None, held := int(now.bikes.sum())):
-        raise ValueError(f"The stock sums to {held:,}, and the fleet is {fleet!r}. Leave that out.")
+        raise AcboValueError(
+            f"The stock sums to {held:,}, and the fleet is {fleet!r}. Leave that out."
+        )
     return checked_fleet(held)
 
 
@@ -172,7 +176,7 @@ def _service(
     room = np.minimum(docks, now.room).astype(np.int64) * (now.renting | (is_open & ~now.closed))
     renting = room > 0
     if not renting.any():
-        raise ValueError("No station of the stock is open. Check its flags and free docks.")
+        raise AcboValueError("No station of the stock is open. Check its flags and free docks.")
     returning = now.returning & (renting | now.closed)
     if (docks < UNLIMITED).any():  # without docks, the replay cannot divert to a free one
         docks = np.where(renting, room, docks)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import AcboValueError, Floats, Ints
 from acbo_envs.mobility import geo
 from acbo_envs.mobility.city import City
 from acbo_envs.mobility.readers.stock import (
@@ -87,7 +87,7 @@ def _by_number(stock: Stock, city: City) -> Ints:
     """Read the ids as depot numbers, which is allowed only if they are exactly plan.csv's."""
     ids = stock.stations["id"]
     if stock.is_feed or sorted(ids) != sorted(city.depots["id"]):
-        raise ValueError(
+        raise AcboValueError(
             f"This city's depots are only numbered, and it is not known where the "
             f"{some_stations(ids)} of {stock.name} lie. Give the stock a latitude and a longitude, "
             "as plan.csv has, or pass the station table (--stations)."
@@ -104,7 +104,7 @@ def _service(name: str, racks: pd.DataFrame) -> pd.DataFrame:
     """Return each rack's status, ignoring GBFS flags that are false only outside opening hours."""
     installed = racks["installed"] != 0
     if not installed.any():
-        raise ValueError(
+        raise AcboValueError(
             f"No station of {name} is installed, as between seasons. Pass how many bikes there "
             "will be (--fleet) in place of the stock."
         )

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from acbo_envs.graph import Floats
+from acbo_envs.graph import AcboValueError, Floats
 from acbo_envs.mobility.readers.times import elapsed_seconds
 from acbo_envs.tables.dates import DAY
 from acbo_envs.tables.numbers import parse_numbers
@@ -72,7 +72,7 @@ def _seconds_per_unit(table: Table, stated: Floats) -> float:
         return 1
     if 2 <= typical <= 60:
         return 60
-    raise ValueError(
+    raise AcboValueError(
         f"{table.name} does not say the unit of {heading}, which is typically {typical:g}. Add "
         "(seconds) or (minutes) to that heading."
     )

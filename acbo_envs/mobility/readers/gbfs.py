@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from acbo_envs.graph import Floats
+from acbo_envs.graph import AcboValueError, Floats
 from acbo_envs.tables.dates import DAY, parse_moments
 from acbo_envs.tables.numbers import parse_ids
 from acbo_envs.tables.table import Table
@@ -27,7 +27,7 @@ def flags(table: Table, field: str) -> Floats:
     cells = _cells(table, field)
     words = parse_ids(cells).astype(str).str.casefold()
     if (bad := ~words.isin(_FLAGS)).any():
-        raise ValueError(
+        raise AcboValueError(
             f"{table.name}, line {cells.index[bad][0]}: {table.headings[field]} is "
             f"{cells[bad].iloc[0][:60]!r}. Write true or false."
         )
@@ -101,7 +101,7 @@ def _shares(table: Table, field: str) -> list[Shares]:
         try:
             stations.append(list(map(share, json.loads(cell or "[]"))))
         except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
-            raise ValueError(
+            raise AcboValueError(
                 f"{table.name}, line {line}: {table.headings[field]} is no JSON list of vehicle "
                 "types with their counts. Correct it, or remove that column."
             ) from None

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs.graph import Ints
+from acbo_envs.mobility.readers.feeds import TRANSLATED_NAME
 from acbo_envs.tables.headings import SPARE
 from acbo_envs.tables.numbers import unpadded_id, written_ids
-from acbo_envs.tables.records import TRANSLATED_NAME
 from acbo_envs.tables.table import Table
 
 _ID_AND_NAME = (

@@ -186,5 +186,7 @@ WEATHER = Aliases(
         "holiday": "holiday",
     },
     units=(*TEMPERATURE_UNITS, *RAIN_UNITS),
+    # Weather services put hourly and daily tables in one file.
+    blocks=lambda found: "date" in found and any(f.startswith(("temp", "rain")) for f in found),
 )
 FIELDS = [field for kind in (TRIPS, STATIONS, DEPOTS, STOCK, WEATHER) for field in kind.fields]

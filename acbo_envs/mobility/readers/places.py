@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from acbo_envs.graph import counted
+from acbo_envs.graph import AcboValueError, counted
 from acbo_envs.mobility.readers import gbfs, names
-from acbo_envs.mobility.readers.fields import checked_mapping, require
+from acbo_envs.mobility.readers.fields import read_city_tables, require
 from acbo_envs.mobility.readers.positions import locates, parse_positions
 from acbo_envs.tables.headings import SPARE, plain
 from acbo_envs.tables.numbers import parse_ids, parse_numbers, written_ids
-from acbo_envs.tables.reading import read_tables
 from acbo_envs.tables.table import Table
 
 # Columns that identify our own outputs: plan.csv, moves.csv and recommended-depots.csv.
@@ -32,7 +31,7 @@ def read_stations(source: Any, mapping: Mapping[str, str] | None = None) -> pd.D
 
     Of rows with the same id, the last one counts.
     """
-    return stations_in(read_tables(source, [names.STATIONS], checked_mapping(mapping)))
+    return stations_in(read_city_tables(source, [names.STATIONS], mapping))
 
 
 def lists_stations(table: Table) -> bool:
@@ -66,7 +65,7 @@ def _stations(table: Table) -> pd.DataFrame:
     usable = places["latitude"].notna() & (places["id"] != "")
     usable &= (places["latitude"] != 0) | (places["longitude"] != 0)
     if not usable.any():
-        raise ValueError(f"{table.name} has no row with an id and readable coordinates.")
+        raise AcboValueError(f"{table.name} has no row with an id and readable coordinates.")
     if bad := [*places.index[~usable], *table.overlong]:
         warnings.warn(
             f"{table.name}: left out {counted(len(bad), 'station')} without an id or readable "
@@ -82,9 +81,9 @@ def read_depots(source: Any, mapping: Mapping[str, str] | None = None) -> pd.Dat
 
     They are in file order. A bad row is an error, since leaving it out would renumber the actions.
     """
-    depots = pd.concat(map(_depots, read_tables(source, [names.DEPOTS], checked_mapping(mapping))))
+    depots = pd.concat(map(_depots, read_city_tables(source, [names.DEPOTS], mapping)))
     if "region" in depots and (blank := depots["region"].fillna("") == "").any():
-        raise ValueError(
+        raise AcboValueError(
             f"The depot on line {depots.index[blank][0]} has no region. Give every depot one, "
             "or remove the column."
         )
@@ -98,7 +97,7 @@ def _depots(table: Table) -> pd.DataFrame:
     if bad := [*places.index[places["latitude"].isna()], *table.overlong]:
         cells = table.cells.reindex([min(bad)]).filter(regex="latitude|longitude|point")
         found = cells.iloc[0].dropna().tolist() or "more cells than the header"
-        raise ValueError(
+        raise AcboValueError(
             f"{table.name}, line {min(bad)}: expected a latitude and a longitude in degrees, "
             f"found {found}. Correct or remove the line."
         )
@@ -117,7 +116,7 @@ def _ids(table: Table, field: str) -> pd.Series:
 
 def _places(table: Table, kind: str, *also: str) -> pd.DataFrame:
     if lists_vehicles(table):
-        raise ValueError(
+        raise AcboValueError(
             f"{table.name} lists vehicles, and not {kind}s. Of a GBFS feed, pass "
             "station_information.json."
         )
@@ -125,7 +124,7 @@ def _places(table: Table, kind: str, *also: str) -> pd.DataFrame:
         table, *also, *([] if locates(table, kind) else [f"{kind}_latitude", f"{kind}_longitude"])
     )
     if table.cells.empty:
-        raise ValueError(f"{table.name} has a header but no rows. Export it again.")
+        raise AcboValueError(f"{table.name} has a header but no rows. Export it again.")
     positions = parse_positions(table.name, table.cells, kind)
     places = pd.DataFrame(positions, table.cells.index, ["latitude", "longitude"])
     places["name"] = _ids(table, f"{kind}_name") if table.has(f"{kind}_name") else ""

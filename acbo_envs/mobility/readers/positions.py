@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from acbo_envs.graph import Floats
+from acbo_envs.graph import AcboValueError, Floats
 from acbo_envs.tables.numbers import parse_numbers
 from acbo_envs.tables.table import Table
 
@@ -49,8 +49,8 @@ def parse_positions(name: str, cells: pd.DataFrame, owner: str) -> Floats:
     if not _inhabited(latitude):
         typical = f"{name}: the typical {owner}_latitude is {latitude:g}, where no city lies."
         if _inhabited(longitude) and abs(latitude) <= 180:
-            raise ValueError(f"{typical} {SWAPPED}")
-        raise ValueError(f"{typical} Coordinates must be in decimal degrees.")
+            raise AcboValueError(f"{typical} {SWAPPED}")
+        raise AcboValueError(f"{typical} Coordinates must be in decimal degrees.")
     positions[~((np.abs(positions[:, 0]) <= 90) & (np.abs(positions[:, 1]) <= 180))] = np.nan
     return positions
 

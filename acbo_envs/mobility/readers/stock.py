@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from acbo_envs.graph import Floats, Ints, counted
+from acbo_envs.graph import AcboValueError, Floats, Ints, counted
 from acbo_envs.mobility.readers import gbfs, lookup, names
-from acbo_envs.mobility.readers.fields import checked_mapping, require
+from acbo_envs.mobility.readers.fields import read_city_tables, require
 from acbo_envs.mobility.readers.places import lists_vehicles
 from acbo_envs.mobility.readers.positions import locates, parse_positions
 from acbo_envs.tables.numbers import parse_ids, parse_numbers, written_ids
-from acbo_envs.tables.reading import read_tables
 from acbo_envs.tables.table import Table
 
 FLAGS = ["installed", "renting", "returning"]
@@ -59,7 +58,7 @@ def read_racks(
     source: Any, mapping: Mapping[str, str] | None = None, last_trip: float = 0.0
 ) -> Stock:
     """Read a stock file. ``last_trip``, in seconds since 1970, serves to detect stale counts."""
-    feed = read_tables(source, [names.STOCK], checked_mapping(mapping))
+    feed = read_city_tables(source, [names.STOCK], mapping)
     table = _only_table(feed)
     ids = _ids(table)
     other_vehicles, other_docks = gbfs.other_vehicles(table, feed)
@@ -70,7 +69,7 @@ def read_racks(
         **{flag: gbfs.flags(table, f"stock_{flag}") for flag in FLAGS},
     )
     if not stations["bikes"].any():
-        raise ValueError(f"{table.name} has no bikes at all. Is it the right file?")
+        raise AcboValueError(f"{table.name} has no bikes at all. Is it the right file?")
     if not (stations["free_docks"] > 0).any():  # systems without docks write 0
         stations["free_docks"] = np.nan
     if (stale := gbfs.stale(table, last_trip) & (stations["installed"] != 0)).any():
@@ -126,13 +125,15 @@ def report_left_out(name: str, racks: pd.DataFrame) -> None:
     left_out = racks[racks["depot"] < 0]
     unknown = left_out[~left_out["distant"]]
     if unknown["bikes"].sum() > racks["bikes"].sum() / 2:
-        raise ValueError(
+        raise AcboValueError(
             f"Most bikes in {name} are at {some_stations(unknown['id'])} that no trip starts at. "
             "If its ids are not the trips', pass the feed's station_information.json as the "
             "station table (--stations)."
         )
     if left_out["bikes"].sum() == racks["bikes"].sum():
-        raise ValueError(f"No bike in {name} is at a station of this city. Is it the right file?")
+        raise AcboValueError(
+            f"No bike in {name} is at a station of this city. Is it the right file?"
+        )
     for distant, group in left_out.groupby("distant"):
         where = "in a distant town" if distant else "that no trip starts at"
         warnings.warn(
@@ -152,10 +153,10 @@ def _only_table(tables: list[Table]) -> Table:
     """Return the one table that has bike counts, among the files of a feed."""
     first, *others = [table for table in tables if table.has("stock_bikes")] or tables[:1]
     if others:
-        raise ValueError(f"Both {first.name} and {others[0].name} give a stock. Pass only one.")
+        raise AcboValueError(f"Both {first.name} and {others[0].name} give a stock. Pass only one.")
     require(first, "stock_bikes", "stock_name" if first.has("stock_name") else "stock_station")
     if first.overlong:
-        raise ValueError(
+        raise AcboValueError(
             f"{first.name}, line {first.overlong[0]}, has more cells than the header. Correct it."
         )
     return first
@@ -165,7 +166,7 @@ def _ids(table: Table) -> pd.Series:
     field = "stock_station" if table.has("stock_station") else "stock_name"
     ids = written_ids(table.cells[field]).astype(str)
     if (again := ids.duplicated() & (ids != "")).any():
-        raise ValueError(
+        raise AcboValueError(
             f"{table.name} lists the station {ids[again].iloc[0]!r} again on line "
             f"{ids.index[again][0]}. A stock has one row for each station, at one time."
         )
@@ -208,7 +209,7 @@ def _counts(table: Table, field: str) -> Floats:
         return f"{where}: {table.headings[field]} is {cells[rows].iloc[0]!r}"
 
     if field == "stock_bikes" and bad.any():
-        raise ValueError(
+        raise AcboValueError(
             f"{first_of(bad)}, which is no count of bikes. Correct or remove the line."
         )
     if (unread := bad & (parse_ids(cells) != "").to_numpy()).any():

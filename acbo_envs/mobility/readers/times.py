@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
-from acbo_envs.graph import Floats
+from acbo_envs.graph import AcboValueError, Floats
 from acbo_envs.tables.dates import (
     DAY,
     LOCAL,
@@ -52,7 +52,9 @@ def _zone(name: str | None) -> ZoneInfo | None:
     try:
         return None if name is None else ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):
-        raise ValueError(f"Unknown timezone {name!r}. Use a name such as 'Europe/Oslo'.") from None
+        raise AcboValueError(
+            f"Unknown timezone {name!r}. Use a name such as 'Europe/Oslo'."
+        ) from None
 
 
 def _columns(table: Table, end: str) -> list[pd.Series]:
@@ -109,7 +111,7 @@ def _require_readable(table: Table, moments: Moments) -> None:
         ("time of day", moments.seconds, "start_time"),
     ):
         if len(values) and np.isnan(values).all():
-            raise ValueError(
+            raise AcboValueError(
                 f"{table.name} gives no readable {part}; its first row is "
                 f"{table.cells.iloc[0].to_dict()}. Name the column with --column {field}=NAME "
                 f"(in Python, columns={{'{field}': 'NAME'}})."

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from acbo_envs.graph import Floats, Ints, counted
+from acbo_envs.graph import AcboValueError, Floats, Ints, counted
 from acbo_envs.mobility.readers import durations as trip_durations
 from acbo_envs.mobility.readers import lookup, names, times
-from acbo_envs.mobility.readers.fields import checked_mapping, require
+from acbo_envs.mobility.readers.fields import read_city_tables, require
 from acbo_envs.mobility.readers.places import lists_stations, stations_in
 from acbo_envs.mobility.readers.positions import (
     SWAPPED,
@@ -22,7 +22,6 @@ from acbo_envs.mobility.readers.positions import (
 )
 from acbo_envs.mobility.readers.repeats import find_repeats
 from acbo_envs.tables.numbers import written_ids
-from acbo_envs.tables.reading import read_tables
 from acbo_envs.tables.table import Table
 
 _ENDS = ("start", "end")
@@ -70,7 +69,7 @@ def read_trips(
 
     ``stations`` is from ``read_stations``. Without it, a station table among the files is used.
     """
-    found = read_tables(source, [names.TRIPS, names.STATIONS], checked_mapping(mapping))
+    found = read_city_tables(source, [names.TRIPS, names.STATIONS], mapping)
     listed = [table for table in found if lists_stations(table) and len(found) > 1]
     if stations is None and listed:
         stations = stations_in(listed)
@@ -86,7 +85,7 @@ def read_trips(
     _warn_if_partial(name, tables, start_times[usable])
     start, end = typical_position(starts), typical_position(ends)
     if np.abs(start - end[::-1]).sum() < 1 < np.abs(start - end).sum():
-        raise ValueError(f"{name}: trips start near {start} but end near {end}. {SWAPPED}")
+        raise AcboValueError(f"{name}: trips start near {start} but end near {end}. {SWAPPED}")
     return Trips(
         start_times[usable],
         starts.compress(usable, axis=0),
@@ -133,7 +132,7 @@ def _require_trip_columns(table: Table, has_stations: bool) -> None:
             needed += pair
     require(table, *needed)
     if not has_stations and not all(locates(table, end) for end in _ENDS):
-        raise ValueError(
+        raise AcboValueError(
             f"{table.name} names stations but gives no coordinates. Pass the station table as "
             "stations= (--stations), or name the coordinates' columns, as in --column "
             f"start_latitude=NAME. Its columns are {list(table.sample.columns)[:40]}."
@@ -229,7 +228,7 @@ def _usable(
         causes = f"{causes[:-1]}{examples}. {lookup.what_was_tried(tables[0], stations)}"
     if not usable.any():
         first = f" The first row is {cells[0].iloc[0].to_dict()}." if len(cells[0]) else ""
-        raise ValueError(f"{name} has no usable trip: {causes}{first}")
+        raise AcboValueError(f"{name} has no usable trip: {causes}{first}")
     if skipped:
         warnings.warn(f"{name}: skipped rows: {causes}", stacklevel=3)
     if unsure:

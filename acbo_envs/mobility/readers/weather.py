@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 
 from acbo_envs import checks
-from acbo_envs.graph import Floats, Ints
+from acbo_envs.graph import AcboValueError, Floats, Ints
 from acbo_envs.mobility.readers import names
-from acbo_envs.mobility.readers.fields import checked_mapping, require, stated_unit, units_for
+from acbo_envs.mobility.readers.fields import (
+    read_city_tables,
+    require,
+    stated_unit,
+    units_for,
+)
 from acbo_envs.tables.dates import days_since_1970, parse_moments
 from acbo_envs.tables.numbers import number_and_suffix, parse_ids, parse_numbers
-from acbo_envs.tables.reading import read_tables
 from acbo_envs.tables.table import Table
 
 _TEMPERATURES = ("temperature", "temperature_max", "temperature_min")
@@ -40,7 +44,7 @@ def read_weather(
     """
     checks.one_of("temperature_unit", temperature_unit, [None, "C", "F"])
     checks.one_of("rain_unit", rain_unit, [None, "mm", "in"])
-    tables = read_tables(source, [names.WEATHER], checked_mapping(mapping))
+    tables = read_city_tables(source, [names.WEATHER], mapping)
     if not any(table.has("rain") for table in tables):
         warnings.warn(
             f"{tables[0].name} has no column for rain, so only its temperatures are used. If one "
@@ -54,7 +58,9 @@ def read_weather(
     daily, hourly = (_per_day(rows[rows["hourly"] == kind]) for kind in (False, True))
     days = daily.combine_first(hourly)  # daily rows override aggregates of hourly ones
     if days["temperature"].isna().all():
-        raise ValueError(f"{useful[0].name} has no readable temperature: {_first_row(useful[0])}.")
+        raise AcboValueError(
+            f"{useful[0].name} has no readable temperature: {_first_row(useful[0])}."
+        )
     return days.assign(holiday=rows.groupby("day")["holiday"].any())
 
 
@@ -80,7 +86,9 @@ def _read_one(
     dated = ~np.isnan(days)
     if not dated.any():
         first = _first_row(table)
-        raise ValueError(f"{table.name} has no row with a readable date; its first row is {first}.")
+        raise AcboValueError(
+            f"{table.name} has no row with a readable date; its first row is {first}."
+        )
     for cause, lines in [
         ("no readable date", table.cells.index[~dated]),
         ("more cells than the header", table.overlong),
@@ -107,7 +115,7 @@ def _read_one(
     if table.has("rain") and np.isnan(rain).all():
         warnings.warn(f"{table.name} has no readable rain: {_first_row(table)}.", stacklevel=3)
     if np.mean(temperature > 125) > 0.02:
-        raise ValueError(
+        raise AcboValueError(
             f"{table.name} has temperatures up to {np.nanmax(temperature):g}. If these are tenths "
             "of a degree, export the file in degrees and in mm or inches."
         )
@@ -181,7 +189,7 @@ def _stated(table: Table, fields: tuple[str, ...]) -> str | None:
         suffixes = {number_and_suffix(text)[1] for text in table.cells[field].unique()}
         units |= {units_for(field).get(suffix) for suffix in suffixes}
     if len(stated := sorted(filter(None, units))) > 1:
-        raise ValueError(f"{table.name} mixes the units {stated}. Convert it to one of them.")
+        raise AcboValueError(f"{table.name} mixes the units {stated}. Convert it to one of them.")
     return stated[0] if stated else None
 
 
@@ -191,7 +199,7 @@ def _temperature_unit(name: str, values: Floats, all_seasons: bool) -> str:
         return "F"
     if all_seasons:
         return "C"
-    raise ValueError(
+    raise AcboValueError(
         f"{name} does not say whether its temperatures ({np.nanmin(values):g} to "
         f"{np.nanmax(values):g}) are °C or °F. Pass temperature_unit='C' or 'F' "
         "(--temperature-unit)."
@@ -205,7 +213,7 @@ def _rain_unit(name: str, values: Floats, temperature_unit: str | None, all_seas
         return "mm"
     if all_seasons and temperature_unit == "F":
         return "in"
-    raise ValueError(
+    raise AcboValueError(
         f"{name} does not say whether its rain (up to {wettest:g}) is in mm or inches. "
         "Pass rain_unit='mm' or 'in' (--rain-unit)."
     )

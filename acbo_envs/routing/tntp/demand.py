@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from acbo_envs.graph import AcboValueError
 from acbo_envs.routing.roads import Demand
 from acbo_envs.routing.tntp.text import (
     Line,
@@ -28,10 +29,12 @@ def read_demand(source: Source) -> Demand:
     flows: dict[tuple[int, int], float] = {}
     for where, pair, flow in _entries(text.lines):
         if pair in flows:
-            raise ValueError(f"{where}: the trips from {pair[0]} to {pair[1]} come twice.")
+            raise AcboValueError(f"{where}: the trips from {pair[0]} to {pair[1]} come twice.")
         flows[pair] = flow
     if (total := sum(flows.values())) > MAX_FLOW:
-        raise ValueError(f"{source} has a total flow over {MAX_FLOW:g}. Look for a mistyped flow.")
+        raise AcboValueError(
+            f"{source} has a total flow over {MAX_FLOW:g}. Look for a mistyped flow."
+        )
     if abs(total - (stated := text.stated("TOTAL OD FLOW", total))) > _TOTAL_TOLERANCE * stated:
         mismatch = f"has a total flow of {total:,.6g}, and its header says {stated:,.6g}"
         warn_of_header(source, mismatch)
@@ -43,7 +46,9 @@ def read_demand(source: Source) -> Demand:
             )
     pairs = sorted(pair for pair, flow in flows.items() if flow and pair[0] != pair[1])
     if not pairs:
-        raise ValueError(f"{source} holds no trips. Pass the file whose name ends in _trips.tntp.")
+        raise AcboValueError(
+            f"{source} holds no trips. Pass the file whose name ends in _trips.tntp."
+        )
     require_few(source, len(pairs), MAX_PAIRS, "pair")
     origins, destinations = np.array(pairs).T
     return Demand(origins, destinations, np.array([flows[pair] for pair in pairs]))
@@ -59,7 +64,7 @@ def _entries(lines: list[Line]) -> Iterator[tuple[str, tuple[int, int], float]]:
             text = heading[2]
         for entry in re.sub(rf"\s*{mark}\s*", mark, text).replace(";", " ").split():
             if origin is None or entry.count(mark) != 1:
-                raise ValueError(
+                raise AcboValueError(
                     f"{where}: expected 'Origin n', and then pairs 'destination : flow;', got "
                     f"{entry[:60]!r}. Is this the file whose name ends in _trips.tntp?"
                 )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acbo_envs.graph import counted
+from acbo_envs.graph import AcboValueError, counted
 from acbo_envs.routing.roads import Roads
 from acbo_envs.routing.tntp.text import (
     Line,
@@ -46,7 +46,9 @@ def read_network(source: Source) -> Roads:
     text = read_text(source)
     require_few(source, len(text.lines), MAX_LINKS, "link")
     if not text.lines:
-        raise ValueError(f"{source} holds no links. Pass the file whose name ends in _net.tntp.")
+        raise AcboValueError(
+            f"{source} holds no links. Pass the file whose name ends in _net.tntp."
+        )
     rows = _rows(text.lines, _headings(text))
     ends = [node(where, cells[end]) for where, cells in rows for end in ("tail", "head")]
     if (stated := text.stated("NUMBER OF LINKS", len(rows))) != len(rows):
@@ -101,7 +103,7 @@ def _rows(lines: list[Line], headings: list[str]) -> list[Row]:
         split_on_tabs = is_grid or (has_gap and len(filled) < len(tabbed) <= width)
         cells = tabbed if split_on_tabs else filled
         if len(cells) < len(_NEEDED):
-            raise ValueError(
+            raise AcboValueError(
                 f"{where}: a link needs {', '.join(_NEEDED)}, with spaces or tabs between; got "
                 f"{text[:60]!r}. Is this the file whose name ends in _net.tntp?"
             )
@@ -119,7 +121,9 @@ def _rows(lines: list[Line], headings: list[str]) -> list[Row]:
 
 def _open_links(source: Source, rows: list[Row]) -> list[Row]:
     if not (kept := [row for row in rows if not _is_closed(*row)]):
-        raise ValueError(f"Every link of {source} has no capacity or takes for ever. Open some.")
+        raise AcboValueError(
+            f"Every link of {source} has no capacity or takes for ever. Open some."
+        )
     if len(kept) < len(rows):
         warnings.warn(
             f"{source}: links with no capacity or an infinite time count as closed, which is "
@@ -148,7 +152,9 @@ def _link(row: Row, factors: dict[str, float]) -> _Link:
 
     charge = sum(factor * value(column) for column, factor in factors.items() if factor)
     if not math.isfinite(charge):
-        raise ValueError(f"{where}: the cost overflows. Check the toll, length and their factors.")
+        raise AcboValueError(
+            f"{where}: the cost overflows. Check the toll, length and their factors."
+        )
     return _Link(
         node(where, cells["tail"]),
         node(where, cells["head"]),

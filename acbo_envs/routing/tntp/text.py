@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from acbo_envs.graph import counted
+from acbo_envs.graph import AcboTypeError, AcboValueError, counted
 from acbo_envs.tables.decoding import utf8_chunks
 
 Source = str | os.PathLike[str]
@@ -29,11 +29,11 @@ class Text(NamedTuple):
 
 def read_text(source: Source) -> Text:
     if not isinstance(source, str | os.PathLike):
-        raise TypeError(f"Expected the path of a TNTP file, got {source!r}.")
+        raise AcboTypeError(f"Expected the path of a TNTP file, got {source!r}.")
     if not (path := Path(source).expanduser()).is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path.")
     if path.stat().st_size > MAX_BYTES:
-        raise ValueError(
+        raise AcboValueError(
             f"{path} is over the limit of {MAX_BYTES >> 20} MiB. Use a smaller network."
         )
     with path.open("rb") as file:
@@ -59,19 +59,21 @@ def number(where: str, name: str, text: str, infinite: bool = False, least: floa
         value = math.nan
     if not (value >= least and (infinite or math.isfinite(value))):
         kind = "a number" if least else "a number from 0"
-        raise ValueError(f"{where}: the {name} must be {kind}, such as 1500.5; got {text[:60]!r}.")
+        raise AcboValueError(
+            f"{where}: the {name} must be {kind}, such as 1500.5; got {text[:60]!r}."
+        )
     return value
 
 
 def node(where: str, text: str) -> int:
     if not re.fullmatch(r"[0-9]{1,15}(\.0*)?", text):
-        raise ValueError(f"{where}: a node's id must be a whole number, got {text[:60]!r}.")
+        raise AcboValueError(f"{where}: a node's id must be a whole number, got {text[:60]!r}.")
     return int(float(text))
 
 
 def require_few(source: Source, count: int, most: int, thing: str) -> None:
     if count > most:
-        raise ValueError(
+        raise AcboValueError(
             f"{source} has {counted(count, thing)}, and the limit is {most:,}. Use a part of it."
         )
 

@@ -9,9 +9,10 @@ from rich.progress import BarColumn, Progress, TimeElapsedColumn
 from acbo_agents.data.files import write_atomically
 from acbo_bench.commands.terminal import console, print_table
 from acbo_bench.commands.writing import write_together
-from acbo_bench.reports import city_outputs, plots
+from acbo_bench.formats import plots
+from acbo_bench.kinds import city_outputs
 from acbo_bench.studies import store
-from acbo_envs.graph import counted
+from acbo_envs.graph import AcboValueError, counted
 from acbo_envs.mobility.city import NoDayLeft, load_city
 from acbo_envs.mobility.maps import map_data
 from acbo_envs.tables.sources import files_of
@@ -19,7 +20,7 @@ from acbo_envs.tables.sources import files_of
 
 def show_city(options: dict[str, Any], out: Path) -> None:
     if out.suffix.lower() != ".png":
-        raise ValueError(f"--out names the map's file, which must end in .png; got {out}.")
+        raise AcboValueError(f"--out names the map's file, which must end in .png; got {out}.")
     try:
         city = load_city(**options)
     except NoDayLeft:

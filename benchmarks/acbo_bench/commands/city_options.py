@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from acbo_bench.studies.study import StudyError
+
 
 def _files(*names: str, help: str) -> Any:
     return Option(*names, help=help, rich_help_panel="Your city's files", show_default=False)
@@ -54,5 +56,5 @@ def as_options(arguments: dict[str, Any], with_fleet: bool = False) -> dict[str,
 def _field_and_name(entry: str) -> tuple[str, str]:
     field, equals, name = entry.partition("=")
     if not equals:
-        raise ValueError(f"--column takes NAME=VALUE, got {entry!r}.")
+        raise StudyError(f"--column takes NAME=VALUE, got {entry!r}.")
     return field, name

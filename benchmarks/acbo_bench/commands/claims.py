@@ -6,8 +6,8 @@ from pathlib import Path
 from rich.console import Console
 
 from acbo_agents.data.files import write_atomically
+from acbo_bench.formats.text import as_csv, as_markdown
 from acbo_bench.reports.claims import NOTE, claims_table
-from acbo_bench.reports.text import as_csv, as_markdown
 from acbo_bench.studies.store import Entry
 
 

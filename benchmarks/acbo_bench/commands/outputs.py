@@ -8,17 +8,10 @@ from rich.console import Console
 
 from acbo_agents.data.files import write_atomically
 from acbo_bench.commands.terminal import print_table
-from acbo_bench.reports import (
-    measures,
-    overview,
-    paper_tables,
-    plots,
-    recommendations,
-    regret_figures,
-    tables,
-)
-from acbo_bench.reports.kinds import KINDS, Played, kind_of
-from acbo_bench.reports.text import as_csv, file_stem, plus_minus
+from acbo_bench.formats import measures, plots
+from acbo_bench.formats.text import as_csv, file_stem, plus_minus
+from acbo_bench.kinds.table import KINDS, Played, kind_of_entry
+from acbo_bench.reports import overview, paper_tables, recommendations, regret_figures, tables
 from acbo_bench.running.runner import Outcome
 from acbo_bench.studies.store import Entry
 from acbo_envs.graph import counted
@@ -63,7 +56,7 @@ def _show_regret(outcome: Outcome, console: Console) -> Files:
     games = tables.games_by_name(outcome.runs, outcome.games)
     more = []
     for kind in KINDS:
-        names = kind.singled_out([n for n in games if kind_of(games[n]) is kind], shown_games)
+        names = kind.singled_out([n for n in games if kind_of_entry(games[n]) is kind], shown_games)
         for name in names:
             own, scale = (table[table["env"] == name] for table in (rounds, references))
             details = kind.for_command(Played(games[name], own, scale, outcome.runs))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from acbo_bench.reports.text import plus_minus
+from acbo_bench.formats.text import plus_minus
 from acbo_bench.studies.paper import CITY, CITY_ID, part_of
 from acbo_bench.studies.store import Entry
 from acbo_envs import NETWORK_IDS

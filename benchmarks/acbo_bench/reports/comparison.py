@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from acbo_bench.reports import measures
+from acbo_bench.formats import measures
 from acbo_bench.reports.tables import per_run
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from acbo_bench.reports import measures
+from acbo_bench.formats import measures
 from acbo_bench.reports.tables import per_run
 from acbo_envs.graph import Floats
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from acbo_bench.formats.text import decimals_for, latex_cell, plus_minus, tabular
 from acbo_bench.reports.tables import per_run
-from acbo_bench.reports.text import decimals_for, latex_cell, plus_minus, tabular
 
 _MIXED = r"$^\dagger$"
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from acbo_bench.reports import plots
-from acbo_bench.reports.text import as_csv
+from acbo_bench.formats import plots
+from acbo_bench.formats.text import as_csv
 from acbo_envs.graph import Ints, counted
 from acbo_envs.mobility.city import City
 from acbo_envs.mobility.maps import map_data

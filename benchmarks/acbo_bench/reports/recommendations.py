@@ -9,8 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from acbo_bench.reports import measures, plots, tables
-from acbo_bench.reports.kinds import kind_of
+from acbo_bench.formats import measures, plots
+from acbo_bench.kinds.table import kind_of_entry
+from acbo_bench.reports import tables
 from acbo_bench.studies.store import Entry
 
 NOTE = (
@@ -22,8 +23,8 @@ _RANDOM_SEARCH = "random-search"
 
 def split(runs: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
     """The runs that are judged by regret, and those that are judged by their recommendations."""
-    by_regret = [run for run in runs if kind_of(run).by_regret]
-    return by_regret, [run for run in runs if not kind_of(run).by_regret]
+    by_regret = [run for run in runs if kind_of_entry(run).by_regret]
+    return by_regret, [run for run in runs if not kind_of_entry(run).by_regret]
 
 
 def trials_table(runs: Sequence[Entry], references: Sequence[Entry]) -> pd.DataFrame:

@@ -5,8 +5,9 @@ import warnings
 import pandas as pd
 from matplotlib.figure import Figure
 
-from acbo_bench.reports import plots
+from acbo_bench.formats import plots
 from acbo_bench.reports.overview import MOST_GAMES_SHOWN
+from acbo_envs.graph import AcboTypeError, AcboValueError
 
 
 def plot_regret(results: pd.DataFrame, measure: str = "regret") -> Figure:
@@ -22,17 +23,19 @@ def plot_regret(results: pd.DataFrame, measure: str = "regret") -> Figure:
             ``"contextual_regret"`` or ``"breaches"``.
     """
     if measure not in plots.LABELS:
-        raise ValueError(f"measure must be one of {list(plots.LABELS)}, got {measure!r}.")
+        raise AcboValueError(f"measure must be one of {list(plots.LABELS)}, got {measure!r}.")
     if not isinstance(results, pd.DataFrame):
-        raise TypeError(f"results must be what load_results gives, got {type(results).__name__}.")
+        raise AcboTypeError(
+            f"results must be what load_results gives, got {type(results).__name__}."
+        )
     needed = ["env", "agent", "opponent", "round"]
     needed += ["run", "reward"] if measure == "mean_reward" else [measure]
     if missing := [column for column in needed if column not in results]:
-        raise ValueError(f"results lacks {missing}. Pass rows of what load_results gives.")
+        raise AcboValueError(f"results lacks {missing}. Pass rows of what load_results gives.")
     if measure == "mean_reward":
         results = plots.with_mean_reward(results)
     if results.empty or (absent := results[measure].isna()).all():
-        raise ValueError(f"results has no row with {plots.LABELS[measure]}.")
+        raise AcboValueError(f"results has no row with {plots.LABELS[measure]}.")
     if absent.any():
         games = ", ".join(results.loc[absent, "env"].unique())
         warnings.warn(

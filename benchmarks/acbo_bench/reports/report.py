@@ -11,10 +11,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from acbo_agents.data.files import write_atomically
-from acbo_bench.reports import overview, paper_tables, plots, recommendations, tables
+from acbo_bench.formats import plots
+from acbo_bench.formats.text import as_latex, as_markdown
+from acbo_bench.kinds.table import Details, Played, kind_of_entry
+from acbo_bench.reports import overview, paper_tables, recommendations, tables
 from acbo_bench.reports.comparison import comparison_table
-from acbo_bench.reports.kinds import Details, Played, kind_of
-from acbo_bench.reports.text import as_latex, as_markdown
 from acbo_bench.studies import store
 from acbo_bench.studies.store import Entry
 
@@ -110,7 +111,7 @@ def _section(name: str, played: Played, agents: list[str]) -> dict[str, Any]:
             whole = column in scale and scale[column].notna().all()
             lines = scale if whole else scale.iloc[:0]
             figures[label] = plots.curves_figure(own, lines, column, label, agents)
-    details = kind_of(played.game).for_page(played, agents) if played.game else Details()
+    details = kind_of_entry(played.game).for_page(played, agents) if played.game else Details()
     return {
         "name": name,
         "extra": details.table,

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from acbo_bench.reports import measures
-from acbo_bench.reports.kinds import kind_of
+from acbo_bench.formats import measures
+from acbo_bench.kinds.table import kind_of_entry
 from acbo_bench.studies import labels, store
 from acbo_bench.studies.store import Entry
+from acbo_envs.graph import AcboValueError
 
 MIXED_OPPONENTS = (
     "These agents met different opponents, so their figures do not rank them: the adversary "
@@ -41,7 +42,7 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
 
 def stored_runs(folder: Path) -> list[Entry]:
     if not (runs := store.read_all(folder / "runs")):
-        raise ValueError(f"{folder} holds no results. Name the --out folder of `acbo bench`.")
+        raise AcboValueError(f"{folder} holds no results. Name the --out folder of `acbo bench`.")
     return labels.latest(folder, runs)
 
 
@@ -54,7 +55,7 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
 
     def opponent(run: Entry) -> str:
         if not (name := opponents.get(game_key(run))):
-            return kind_of(run).opponent(run)
+            return kind_of_entry(run).opponent(run)
         # A user's opponent may read announcements, and is then not the one that the silent met.
         differs = _announces(run) and game_key(run) in silent
         return f"{name}, told the strategy" if differs else name
@@ -66,7 +67,7 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
     for run in sorted(runs, key=position):
         settings = run["settings"]
         rounds = run["rounds"]
-        kind = kind_of(run)
+        kind = kind_of_entry(run)
         columns = {
             "env": games[game_key(run)],
             "agent": agents[_agent_key(run)],
@@ -126,7 +127,7 @@ def games_by_name(runs: Sequence[Entry], games: Sequence[Entry]) -> dict[str, En
 def scaled_only(rounds: pd.DataFrame, runs: Sequence[Entry]) -> pd.DataFrame:
     """The rounds of the games whose rewards share one scale, and so can be averaged or summed."""
     names = game_names(runs)
-    return rounds[rounds["env"].isin({names[game_key(r)] for r in runs if kind_of(r).scaled})]
+    return rounds[rounds["env"].isin({names[game_key(r)] for r in runs if kind_of_entry(r).scaled})]
 
 
 def game_key(run: Entry) -> str:

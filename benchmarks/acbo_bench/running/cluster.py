@@ -12,6 +12,7 @@ from typing import Any
 from acbo_bench.running.jobs import Job, execute
 from acbo_bench.running.local import CRASHED, Executor, Outcomes
 from acbo_bench.studies.store import Entry
+from acbo_envs.graph import AcboValueError
 
 WORKER_TIMEOUT = 60.0
 # Runs set process-wide seeds and thread limits, so a worker's threads take turns.
@@ -24,7 +25,9 @@ def connect(address: str, worker_timeout: float = WORKER_TIMEOUT) -> Iterator[Ex
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError('--scheduler needs Dask: pip install ".[dask]" in the checkout.') from None
+        raise AcboValueError(
+            '--scheduler needs Dask: pip install ".[dask]" in the checkout.'
+        ) from None
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -10,6 +10,7 @@ import gymnasium as gym
 from acbo_bench.running import plugins
 from acbo_bench.studies.study import GameSpec
 from acbo_envs import Game, NetworkEnv, TrialEnv
+from acbo_envs.graph import AcboValueError
 
 
 def is_factory(module: ModuleType, name: str) -> bool:
@@ -40,14 +41,16 @@ def environment(factory: Callable[..., Any], spec: GameSpec) -> tuple[Any, dict[
     if isinstance(env, Game):
         env = (NetworkEnv if env.tabulated else TrialEnv)(env, **rest)
     elif not isinstance(env, gym.Env):
-        raise ValueError(f"{spec.id} must return a Game or a Gymnasium environment, got {env!r}.")
+        raise AcboValueError(
+            f"{spec.id} must return a Game or a Gymnasium environment, got {env!r}."
+        )
     elif rest:
-        raise ValueError(
+        raise AcboValueError(
             f"{spec.id} returns an environment, so it must take {list(rest)} itself. Add those "
             "parameters, or return a Game."
         )
     made_with = env.spec.kwargs if env.spec else getattr(env.unwrapped, "made_with", None)
     if made_with is None:
-        raise ValueError(f"{spec.id} must build this kind of environment with gym.make.")
+        raise AcboValueError(f"{spec.id} must build this kind of environment with gym.make.")
     # One that a factory has swallowed must not pass for the environment's own.
     return env, made_with | {f"factory {n}" if n in made_with else n: v for n, v in taken.items()}

@@ -11,16 +11,16 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
+from acbo_bench.kinds.table import Network, kind_of_game
 from acbo_bench.running import factories, objects, plugins
 from acbo_bench.running import sources as user_sources
-from acbo_bench.running.kinds import Network, kind_of
 from acbo_bench.running.sources import Sources
 from acbo_bench.studies import store
 from acbo_bench.studies.store import Entry
 from acbo_bench.studies.study import FILE_OPTIONS, GameSpec
 from acbo_envs import SimulatorEnv
 from acbo_envs.checks import option_defaults
-from acbo_envs.graph import to_data
+from acbo_envs.graph import AcboTypeError, AcboValueError, to_data
 from acbo_envs.networks.adversaries import name_of
 from acbo_envs.networks.game import Game, RegisteredGame
 from acbo_envs.tables.sources import files_of
@@ -45,7 +45,7 @@ class PreparedGame:
 
     @property
     def kind(self) -> Network:
-        return kind_of(self.env.unwrapped)
+        return kind_of_game(self.env.unwrapped)
 
     @cached_property
     def pickled(self) -> bytes:
@@ -111,18 +111,20 @@ def _prepare(spec: GameSpec) -> PreparedGame:
                 env = gym.make(env_id, **spec.options)
                 given = env.spec.kwargs if env.spec else {}
     except gym.error.DependencyNotInstalled as error:
-        raise ValueError(str(error)) from None
+        raise AcboValueError(str(error)) from None
     except gym.error.Error as error:
-        raise ValueError(f"Unknown game {spec.id!r}: {error} `acbo list` shows the ids.") from None
+        raise AcboValueError(
+            f"Unknown game {spec.id!r}: {error} `acbo list` shows the ids."
+        ) from None
     except TypeError as error:
-        raise TypeError(f"{env_id}: {str(error).partition(' was raised from')[0]}") from None
+        raise AcboTypeError(f"{env_id}: {str(error).partition(' was raised from')[0]}") from None
     except Exception as error:
         if plugin and not factory:  # an id that the user's module has registered
             raise plugins.failure(spec.id, error) from error
         raise
     game: Any = env.unwrapped
     if not hasattr(game, "graph"):
-        raise ValueError(f"{spec.id} is not an ACBO game. `acbo list` shows the ids.")
+        raise AcboValueError(f"{spec.id} is not an ACBO game. `acbo list` shows the ids.")
     game_id = spec.id if factory else env.spec.id
     options = option_defaults(*getattr(game, "option_takers", [type(game)])) | given
     for name in ("game", "render_mode", "final_regret"):
@@ -149,7 +151,7 @@ def _prepare(spec: GameSpec) -> PreparedGame:
         data["source"] = plugin.checksum
     described, modules = plugins.describe(options)
     settings = {"id": game_id, "options": described, "data": data}
-    label = kind_of(game).label(game, spec.label or game_id)
+    label = kind_of_game(game).label(game, spec.label or game_id)
     adversary = options.get("adversary")
     opponent = name_of(adversary) if callable(adversary) else None
     return PreparedGame(label, env, settings, {**needed, **modules}, opponent)

@@ -16,16 +16,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import acbo_agents
-from acbo_bench.running import hindsight, objects, plugins
+from acbo_bench.kinds import hindsight
+from acbo_bench.kinds.reference import RuleOfThumb, TrueRewards
+from acbo_bench.kinds.table import Factory, kind_of_game
+from acbo_bench.kinds.trials import RandomSearch
+from acbo_bench.running import objects, plugins
 from acbo_bench.running import sources as user_sources
 from acbo_bench.running.games import PreparedGame
-from acbo_bench.running.kinds import Factory, kind_of
-from acbo_bench.running.reference import RuleOfThumb, TrueRewards
 from acbo_bench.running.sources import Sources
-from acbo_bench.running.trials import RandomSearch
 from acbo_bench.studies import store
 from acbo_bench.studies.store import Entry
 from acbo_bench.studies.study import AgentSpec
+from acbo_envs.graph import AcboTypeError, AcboValueError
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,10 @@ def jobs_for(
     params = dict(agent.params)
     plugin = None
     if agent.name in (TrueRewards.name, RandomSearch.name, RuleOfThumb.name):
-        yardsticks = {player.name: player for player in game.kind.yardsticks}
+        yardsticks = {player.name: player for player in game.kind.yardsticks(game.env.unwrapped)}
         if agent.name not in yardsticks:
             others = " or ".join(yardsticks)
-            raise ValueError(f"{agent.name} cannot play {game.label}. Use {others}.")
+            raise AcboValueError(f"{agent.name} cannot play {game.label}. Use {others}.")
         factory = yardsticks[agent.name]
     elif ":" not in agent.name:
         factory, params = _through_make(agent.name, agent, game)
@@ -120,7 +122,7 @@ def _through_make(
     """The factory, and all the agent's options, so that a changed default is another run."""
     params = dict(agent.params)
     if "seed" in params:
-        raise ValueError(f"The study sets the seeds; remove seed from {agent.name}'s params.")
+        raise AcboValueError(f"The study sets the seeds; remove seed from {agent.name}'s params.")
     options = acbo_agents.make(name, game.env, seed=0, **params).options
     return partial(_our_agent, name, params), options | params
 
@@ -129,7 +131,9 @@ def _as_factory(function: Factory, agent: AgentSpec, game: PreparedGame) -> Fact
     try:
         inspect.signature(function).bind(game.env, 0, **agent.params)
     except TypeError as error:
-        raise TypeError(f"{agent.name} must take (env, seed) and its params: {error}.") from None
+        raise AcboTypeError(
+            f"{agent.name} must take (env, seed) and its params: {error}."
+        ) from None
     return partial(function, **agent.params)
 
 
@@ -163,7 +167,7 @@ def _play(pickled_env: bytes, pickled_factory: bytes | None, seed: int, announce
         if factory is None:
             record = hindsight.search(env, seed)
         else:
-            record = kind_of(env.unwrapped).play(env, factory, seed, announce)
+            record = kind_of_game(env.unwrapped).play(env, factory, seed, announce)
     return record | {"seconds": time.perf_counter() - start}
 
 

@@ -17,7 +17,7 @@ import cloudpickle
 
 from acbo_bench.running import sources
 from acbo_bench.running.sources import Sources
-from acbo_envs.moved import FORMER_NAMES
+from acbo_envs.moved import name_in_keys
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 _BOOKKEEPING = ("__module__", "__slotnames__", "__firstlineno__", "_abc_impl")
@@ -81,7 +81,7 @@ def _parts(value: Any, modules: set[str]) -> list[Any]:
         return list(value.items())
     if isinstance(value, ModuleType):
         modules.add(value.__name__)
-        return [FORMER_NAMES.get(value.__name__, value.__name__)]
+        return [name_in_keys(value.__name__)]
     if isinstance(value, CodeType):
         modules.update(_imports_in(value))
         return [value.co_code, value.co_consts, value.co_names]
@@ -89,7 +89,7 @@ def _parts(value: Any, modules: set[str]) -> list[Any]:
         return _function_parts(value, modules)
     if isinstance(value, type):
         if not _is_users(value.__module__):
-            return [FORMER_NAMES.get(value.__module__, value.__module__), value.__qualname__]
+            return [name_in_keys(value.__module__, value.__qualname__), value.__qualname__]
         modules.add(value.__module__)
         members = [item for item in vars(value).items() if item[0] not in _BOOKKEEPING]
         return [value.__bases__, members]
@@ -112,7 +112,7 @@ def _function_parts(function: FunctionType, modules: set[str]) -> list[Any]:
     captured = list(map(_contents, function.__closure__ or ()))
     home = function.__globals__.get("__name__", "__main__")
     if not _is_users(home):
-        return [FORMER_NAMES.get(home, home), function.__qualname__, captured]
+        return [name_in_keys(home), function.__qualname__, captured]
     modules.add(home)
     names = sorted(_names_in(function.__code__))
     used = [(name, function.__globals__[name]) for name in names if name in function.__globals__]

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acbo_agents.data.refusals import is_our_refusal
 from acbo_bench.running import objects
 from acbo_bench.running import sources as user_sources
 from acbo_bench.running.sources import Sources
+from acbo_envs.graph import AcboError, AcboTypeError, AcboValueError
 
 
 class Plugin(NamedTuple):
@@ -35,7 +35,7 @@ def load(name: str) -> Plugin:
         with user_sources.importing(found := user_sources.read([name])):
             module = importlib.import_module(name)
     except (Exception, SystemExit) as error:
-        raise ValueError(
+        raise AcboValueError(
             f"Cannot import {name!r} ({_cause(error)}). Name a working module "
             "that is installed or in the current folder, without '.py'."
         ) from error
@@ -55,8 +55,8 @@ def blaming(reference: str) -> Iterator[None]:
 
 
 def failure(reference: str, error: BaseException) -> Exception:
-    kind = TypeError if isinstance(error, TypeError) else ValueError
-    return kind(f"{reference} failed: {error if is_our_refusal(error) else _cause(error)}")
+    kind = AcboTypeError if isinstance(error, TypeError) else AcboValueError
+    return kind(f"{reference} failed: {error if isinstance(error, AcboError) else _cause(error)}")
 
 
 def _cause(error: BaseException) -> str:
@@ -74,7 +74,7 @@ def load_factory(reference: str, parameters: str = "env, seed") -> tuple[Any, Pl
     module_name, _, attribute = reference.partition(":")
     plugin = load(module_name)
     if not callable(factory := getattr(plugin.module, attribute, None)):
-        raise ValueError(
+        raise AcboValueError(
             f"{module_name} has no function or class {attribute!r}; "
             f"define {attribute}({parameters})."
         )

@@ -5,20 +5,23 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TimeRemainingColumn
 
-from acbo_bench.running import cluster, hindsight, sweep
+from acbo_bench.kinds import hindsight
+from acbo_bench.kinds.table import Network
+from acbo_bench.running import cluster, sweep
 from acbo_bench.running.games import PreparedGame, prepare_game
 from acbo_bench.running.jobs import Job, jobs_for
-from acbo_bench.running.kinds import Network
 from acbo_bench.running.local import Executor, run_locally
 from acbo_bench.studies import labels, store
 from acbo_bench.studies.store import Entry
 from acbo_bench.studies.study import AgentSpec, Study
+from acbo_envs.graph import AcboValueError
 
 
 @dataclass
@@ -57,11 +60,13 @@ def run_study(
         worker_timeout: How many seconds to wait there for a new worker once the last has gone.
     """
     if jobs is not None and scheduler is not None:
-        raise ValueError("--jobs is for local runs, and a cluster has its own workers; pass one.")
+        raise AcboValueError(
+            "--jobs is for local runs, and a cluster has its own workers; pass one."
+        )
     folder = Path(out)
     outcome = Outcome()
     games = [prepare_game(game) for game in study.games]
-    plan = partial(_plan, games, announce=study.announce, usual=lambda kind: kind.agents)
+    plan = partial(_plan, games, announce=study.announce, usual=attrgetter("agents"))
     trials = [
         [(tried, plan([tried], study.tuning_seeds)) for tried in sweep.candidates(agent)]
         for agent in study.agents
@@ -83,7 +88,7 @@ def run_study(
             planned = plan(agents, study.seeds)
             labels.remember(folder, [{"settings": j.settings, "labels": j.labels} for j in planned])
             outcome.runs, outcome.reused = complete(planned, folder / "runs")
-            references = plan((), study.seeds, usual=lambda kind: kind.references)
+            references = plan((), study.seeds, usual=attrgetter("references"))
             outcome.references, _ = complete(references, folder / "references")
     return outcome
 
@@ -99,12 +104,14 @@ def _plan(
     agents: Sequence[AgentSpec],
     seeds: Sequence[int],
     announce: bool,
-    usual: Callable[[Network], Sequence[str]],
+    usual: Callable[[Network], Callable[[Any], Sequence[str]]],
 ) -> list[Job]:
     return [
         job
         for game_rank, game in enumerate(games)
-        for agent_rank, agent in enumerate(agents or map(AgentSpec, usual(game.kind)))
+        for agent_rank, agent in enumerate(
+            agents or map(AgentSpec, usual(game.kind)(game.env.unwrapped))
+        )
         for job in jobs_for(game, agent, seeds, announce, (game_rank, agent_rank))
     ]
 

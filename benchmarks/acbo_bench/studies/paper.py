@@ -10,6 +10,7 @@ from typing import Any
 from acbo_agents import PAPER
 from acbo_bench.studies.study import AgentSpec, GameSpec, Study
 from acbo_envs import NETWORK_IDS
+from acbo_envs.graph import AcboValueError
 
 CITY_ID = "ACBO/SMS-v0"
 CITY = "city"
@@ -57,7 +58,7 @@ def part_of(env_id: str, options: Mapping[str, Any]) -> str | None:
 def parts(study: Study) -> dict[str, Study]:
     """The studies to run, by name. An agent that is not the paper's plays in all of them."""
     if others := [game.id for game in study.games if not part_of(game.id, game.options)]:
-        raise ValueError(f"{others[0]} is not in the paper. Run it without the study `paper`.")
+        raise AcboValueError(f"{others[0]} is not in the paper. Run it without the study `paper`.")
     found = {}
     # The city comes first, so that a mistake in its files shows at once.
     for part in (CITY, *PARTS_BY_VARIANT.values()):
@@ -72,12 +73,12 @@ def parts(study: Study) -> dict[str, Study]:
                 tuning_seeds=_CITY_TUNING_SEEDS if part == CITY else _NETWORK_TUNING_SEEDS,
             )
     if not found:
-        raise ValueError(
+        raise AcboValueError(
             "The paper plays none of these agents on these games. Change --agent or --env."
         )
     used = {name for own in found.values() for game in own.games for name in game.options}
     if unused := {name for game in study.games for name in game.options} - used - {"variant"}:
-        raise ValueError(f"None of the games that would be played takes {sorted(unused)}.")
+        raise AcboValueError(f"None of the games that would be played takes {sorted(unused)}.")
     return found
 
 

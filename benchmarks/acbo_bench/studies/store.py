@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from acbo_agents.data.files import write_atomically
+from acbo_envs.graph import AcboValueError
 
 # Format 2 added games with ranges; 3, exploitability and dynamic regret; 4, games on simulators.
 FORMAT_VERSION = 4
 Entry = dict[str, Any]  # what one file holds: a run, a game's description or a label
 
 
-class DamagedRecord(ValueError):
+class DamagedRecord(AcboValueError):
     """A file that was cut short or edited."""
 
 
@@ -41,7 +42,7 @@ def read(path: Path) -> Entry:
     if not intact:
         raise DamagedRecord(f"{path} is damaged")
     if version > FORMAT_VERSION:
-        raise ValueError(
+        raise AcboValueError(
             f"{path} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade acbo."
         )

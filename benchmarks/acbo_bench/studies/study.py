@@ -11,6 +11,10 @@ MAX_SEEDS = 10_000
 MAX_INSTANCES = 2_000
 
 
+class StudyError(ValueError):
+    """A mistake in a study. It is no ``AcboError``, since importing that would load the games."""
+
+
 @dataclass(frozen=True)
 class GameSpec:
     """An environment id or ``"module:factory"``, its options, and a name for tables and plots.
@@ -25,7 +29,7 @@ class GameSpec:
     def instances(self, numbers: Sequence[int]) -> list["GameSpec"]:
         """This game once for each value of its option ``instance``."""
         if len(numbers) > MAX_INSTANCES:
-            raise ValueError(f"instances are limited to {MAX_INSTANCES:,}; ask for fewer.")
+            raise StudyError(f"instances are limited to {MAX_INSTANCES:,}; ask for fewer.")
         return [replace(self, options={**self.options, "instance": k}) for k in numbers]
 
 
@@ -45,9 +49,9 @@ class AgentSpec:
     def __post_init__(self) -> None:
         for name, values in self.sweep.items():
             if not isinstance(values, list | tuple) or not values:
-                raise ValueError(f"sweep.{name} must be a list of values to try, got {values!r}.")
+                raise StudyError(f"sweep.{name} must be a list of values to try, got {values!r}.")
             if name in self.params:
-                raise ValueError(f"{name} is in both params and sweep of {self.name}; remove one.")
+                raise StudyError(f"{name} is in both params and sweep of {self.name}; remove one.")
 
 
 @dataclass(frozen=True)
@@ -62,12 +66,12 @@ class Study:
 
     def __post_init__(self) -> None:
         if not self.games or not self.seeds or not self.tuning_seeds:
-            raise ValueError("A study needs at least one of each: games, seeds and tuning_seeds.")
+            raise StudyError("A study needs at least one of each: games, seeds and tuning_seeds.")
         if max(len(self.seeds), len(self.tuning_seeds)) > MAX_SEEDS:
-            raise ValueError(f"seeds and tuning_seeds are limited to {MAX_SEEDS:,} each.")
+            raise StudyError(f"seeds and tuning_seeds are limited to {MAX_SEEDS:,} each.")
         shared = sorted(set(self.seeds) & set(self.tuning_seeds))
         if shared and any(agent.sweep for agent in self.agents):
-            raise ValueError(
+            raise StudyError(
                 f"seeds and tuning_seeds share {shared}. Results must come from fresh seeds, so "
                 "change one of the two."
             )

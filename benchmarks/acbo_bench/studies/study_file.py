@@ -7,7 +7,7 @@ from typing import Any
 
 from acbo_bench.studies.study import FILE_OPTIONS, SHIPPED, AgentSpec, GameSpec, Study
 from acbo_envs.checks import one_of
-from acbo_envs.graph import whole_number
+from acbo_envs.graph import AcboValueError, whole_number
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 2**20
@@ -38,13 +38,15 @@ def read_study(source: str | Path) -> Study:
     """From a TOML file or the name of a shipped study. Paths in it start from its own folder."""
     path = Path(source) if Path(source).is_file() else SHIPPED.get(str(source))
     if path is None:
-        raise ValueError(f"{source} is neither a file nor one of the studies {list(SHIPPED)}.")
+        raise AcboValueError(f"{source} is neither a file nor one of the studies {list(SHIPPED)}.")
     if path.stat().st_size > _MAX_BYTES:
-        raise ValueError(f"{path} is over 1 MiB, too large for a study file. Is it the right file?")
+        raise AcboValueError(
+            f"{path} is over 1 MiB, too large for a study file. Is it the right file?"
+        )
     try:
         return _study(tomllib.loads(_text(path.read_bytes())), path.parent)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise AcboValueError(f"{path}: {error}") from None
 
 
 def _text(content: bytes) -> str:
@@ -53,13 +55,13 @@ def _text(content: bytes) -> str:
         text = content.decode("utf-16" if utf_16 else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
-        raise ValueError(f"line {line} is not UTF-8. Save the file as UTF-8.") from None
+        raise AcboValueError(f"line {line} is not UTF-8. Save the file as UTF-8.") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _study(data: dict[str, Any], folder: Path) -> Study:
     if isinstance(version := data.get("format_version"), int) and version > FORMAT_VERSION:
-        raise ValueError(f"format_version {version} is newer than this release. Upgrade acbo.")
+        raise AcboValueError(f"format_version {version} is newer than this release. Upgrade acbo.")
     _check(data, _STUDY, "games", "the study")
     shared: dict[str, Any] = {name: data[name] for name in ("horizon", "adversary") if name in data}
     if "horizon" in shared:
@@ -81,7 +83,7 @@ def _games(entry: dict[str, Any], shared: dict[str, Any], folder: Path) -> list[
     if "instances" not in entry:
         return [game]
     if "instance" in options:
-        raise ValueError(f"{game.id} has both instances and options.instance; remove one.")
+        raise AcboValueError(f"{game.id} has both instances and options.instance; remove one.")
     return game.instances(_seeds("instances", entry["instances"], 0))
 
 
@@ -90,7 +92,7 @@ def _entries(data: dict[str, Any], key: str, kinds: Kinds, required: str) -> lis
     entries = [{required: e} if isinstance(e, str) else e for e in data.get(key, [])]
     for number, entry in enumerate(entries, 1):
         if not isinstance(entry, dict):
-            raise ValueError(f"entry {number} of {key} must be text or a table, got {entry!r}.")
+            raise AcboValueError(f"entry {number} of {key} must be text or a table, got {entry!r}.")
         _check(entry, kinds, required, f"entry {number} of {key}")
     return entries
 
@@ -100,12 +102,12 @@ def _check(table: dict[str, Any], kinds: Kinds, required: str, where: str) -> No
         try:
             one_of("key", key, kinds)
         except ValueError as error:
-            raise ValueError(f"in {where}: {error}") from None
+            raise AcboValueError(f"in {where}: {error}") from None
         if type(value) not in kinds[key]:
             expected = " or ".join(_WORDS[kind] for kind in kinds[key])
-            raise ValueError(f"in {where}: {key} must be {expected}, got {value!r}.")
+            raise AcboValueError(f"in {where}: {key} must be {expected}, got {value!r}.")
     if required not in table:
-        raise ValueError(f"{where} lacks the key {required!r}. Add it.")
+        raise AcboValueError(f"{where} lacks the key {required!r}. Add it.")
 
 
 def _seeds(key: str, value: Any, first: int) -> Any:
@@ -121,7 +123,7 @@ def _located(options: dict[str, Any], folder: Path) -> dict[str, Any]:
         if isinstance(value, str):
             return folder / Path(value).expanduser()
         if name != "depots":
-            raise ValueError(f"{name} must be a path or a list of paths, got {value!r}.")
+            raise AcboValueError(f"{name} must be a path or a list of paths, got {value!r}.")
         return value
 
     return {name: locate(name, v) if name in FILE_OPTIONS else v for name, v in options.items()}

@@ -1,0 +1,358 @@
+"""Fits one mechanism's mean and its noise, alternating between the two.
+
+The log scale is a GP (Goldberg et al. 1998), here additive with a few basis functions per feature.
+It is fitted to the absolute residuals (Davidian and Carroll 1987), by Fisher scoring.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acbo_agents.data.arrays import hashed_sample, mid_ranks
+from acbo_agents.models.analysis.regressions import MAX_FITTED, Ensemble, Regression
+from acbo_agents.models.gp.kernels import Kernel
+from acbo_agents.models.noise import MIN_POOL_SIZE, SURPRISE, Noise, frequent_levels
+from acbo_envs.graph import Floats, Ints
+
+WAVES = 16  # cosine basis functions per feature
+KNOTS = 65  # knots of the piecewise linear map from a feature to its rank
+STEPS = 20  # iterations of Fisher scoring
+MAX_ROWS = 20_000  # more residuals than this are subsampled
+MAX_RATIO = 5.0  # residuals are capped at this multiple of their expected size, against outliers
+MIN_EVIDENCE = 3.0  # the log Bayes factor that a feature needs to be included
+
+PILOT_BASIS = 300  # the most inducing points of the pilot fit
+ACCURATE_PILOT = 0.1  # a pilot is accurate below this ratio of posterior to noise variance
+SMALL_BASIS = 500  # the most inducing points of the final fit, after an accurate pilot
+LARGE_BASIS = 1000  # the same limit after any other pilot, unless WORK allows more
+WORK = 5e10  # the budget of the final fit, in distinct inputs × inducing points²
+SCREENINGS = 3  # the most pilot fits; outliers are removed between one and the next
+# A log transform is tried on values of one sign whose 90th to 10th percentile ratio exceeds this.
+LONG_TAIL = 5.0
+# The log probability per row that it must gain. Smaller gains come from stabilising the variance.
+LOG_MARGIN = 0.5
+FALSE_ALARM = 3e-3  # the significance level of the outlier test
+MAX_OUTLIERS = 5  # the most outliers that one such test flags
+MIN_OUTLIER_ERROR = 0.25  # an outlier's least error, in standard deviations of the other values
+
+
+@dataclass(frozen=True)
+class _Ranks:
+    """Basis functions of a feature's rank, so neither its units nor its extremes matter."""
+
+    column: int
+    knots: Floats
+    ranks: Floats
+
+    @classmethod
+    def of(cls, column: int, values: Floats) -> "_Ranks":
+        values = np.sort(_filled(values))
+        chosen = np.linspace(0, len(values) - 1, KNOTS).astype(int)
+        knots, first = np.unique(values[chosen], return_index=True)
+        return cls(column, knots, mid_ranks(values)[chosen[first]])
+
+    def __call__(self, features: Floats) -> Floats:
+        ranks = np.interp(_filled(features[:, self.column]), self.knots, self.ranks)
+        waves = np.arange(1, WAVES + 1)
+        # These weights make it a Brownian motion, which can follow a step as well as a slope.
+        return np.cos(np.pi * np.outer(ranks, waves)) / waves
+
+
+@dataclass(frozen=True)
+class _Levels:
+    """Indicator functions of the frequent levels of a categorical input."""
+
+    column: int
+    levels: Floats
+
+    def __call__(self, features: Floats) -> Floats:
+        return 1.0 * (features[:, [self.column]] == self.levels)
+
+
+@dataclass(frozen=True)
+class NoiseScale:
+    """The posterior of the log noise scale, relative to the overall noise level.
+
+    Attributes:
+        terms: Each gives some columns of the basis.
+        centre: The mean of each column over the training rows.
+        weights, covariance: The posterior mean and covariance of the columns' coefficients.
+        level: The intercept, chosen so that the scale has a mean square of 1.
+    """
+
+    terms: Sequence[_Ranks | _Levels] = ()
+    centre: Floats = field(default_factory=lambda: np.empty(0))
+    weights: Floats = field(default_factory=lambda: np.empty(0))
+    covariance: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    level: float = 0.0
+
+    @property
+    def is_homoscedastic(self) -> bool:
+        return not self.terms
+
+    def at(self, features: Floats) -> tuple[Floats, Floats]:
+        """Return the posterior mean and standard deviation of the log scale at each row."""
+        if self.is_homoscedastic:
+            return np.zeros(len(features)), np.zeros(len(features))
+        basis = np.hstack([term(features) for term in self.terms]) - self.centre
+        variance = np.einsum("ij,ij->i", basis @ self.covariance, basis)
+        return self.level + basis @ self.weights, np.sqrt(variance.clip(0))
+
+
+HOMOSCEDASTIC = NoiseScale()
+
+
+def fit_scale(features: Floats, residuals: Floats, labels: Sequence[int]) -> NoiseScale:
+    """Fit the scale by forward selection, adding features while one brings enough evidence.
+
+    Args:
+        labels: The columns that hold the level indices of categorical inputs.
+    """
+    if len(residuals) < 2 * MIN_POOL_SIZE:
+        return HOMOSCEDASTIC
+    rows = hashed_sample(np.c_[residuals / np.abs(residuals).mean()].round(6), MAX_ROWS)
+    features = features[rows]
+    sizes = np.abs(residuals[rows]) / np.abs(residuals).mean()
+    unused: list[_Ranks | _Levels] = [
+        _Levels(i, frequent_levels(column)) if i in labels else _Ranks.of(i, column)
+        for i, column in enumerate(features.T)
+    ]
+    scale = HOMOSCEDASTIC
+    variances: list[float] = []
+    while unused:
+        scores, dispersion = _scores(sizes, scale.at(features)[0])
+        gains = [_evidence(term(features), scores, dispersion) for term in unused]
+        best = int(np.argmax([gain for gain, _ in gains]))
+        if gains[best][0] < MIN_EVIDENCE:
+            break
+        variances.append(gains[best][1])
+        scale = _fisher_scoring([*scale.terms, unused.pop(best)], variances, features, sizes)
+    squares = np.exp(2 * scale.at(features)[0]).mean()
+    return replace(scale, level=-np.log(squares) / 2)
+
+
+def _scores(sizes: Floats, logs: Floats) -> tuple[Floats, float]:
+    """Return each row's quasi-likelihood score for its log scale, and the scores' variance."""
+    ratios = sizes / np.exp(logs)
+    for _ in range(3):  # iterate, since outliers inflate the mean that the cap depends on
+        ratios = np.minimum(ratios, MAX_RATIO * ratios.mean())
+    scores = ratios / ratios.mean() - 1
+    return scores, float(scores.var()) + 1e-12
+
+
+def _evidence(basis: Floats, scores: Floats, dispersion: float) -> tuple[float, float]:
+    """Return these columns' log Bayes factor at their best prior variance, and that variance."""
+    basis = basis - basis.mean(axis=0)
+    eigenvalues, directions = np.linalg.eigh(basis.T @ basis / dispersion)
+    projections = directions.T @ (basis.T @ scores) / dispersion
+    variances = np.geomspace(1e-3, 10, 20)[:, None]
+    growth = 1 + variances * eigenvalues.clip(0)
+    gains = np.sum(variances * projections**2 / growth - np.log(growth), axis=1) / 2
+    return float(gains.max()), variances.item(gains.argmax())
+
+
+def _fisher_scoring(
+    terms: Sequence[_Ranks | _Levels], variances: Sequence[float], features: Floats, sizes: Floats
+) -> NoiseScale:
+    blocks = [term(features) for term in terms]
+    basis = np.hstack(blocks)
+    centre = basis.mean(axis=0)
+    basis -= centre
+    precisions = 1 / np.repeat(variances, [block.shape[1] for block in blocks])
+    information = basis.T @ basis
+    weights = np.zeros(basis.shape[1])
+    for _ in range(STEPS):
+        scores, dispersion = _scores(sizes, basis @ weights)
+        covariance = np.linalg.inv(information / dispersion + np.diag(precisions))
+        weights = weights + covariance @ (basis.T @ scores / dispersion - precisions * weights)
+    return NoiseScale(terms, centre, weights, covariance)
+
+
+def _filled(values: Floats) -> Floats:
+    """Replace NaN, an input that was not applied, by a value that ranks below all others."""
+    return np.nan_to_num(values, nan=-1e300)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A regression with its noise and its held-out predictions, all on the modelled scale.
+
+    Attributes:
+        sign: 0 if the values are modelled as they are; else ±1, and log(sign × value) is modelled.
+        scale: The input-dependent noise scale. ``noise`` models the residuals divided by it.
+        sizes: The noise scale in each row.
+        mean, std: Each row's held-out prediction; ``std`` includes the noise.
+        median_variance: The median posterior variance of ``mean``.
+    """
+
+    regression: Regression
+    noise: Noise
+    scale: NoiseScale
+    sizes: Floats
+    mean: Floats
+    std: Floats
+    median_variance: float
+    sign: int = 0
+
+    @property
+    def is_homoscedastic(self) -> bool:
+        """Whether the noise is homoscedastic."""
+        return len(self.noise.variances) == 1 and self.scale.is_homoscedastic
+
+    @property
+    def relative(self) -> Floats:
+        """The relative noise variance by which each row is weighted in a fit.
+
+        ``sizes`` is not squared, as in β-NLL at β = 1/2 (Seitzer et al. 2022). A badly fitted
+        region looks noisy, and with the full variance it would be fitted even worse.
+        """
+        return self.noise.relative() * self.sizes
+
+
+def fit_gps(
+    kernel: Kernel,
+    inputs: Floats,
+    values: Floats,
+    declared: float | None,
+    labels: Sequence[int],
+    screen: bool,
+    log: bool = False,
+) -> tuple[Fit, NDArray[np.bool_]]:
+    """Return the fit and a mask of the rows that it uses. ``screen`` leaves out outliers.
+
+    A homoscedastic pilot fit gives residuals. Their scale then weights the rows of the final fit,
+    as in the most likely heteroscedastic GP (Kersting et al. 2007).
+    """
+    kept = np.ones(len(values), dtype=bool)
+    for remaining in reversed(range(SCREENINGS)):
+        x = inputs[kept]
+        y = values[kept]
+        gps, sign = _pilot(kernel, x, y, declared, log)
+        y = np.log(sign * y) if sign else y
+        fit = with_noise(gps, x, y, declared, labels, sign, gps.copies > 1)
+        if not (screen and remaining and len(outliers := outlier_rows(fit, y))):
+            break
+        kept[np.flatnonzero(kept)[outliers]] = False
+    if fit.is_homoscedastic and gps.distinct <= PILOT_BASIS:
+        return fit, kept
+    # On a large log, hyperparameters come from a subsample, which may miss the noise's tails.
+    noise = fit.noise.std if declared is None and gps.distinct > MAX_FITTED else declared
+    most = max(LARGE_BASIS, int(np.sqrt(WORK / gps.distinct)))
+    most = SMALL_BASIS if fit.median_variance < ACCURATE_PILOT * fit.noise.std**2 else most
+    relative = fit.relative
+    errors = (y - fit.mean) / np.sqrt(relative)
+    gps = Ensemble(kernel, x, y, noise, most, relative, errors, gps.parameters)
+    return with_noise(gps, x, y, declared, labels, sign, gps.copies > 1), kept
+
+
+def refreshed(
+    earlier: Fit,
+    kernel: Kernel,
+    inputs: Floats,
+    values: Floats,
+    declared: float | None,
+    labels: Sequence[int],
+) -> Fit | None:
+    """Refit to a few more rows with the earlier hyperparameters, or return None if unsuitable."""
+    gps = earlier.regression
+    sign = earlier.sign
+    possible = len(values) <= MAX_FITTED and (not sign or (sign * values > 0).all())
+    if not (possible and isinstance(gps, Ensemble)):
+        return None
+    y = np.log(sign * values) if sign else values
+    again = partial(Ensemble, kernel, inputs, y, declared, MAX_FITTED, members=gps.members)
+    fit = with_noise(gps := again(), inputs, y, declared, labels, sign, gps.copies > 1)
+    if fit.is_homoscedastic:
+        return fit
+    return with_noise(again(fit.relative), inputs, y, declared, labels, sign, gps.copies > 1)
+
+
+def _pilot(
+    kernel: Kernel, inputs: Floats, values: Floats, declared: float | None, log: bool
+) -> tuple[Ensemble, int]:
+    """Fit the values, or their logarithm if that is more probable (Snelson et al. 2004).
+
+    Return the fit and its ``Fit.sign``. With many rows, the mean is clear without the transform.
+    """
+    fitted = partial(Ensemble, kernel, inputs, noise=declared, most=PILOT_BASIS)
+    if log:
+        return fitted(np.log(values)), 1
+    plain = fitted(values)
+    sign = int(np.sign(values[0]))
+    sizes = sign * values
+    long_tailed = sizes.min() > 0 and np.divide(*np.quantile(sizes, [0.9, 0.1])) > LONG_TAIL
+    if declared or len(values) > MAX_FITTED or not long_tailed:
+        return plain, 0
+    logged = fitted(np.log(sizes))
+    jacobian = np.sum(np.log(sizes) / (plain.copies if declared == 0 else 1))
+    gain = (plain.loss - logged.loss - jacobian) / len(values)
+    return (logged, sign) if gain > LOG_MARGIN else (plain, 0)
+
+
+def with_noise(
+    regression: Regression,
+    inputs: Floats,
+    values: Floats,
+    declared: float | None,
+    labels: Sequence[int],
+    sign: int = 0,
+    repeated: NDArray[np.bool_] | None = None,
+) -> Fit:
+    """Return the regression together with a noise model fitted to its held-out errors."""
+    mean, variance, noise = regression.held_out()
+    std = np.sqrt(variance + noise)
+    usual = float(np.median(variance)) if len(variance) else 0.0
+    if declared == 0 or np.count_nonzero(values - mean) < MIN_POOL_SIZE:
+        shape = Noise.gaussian(declared or np.sqrt(noise.sum() / max(len(noise), 1)), len(values))
+        return Fit(regression, shape, HOMOSCEDASTIC, np.ones(len(values)), mean, std, usual, sign)
+    # A flat fit's leave-one-out mean is low where the value is high, which would leak the residual
+    # to the noise model. Adding posterior noise to the mean masks that.
+    level = mean + np.sqrt(variance) * np.random.default_rng(0).standard_normal(len(mean))
+    if repeated is not None and repeated.any():  # at repeated inputs, the leak is too large to mask
+        distinct, place = np.unique(inputs[repeated], axis=0, return_inverse=True)
+        level[repeated] = regression.predict(distinct)[0][place.ravel()]
+    residuals = (values - mean) * np.sqrt(noise / (variance + noise))  # the noise's part
+    features = np.column_stack([inputs, level])
+    # Under a logarithm the noise already grows with the mean, and only its pools can differ.
+    scale = HOMOSCEDASTIC if sign else fit_scale(features, residuals, labels)
+    sizes = np.exp(scale.at(features)[0])
+    shape = Noise(features, residuals, labels, declared, sizes)
+    return Fit(regression, shape, scale, sizes, mean, std, usual, sign)
+
+
+def outlier_rows(fit: Fit, values: Floats) -> Ints:
+    """Return the rows whose held-out errors lie far beyond the tail of the other errors."""
+    if len(values) < MIN_POOL_SIZE or len(np.unique(values)) <= 2:
+        return np.empty(0, dtype=np.int64)
+    errors = np.abs(values - fit.mean)
+    scores = errors / fit.std
+    local = scores / fit.sizes
+    for pool in np.unique(fit.noise.pool):
+        local[fit.noise.pool == pool] /= np.quantile(local[fit.noise.pool == pool], 0.9) or 1.0
+    # An outlier among low-noise rows shows only in the locally scaled errors. A gross one distorts
+    # the fit, and shows in the raw errors or in the values themselves.
+    found = np.union1d(_upper_outliers(errors), _upper_outliers(local))
+    deviations = np.abs(values - np.median(values))
+    gross = _upper_outliers(deviations)
+    found = np.union1d(
+        found[scores[found] > SURPRISE], gross[errors[gross] > deviations[gross] / 2]
+    )
+    return found[errors[found] > MIN_OUTLIER_ERROR * np.delete(values, found).std()]
+
+
+def _upper_outliers(sizes: Floats) -> Ints:
+    """Return the upper outliers by Kimber's (1982) test on the spacings of an exponential tail.
+
+    Taking square roots makes the test hold for skewed noise too.
+    """
+    order = np.argsort(-sizes, kind="stable")
+    gaps = -np.diff(np.sqrt(sizes[order])) * np.arange(1, len(sizes))
+    tail = int(np.clip(len(sizes) // 4, 10, 50))
+    for count in range(min(MAX_OUTLIERS, len(sizes) // 10), 0, -1):
+        usual = gaps[count : count + tail].sum() + 1e-12
+        if (1 + gaps[count - 1] / usual) ** -tail < FALSE_ALARM / count**3:
+            return order[:count]
+    return order[:0]

@@ -1,0 +1,1 @@
+"""Many copies of a tabulated game, stepped together as arrays."""

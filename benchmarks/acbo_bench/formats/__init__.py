@@ -1,0 +1,1 @@
+"""Tables as text or LaTeX, and curves as figures."""

@@ -1,0 +1,186 @@
+"""Curves over the rounds: the mean over seeds, with a band of one standard error."""
+
+import io
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from acbo_envs.graph import AcboValueError
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
+LABELS = {
+    "regret": "regret",
+    "mean_reward": "mean reward so far",
+    "exploitability": "exploitability",
+    "dynamic_regret": "dynamic regret",
+    "contextual_regret": "contextual regret",
+    "breaches": "breaches",
+}
+PANELS_ACROSS = 4  # that many fill a page's width
+_DASHES = ["-", "-.", (0, (6, 1))]
+_REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
+    "random": {"color": "#777777", "linestyle": ":", "label": "random play"},
+    "true-rewards": {"color": "#222222", "linestyle": "--", "label": "weights on true rewards"},
+    "rule-of-thumb": {"color": "#222222", "linestyle": "-.", "label": "rule of thumb"},
+}
+
+
+def png(figure: Figure, dpi: int = 110) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
+def pdf(figure: Figure) -> bytes:
+    """With TrueType fonts, which publishers ask for, and no date, so that it is reproducible."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
+    return buffer.getvalue()
+
+
+def files(stem: str, figure: Figure, dpi: int = 110) -> dict[str, str | bytes]:
+    picture = png(figure, dpi)
+    figure.set_layout_engine("none")  # the layout is found, and finding it is half of the work
+    return {f"{stem}.png": picture, f"{stem}.pdf": pdf(figure)}
+
+
+def single(draw: Callable[[Axes], object], inches: tuple[float, float] = (5.2, 3.6)) -> Figure:
+    figure = Figure(figsize=inches, layout="constrained")
+    draw(figure.add_subplot())
+    return figure
+
+
+def look_of(agent: str, agents: list[str]) -> dict[str, Any]:
+    cycle, colour = divmod(agents.index(agent), len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": _DASHES[cycle % len(_DASHES)]}
+
+
+def draw_curves(
+    axes: Axes, rounds: pd.DataFrame, references: pd.DataFrame, column: str, agents: list[str]
+) -> None:
+    """One game's curves. ``agents`` fixes the colours, so that they agree between games."""
+    for name, runs in rounds.groupby("agent", sort=False):
+        look = look_of(name, agents)
+        curve = runs.groupby("round")[column].agg(["mean", "sem"]).fillna(0)
+        axes.plot(curve["mean"], label=name, linewidth=1.8, **look)
+        band = curve["mean"] - curve["sem"], curve["mean"] + curve["sem"]
+        axes.fill_between(curve.index, *band, color=look["color"], alpha=0.18, linewidth=0)
+    for name, runs in references.groupby("agent"):
+        axes.plot(runs.groupby("round")[column].mean(), linewidth=1.1, **_REFERENCE_LOOKS[name])
+    axes.set_xlabel("round")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.2)
+
+
+def add_legend(figure: Figure, columns: int, size: int = 9) -> None:
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    lines = {name: line for name, line in lines.items() if not name.startswith("_child")}
+    names = [textwrap.fill(name, 40) for name in lines]
+    legend = figure.legend(
+        lines.values(),
+        names,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=size,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
+def curves_figure(
+    rounds: pd.DataFrame, references: pd.DataFrame, column: str, label: str, agents: list[str]
+) -> Figure:
+    figure = single(lambda axes: draw_curves(axes, rounds, references, column, agents))
+    figure.axes[0].set_ylabel(label)
+    add_legend(figure, columns=3 if rounds["agent"].str.len().max() < 16 else 1)
+    return figure
+
+
+def with_mean_reward(rounds: pd.DataFrame) -> pd.DataFrame:
+    if rounds.empty:
+        return rounds
+    rewards = rounds.groupby("run")["reward"]
+    if (rewards.cumcount().to_numpy() + 1 != rounds["round"].to_numpy()).any():
+        raise AcboValueError(
+            "The mean reward so far needs each run's rounds from the first, in order."
+        )
+    return rounds.assign(mean_reward=rewards.cumsum() / rounds["round"])
+
+
+def regret_grid(
+    rounds: pd.DataFrame, references: pd.DataFrame, measures: Sequence[str] = ("regret",)
+) -> Figure:
+    """A panel per game and measure, at the size at which it would be printed."""
+    games = rounds["env"].unique()
+    agents = list(rounds["agent"].unique())
+    columns = min(len(games), PANELS_ACROSS)
+    rows = math.ceil(len(games) / columns) * len(measures)
+    width = min(3.4 * columns, 7)
+    entries = [*agents, *(_REFERENCE_LOOKS[name]["label"] for name in references["agent"].unique())]
+    per_line = _legend_columns(entries, width)
+    legend_height = 0.2 * math.ceil(len(entries) / per_line)
+    figure = Figure(figsize=(width, 1.75 * rows + 0.2 + legend_height), layout="constrained")
+    for index, game in enumerate(games):
+        row, column = divmod(index, columns)
+        own = rounds[rounds["env"] == game]
+        for below, measure in enumerate(measures):
+            place = (row * len(measures) + below) * columns + column
+            axes = figure.add_subplot(rows, columns, place + 1)
+            draw_curves(axes, own, references[references["env"] == game], measure, agents)
+            axes.set_ylabel("" if column else LABELS[measure])
+            _for_print(axes)
+            if not below:
+                title = textwrap.fill(game.removeprefix("ACBO/"), int(13 * width / columns))
+                mixed = "\n(opponents differ)" if own["opponent"].nunique() > 1 else ""
+                axes.set_title(title + mixed, fontsize=8, parse_math=False)
+    add_legend(figure, columns=per_line, size=8)
+    return figure
+
+
+def _legend_columns(names: Sequence[str], inches: float) -> int:
+    """The most that fit in 8-point text. A legend is filled column by column."""
+    widths = np.array([0.55 + 0.065 * min(len(name), 40) for name in names])
+    for count in range(len(names), 1, -1):
+        if sum(column.max() for column in np.array_split(widths, count)) <= inches:
+            return count
+    return 1
+
+
+def _for_print(axes: Axes) -> None:
+    axes.tick_params(labelsize=7)
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set_fontsize(8)
+    for line in axes.lines:
+        line.set_linewidth(0.7 * line.get_linewidth())
+
+
+def across_games(rounds: pd.DataFrame, references: pd.DataFrame) -> Figure:
+    """For studies with too many games for a panel each: mean regret, and how the runs ended."""
+    agents = list(rounds["agent"].unique())
+    figure = Figure(figsize=(9.6, 4), layout="constrained")
+    curves, spread = figure.subplots(1, 2)
+    draw_curves(curves, rounds, references, "regret", agents)
+    # Random play's line would flatten all others.
+    top = rounds.groupby(["agent", "round"])["regret"].mean().max()
+    curves.set(ylabel="mean regret over all games", ylim=(None, 1.3 * top if top > 0 else None))
+    for line in curves.lines[: len(agents)]:
+        finals = rounds[rounds["agent"] == line.get_label()].groupby("run")["regret"].last()
+        spread.ecdf(finals, color=line.get_color(), linestyle=line.get_linestyle(), linewidth=1.8)
+    spread.set_xscale("symlog", linthresh=10)
+    spread.set(xlabel="final regret", ylabel="share of runs with at most this regret")
+    spread.spines[["top", "right"]].set_visible(False)
+    spread.grid(alpha=0.2)
+    add_legend(figure, columns=4)
+    return figure
