@@ -99,7 +99,7 @@ def _from_columns(given: Mapping[str, Any], title: str, most_rows: int) -> Table
     if single := [n for n, c in given.items() if isinstance(c, str) or not isinstance(c, Iterable)]:
         raise AcboValueError(
             f"{single} hold one value and not a column. Give a value for each row of {title}, or "
-            "pass a list of rows."
+            "pass a list of rows. To give an agent one round, use tell()."
         )
     for column in given.values():
         _require_at_most(column, title, most_rows)

@@ -1,7 +1,6 @@
 """The search in hindsight against brute force. Usage: python -m systems.hindsight [seeds]
 
-The shortfall is a share of what the best action gains over the rule of thumb, which is a far
-stricter scale than the reward itself.
+The shortfall is given as a share of the best reward, and of what that gains over the rule of thumb.
 """
 
 import sys
@@ -22,8 +21,8 @@ GAMES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def shortfall(name: str, options: dict[str, Any], seed: int) -> tuple[float, int]:
-    """Also how many more rounds the searched action breaks a limit in."""
+def shortfall(name: str, options: dict[str, Any], seed: int) -> tuple[float, float, int]:
+    """Return both shares, and in how many more rounds the searched action breaks a limit."""
     found = []
     for method in ("exact", "search"):
         env: Any = gym.make(f"acbo_envs:ACBO/{name}-v0", hindsight=method, **options).unwrapped
@@ -32,14 +31,17 @@ def shortfall(name: str, options: dict[str, Any], seed: int) -> tuple[float, int
     exact, searched = found
     gain = exact.rewards.sum() - env.fixed_rewards(env.rule_of_thumb).sum()
     lost = exact.rewards.sum() - searched.rewards.sum()
-    return lost and lost / abs(gain), searched.breaches - exact.breaches
+    of_reward = lost / abs(exact.rewards.sum())
+    return of_reward, lost and lost / abs(gain), searched.breaches - exact.breaches
 
 
 if __name__ == "__main__":
     seeds = range(int(sys.argv[1]) if sys.argv[1:] else 10)
     for label, game in GAMES.items():
-        shares, breaches = np.transpose(Parallel(-1)(delayed(shortfall)(*game, s) for s in seeds))
+        runs = Parallel(-1)(delayed(shortfall)(*game, seed) for seed in seeds)
+        shares, of_gain, breaches = np.transpose(runs)
         print(
             f"{label}: equal in {np.sum(shares == 0)} of {len(seeds)} seeds, at worst "
-            f"{shares.max():.2%} short, with at most {breaches.max():.0f} more breaches"
+            f"{shares.max():.2%} of the reward and {of_gain.max():.2%} of the gain short, "
+            f"with at most {breaches.max():.0f} more breaches"
         )

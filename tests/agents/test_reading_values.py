@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from acbo_agents import CBOMW, Random, load
-from acbo_agents.data.views import Coverage
+from acbo_agents.data.views import MeasuredNodes
 from acbo_envs import CausalGraph, Input, Node
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -123,7 +123,7 @@ def test_a_node_that_a_formula_needed_is_hidden_in_any_units(scale, offset):
     bounds = (offset, offset + 10 * scale)
     graph = with_formula(lambda z: offset + scale * max(z - 5, 0), bounds=bounds)
     for excess in (0, 1):
-        coverage = Coverage(graph)
+        coverage = MeasuredNodes(graph)
         coverage.add({"x": np.r_[0.0], "z": np.r_[np.nan], "y": np.r_[offset + scale * excess]})
         assert coverage.is_hidden(graph.nodes[0]) == bool(excess)
 

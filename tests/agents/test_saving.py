@@ -136,7 +136,7 @@ def test_a_second_ctrl_c_does_not_lose_the_earlier_rounds(monkeypatch):
         if presses and presses.pop():
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(agent, "_learn", interrupted)
+    monkeypatch.setattr(agent, "update_models", interrupted)
     with pytest.raises(KeyboardInterrupt):
         agent.tell({"a": 0, "y": 3})
     assert agent.to_dataframe().y.tolist() == [1, 2]

@@ -91,7 +91,7 @@ def test_every_public_name_has_a_docstring(package):
         things += [getattr(kind, name, None) for name in dir(kind) if not name.startswith("_")]
     ours = [getattr(thing, "fget", thing) for thing in things]
     ours = [thing for thing in ours if str(getattr(thing, "__module__", "")).startswith("acbo")]
-    assert len(ours) > 9 and not [thing for thing in ours if not thing.__doc__]
+    assert len(ours) > 9 and not [thing for thing in ours if not inspect.getdoc(thing)]
 
 
 def test_repr():
