@@ -78,7 +78,8 @@ class Agent(OnlineLearner):
     name: ClassVar[Any] = ClassName()
     defaults: ClassVar[Any] = Defaults()
     uses_context: ClassVar[bool] = False
-    _weighs_limits: ClassVar[bool] = False  # whether the policy itself keeps to outcome limits
+    _keeps_limits: ClassVar[bool] = False  # whether ``act`` learns to keep to outcome limits
+    _weighs_limits: ClassVar[bool] = False  # whether it weighs actions by their chance of that
 
     def __init__(
         self,
@@ -168,12 +169,7 @@ class Agent(OnlineLearner):
 
     def act(self, observation: ArrayLike | None = None) -> Ints:
         """Draw an action, as level indices in the order of the game's components."""
-        if self.graph.limited and not self._weighs_limits:
-            warnings.warn(
-                f"act() ignores the limits on {[node.name for node in self.graph.limited]}, since "
-                "it keeps to the announced strategy. Use ask(), or the agent ei-fn.",
-                stacklevel=2,
-            )
+        asking.warn_if_limits_are_ignored(self)
         with self._lock, Transaction(self):
             if observation is not None:
                 self.context = split_observation(self._alignment, observation)[1]

@@ -66,3 +66,12 @@ def warn_if_context_is_ignored(agent: Any) -> None:
             "Use c-cbo-mw (CCBOMW), which does.",
             stacklevel=3,
         )
+
+
+def warn_if_limits_are_ignored(agent: Any) -> None:
+    if agent.graph.limited and not agent._keeps_limits:
+        warnings.warn(
+            f"act() ignores the limits on {[node.name for node in agent.graph.limited]}, since "
+            f"{agent.name} has no model of them. Use ask(), or an agent such as cbo-mw.",
+            stacklevel=3,
+        )

@@ -1,5 +1,7 @@
 """An agent whose models give upper confidence bounds."""
 
+import math
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -8,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from acbo_agents.agent import Agent
-from acbo_agents.answers.watch import Watch, run_checks
+from acbo_agents.answers.watch import ROUNDS_TO_LEARN, Watch, run_checks
 from acbo_agents.data import views
+from acbo_agents.data.arrays import all_pairs
 from acbo_agents.data.rounds import Round, as_columns, past_moves
 from acbo_agents.data.translation import as_list, codes_of
 from acbo_agents.data.types import Row
@@ -23,6 +26,7 @@ from acbo_agents.options import (
     with_options,
 )
 from acbo_agents.oracles.confidence import Confidence
+from acbo_agents.oracles.penalty import Penalty
 from acbo_agents.policies.draws import sample_of
 from acbo_agents.policies.mixing import Scoring, draw_mixed, weighed_candidates
 from acbo_agents.policies.policy import Policy, Searched
@@ -31,12 +35,16 @@ from acbo_agents.policies.team import Team
 from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints, values_of
 
 MOST_WEIGHED = 500  # how many rows of a long log the weights are updated on
+COLD_ROUNDS = 25  # up to this round, the past is scored again as the models improve
+COLD_GROWTH = 1.3  # that happens whenever the rounds have grown by this factor
 Actions = ArrayLike | Row | Sequence[Row]
 
 
 @with_options
 class Optimist(Agent):
     """An agent with ``Confidence`` on some view of the graph. Subclass it to get bounds."""
+
+    _keeps_limits = True
 
     beta: Beta = 1.0
     oracle: OracleChoice = "auto"
@@ -62,12 +70,15 @@ class Optimist(Agent):
         self._view = self.view(self.graph)
         self._coverage = MeasuredNodes(self._view)
         self._start_models(self._view)
+        self._penalty = Penalty(self.graph, self.view, self._new_confidence)
         self._watch = Watch()
 
+    def _new_confidence(self, graph: CausalGraph) -> Confidence:
+        return Confidence(graph, **self._chosen("beta", "oracle", "kernel", "model", "calibrate"))
+
     def _start_models(self, graph: CausalGraph) -> None:
-        options = self._chosen("beta", "oracle", "kernel", "model", "calibrate")
         self._modelled = graph
-        self.confidence = Confidence(graph, **options)
+        self.confidence = self._new_confidence(graph)
 
     def _bridge_hidden_nodes(self) -> None:
         """Leave out nodes that are never measured. If the graph changes, train new models."""
@@ -84,10 +95,33 @@ class Optimist(Agent):
         scales = self.confidence.mechanisms.scales
         before = dict(scales.ranges)
         self.confidence.learn(columns, own=batch[-1].own)
+        self._penalty.learn(columns, batch[-1].own)
         # Scores under a range that proved far too wide would outweigh all later ones.
         if (share := scales.shrinkage_since(before)) < 1:
             for team in self._teams:
                 team.rescale_past(share)
+
+    def _learn_round(self, turn: Round) -> None:
+        super()._learn_round(turn)
+        if self._is_due_to_score_again:
+            self._score_again()
+
+    @property
+    def _is_due_to_score_again(self) -> bool:
+        """Without a warm-up, the first scores come from models that know nothing."""
+        size = self._history.size
+        cold = size <= COLD_ROUNDS and size == self.played + 1
+        grown = int(math.log(size, COLD_GROWTH)) > int(math.log(max(size - 1, 1), COLD_GROWTH))
+        ours = self._policy.keeps_weights and not (self._has_own_update or self._has_own_state)
+        return cold and grown and ours and self.options.get("calibrate", True)
+
+    def _score_again(self) -> None:
+        """Make the weights what they would be had the present models scored every round."""
+        for team in self._teams:
+            team.forget()
+        for turn in filter(self._can_score, self._history.rounds()):
+            with self._discounting_logs(turn):
+                self.update_weights(turn)
 
     def _worth_weighing(self, log: Sequence[Round]) -> Sequence[Round]:
         """Subsample long logs, since each round that is weighed needs every action's UCB."""
@@ -101,6 +135,22 @@ class Optimist(Agent):
         if len(self.confidence.graph.adversary) == len(self.graph.adversary):
             mechanisms = self.confidence.mechanisms
             self._watch = run_checks(self._watch, self._history.size, mechanisms, self.check)
+        if self.graph.limited and self._history.size >= ROUNDS_TO_LEARN:
+            self._warn_if_no_action_is_safe(self._history.batches[-1][-1])
+
+    def _warn_if_no_action_is_safe(self, turn: Round) -> None:
+        if not self._can_score(turn):
+            return
+        team = self._teams.for_round(turn)
+        codes = values_of(self.graph.actions, team.deviations(turn.action))
+        if self._penalty.against(codes, turn.adversary[: len(self._view.adversary)]).all():
+            which = "action" if len(team.groups) == 1 else "change to one group of components"
+            warnings.warn(
+                f"In some rounds, no {which} can keep the limits on "
+                f"{[node.name for node in self.graph.limited]}. The agent breaks them as little "
+                "as it can. Loosen a limit, or allow other actions.",
+                stacklevel=4,
+            )
 
     def ucb(self, adversary_action: Actions = (), actions: Actions | None = None) -> Floats:
         """The optimistic bound on the target: the upper one, or the lower if it is minimised.
@@ -145,13 +195,23 @@ class Optimist(Agent):
         levels = self.graph.check_action(self._alignment.own_action(action))
         return values_of(self.graph.actions, levels)
 
-    def _ucb(self, actions: Ints, adversary: Floats) -> Floats:
-        return self.confidence.against(values_of(self.graph.actions, actions), adversary)
-
     def optimistic_rewards(self, actions: Ints, turn: Round) -> Floats:
-        """min(1, UCB) of each action against the round's adversary, on a scale from 0 to 1."""
-        ucbs = self.confidence.against(values_of(self.graph.actions, actions), turn.adversary)
-        return self.confidence.as_rewards(ucbs)
+        """Return min(1, UCB) of each action against the round's adversary, scaled to [0, 1].
+
+        An action that would surely have broken a limit on an outcome scores below 0.
+        """
+        return self._penalised(values_of(self.graph.actions, actions), turn.adversary)
+
+    def _penalised(self, codes: list[Floats], move: Floats) -> Floats:
+        rewards = self.confidence.as_rewards(self.confidence.against(codes, move))
+        return rewards - self._penalty.against(codes, move)
+
+    def _table(self, actions: Floats, moves: Floats) -> Floats:
+        """Return what a search maximises, for each row of ``actions`` against each move."""
+        if not self.graph.limited:
+            return self.confidence.table(actions, moves)
+        own, others = np.split(all_pairs(actions, moves), [actions.shape[1]], axis=1)
+        return self._penalised(list(own.T), others).reshape(len(actions), len(moves))
 
     # Where the actions cannot be listed.
 
@@ -168,7 +228,7 @@ class Optimist(Agent):
         columns = self._history.columns()
         moves = self._teams.moves_to_answer(past_moves(self.graph, columns), self.context)
         weigh = self._weigh_by_hooks if self._has_own_update else self._weigh
-        return Scoring(self.confidence, columns, moves, weigh)
+        return Scoring(self.confidence, self._table, columns, moves, weigh)
 
     def _weigh(self, candidates: Ints, moves: Floats) -> Team:
         """Return new weights on the candidates, updated against each move in turn."""

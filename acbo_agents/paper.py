@@ -18,13 +18,15 @@ PAPER: dict[str, Any] = {
     "tau": _Word("theory"),
     "recency": _Number(0),
     "log_weight": _Word("full"),
+    "contexts": _Word("balls"),
     "kernel": "matern",
     "oracle": "auto",
     "calibrate": False,
 }
 """Options for the algorithms as printed: ``make("cbo-mw", env, **PAPER)``.
 
-They suit cbo-mw, gp-mw, d-cbo-mw, d-gp-mw, mcbo and gp-ucb. β follows Lemma 1, τ is Theorem 1's
+They suit cbo-mw, gp-mw, d-cbo-mw, d-gp-mw, mcbo and gp-ucb, and give c-cbo-mw the appendix's balls of
+contexts. β follows Lemma 1, τ is Theorem 1's
 √(8 log|A| / T), all rounds count alike, and no model is checked against the data. mcbo and gp-ucb
 have no weights, so they skip the values given here for ``tau``, ``recency`` and ``log_weight``, and
 still refuse any of yours. Change a value with ``PAPER | {"beta": 2}``.

@@ -155,6 +155,8 @@ def _restore(
     options = _options(data["options"], objects)
     if data["format_version"] == 1:
         options |= {name: v for name, v in _VERSION_1_RULE.items() if name in build.defaults}
+    if data["format_version"] < 7 and "contexts" in build.defaults:
+        options["contexts"] = "balls"  # the saved weights are those of balls
     saved = from_data(data["graph"])
     agent = build(
         _graph(data["graph"], graph), seed=data["seed"], horizon=data["horizon"], **options

@@ -1,7 +1,8 @@
 """CBO-MW (the paper's Algorithm 1), its distributed and contextual forms, and its special cases."""
 
 from functools import partial
-from typing import Annotated, cast
+from operator import attrgetter
+from typing import Annotated, Literal, cast
 
 from acbo_agents.data import views
 from acbo_agents.data.rounds import Round
@@ -13,6 +14,8 @@ from acbo_agents.options import (
     Tau,
     with_options,
 )
+from acbo_agents.policies.contextual import Replayed
+from acbo_agents.policies.policy import Policy
 from acbo_agents.policies.team import Team, TeamPerBall
 from acbo_envs.graph import AcboValueError, Floats, Ints, non_negative
 
@@ -78,17 +81,33 @@ class DGPMW(DCBOMW):
 
 @with_options
 class CCBOMW(CBOMW):
-    """CBO-MW with one set of weights per ball of nearby contexts, and one shared model.
+    """CBO-MW for a context that is shown beforehand, such as a forecast.
 
-    A round uses and updates the weights of the nearest centre. If none lies within ``radius`` of
-    the context, scaled to the unit cube, the context becomes a centre with uniform weights.
+    Each round it makes new weights for the context at hand. It takes the adversary's past moves
+    from similar contexts, puts the present context into them, and replays them with the present
+    models. So it mixes against whatever is not shown, and plays the highest bound if all is.
+
+    With ``contexts="balls"`` it follows the paper. Each ball of contexts then keeps weights of its
+    own, and a context that lies in no ball becomes the centre of a new one, with uniform weights.
     """
 
     name = "c-cbo-mw"
     uses_context = True
 
     groups: Grouping = "auto"
-    radius: Annotated[float, "How far a context may lie from a ball's centre."] = 0.25
+    radius: Annotated[float, "Contexts within this distance on the unit cube are similar."] = 0.25
+    contexts: Annotated[
+        Literal["replay", "balls"], '``"replay"``, or the paper\'s ``"balls"``.'
+    ] = "replay"
+
+    def _new_policy(self) -> Policy:
+        if (method := self.options["contexts"]) not in ("replay", "balls"):
+            raise AcboValueError(f"contexts must be 'replay' or 'balls', got {method!r}.")
+        # A subclass's own update has weights that last.
+        if method == "balls" or self._has_own_update or not (self.graph.context and self._can_list):
+            return super()._new_policy()
+        balls = self._new_teams(None)
+        return Replayed(self._history, balls, self._opening, self._new_team, self.score_actions)
 
     def _new_teams(self, candidates: Ints | None) -> TeamPerBall:
         radius = non_negative("radius", self.options["radius"])
@@ -96,8 +115,14 @@ class CCBOMW(CBOMW):
 
     @property
     def balls(self) -> list[tuple[Floats, Team]]:
-        """Each ball's centre and weights."""
-        return cast(TeamPerBall, self._teams).balls
+        """The centre of each ball of contexts so far, and the weights for that context."""
+        if not isinstance(policy := self._policy, Replayed):
+            return cast(TeamPerBall, self._teams).balls
+        balls = self._new_teams(None)
+        with self._lock:
+            for turn in filter(attrgetter("own"), self._history.rounds()):
+                balls.claim(turn)
+            return [(centre, policy.team_for(centre)) for centre, _ in balls.balls]
 
 
 @with_options

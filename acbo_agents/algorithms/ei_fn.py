@@ -32,6 +32,7 @@ class EIFN(Agent):
 
     name = "ei-fn"
     uses_context = True
+    _keeps_limits = True
     _weighs_limits = True
 
     kernel: KernelChoice = "product"

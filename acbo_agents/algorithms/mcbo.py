@@ -7,7 +7,7 @@ from acbo_agents.optimist import Optimist
 from acbo_agents.options import with_options
 from acbo_agents.policies.team import Team
 from acbo_agents.policies.weights import Argmax
-from acbo_envs.graph import CausalGraph, Floats, Ints
+from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
 
 
 @with_options
@@ -38,8 +38,8 @@ class MCBO(Optimist):
         return team
 
     def _keep_to_highest(self, team: Team) -> None:
-        ucbs = self._ucb(team.choices[0], np.empty(0))
-        team.weights[0].keep_to_best(self.confidence.as_rewards(ucbs))
+        codes = values_of(self.graph.actions, team.choices[0])
+        team.weights[0].keep_to_best(self._penalised(codes, np.empty(0)))
 
 
 @with_options

@@ -47,4 +47,5 @@ class OTSRM(Optimist):
         highest = rng.standard_normal((self.options["samples"], len(actions))).max(axis=0)
         codes = values_of(self.graph.actions, actions)
         drawn = self.confidence.drawn(codes, turn.adversary, highest)
-        return np.clip(self.confidence.as_rewards(drawn), 0, 1)
+        rewards = np.clip(self.confidence.as_rewards(drawn), 0, 1)
+        return rewards - self._penalty.against(codes, turn.adversary)

@@ -74,3 +74,31 @@ def on_rows(
 ) -> Floats:
     """``evaluate``, for rows of parents."""
     return evaluate(graph, node, list(parents.T), seen) + np.zeros(len(parents))
+
+
+def known_limits(graph: CausalGraph) -> list[Node]:
+    """Return the limited nodes that known mechanisms give from the actions alone."""
+    actions = {part.name for part in graph.actions}
+
+    def is_known(node: Node) -> bool:
+        inputs = graph.inputs.keys() & node.parents
+        inputs |= {graph.setters[node.name].name} if node.name in graph.setters else set()
+        return node.mechanism is not None and inputs <= actions
+
+    return [node for node in graph.limited if all(map(is_known, graph.ancestry([node.name])))]
+
+
+def keeps_known_limits(graph: CausalGraph, actions: Floats) -> Any:
+    """Mask the rows of codes that keep all ``known_limits``, leaving noise aside."""
+    limited = known_limits(graph)
+    values = dict(zip((part.name for part in graph.actions), actions.T, strict=True))
+    for node in graph.ancestry([node.name for node in limited]):
+        value = attempt(graph, node, [values[name] for name in node.parents])
+        if node.name in graph.setters:
+            value = np.where(graph.left_alone(node, values), value, graph.set_values(node, values))
+        values[node.name] = value
+    kept = np.ones(len(actions), dtype=bool)
+    for node in limited:
+        value = values[node.name]
+        kept &= np.isclose(value, value.clip(*node.limits), rtol=1e-9, atol=0)
+    return kept

@@ -115,6 +115,7 @@ def without_structure(graph: CausalGraph) -> CausalGraph:
         noise=graph.reward.noise if all(node.noise == 0 for node in hidden[:-1]) else None,
         mechanism=None,
         monotone=False,
+        shares=None,
     )
     return _with_nodes(graph, [*encodings, reward])
 
@@ -130,6 +131,8 @@ def without_adversary(graph: CausalGraph) -> CausalGraph:
             noise=None,
             mechanism=None,
             monotone=False,
+            # Only nodes that lose the same places among their parents still match.
+            shares=node.shares and f"{node.shares} {[p in unseen for p in node.parents]}",
         )
         if unseen.intersection(node.parents) or node.name in set_unseen
         else node
@@ -173,6 +176,7 @@ def _bypass_hidden_parents(graph: CausalGraph, node: Node, hidden: Mapping[str, 
         node,
         parents=list(dict.fromkeys(parents)),
         noise=node.noise if all(parent.noise == 0 for parent in gone) else None,
+        shares=None,
         mechanism=None,
         monotone=False,
     )
@@ -195,7 +199,9 @@ def in_logs(graph: CausalGraph) -> CausalGraph:
             node = replace(node, parents=[seen_as.get(name, name) for name in node.parents])
         if node.name in logged:
             bounds = tuple(np.log(node.bounds)) if node.bounds and node.bounds[0] > 0 else None
-            nodes.append(Node(log_name(node.name), node.parents, bounds=bounds, noise=node.noise))
+            same: dict[str, Any] = {"noise": node.noise, "shares": node.shares}
+            nodes.append(Node(log_name(node.name), node.parents, bounds=bounds, **same))
+            node = replace(node, shares=None)
             node = replace(
                 node, parents=[log_name(node.name)], noise=0, mechanism=np.exp, monotone=True
             )

@@ -103,6 +103,7 @@ class Confidence:
             self._direct = direct_model(graph, kernel)
         # Cache the bounds: once play settles, most rounds change no model and repeat a query.
         self._cache: dict[tuple[str, bytes], Floats] = {}
+        self._models_failures = True
         self._failures = Failures(graph, _SuccessBound)
         needs = ["update", "predict"]
         if isinstance(self._beta, Lemma1):
@@ -121,6 +122,10 @@ class Confidence:
             self.mechanisms.node_models[name].model = model
         self._cache.clear()
 
+    def ignore_failures(self) -> None:
+        """Take a missing value of the target as not measured, and not as a failed trial."""
+        self._models_failures = False
+
     def learn(self, values: Mapping[str, Floats], *, own: bool = True) -> None:
         """Add rounds, given as one array per variable. ``own`` is as in ``Round``."""
         values = views.with_logs(self._declared, values)
@@ -129,7 +134,8 @@ class Confidence:
         changed = self.mechanisms.learn(values, own)
         if self._direct:
             changed |= self._direct.learn(values, own)
-        self._failures.learn(values, own)
+        if self._models_failures:
+            self._failures.learn(values, own)
         if changed or self._failures.any:
             self._cache.clear()
 

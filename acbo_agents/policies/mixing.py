@@ -30,12 +30,14 @@ class Scoring:
     """The models and data that candidates are scored with.
 
     Attributes:
+        table: Scores each row of actions against each row of moves.
         columns: The rounds so far.
         moves: The adversary's past moves that are relevant to the next action.
         weigh: Trains new weights on the given candidates against a sequence of moves.
     """
 
     confidence: Confidence
+    table: Callable[[Floats, Floats], Floats]
     columns: dict[str, Floats]
     moves: Floats
     weigh: Callable[[Ints, Floats], Team]
@@ -67,8 +69,9 @@ def _candidates(scoring: Scoring, space: Space, rng: np.random.Generator) -> Flo
     effort = int(np.clip(WORK / (len(moves) * scoring.confidence.work), FEWEST_TRIED, MOST_TRIED))
     space = exploring_if_due(space, actions_in(space.graph, scoring.columns), rng)
     starts = best_first(space.graph, scoring.columns)
-    bounds = partial(scoring.confidence.table, moves=moves)
-    tried, scores = search(bounds, shares, space, starts, effort, rng)
+    tried, scores = search(
+        lambda rows: scoring.table(rows, moves), shares, space, starts, effort, rng
+    )
     return tried[finalists(scores, shares, CANDIDATES)]
 
 
@@ -77,7 +80,7 @@ def _highest_first(current: CurrentScoring, actions: Floats) -> Floats:
     if scoring is None:
         return actions
     moves, shares = _main_moves(scoring)
-    return actions[np.argsort(-scoring.confidence.table(actions, moves) @ shares, kind="stable")]
+    return actions[np.argsort(-scoring.table(actions, moves) @ shares, kind="stable")]
 
 
 def _main_moves(scoring: Scoring) -> tuple[Floats, Floats]:

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from acbo_agents.data.known import keeps_known_limits, known_limits
 from acbo_agents.data.rounds import Round
 from acbo_agents.history import History
 from acbo_agents.policies.draws import draw_apart, draw_distinct, team_on_sample
-from acbo_agents.policies.space import Space
+from acbo_agents.policies.space import Space, require_known_limits
 from acbo_agents.policies.team import Strategy, Team, Teams
 from acbo_agents.policies.weights import Weights
-from acbo_envs.graph import CausalGraph, Floats, Ints
+from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of, values_of
 
 
 class Policy:
@@ -68,6 +69,16 @@ class Fixed(Policy):
         self._history = history
         self._opening = opening
         self._listed = history.sample is None
+        graph = history.graph
+        self._has_known_limits = self._listed and bool(known_limits(graph))
+        self._allowed = None  # a mask of the joint actions, where known limits rule some out
+        if self._has_known_limits and graph.enumerable:
+            rows = np.column_stack(values_of(graph.actions, graph.joint_actions))
+            self._allowed = keeps_known_limits(graph, rows)
+            require_known_limits(graph, kept=self._allowed.any())
+
+    def team_for(self, context: Floats | None) -> Team:
+        return self.teams.for_context(context)
 
     @cached_property
     def _uniform(self) -> Team:
@@ -75,13 +86,14 @@ class Fixed(Policy):
 
     def next_team(self, rng: np.random.Generator, space: Space | None = None) -> Team:
         if self._history.size >= self._opening:
-            return self.teams.for_context(self._history.context)
+            return self.team_for(self._history.context)
         if self._listed:
             return self._uniform
         return team_on_sample(space or Space.of(self._history.graph), rng)
 
     def strategy(self, rng: np.random.Generator) -> Strategy:
-        return self.next_team(rng).strategy()
+        team = self.next_team(rng)
+        return team.strategy() if self._allowed is None else team.joint_strategy(self._allowed)
 
     def candidates(self, rng: np.random.Generator) -> Ints:
         if self._listed:
@@ -89,7 +101,12 @@ class Fixed(Policy):
         return self.next_team(rng).choices[0]
 
     def act(self, rng: np.random.Generator) -> Ints:
-        action = self.next_team(rng).sample(rng)
+        graph = self._history.graph
+        if self._has_known_limits:
+            rows = draw_distinct(self.next_team(rng), 1, Space.of(graph), rng)
+            action = levels_of(graph.actions, rows)[0]
+        else:
+            action = self.next_team(rng).sample(rng)
         self._history.drawn.append(tuple(action.tolist()))
         return action
 

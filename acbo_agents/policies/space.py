@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from acbo_agents.data.arrays import distinct_rows
+from acbo_agents.data.known import keeps_known_limits, known_limits
 from acbo_agents.data.translation import code_of
 from acbo_agents.models.encoding import embed
 from acbo_envs.graph import (
@@ -127,10 +128,13 @@ class Space:
             narrowed(part, among[part.name]) if part.name in among else with_codes(part, part.codes)
             for part in graph.actions
         ]
-        return cls(graph, tuple(axes))
+        wanted = partial(keeps_known_limits, graph) if known_limits(graph) else None
+        return cls(graph, tuple(axes), wanted=wanted)
 
     def narrowed(self, wanted: Callable[[Floats], NDArray[np.bool_]]) -> "Space":
-        return replace(self, wanted=wanted)
+        earlier = self.wanted
+        both = wanted if earlier is None else lambda rows: earlier(rows) & wanted(rows)
+        return replace(self, wanted=both)
 
     def holds(self, component: int, codes: Floats) -> NDArray[np.bool_]:
         """Return a mask of the codes that this component may take."""
@@ -144,7 +148,7 @@ class Space:
     def listed(self) -> Floats:
         """All actions of an enumerable graph that lie on these axes, including taken ones."""
         rows = np.column_stack(values_of(self.graph.actions, self.graph.joint_actions))
-        return rows[self._on_axes(rows)]
+        return rows[self._on_axes(rows) & keeps_known_limits(self.graph, rows)]
 
     def keep(self, rows: Floats) -> Floats:
         """Return the distinct allowed rows, each made ``minimal``."""
@@ -169,10 +173,12 @@ class Space:
             rows = self.keep(rng.permutation(self.listed)[: 2 * count + len(self.taken)])
         else:
             rows = self._collect(self._uniform, count / 2, count, 16 * count, rng)
-        if len(rows) < count / 2 and self.graph.constraint and not self.graph.enumerable:
+        is_tight = self.graph.constraint or known_limits(self.graph)
+        if len(rows) < count / 2 and is_tight and not self.graph.enumerable:
             rows = rows if len(rows) else self._collect(self._anchored, 1, count, _MOST_TRIES, rng)
             rows = self._random_walk(rows, count, rng)
         if not len(rows):
+            require_known_limits(self.graph, kept=False)
             raise NoActionLeft(
                 "No allowed action was found. Loosen the constraint or among=, or list the allowed "
                 "ones as candidates=. For an equality, such as shares that sum to 1, leave one "
@@ -259,6 +265,14 @@ class Space:
             priority = active * (rng.random(rows.shape) + np.logical_not(can_rest))
             rows = np.where((-priority).argsort(axis=1).argsort(axis=1) < most, rows, resting)
         return self.keep(rows)
+
+
+def require_known_limits(graph: CausalGraph, kept: bool) -> None:
+    if not kept and (names := [node.name for node in known_limits(graph)]):
+        raise NoActionLeft(
+            f"No allowed action was found that keeps the limits on {names}, by their known "
+            "mechanisms. Loosen a limit, the constraint or among=."
+        )
 
 
 def distinct(rows: Floats) -> Floats:

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, pairwise
 from numbers import Integral
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import softmax
 
 from acbo_agents.data.arrays import same_rows
 from acbo_agents.data.rounds import Round, numbers
 from acbo_agents.models.encoding import embed
-from acbo_agents.policies.moves import holding
+from acbo_agents.policies.moves import NEIGHBOURS, holding
 from acbo_agents.policies.weights import Weights
 from acbo_envs.graph import (
     MAX_JOINT_ACTIONS,
@@ -68,7 +70,7 @@ class Team:
         if len(self.groups) == 1:
             return self.weights[0].probabilities
         if self.graph.constrained:
-            return self._given_allowed()
+            return self.joint_strategy()
         marginals = {
             component: np.bincount(levels, weights.probabilities)
             for group, choices, weights in zip(self.groups, self.choices, self.weights, strict=True)
@@ -76,14 +78,17 @@ class Team:
         }
         return [marginals[component].astype(float) for component in sorted(marginals)]
 
-    def _given_allowed(self) -> Floats:
+    def joint_strategy(self, allowed: NDArray[np.bool_] | bool = True) -> Floats:
+        """Return the probabilities of the graph's joint actions, given that one is ``allowed``."""
+        if len(self.groups) == 1:
+            return softmax(np.where(allowed, self.weights[0].log_chances, -np.inf))
         actions = self.graph.joint_actions
         logs = np.zeros(len(actions))
         for group, weights in zip(self.groups, self.weights, strict=True):
             choice = np.ravel_multi_index(actions[:, group].T, np.take(self.graph.levels, group))
             # The floor keeps the product positive if the groups' best choices are jointly barred.
             logs += np.log(weights.probabilities + 1e-300)[choice]
-        return softmax(logs)
+        return softmax(np.where(allowed, logs, -np.inf))
 
     def sample(self, rng: np.random.Generator) -> Ints:
         if len(self.groups) == 1 or self.graph.constrained:
@@ -111,9 +116,13 @@ class Team:
 
     def update(self, rewards: Floats) -> None:
         """Update every group's weights, given one reward per row of ``deviations``."""
-        for weights, choices in zip(self.weights, self.choices, strict=True):
-            weights.update(rewards[: len(choices)])
-            rewards = rewards[len(choices) :]
+        for weights, own in zip(self.weights, self.by_group(rewards), strict=True):
+            weights.update(own)
+
+    def by_group(self, scores: Floats) -> list[Floats]:
+        """Split one score per row of ``deviations`` into an array for each group."""
+        ends = list(accumulate(map(len, self.choices)))
+        return [scores[start:end] for start, end in pairwise([0, *ends])]
 
     def update_in_turn(self, rewards_of: Callable[[Ints], Floats]) -> None:
         """Update one group at a time, scoring it with the others at their current best choices.
@@ -135,6 +144,10 @@ class Team:
     def rescale_past(self, share: float) -> None:
         for weights in self._with_a_past():
             weights.rescale_past(share)
+
+    def forget(self) -> None:
+        for weights in self._with_a_past():
+            weights.forget()
 
     def _with_a_past(self) -> list[Weights]:
         return [weights for weights in self.weights if isinstance(weights, Weights)]
@@ -258,7 +271,7 @@ class TeamPerBall:
         return (team for _, team in self.balls)
 
     def for_context(self, context: Floats | None) -> Team:
-        gaps = self._distances([centre for centre, _ in self.balls], self._required(context))
+        gaps = self._distances([centre for centre, _ in self.balls], self.required(context))
         return self.balls[gaps.argmin()][1] if (gaps <= self._radius).any() else self.team
 
     def for_round(self, turn: Round) -> Team:
@@ -273,10 +286,11 @@ class TeamPerBall:
 
     def moves_to_answer(self, past: Floats, context: Floats | None) -> Floats:
         """Return the past moves from nearby contexts, with their context set to the present one."""
-        context = self._required(context)
-        gaps = self._distances(list(self._context_in(past)), context)
+        context = self.required(context)
+        gaps = self._distances(self._context_in(past), context)
         names = self._graph.context
-        alike = past[gaps <= max(self._radius, gaps.min())]
+        nearest = np.sort(gaps)[int(len(gaps) ** NEIGHBOURS) - 1]
+        alike = past[gaps <= max(self._radius, nearest)]
         codes = dict(zip(names, self._graph.from_unit(names, context), strict=True))
         return holding(self._graph.adversary, alike, codes)
 
@@ -294,15 +308,15 @@ class TeamPerBall:
     def _context_in(self, moves: Floats) -> Floats:
         return self._graph.to_unit(self._graph.context, moves[..., self._shown])
 
-    def _required(self, context: Floats | None) -> Floats:
+    def required(self, context: Floats | None) -> Floats:
         if context is None and self._graph.context:
             raise AcboValueError(
                 "c-cbo-mw needs the context: pass the observation to reset or act."
             )
         return np.empty(0) if context is None else context
 
-    def _distances(self, others: Sequence[Floats], context: Floats) -> Floats:
-        points = np.array([context, *others])
+    def _distances(self, others: Sequence[Floats] | Floats, context: Floats) -> Floats:
+        points = np.vstack([context, np.reshape(others, (len(others), len(context)))])
         names = self._graph.context
         parts = [self._graph.inputs[name] for name in names]
         if any(part.log or not part.ordered for part in parts):

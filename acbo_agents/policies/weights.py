@@ -47,6 +47,11 @@ class Weights:
         self._steadiness = min(1, size / FEW_OPTIONS)
         self.groups = 1
         self.totals = np.zeros(size)
+        self.forget()
+
+    def forget(self) -> None:
+        """Go back to uniform weights."""
+        self.totals = np.zeros(len(self.totals))
         self.gap = 0.0
         self.rounds = 0
         self.greedy = False

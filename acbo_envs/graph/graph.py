@@ -80,6 +80,7 @@ class CausalGraph:
         ordered = sorted(_parents_first(self.nodes, target), key=lambda node: node.name == target)
         object.__setattr__(self, "nodes", tuple(ordered))
         self._check_setters()
+        self._check_sharing()
         if self.constraint is not None:
             actions = [action.name for action in self.actions]
             object.__setattr__(self, "constraint", on_actions(self.constraint, actions, self.names))
@@ -147,6 +148,29 @@ class CausalGraph:
                     f"Node {node.name!r} has log=True, so {self.setters[node.name].name!r} must "
                     "set it to values above 0. Raise that input's values or bounds."
                 )
+
+    def _check_sharing(self) -> None:
+        first: dict[str, Node] = {}
+        for node in self.nodes:
+            other = node if node.shares is None else first.setdefault(node.shares, node)
+            if problem := self._mismatch(other, node):
+                raise AcboValueError(
+                    f"{other.name!r} and {node.name!r} both have shares={node.shares!r}, but "
+                    f"{problem}. Their parents are matched by position, so list like ones in the "
+                    "same order, or give the nodes different names to share."
+                )
+
+    def _mismatch(self, first: Node, second: Node) -> str | None:
+        def categories(name: str) -> Sequence[Any] | None:
+            part = self.inputs.get(name)
+            return part.values if part and (part.labelled or not part.ordered) else None
+
+        if len(first.parents) != len(second.parents):
+            return f"their parents are {list(first.parents)} and {list(second.parents)}"
+        for one, other in zip(first.parents, second.parents, strict=True):
+            if categories(one) != categories(other):
+                return f"their parents {one!r} and {other!r} do not have the same categories"
+        return None if first.log == second.log else "only one of them has log=True"
 
     def changed(self, **changes: Any) -> "CausalGraph":
         """Like ``dataclasses.replace``, but the target stays the same node unless it is given."""

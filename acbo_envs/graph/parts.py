@@ -149,6 +149,9 @@ class Node:
         monotone: Whether the known mechanism never falls as any parent node rises, or never rises.
         family: Nodes of one family are the same kind of quantity, such as bikes at each depot.
             A child's model gives them one lengthscale.
+        shares: Nodes that give the same name here have similar mechanisms, such as the turbines of
+            a farm, and learn from each other's data. Their parents are matched by position. The
+            model learns how alike they are.
         log: Whether it is positive, and best thought of in ratios. Its logarithm is modelled, and
             answers are in its own units.
         at_most: An upper limit that a trial should keep this outcome within. Unlike ``bounds``, it
@@ -165,6 +168,7 @@ class Node:
     mechanism: Callable[..., Any] | None = None
     monotone: bool = False
     family: str | None = None
+    shares: str | None = None
     log: bool = False
     at_most: float | None = None
     at_least: float | None = None
@@ -195,6 +199,10 @@ class Node:
             return f"cannot be at least {low:g} and at most {high:g}; swap the two"
         if low > most or high < least or (self.log and high <= 0):
             return "can never keep its limit, by its bounds= or log=; correct one of them"
+        if not isinstance(self.shares, str | None):
+            return f"needs a name as shares=, got {self.shares!r}"
+        if self.shares is not None and self.mechanism is not None:
+            return "has a known mechanism, so it has nothing to learn; take shares= off"
         if not isinstance(self.log, bool | np.bool_):
             return f"needs True or False as log=, got {self.log!r}"
         if self.log and self.bounds and least < 0:

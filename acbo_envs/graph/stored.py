@@ -14,6 +14,7 @@ _USUAL = {
     "ordered": True,
     "sets": None,
     "optional": False,
+    "shares": None,
     "at_most": None,
     "at_least": None,
     "scaled_from": None,

@@ -162,6 +162,7 @@ def _graph(
             [f"yaw_{j}" for j in (i, *others)] + _WIND,
             bounds=(0, RATED_MW),
             noise=checks.non_negative("noise", noise) or None,
+            shares=f"turbine behind {len(others)}",
         )
         for i, others in enumerate(upstream)
     ]

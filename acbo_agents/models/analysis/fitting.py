@@ -5,6 +5,7 @@ It is fitted to the absolute residuals (Davidian and Carroll 1987), by Fisher sc
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -202,6 +203,13 @@ class Fit:
         """Whether the noise is homoscedastic."""
         return len(self.noise.variances) == 1 and self.scale.is_homoscedastic
 
+    def on_rows(self, rows: NDArray[np.bool_]) -> "Fit":
+        """Return the same fit, with the per-row figures of only these rows."""
+        noise = copy(self.noise)
+        noise.pool = noise.pool[rows]
+        own = {name: getattr(self, name)[rows] for name in ("sizes", "mean", "std")}
+        return replace(self, noise=noise, **own)
+
     @property
     def relative(self) -> Floats:
         """The relative noise variance by which each row is weighted in a fit.
@@ -218,10 +226,10 @@ def fit_gps(
     values: Floats,
     declared: float | None,
     labels: Sequence[int],
-    screen: bool,
+    screen: NDArray[np.bool_],
     log: bool = False,
 ) -> tuple[Fit, NDArray[np.bool_]]:
-    """Return the fit and a mask of the rows that it uses. ``screen`` leaves out outliers.
+    """Return the fit and a mask of the rows that it uses. ``screen`` masks those that may go.
 
     A homoscedastic pilot fit gives residuals. Their scale then weights the rows of the final fit,
     as in the most likely heteroscedastic GP (Kersting et al. 2007).
@@ -233,9 +241,12 @@ def fit_gps(
         gps, sign = _pilot(kernel, x, y, declared, log)
         y = np.log(sign * y) if sign else y
         fit = with_noise(gps, x, y, declared, labels, sign, gps.copies > 1)
-        if not (screen and remaining and len(outliers := outlier_rows(fit, y))):
+        if not (remaining and screen.any()):
             break
-        kept[np.flatnonzero(kept)[outliers]] = False
+        outliers = np.flatnonzero(kept)[outlier_rows(fit, y)]
+        if not screen[outliers].any():
+            break
+        kept[outliers] = ~screen[outliers]
     if fit.is_homoscedastic and gps.distinct <= PILOT_BASIS:
         return fit, kept
     # On a large log, hyperparameters come from a subsample, which may miss the noise's tails.

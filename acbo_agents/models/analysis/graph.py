@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_agents.data import known
+from acbo_agents.data import known, sharing
 from acbo_agents.data.arrays import among_rows, mid_ranks, one_thread
 from acbo_agents.data.rounds import SUCCESS, shown_in
 from acbo_agents.models import ModelFactory
@@ -33,7 +33,7 @@ class FittedGraph:
     Args:
         columns: The rounds, as one array per variable.
         kernel, model: As for ``Confidence``.
-        screen: Leave out outliers, as if they had not been measured.
+        screen: Leave out outliers, as if they had not been measured. A breach of a limit stays.
         earlier: A fit to most of these rounds. Nodes that reuse its hyperparameters skip screening.
 
     Attributes:
@@ -65,13 +65,43 @@ class FittedGraph:
         self.nodes: dict[str, FittedNode] = {}
         for name in graph.inputs:
             self._scale_by_core(name)
+        self._pools: dict[str, FittedGraph] = {}
+        shared = self._fit_shared(earlier._pools if earlier else {})
         with one_thread():
             for node in graph.causal_order:
-                self.nodes[node.name] = fitted = self._fitted(node)
+                self.nodes[node.name] = fitted = shared.get(node.name) or self._fitted(node)
                 self.columns[node.name][fitted.outliers] = np.nan
                 self._scale_by_core(node.name)
                 if (node.log or fitted.fit.sign > 0) and self._can_be_seen_in_logs(node):
                     self._scales.take_logs(node.name, self.columns[node.name])
+
+    def _fit_shared(self, earlier: Mapping[str, "FittedGraph"]) -> dict[str, FittedNode]:
+        """Fit one model to each group that shares a mechanism, and return each member's part."""
+        fitted = {}
+        for members in sharing.sharing_groups(self.graph.nodes):
+            columns, rounds = sharing.pooled_columns(self.graph, members, self.given)
+            members_seen = len(np.unique(columns["member"]))
+            if members_seen < len(members):  # one without any data must be reported as such
+                continue
+            key = members[0].name
+            screen = self._screen and not any(self._breaches(node).any() for node in members)
+            pooled = sharing.pooled_graph(self.graph, members)
+            self._pools[key] = FittedGraph(
+                pooled, columns, self._kernel, self._model, screen, earlier.get(key)
+            )
+            (whole,) = self._pools[key].nodes.values()
+            for index, node in enumerate(members):
+                fitted[node.name] = whole.member(node, index, columns["member"] == index, rounds)
+        return fitted
+
+    def _breaches(self, node: Node) -> Any:
+        """Mask the rounds in which this node, or one that it affects, broke a limit."""
+        broken = np.zeros(len(self.given[node.name]), dtype=bool)
+        for limited in self.graph.limited:
+            if node in self.graph.ancestry([limited.name]):
+                low, high = limited.limits
+                broken |= (self.given[limited.name] < low) | (self.given[limited.name] > high)
+        return broken
 
     def _scale_by_core(self, name: str) -> None:
         if not self._model:
@@ -108,7 +138,9 @@ class FittedGraph:
         rows = rows[order]
         parents = table[order, :-1]
         values = table[order, -1]
-        encode, fit, kept = self._fit(node, parents, values)
+        encode, fit, kept = self._fit(
+            node, parents, values, self._screen & ~self._breaches(node)[rows]
+        )
         values = values[kept]
         spread = np.ptp(np.log(np.abs(values)) if fit.sign else values) if len(values) else 0.0
         noisy = is_noticeable(node.noise, fit.noise.std, spread)
@@ -127,7 +159,9 @@ class FittedGraph:
         taken = 1.0 * (fitted.values == level)
         encoding, kernel, _ = self._parts(node, fitted.parents, taken, None)
         inputs = encoding(fitted.parents)
-        fit, _ = fit_gps(kernel, inputs, taken, None, encoding.labels, screen=False)
+        fit, _ = fit_gps(
+            kernel, inputs, taken, None, encoding.labels, np.zeros(len(taken), dtype=bool)
+        )
         return replace(fitted, node=node, encode=encoding, fit=fit, values=taken)
 
     def _parts(
@@ -140,14 +174,20 @@ class FittedGraph:
         return parts._replace(kernel=finer)
 
     def _fit(
-        self, node: Node, parents: Floats, values: Floats
+        self, node: Node, parents: Floats, values: Floats, screen: Any
     ) -> tuple[Callable[[Floats], Floats], Fit, Any]:
-        """Return the parents' encoder, the fit, and a mask of the rows that it keeps."""
+        """Return the parents' encoder, the fit, and a mask of the rows that it keeps.
+
+        Args:
+            screen: A mask of the rows that may be left out as outliers.
+        """
         everything = np.ones(len(values), dtype=bool)
         ends = self._declared.ranges[node.name]
         if node.mechanism:
             mean = partial(known.on_rows, self.graph, node, self._declared.guessed())
-            return np.asarray, *self._screened(partial(Formula, mean), node, parents, values)
+            return np.asarray, *self._screened(
+                partial(Formula, mean), node, parents, values, screen
+            )
         if not len(values):
             return np.asarray, with_noise(Guess(ends), parents, values, 0, []), everything
         encoding, kernel, new_model = self._parts(node, parents, values, self._model)
@@ -156,12 +196,12 @@ class FittedGraph:
             values = np.log(values) if node.log else values
             ends = (values.min() - 1, values.max() + 1) if node.log else ends
             regression = partial(UsersModel, new_model, ends=ends)
-            fit, kept = self._screened(regression, node, inputs, values, sign=int(node.log))
+            fit, kept = self._screened(regression, node, inputs, values, screen, int(node.log))
             return encoding, fit, kept
         data = kernel, inputs, values, node.noise, encoding.labels
         if (old := self._earlier.get(node.name)) and (again := refreshed(old.fit, *data)):
             return encoding, again, everything
-        return encoding, *fit_gps(*data, self._screen, node.log)
+        return encoding, *fit_gps(*data, screen, node.log)
 
     def _screened(
         self,
@@ -169,6 +209,7 @@ class FittedGraph:
         node: Node,
         inputs: Floats,
         values: Floats,
+        screen: Any,
         sign: int = 0,
     ) -> tuple[Fit, Any]:
         def fit_to(rows: Any) -> Fit:
@@ -177,7 +218,8 @@ class FittedGraph:
             return with_noise(new_regression(x, y, node.noise), x, y, node.noise, [], sign)
 
         fit = fit_to(kept := np.ones(len(values), dtype=bool))
-        kept[outlier_rows(fit, values)] = not self._screen
+        kept[outlier_rows(fit, values)] = False
+        kept |= ~screen
         return fit if kept.all() else fit_to(kept), kept
 
 

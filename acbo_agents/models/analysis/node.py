@@ -3,13 +3,14 @@
 import math
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from acbo_agents.data.arrays import distinct_rows
+from acbo_agents.data.sharing import with_member
 from acbo_agents.models.analysis.fitting import Fit
 from acbo_agents.models.noise import gaussian_atoms, sliced
 from acbo_envs.graph import Floats, Ints, Node
@@ -170,6 +171,27 @@ class FittedNode:
     noisy: bool
     classes: Sequence["FittedNode"] = ()
 
+    def member(self, node: Node, index: int, own: np.ndarray, rounds: Ints) -> "FittedNode":
+        """Return the part of a pooled node that is one of its members.
+
+        Args:
+            index: The member's label among the pooled node's inputs.
+            own: A mask of the pooled samples that are the member's.
+            rounds: The round of each pooled sample.
+        """
+        rows = own[self.rows]
+        return replace(
+            self,
+            node=node,
+            encode=partial(_encode_member, self.encode, index),
+            fit=self.fit.on_rows(rows),
+            rows=rounds[self.rows[rows]],
+            parents=self.parents[rows, :-1],
+            values=self.values[rows],
+            outliers=rounds[self.outliers[own[self.outliers]]],
+            classes=[level.member(node, index, own, rounds) for level in self.classes],
+        )
+
     @property
     def scatters(self) -> bool:
         """Whether its children see anything other than its expected value."""
@@ -325,6 +347,10 @@ class FittedNode:
             most = np.log(np.abs(self.values).max()) + _MAX_LOG_EXCESS
             return sign * np.exp(np.minimum(mean, most)) * smear
         return mean
+
+
+def _encode_member(encode: Callable[[Floats], Floats], index: int, parents: Floats) -> Floats:
+    return encode(with_member(index, parents))
 
 
 def _as_rows(parents: Sequence[Floats]) -> tuple[Floats, tuple[int, ...]]:

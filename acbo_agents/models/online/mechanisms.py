@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acbo_agents.data import known
+from acbo_agents.data import known, sharing
 from acbo_agents.data.arrays import one_thread
 from acbo_agents.data.rounds import shown_in
 from acbo_agents.models import GaussianProcess, ModelFactory
@@ -31,6 +31,7 @@ class Mechanisms:
 
     Attributes:
         shapes: The noise distribution of each node whose noise is clearly not a single Gaussian.
+        node_models: Each learned node's model. Nodes that share a mechanism have the same one.
     """
 
     def __init__(
@@ -47,7 +48,17 @@ class Mechanisms:
         # A user's model may rely on its inputs being scaled by the declared bounds.
         self.scales = Scales(graph, zoom=calibrate and model is None)
         self._nodes = {node.name: node for node in nodes}
-        self._learned = [node for node in nodes if node.mechanism is None]
+        self._pools = [
+            (members, Mechanisms(pooled, pooled.nodes, kernel, model, calibrate))
+            for members in sharing.sharing_groups(nodes)
+            for pooled in [sharing.pooled_graph(graph, members)]
+        ]
+        self._pool_of = {
+            node.name: (pool, index)
+            for members, pool in self._pools
+            for index, node in enumerate(members)
+        }
+        self._learned = [n for n in nodes if n.mechanism is None and n.name not in self._pool_of]
         optional = {name for name, part in graph.inputs.items() if part.optional}
         self._always_given = {
             n.name: n.name not in graph.setters and optional.isdisjoint(n.parents) for n in nodes
@@ -56,6 +67,7 @@ class Mechanisms:
             n.name: node_parts(graph, n, self.scales, kernel, model) for n in self._learned
         }
         self.node_models = {node.name: self._new_node_model(node) for node in self._learned}
+        self._adopt_pooled_models()
         self._samples: dict[str, list[Floats]] = {name: [] for name in self._nodes}
         # A known mechanism's noise is estimated from its residuals: their sum of squares and count.
         self._residuals = {n.name: np.zeros(2) for n in nodes if n.mechanism and n.noise is None}
@@ -65,9 +77,10 @@ class Mechanisms:
         self._rounds = 0
         self._refit_noise_at = 2.0 * MIN_POOL_SIZE
         self._idle_rounds = 0
+        self._was_informative = False
         # Skip the children of a family: it has too many inputs to explore, and a cautious prior.
         members = {node.name for node in graph.nodes if node.family}
-        self._checkable = {node.name: members.isdisjoint(node.parents) for node in self._learned}
+        self._checkable = {node.name: members.isdisjoint(node.parents) for node in nodes}
         self._working: CausalGraph | None = None
 
     def learn(self, values: Mapping[str, Floats], own: bool = False) -> bool:
@@ -81,12 +94,29 @@ class Mechanisms:
         with one_thread():
             for node in self._learned:
                 informative |= self._update_node(node, values, rescaled)
+        pools_changed = self._update_pools(values)
+        informative |= any(pool._was_informative for _, pool in self._pools)
+        self._was_informative = informative
         self._idle_rounds += max(own_rounds - informative, 0)
+        for _, pool in self._pools:
+            pool._idle_rounds = self._idle_rounds
         self._rounds += len(values[self.graph.reward.name])
         if (self._calibrate and self._measure_noise(values) | self._refit_shapes()) or rescaled:
             self._working = None
             return True
-        return self._state() != before
+        return pools_changed or self._state() != before
+
+    def _update_pools(self, values: Mapping[str, Floats]) -> bool:
+        changed = False
+        for members, pool in self._pools:
+            columns, rounds = sharing.pooled_columns(self.graph, members, values)
+            changed |= bool(len(rounds)) and pool.learn(columns)
+        self._adopt_pooled_models()
+        return changed
+
+    def _adopt_pooled_models(self) -> None:
+        for name, (pool, _) in self._pool_of.items():
+            self.node_models[name] = pool.node_models[pool.graph.reward.name]
 
     def _update_node(self, node: Node, values: Mapping[str, Floats], rescaled: set[str]) -> bool:
         """Update one node's model, and return whether the rounds were informative to it."""
@@ -115,6 +145,9 @@ class Mechanisms:
 
     def band(self, name: str, beta: float, parents: Floats) -> tuple[Floats, Floats]:
         """Return the centre and half-width of a node's confidence interval per row of parents."""
+        if name in self._pool_of:
+            pool, index = self._pool_of[name]
+            return pool.band(pool.graph.reward.name, beta, sharing.with_member(index, parents))
         low, high = self.scales.ranges[name]
         encoding = self._parts[name].encoding
         stall = self._stall * self._checkable[name]
@@ -130,6 +163,9 @@ class Mechanisms:
         """Return the standard deviation of a node's own noise, as declared or else estimated."""
         if (declared := self._nodes[name].noise) is not None:
             return declared
+        if name in self._pool_of:
+            pool, _ = self._pool_of[name]
+            return pool.noise_of(pool.graph.reward.name)
         if name in self.node_models:
             return self.node_models[name].noise * self.scales.span(name)
         squares, count = self._residuals[name]
@@ -152,7 +188,7 @@ class Mechanisms:
             flat = not len(values) or values.std() <= 1.2 * self.noise_of(node.name) + 1e-12
             if flat and self._checkable[node.name] and (node.parents or not len(values)):
                 return True
-        return False
+        return any(pool.explains_little() for _, pool in self._pools)
 
     def working_graph(self) -> CausalGraph:
         """Return the graph with the working ranges as its bounds, and the estimated noise."""

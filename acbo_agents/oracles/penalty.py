@@ -1,0 +1,102 @@
+"""Keeps play within the limits on outcomes, by a Lagrangian penalty on the scores.
+
+An action is penalised in a round if even the optimistic bound of a limited node breaks the limit.
+The multiplier grows with each breach, as in primal-dual kernelised bandits (Zhou and Ji 2022).
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from acbo_agents.data import views
+from acbo_agents.oracles.confidence import Confidence
+from acbo_envs.graph import CausalGraph, Floats, Node
+
+_MARGIN = "(margin to the limit)"
+_ROUNDING = 1e-9  # a value on its limit keeps it, within this fraction of the limit
+
+
+class Penalty:
+    """A confidence bound on the margin to each side of each limit.
+
+    Args:
+        view: Turns a graph into the one that the agent models.
+        new_confidence: Makes untrained models of a graph, with the agent's options.
+    """
+
+    def __init__(
+        self,
+        graph: CausalGraph,
+        view: Callable[[CausalGraph], CausalGraph],
+        new_confidence: Callable[[CausalGraph], Confidence],
+    ) -> None:
+        self._margins = [
+            _Margin(graph, node, partial(_margin, sign, limit), view, new_confidence)
+            for node in graph.limited
+            for sign, limit in ((1, node.at_least), (-1, node.at_most))
+            if limit is not None
+        ]
+        self._multiplier = 1.0
+
+    def learn(self, columns: Mapping[str, Floats], own: bool) -> None:
+        broken = [margin.learn(columns, own) for margin in self._margins]
+        self._multiplier += own * np.count_nonzero(np.any(broken, axis=0))
+
+    def against(self, actions: list[Floats], move: Floats) -> Floats:
+        """Return what each action loses from a score that runs from 0 to 1."""
+        violation = np.zeros(len(actions[0]))
+        for margin in self._margins:
+            violation += margin.violation(actions, move)
+        # The size of the violation ranks the actions when all of them break a limit.
+        return self._multiplier * ((violation > 0) + violation)
+
+
+class _Margin:
+    """Models how far one node stays inside one side of its limit, as a reward to bound."""
+
+    def __init__(
+        self,
+        graph: CausalGraph,
+        node: Node,
+        margin: Callable[[Floats], Floats],
+        view: Callable[[CausalGraph], CausalGraph],
+        new_confidence: Callable[[CausalGraph], Confidence],
+    ) -> None:
+        self._name = node.name
+        self._margin = margin
+        target = Node(_MARGIN, [node.name], noise=0, mechanism=margin, monotone=True)
+        nodes = [replace(each, at_least=None, at_most=None) for each in graph.nodes]
+        self._view = view(graph.changed(nodes=[*nodes, target], target=_MARGIN, minimize=False))
+        self._measured = views.MeasuredNodes(self._view)
+        self._new_confidence = new_confidence
+        self._batches: list[tuple[Mapping[str, Floats], bool]] = []
+        self._confidence: Confidence | None = None  # until the node has been measured
+
+    def learn(self, columns: Mapping[str, Floats], own: bool) -> np.ndarray:
+        """Return which of the rounds broke the limit."""
+        margins = self._margin(columns[self._name])
+        columns = {**columns, _MARGIN: margins}
+        self._batches.append((columns, own))
+        changed = self._measured.add(columns)
+        if self._confidence and not changed:
+            self._confidence.learn(columns, own=own)
+        elif self._confidence or np.isfinite(margins).any():
+            graph = views.without_hidden(self._view, self._measured.is_hidden)
+            self._confidence = self._new_confidence(graph)
+            self._confidence.ignore_failures()
+            for batch, was_own in self._batches:
+                self._confidence.learn(batch, own=was_own)
+        return margins < 0
+
+    def violation(self, actions: list[Floats], move: Floats) -> Floats:
+        """Return how far the optimistic margin lies below 0, as a fraction of its range."""
+        if self._confidence is None:
+            return np.zeros(len(actions[0]))
+        bounds = self._confidence.against(actions, move)
+        return (-bounds / self._confidence.mechanisms.scales.span(_MARGIN)).clip(0)
+
+
+def _margin(sign: int, limit: float, values: Floats) -> Floats:
+    return sign * (values - limit) + _ROUNDING * abs(limit)
