@@ -34,7 +34,7 @@ __all__ = [
 ]
 
 # These take seconds to import, so each is imported when it is first used.
-_HOMES = {
+_LAZY_IMPORTS = {
     "City": "acbo_envs.mobility.city",
     "FleetPlan": "acbo_envs.mobility.planning",
     "Outcome": "acbo_bench.running.runner",
@@ -49,7 +49,7 @@ _HOMES = {
 
 
 class _OldPathsOnDemand:
-    """The table of old paths comes with the games, so it is loaded only if a module is missing."""
+    """Resolves old module paths. Their table imports the games, so it loads only when needed."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         ours = name.startswith(f"{__name__}.")
@@ -58,11 +58,11 @@ class _OldPathsOnDemand:
 
 sys.meta_path.insert([*sys.meta_path, PathFinder].index(PathFinder) + 1, _OldPathsOnDemand())
 
-if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt attribute
 
     def __getattr__(name: str) -> Any:
-        if name in _HOMES:
-            return getattr(import_module(_HOMES[name]), name)
+        if name in _LAZY_IMPORTS:
+            return getattr(import_module(_LAZY_IMPORTS[name]), name)
         if name.startswith("_") or not name.isidentifier() or not find_spec(f"{__name__}.{name}"):
             raise AttributeError(f"module 'acbo_bench' has no attribute {name!r}")
         return import_module(f"{__name__}.{name}")

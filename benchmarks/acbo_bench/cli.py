@@ -1,4 +1,4 @@
-"""The ``acbo`` command. Each subcommand imports its own work, so that help comes at once."""
+"""The ``acbo`` command. Subcommands import their modules lazily, so that help appears quickly."""
 
 import sys
 import warnings

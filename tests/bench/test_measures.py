@@ -78,7 +78,7 @@ def test_exploitability_goes_to_zero_between_no_regret_learners(tmp_path):
 
 def test_a_game_is_solved_once(monkeypatch):
     solved = []
-    monkeypatch.setattr(meters, "_VALUES", {})
+    monkeypatch.setattr(meters, "_MAXIMIN_CACHE", {})
     monkeypatch.setattr(meters, "maximin", lambda table: solved.append(table) or 0.5)
     for _ in range(2):
         played(gym.make(GAME, horizon=2))

@@ -20,14 +20,14 @@ _CLAIMS = {"paper": paper.PARTS, "function-networks": ["printed"], "mobility": [
 
 
 def _shipped_name(file: str | None) -> str:
-    """Empty for a file of the user's, which comes before a shipped study of the same name."""
+    """Return the shipped study's name, or "" if there is none or a file has that name."""
     return file if file and not Path(file).is_file() else ""
 
 
 def chosen_study(
     file: str | None, usual_id: str | None, env_ids: Sequence[str], agent_names: Sequence[str]
 ) -> Study:
-    """Flags narrow a study file: what they name keeps its settings from there."""
+    """Return the study, narrowed by the flags. What they select keeps its settings in the file."""
     usual = [usual_id] if usual_id else acbo_envs.NETWORK_IDS
     if _shipped_name(file) == "paper":
         study = paper.whole()

@@ -1,4 +1,4 @@
-"""What ``acbo list`` shows. The registries take a second to import; a test keeps this in step."""
+"""What ``acbo list`` shows. It copies the registries, which import slowly; a test checks it."""
 
 from acbo_bench.studies.study import SHIPPED
 

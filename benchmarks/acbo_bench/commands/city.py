@@ -41,14 +41,14 @@ def plan(
     stock: Path | None = None,
     moves: int | None = None,
 ) -> None:
-    # These load Numba.
+    # Imported here because they load Numba, which is slow.
     from acbo_bench.reports import plan_outputs
     from acbo_envs.mobility.planning.fleet import USUAL_TRIP_MINUTES, checked_fleet, plan_fleet
 
     if stock is None:
         checked_fleet(fleet)
     else:
-        files_of(stock)  # before a long wait for the trips
+        files_of(stock)  # fail on a bad path before the slow reading of trips
     minutes = USUAL_TRIP_MINUTES if trip_minutes is None else trip_minutes
     columns = "{task.description}", BarColumn(), "{task.percentage:>3.0f}%", TimeElapsedColumn()
     with Progress(*columns, console=console(stderr=True)) as bar:
@@ -79,5 +79,5 @@ def plan(
     files = plan_outputs.files(result, city)
     write_together(out, files)
     console().print(f"Wrote {', '.join(files)} to {out}")
-    if stale := [n for n in plan_outputs.OF_MOVES if n not in files and (out / n).exists()]:
+    if stale := [n for n in plan_outputs.MOVE_FILES if n not in files and (out / n).exists()]:
         warnings.warn(f"Left in {out} from an earlier plan: {', '.join(stale)}.", stacklevel=1)

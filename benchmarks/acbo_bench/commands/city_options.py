@@ -43,7 +43,7 @@ _FLEET = ["trucks", "bikes_per_truck", "walk_km", "trip_minutes", "durations", "
 
 
 def as_options(arguments: dict[str, Any], with_fleet: bool = False) -> dict[str, Any]:
-    """The flags that were given among a command's arguments, as options for the environment."""
+    """Return the city flags that the user gave, as options for the environment."""
     names = _CITY + _FLEET if with_fleet else _CITY
     options = {name: arguments[name] for name in names if arguments[name] not in (None, [])}
     if str(options.get("depots")).removeprefix("-").isdecimal():

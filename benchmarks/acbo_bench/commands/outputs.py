@@ -58,8 +58,8 @@ def _show_regret(outcome: Outcome, console: Console) -> Files:
     for kind in KINDS:
         names = kind.singled_out([n for n in games if kind_of_entry(games[n]) is kind], shown_games)
         for name in names:
-            own, scale = (table[table["env"] == name] for table in (rounds, references))
-            details = kind.for_command(Played(games[name], own, scale, outcome.runs))
+            own, baselines = (table[table["env"] == name] for table in (rounds, references))
+            details = kind.for_command(Played(games[name], own, baselines, outcome.runs))
             print_table(details.table, name, console)
             for note in details.notes:
                 console.print(note)
@@ -109,7 +109,7 @@ def _print_summary(summary: pd.DataFrame, console: Console, brief: bool) -> None
 
 
 def print_failures(outcome: Outcome, console: Console) -> None:
-    """Each distinct traceback once, under the runs that it ended."""
+    """Print each distinct traceback once, with the runs that failed with it."""
     by_traceback: dict[str, list[str]] = {}
     for job, traceback in outcome.failures:
         run = f"{job.labels['agent']} on {job.labels['game']}, seed {job.settings['seed']}"

@@ -1,4 +1,4 @@
-"""Printing. Users' text is never taken for markup."""
+"""Terminal output. Text from users is never interpreted as Rich markup."""
 
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ from rich.text import Text
 if TYPE_CHECKING:
     import pandas as pd
 
-_WORDS = ("game", "agent", "opponent", "method", "")
+_NAME_COLUMNS = ("game", "agent", "opponent", "method", "")
 _GAP = 2
 
 
@@ -20,11 +20,11 @@ def console(stderr: bool = False) -> Console:
 
 
 def print_table(text: "pd.DataFrame", title: str, to: Console) -> None:
-    """No figure is broken. Columns that do not fit go on in another table, beside the names."""
+    """Print a table without wrapping numbers, splitting it by columns if it is too wide."""
     # A heading may take two lines.
     lines = {h: [*"\n".join(text[h]).split("\n"), *h.split(), h[: len(h) // 2 + 3]] for h in text}
     widths = {heading: max(map(cell_len, own)) for heading, own in lines.items()}
-    names = [heading for heading in text if heading in _WORDS]
+    names = [heading for heading in text if heading in _NAME_COLUMNS]
     while sum(widths[name] + _GAP for name in names) > 2 * to.width // 3:
         widths[max(names, key=widths.__getitem__)] -= 1
     room = to.width - sum(widths[name] + _GAP for name in names)

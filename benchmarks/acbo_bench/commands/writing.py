@@ -9,22 +9,22 @@ from pathlib import Path
 
 
 def write_together(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """After any error, Ctrl-C included, each file has its old content."""
+    """Write all of the files. After any error, Ctrl-C included, each keeps its old content."""
     path = folder
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with ExitStack() as tidy, ExitStack() as undo:
+        with ExitStack() as cleanup, ExitStack() as undo:
             drafts = {}
             for name, content in files.items():
-                path = Path(os.path.realpath(folder / name))  # a link stays
-                drafts[path] = _beside(path, tidy)
+                path = Path(os.path.realpath(folder / name))  # write through a symlink
+                drafts[path] = _temporary_path(path, cleanup)
                 _write(drafts[path], content)
             # A rename can fail too, as for a file that is open in a spreadsheet on Windows.
             for path, draft in drafts.items():
                 if path.is_file():
                     shutil.copymode(path, draft)
-                    old = _beside(path, tidy)
-                    undo.callback(_put_back, old, path)
+                    old = _temporary_path(path, cleanup)
+                    undo.callback(_restore, old, path)
                     path.replace(old)
                 elif not path.exists():
                     undo.callback(path.unlink, missing_ok=True)
@@ -37,10 +37,10 @@ def write_together(folder: Path, files: Mapping[str, str | bytes]) -> None:
         ) from error
 
 
-def _beside(path: Path, tidy: ExitStack) -> Path:
-    """A hidden file that goes when ``tidy`` closes."""
+def _temporary_path(path: Path, cleanup: ExitStack) -> Path:
+    """Return a hidden temporary path next to ``path``, which is deleted when ``cleanup`` closes."""
     temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    tidy.callback(temporary.unlink, missing_ok=True)
+    cleanup.callback(temporary.unlink, missing_ok=True)
     return temporary
 
 
@@ -51,6 +51,6 @@ def _write(path: Path, content: str | bytes) -> None:
         os.fsync(file.fileno())
 
 
-def _put_back(old: Path, path: Path) -> None:
+def _restore(old: Path, path: Path) -> None:
     if old.exists():
         old.replace(path)

@@ -1,4 +1,4 @@
-"""Any text as LaTeX that pdflatex sets without a package."""
+"""Escapes text so that pdflatex can typeset it without any package."""
 
 import unicodedata
 
@@ -46,7 +46,7 @@ _ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u
 
 
 def escape(text: str) -> str:
-    """A character that LaTeX's own fonts lack is written as its code point."""
+    """Escape text for LaTeX. A character that its default fonts lack becomes its code point."""
     return "".join(map(_character, unicodedata.normalize("NFC", text)))
 
 

@@ -26,6 +26,6 @@ MISSING = "–"
 
 
 def known(table: pd.DataFrame, pattern: str = "{}") -> list[Measure]:
-    """Those of which ``table`` has any value, in the column that ``pattern`` names."""
+    """Return the measures that have any value in ``table``. ``pattern`` gives the column name."""
     filled = table.dropna(axis="columns", how="all")
     return [measure for measure in MEASURES if pattern.format(measure.column) in filled]

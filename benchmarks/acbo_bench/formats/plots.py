@@ -27,7 +27,7 @@ LABELS = {
 }
 PANELS_ACROSS = 4  # that many fill a page's width
 _DASHES = ["-", "-.", (0, (6, 1))]
-_REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
+_REFERENCE_STYLES: dict[str, dict[str, Any]] = {
     "random": {"color": "#777777", "linestyle": ":", "label": "random play"},
     "true-rewards": {"color": "#222222", "linestyle": "--", "label": "weights on true rewards"},
     "rule-of-thumb": {"color": "#222222", "linestyle": "-.", "label": "rule of thumb"},
@@ -41,7 +41,7 @@ def png(figure: Figure, dpi: int = 110) -> bytes:
 
 
 def pdf(figure: Figure) -> bytes:
-    """With TrueType fonts, which publishers ask for, and no date, so that it is reproducible."""
+    """Return a PDF with TrueType fonts, as publishers ask, and no date, so it is reproducible."""
     buffer = io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42}):
         figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
@@ -50,7 +50,7 @@ def pdf(figure: Figure) -> bytes:
 
 def files(stem: str, figure: Figure, dpi: int = 110) -> dict[str, str | bytes]:
     picture = png(figure, dpi)
-    figure.set_layout_engine("none")  # the layout is found, and finding it is half of the work
+    figure.set_layout_engine("none")  # reuse the PNG's layout, which is half of the drawing time
     return {f"{stem}.png": picture, f"{stem}.pdf": pdf(figure)}
 
 
@@ -68,7 +68,7 @@ def look_of(agent: str, agents: list[str]) -> dict[str, Any]:
 def draw_curves(
     axes: Axes, rounds: pd.DataFrame, references: pd.DataFrame, column: str, agents: list[str]
 ) -> None:
-    """One game's curves. ``agents`` fixes the colours, so that they agree between games."""
+    """Draw one game's curves. ``agents`` fixes the colours, so that they agree between games."""
     for name, runs in rounds.groupby("agent", sort=False):
         look = look_of(name, agents)
         curve = runs.groupby("round")[column].agg(["mean", "sem"]).fillna(0)
@@ -76,7 +76,7 @@ def draw_curves(
         band = curve["mean"] - curve["sem"], curve["mean"] + curve["sem"]
         axes.fill_between(curve.index, *band, color=look["color"], alpha=0.18, linewidth=0)
     for name, runs in references.groupby("agent"):
-        axes.plot(runs.groupby("round")[column].mean(), linewidth=1.1, **_REFERENCE_LOOKS[name])
+        axes.plot(runs.groupby("round")[column].mean(), linewidth=1.1, **_REFERENCE_STYLES[name])
     axes.set_xlabel("round")
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.2)
@@ -121,13 +121,16 @@ def with_mean_reward(rounds: pd.DataFrame) -> pd.DataFrame:
 def regret_grid(
     rounds: pd.DataFrame, references: pd.DataFrame, measures: Sequence[str] = ("regret",)
 ) -> Figure:
-    """A panel per game and measure, at the size at which it would be printed."""
+    """Plot a panel for each game and measure, at the size at which it would be printed."""
     games = rounds["env"].unique()
     agents = list(rounds["agent"].unique())
     columns = min(len(games), PANELS_ACROSS)
     rows = math.ceil(len(games) / columns) * len(measures)
     width = min(3.4 * columns, 7)
-    entries = [*agents, *(_REFERENCE_LOOKS[name]["label"] for name in references["agent"].unique())]
+    entries = [
+        *agents,
+        *(_REFERENCE_STYLES[name]["label"] for name in references["agent"].unique()),
+    ]
     per_line = _legend_columns(entries, width)
     legend_height = 0.2 * math.ceil(len(entries) / per_line)
     figure = Figure(figsize=(width, 1.75 * rows + 0.2 + legend_height), layout="constrained")
@@ -139,7 +142,7 @@ def regret_grid(
             axes = figure.add_subplot(rows, columns, place + 1)
             draw_curves(axes, own, references[references["env"] == game], measure, agents)
             axes.set_ylabel("" if column else LABELS[measure])
-            _for_print(axes)
+            _style_for_print(axes)
             if not below:
                 title = textwrap.fill(game.removeprefix("ACBO/"), int(13 * width / columns))
                 mixed = "\n(opponents differ)" if own["opponent"].nunique() > 1 else ""
@@ -149,7 +152,7 @@ def regret_grid(
 
 
 def _legend_columns(names: Sequence[str], inches: float) -> int:
-    """The most that fit in 8-point text. A legend is filled column by column."""
+    """Return how many legend columns fit in 8-point text. Legends fill column by column."""
     widths = np.array([0.55 + 0.065 * min(len(name), 40) for name in names])
     for count in range(len(names), 1, -1):
         if sum(column.max() for column in np.array_split(widths, count)) <= inches:
@@ -157,7 +160,7 @@ def _legend_columns(names: Sequence[str], inches: float) -> int:
     return 1
 
 
-def _for_print(axes: Axes) -> None:
+def _style_for_print(axes: Axes) -> None:
     axes.tick_params(labelsize=7)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
     for axis in (axes.xaxis, axes.yaxis):
@@ -167,12 +170,12 @@ def _for_print(axes: Axes) -> None:
 
 
 def across_games(rounds: pd.DataFrame, references: pd.DataFrame) -> Figure:
-    """For studies with too many games for a panel each: mean regret, and how the runs ended."""
+    """Plot the mean regret and the ECDF of final regret, for studies with too many games."""
     agents = list(rounds["agent"].unique())
     figure = Figure(figsize=(9.6, 4), layout="constrained")
     curves, spread = figure.subplots(1, 2)
     draw_curves(curves, rounds, references, "regret", agents)
-    # Random play's line would flatten all others.
+    # Scale the axis to the agents, since random play's regret would flatten their curves.
     top = rounds.groupby(["agent", "round"])["regret"].mean().max()
     curves.set(ylabel="mean regret over all games", ylim=(None, 1.3 * top if top > 0 else None))
     for line in curves.lines[: len(agents)]:

@@ -1,4 +1,4 @@
-"""Tables as text. Users' names stay text in every format."""
+"""Tables as CSV, Markdown and LaTeX. Names from users are escaped in every format."""
 
 import math
 import re
@@ -18,20 +18,19 @@ def plus_minus(mean: float, error: float, digits: int) -> str:
 
 
 def decimals_for(value: float, significant: int) -> int:
-    """How many decimals show so many significant digits of ``value``."""
+    """Return the number of decimals that shows ``significant`` digits of ``value``."""
     return max(significant - 1 - math.floor(math.log10(abs(value) or 1)), 0)
 
 
 def mean_and_error(values: pd.Series) -> str:
-    """The mean to four significant digits, with its standard error, for values of any size."""
+    """Format the mean to four significant digits, with its standard error, at any magnitude."""
     return plus_minus(values.mean(), values.sem(), min(decimals_for(values.mean(), 4), 6))
 
 
 def as_csv(table: pd.DataFrame, for_excel: bool = False) -> str:
-    """With an apostrophe before any text that a spreadsheet would run as a formula.
+    """Return CSV, with an apostrophe before any text that a spreadsheet would run as a formula.
 
-    Args:
-        for_excel: Begin with a byte-order mark if there are accents, which Excel garbles without.
+    ``for_excel`` adds a byte-order mark to non-ASCII text, which Excel otherwise garbles.
     """
 
     def cell(value: object) -> object:
@@ -46,7 +45,7 @@ def as_csv(table: pd.DataFrame, for_excel: bool = False) -> str:
 
 
 def file_stem(name: str) -> str:
-    """A safe file name. Different names give different stems, whatever the file system's case."""
+    """Return a safe file name that is distinct for each name, even where case is ignored."""
     return f"{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')[:60] or 'game'}-{digest(name)[:6]}"
 
 
@@ -60,7 +59,7 @@ def as_markdown(table: pd.DataFrame) -> str:
 
 
 def as_latex(table: pd.DataFrame) -> str:
-    """A plain ``tabular`` that needs no package."""
+    """Return a plain ``tabular`` that needs no package."""
     head = [latex_cell(heading) for heading in table.columns]
     body = [[latex_cell(cell) for cell in row] for row in table.to_numpy()]
     return tabular("l" * len(head), [head], body)
@@ -71,7 +70,7 @@ def latex_cell(text: str) -> str:
 
 
 def tabular(alignment: str, *blocks: Iterable[Iterable[str]]) -> str:
-    """Blocks of rows between rules. The cells are LaTeX already."""
+    """Return a ``tabular`` with a rule between blocks of rows. Cells must be escaped already."""
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline"]
     for block in blocks:
         lines += [*(" & ".join(row) + r" \\" for row in block), r"\hline"]

@@ -24,7 +24,8 @@ NOTHING_LEARNED = (
 
 
 def what_was_read(city: City) -> str:
-    dates, weather = city.days["date"].dt.date, city.days[["temperature", "rain"]]
+    dates = city.days["date"].dt.date
+    weather = city.days[["temperature", "rain"]]
     lines = [
         ("City", "synthetic" if city.synthetic else "from your files"),
         ("Trips", f"{len(city.times):,}"),
@@ -55,13 +56,13 @@ def _counts(by_cause: Any, thing: str, link: str = "") -> str:
 
 
 def with_trips(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFrame:
-    """One city's rounds, with the trips served so far."""
+    """Return one city's rounds with a column ``trips``, the cumulative trips served."""
     daily = (rounds["reward"] * city["largest_demand"]).round()
     return rounds.assign(trips=daily.groupby([rounds["agent"], rounds["seed"]]).cumsum())
 
 
 def trips_table(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFrame:
-    """Per agent: trips served, and their share of the greedy hindsight allocation's."""
+    """Return each agent's trips served, also as a share of the greedy hindsight allocation's."""
     totals = with_trips(rounds, city).groupby(["env", "agent", "seed"], sort=False)["trips"].last()
     table = totals.groupby(["env", "agent"], sort=False).agg(trips_mean="mean", trips_sem="sem")
     best = sum(city["hindsight_trips"]) or np.nan
@@ -72,7 +73,8 @@ def trips_table(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFrame:
 def trips_as_text(
     rounds: pd.DataFrame, references: pd.DataFrame, city: dict[str, Any]
 ) -> pd.DataFrame:
-    table, chance = trips_table(rounds, city), references[references["agent"] == "random"]
+    table = trips_table(rounds, city)
+    random_play = references[references["agent"] == "random"]
     text = {
         "agent": table["agent"],
         "trips served": map(partial(plus_minus, digits=0), table["trips_mean"], table["trips_sem"]),
@@ -80,20 +82,20 @@ def trips_as_text(
             partial(plus_minus, digits=3), table["share_mean"], table["share_sem"]
         ),
     }
-    if len(chance):
-        gains = table["trips_mean"] - trips_table(chance, city)["trips_mean"].item()
+    if len(random_play):
+        gains = table["trips_mean"] - trips_table(random_play, city)["trips_mean"].item()
         text["more than random"] = gains.map("{:+.0f}".format)
     return pd.DataFrame({heading: list(cells) for heading, cells in text.items()})
 
 
-def _late(rounds: pd.DataFrame) -> pd.DataFrame:
-    """The last quarter of the days, when an agent has settled, and none of its random opening."""
+def _late_rounds(rounds: pd.DataFrame) -> pd.DataFrame:
+    """Return the last quarter of the days, when an agent has settled, less its random opening."""
     days = rounds["round"].max()
     return rounds[rounds["round"] > max(0.75 * days, OPENING_DAYS if days > OPENING_DAYS else 0)]
 
 
 def best_agent(rounds: pd.DataFrame) -> str | None:
-    """The learner that served most after the random opening, if there is one."""
+    """Return the learner that served the most trips after the random opening, if any."""
     learned = rounds[(rounds["round"] > OPENING_DAYS) & (rounds["name"] != "random")]
     if learned.empty:
         return None
@@ -101,21 +103,21 @@ def best_agent(rounds: pd.DataFrame) -> str | None:
 
 
 def bike_shares(rounds: pd.DataFrame, city: dict[str, Any]) -> Floats:
-    depots = np.concatenate(_late(rounds)["action"].tolist())
+    depots = np.concatenate(_late_rounds(rounds)["action"].tolist())
     return np.bincount(depots, minlength=len(city["depots_km"])) / len(depots)
 
 
 def recommended_depots(rounds: pd.DataFrame, city: dict[str, Any]) -> pd.DataFrame:
-    """A row per truck: the allocation that the best agent settled on, and the hindsight one.
+    """Return a row per truck for the best agent's allocation, and for the hindsight allocation.
 
     The agent's is the set of depots that it chose most often (or last) in the last quarter of the
-    days, in its best run. Sets from different runs are not mixed, since their trucks may stand in
-    for each other.
+    days, in its best run. Runs are not pooled, because depots can substitute for each other, so a
+    mix of good sets may be a poor one.
     """
     plans = [("greedy hindsight", sorted(city["hindsight_depots"]))]
     if (agent := best_agent(rounds)) is not None:
         own = rounds[rounds["agent"] == agent]
-        late = _late(own[own["seed"] == own.groupby("seed")["reward"].sum().idxmax()])
+        late = _late_rounds(own[own["seed"] == own.groupby("seed")["reward"].sum().idxmax()])
         sets = late["action"].iloc[::-1].map(lambda action: tuple(sorted(action)))
         plans.insert(0, (agent, sets.value_counts(sort=False).idxmax()))
     depots = pd.DataFrame(city["depots"]).rename_axis("depot").reset_index()
@@ -134,7 +136,7 @@ def map_figure(data: dict[str, Any], shares: Floats | None = None, title: str = 
 
 
 def allocation_figure(rounds: pd.DataFrame, city: dict[str, Any], agent: str | None) -> Figure:
-    """Where ``agent`` leaves bikes, or with None, the hindsight allocation."""
+    """Map where ``agent`` leaves bikes, or the hindsight allocation if it is None."""
     if agent is None:
         trucks = np.bincount(city["hindsight_depots"], minlength=len(city["depots_km"]))
         return map_figure(city, trucks / trucks.sum(), "The greedy hindsight allocation")
@@ -146,9 +148,8 @@ def trips_figure(rounds: pd.DataFrame, city: dict[str, Any], agents: list[str]) 
     def draw(axes: Any) -> None:
         plots.draw_curves(axes, with_trips(rounds, city), rounds.iloc[:0], "trips", agents)
         best = np.cumsum(city["hindsight_trips"])
-        axes.plot(
-            np.arange(len(best)) + 1, best, "k--", lw=1.1, label="greedy hindsight allocation"
-        )
+        days = np.arange(len(best)) + 1
+        axes.plot(days, best, "k--", lw=1.1, label="greedy hindsight allocation")
         axes.set(xlabel="day", ylabel="trips served so far")
         axes.set_title("Synthetic city" if city["synthetic"] else "")
 

@@ -1,4 +1,4 @@
-"""The search in hindsight that all runs of one seed share, in a game on a simulator."""
+"""The search for the best action in hindsight on a simulator, shared by all runs of one seed."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from acbo_bench.studies.store import Entry
 
 
 def search(env: Any, seed: int) -> Entry:
-    """The best fixed action's rewards, and with a context those of the best action for each."""
+    """Return the rewards of the best fixed action and, with a context, of the best per context."""
     env.reset(seed=seed)
     game = env.unwrapped
     best = game.hindsight()
@@ -20,7 +20,7 @@ def search(env: Any, seed: int) -> Entry:
 
 
 def with_regrets(run: Entry, found: Entry) -> Entry:
-    """The run, judged against what ``search`` found for its seed."""
+    """Return the run with its regrets added, measured against the result of ``search``."""
     earned = np.array(run["rounds"]["expected_rewards"])
     regrets = {
         name: np.cumsum(best[: len(earned)] - earned).tolist()

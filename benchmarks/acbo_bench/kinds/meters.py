@@ -1,7 +1,5 @@
-"""The measures besides regret, round by round, in the games where they are exact.
-
-They read the game's own record of what was played, since a wrapper may change what the agent sees.
-"""
+"""Tracks the measures besides regret, round by round, in the games where they are exact. Meters
+read the game's own record of play, since a wrapper may change what the agent sees."""
 
 import hashlib
 from collections import defaultdict
@@ -15,15 +13,11 @@ from acbo_envs.networks.payoffs import maximin
 from acbo_envs.routing.env import RoutingEnv
 from acbo_envs.systems.env import SimulatorEnv
 
-_VALUES: dict[tuple[tuple[int, ...], bytes], float] = {}
+_MAXIMIN_CACHE: dict[tuple[tuple[int, ...], bytes], float] = {}
 
 
 class Meter:
-    """Measures nothing, for a game that has neither measure.
-
-    Attributes:
-        rounds: The entries for a stored run's ``rounds``.
-    """
+    """The base class, which measures nothing. ``rounds`` holds the series to store with a run."""
 
     def __init__(self) -> None:
         self.rounds: dict[str, list[float]] = defaultdict(list)
@@ -33,14 +27,14 @@ class Meter:
 
 
 class TableMeter(Meter):
-    """Both measures of a tabulated game, on expected rewards."""
+    """Tracks dynamic regret and exploitability in a tabulated game, on expected rewards."""
 
     def __init__(self, game: NetworkEnv) -> None:
         super().__init__()
         self._match = game._match
         table = self._match.table
         # An agent that sees the move first plays no single mixed strategy that could be exploited.
-        self._value = None if game.graph.context else _value_of(table)
+        self._value = None if game.graph.context else _cached_maximin(table)
         self._best = table.max(axis=0)
         self._summed = np.zeros(table.shape[1])
         self._lost = 0.0
@@ -59,7 +53,7 @@ class TableMeter(Meter):
 
 
 class RoadMeter(Meter):
-    """Dynamic regret in the routing game: that of its one seat, or the mean over all learners."""
+    """Tracks dynamic regret in the routing game, for its one driver or averaged over learners."""
 
     def __init__(self, game: RoutingEnv, together: bool = False) -> None:
         super().__init__()
@@ -75,7 +69,7 @@ class RoadMeter(Meter):
 
 
 class SimulatorMeter(Meter):
-    """Each round's reward without noise, and the breaches of limits so far."""
+    """Tracks each round's noise-free reward, and the number of limit breaches so far."""
 
     def __init__(self, game: SimulatorEnv) -> None:
         super().__init__()
@@ -88,15 +82,15 @@ class SimulatorMeter(Meter):
 
 
 def meter_for(game: Any) -> Meter:
-    """For one agent in an unwrapped environment."""
+    """Return the meter for a single agent in an unwrapped environment."""
     if isinstance(game, NetworkEnv):
         return TableMeter(game)
     return RoadMeter(game) if isinstance(game, RoutingEnv) else Meter()
 
 
-def _value_of(table: Floats) -> float:
-    """Each run gets its own copy of the game, so a worker knows a solved one by its content."""
+def _cached_maximin(table: Floats) -> float:
+    """Return the maximin value, cached by content, since each run has its own copy of the game."""
     key = table.shape, hashlib.sha256(table.tobytes()).digest()
-    if key not in _VALUES:
-        _VALUES[key] = maximin(table)
-    return _VALUES[key]
+    if key not in _MAXIMIN_CACHE:
+        _MAXIMIN_CACHE[key] = maximin(table)
+    return _MAXIMIN_CACHE[key]

@@ -1,4 +1,4 @@
-"""Reference players, which read the game's hidden state and so are no fair agents."""
+"""Reference players. They read the game's hidden state, so they are not fair competitors."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from acbo_agents.policies.weights import Weights
 
 
 class TrueRewards:
-    """Adaptive weights on what every action would really have earned: nothing is left to learn."""
+    """Adaptive multiplicative weights with full information: it sees all true rewards."""
 
     name = "true-rewards"
 

@@ -12,8 +12,7 @@ from acbo_envs.routing.picture import draw
 
 
 def as_text(rounds: pd.DataFrame, references: pd.DataFrame, roads: Entry) -> pd.DataFrame:
-    """Each agent's last round, as the mean and its standard error over seeds."""
-
+    """Tabulate each agent's last round, as the mean and its standard error over seeds."""
     both = pd.concat([rounds, references[~references["run"].isin(rounds["run"])]])
     last = both[both["round"] == rounds["round"].max()].groupby("agent", sort=False)
     rows = [
@@ -37,7 +36,7 @@ def curves(rounds: pd.DataFrame, references: pd.DataFrame, roads: Entry) -> Figu
 
 
 def network(rounds: pd.DataFrame, runs: Sequence[Entry], roads: Entry) -> Figure:
-    """The loads if no one learns, and in the last round of the best agent's first seed."""
+    """Draw the link loads without learning, and in the last round of the best agent's first run."""
     last = rounds[rounds["round"] == rounds["round"].max()]
     best = last.groupby("agent")["raw_regret"].mean().idxmin()
     first = last[last["agent"] == best].iloc[0]

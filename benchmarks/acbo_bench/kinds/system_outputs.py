@@ -11,7 +11,7 @@ from acbo_envs.graph import counted
 
 
 def as_text(rounds: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
-    """The final figures of each agent and reference player, over the seeds."""
+    """Tabulate the final measures of each agent and reference player, averaged over seeds."""
     both = pd.concat([rounds, references[~references["agent"].isin(rounds["agent"])]])
     last = both[both["round"] == rounds["round"].max()]
     rows = []
@@ -23,7 +23,7 @@ def as_text(rounds: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
 
 
 def note(game: Entry, runs: Sequence[Entry]) -> str:
-    """What the regret is measured against, and how that was found."""
+    """Return a note on which action the regret is measured against, and how it was found."""
     nodes = game["graph"]["nodes"]
     by_seed = {r["settings"]["seed"]: r for r in runs if r["settings"]["game"] == game["settings"]}
     found = [run["hindsight"] for run in by_seed.values()]

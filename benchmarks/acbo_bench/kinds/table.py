@@ -1,7 +1,5 @@
-"""Each kind of game: how it is played and stored, and how it is shown.
-
-What draws is imported where it is used, so that ``load_results`` does not wait for Matplotlib.
-"""
+"""How each kind of game is played, stored and shown. Plotting code is imported lazily, so that
+``load_results`` does not wait for Matplotlib."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -42,8 +40,8 @@ class Details:
 
     table: pd.DataFrame | None = None
     notes: list[str] = field(default_factory=list)
-    figures: dict[str, Any] = field(default_factory=dict)  # for the page, by title
-    maps: dict[str, Any] = field(default_factory=dict)  # the same, at its full width
+    figures: dict[str, Any] = field(default_factory=dict)  # for the HTML report, by title
+    maps: dict[str, Any] = field(default_factory=dict)  # full-width figures, by title
     files: dict[str, str | bytes] = field(default_factory=dict)
     summary: pd.DataFrame | None = None  # more columns for summary.csv
 
@@ -52,11 +50,11 @@ class Network:
     """One agent against an adversary, judged by its regret.
 
     Attributes:
-        marks: Keys that only the stored runs and descriptions of this kind have.
+        marks: Keys that identify a stored run or game description as being of this kind.
         by_regret: Whether runs are judged by regret, and not by what they recommend.
         scaled: Whether rewards lie in [0, 1], so that regrets can be averaged over games.
         footnote: Printed once, under all games of the kind.
-        needs_hindsight: Whether each seed needs a search, which all its runs then share.
+        needs_hindsight: Whether regret needs a search for the best action, done once per seed.
         varies_by_seed: Whether a factory may build another game for each seed. Not so where the
             report describes the one game that was played.
     """
@@ -77,21 +75,21 @@ class Network:
         return FLEET_AGENTS if game.graph.geography else ("cbo-mw", "gp-mw", "mcbo", "gp-ucb")
 
     def references(self, game: Any) -> Sequence[str]:
-        """Return the players that the agents are shown beside."""
+        """Return the names of the reference players that are shown beside the agents."""
         return "random", TrueRewards.name
 
     def yardsticks(self, game: Any) -> Sequence[Any]:
-        """Return the players, other than those of ``acbo_agents``, that can play the game."""
+        """Return the classes of the reference players that can play this game."""
         return (TrueRewards,)
 
     def label(self, game: Any, name: str) -> str:
         return name
 
     def prepare(self, game: Any) -> None:
-        """Do once what every run would otherwise repeat."""
+        """Precompute what every run would otherwise repeat."""
 
     def describe(self, game: Any) -> Entry:
-        """What a report needs of the game, besides its graph."""
+        """Return what a report needs to know about the game, besides its graph."""
         return {}
 
     def play(self, env: Any, factory: Factory, seed: int, announce: bool) -> Entry:
@@ -101,7 +99,7 @@ class Network:
         return {"rounds": _as_rounds(episode) | meter.rounds}
 
     def regret(self, run: Entry) -> float:
-        """What a sweep minimises."""
+        """Return the run's score, which a sweep minimises."""
         return run["rounds"]["regrets"][-1]
 
     def opponent(self, run: Entry) -> str:
@@ -112,18 +110,18 @@ class Network:
         return f"best response to {answers}"
 
     def columns(self, rounds: Entry) -> dict[str, Any]:
-        """Those of ``load_results`` that not every kind has."""
+        """Return the extra columns that this kind adds to ``load_results``."""
         return {}
 
     def for_page(self, played: Played, agents: list[str]) -> Details:
-        """``agents`` fixes the colours."""
+        """Return the game's details for the HTML report. ``agents`` fixes the colours."""
         from acbo_bench.formats import plots
 
         draw = partial(draw_graph, graph=from_data(played.game["graph"]))
         return Details(figures={"causal graph": plots.single(draw)})
 
     def singled_out(self, names: list[str], shown: list[str]) -> list[str]:
-        """Which of its games get ``for_command``, given those that the overview shows."""
+        """Return the games that the command prints details of. ``shown`` are the overview's."""
         return []
 
     def for_command(self, played: Played) -> Details:
@@ -152,7 +150,7 @@ class Ranges(Network):
         return play_trials(env, factory(env, seed), seed)
 
     def regret(self, run: Entry) -> float:
-        # An unknown optimum would shift every candidate's score alike.
+        # An unknown optimum can be taken as 0, since it shifts every candidate's score alike.
         shortfall = (run["goal"]["optimum"] or 0.0) - run["rounds"]["true_values"][-1]
         return -shortfall if run["goal"]["minimize"] else shortfall
 
@@ -251,7 +249,7 @@ class Routing(Network):
         return {"roads": drivers.links() | {"congestion": game.congestion()}}
 
     def play(self, env: Any, factory: Factory, seed: int, announce: bool) -> Entry:
-        """The ``rounds``, as means over the learners, and the last round's ``links``."""
+        """Return the ``rounds``, averaged over the learners, and the last round's ``links``."""
         drivers, seats = env.unwrapped.together()
         seeds = np.random.SeedSequence(seed).generate_state(len(seats)).tolist()
         agents = {name: factory(seats[name], own) for name, own in zip(seats, seeds, strict=True)}
@@ -353,11 +351,11 @@ class Simulated(Network):
 
 def _as_rounds(episode: acbo_agents.Episode) -> Entry:
     rounds = {field.name: getattr(episode, field.name).tolist() for field in fields(episode)}
-    rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may say 2.0 for 2
+    rounds["actions"] = episode.actions.astype(int).tolist()  # an agent may return 2.0 for 2
     return rounds
 
 
-# In the order in which the command shows them. Each but the first is a special case of it.
+# In the order that the command shows them. The first is the default, and the rest subclass it.
 KINDS = (Network(), Ranges(), City(), Routing(), Simulated())
 
 
@@ -367,5 +365,5 @@ def kind_of_game(game: Any) -> Network:
 
 
 def kind_of_entry(entry: Entry) -> Network:
-    """Return the kind of a stored run or description. A city's runs read as a network's."""
+    """Return the kind of a stored run or description. A city's runs count as a ``Network``'s."""
     return next((kind for kind in KINDS if any(map(entry.get, kind.marks))), KINDS[0])

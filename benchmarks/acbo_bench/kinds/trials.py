@@ -31,10 +31,11 @@ class RandomSearch:
 
 
 class _Judge:
-    """Notes each trial, and at the checkpoints what is recommended."""
+    """Records each trial, and the agent's recommendation at each checkpoint."""
 
     def __init__(self, game: Any, agent: Any) -> None:
-        self._game, self._agent = game, agent
+        self._game = game
+        self._agent = agent
         shares = range(1, CHECKPOINTS + 1)
         self._checkpoints = {math.ceil(game.horizon * k / CHECKPOINTS) for k in shares}
         self.actions: list[dict[str, Any]] = []
@@ -53,7 +54,7 @@ class _Judge:
         if not hasattr(self._agent, "recommend"):
             best = min if self._game.graph.minimize else max
             return self.actions[self.targets.index(best(self.targets))]
-        with warnings.catch_warnings(action="ignore"):  # its cautions are for a single user's data
+        with warnings.catch_warnings(action="ignore"):  # its warnings are not meant for studies
             advice = self._agent.recommend()
         action = getattr(advice, "action", advice)
         if not isinstance(action, Mapping):
@@ -68,7 +69,7 @@ def _named(parts: Sequence[Input], levels: Any) -> dict[str, Any]:
 
 
 def play_trials(env: Any, agent: Any, seed: int) -> Entry:
-    """The ``rounds`` of one run, with inputs in the user's units, and its ``goal``."""
+    """Play one run, and return its ``rounds``, with inputs in the user's units, and ``goal``."""
     game = env.unwrapped
     judge = _Judge(game, agent)
     episode = acbo_agents.play(env, agent, seed=seed, after_round=judge.note)

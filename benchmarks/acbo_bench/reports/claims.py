@@ -1,4 +1,4 @@
-"""The paper's claims, each with what a study's runs measure and a verdict."""
+"""Tests each of the paper's claims against a study's runs, and gives a verdict."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -67,7 +67,7 @@ class _Runs:
         self.rounds = min((len(run["rounds"]["rewards"]) for run in runs), default=0)
 
     def curves(self, agent: str, games: Sequence[str], column: str = "regrets") -> Floats:
-        """Summed over the games, with a row per seed. Leaving out a failed run would flatter."""
+        """Sum curves over games, a row per seed. A missing run raises, as it would bias them."""
         if not self.seeds:
             raise _CannotMeasure("no runs")
         for game in games:
@@ -83,7 +83,7 @@ class _Runs:
         return self.regret(rival, games) - self.regret(agent, games)
 
     def trips(self, agent: str) -> Floats:
-        """Each day's, in percent of all that the best allocation serves."""
+        """Return daily trips, in percent of the total that the best allocation serves."""
         rewards = self.curves(agent, [CITY_ID], "rewards")
         best = rewards.sum(axis=1) + self.regret(agent, [CITY_ID])
         if not best.all():
@@ -91,7 +91,7 @@ class _Runs:
         return 100 * rewards / best[:, None]
 
     def objection(self) -> str | None:
-        """Why figures from these runs settle nothing."""
+        """Return the reason why these runs cannot support a verdict, if there is one."""
         if len(self.seeds) < 2:
             return "one seed gives no error"
         if self.rounds < FEWEST_ROUNDS:
@@ -166,7 +166,7 @@ def _gains_early(runs: _Runs) -> Finding:
 
 
 def _greater_lead(first: Floats, second: Floats, here: str, there: str) -> Finding:
-    """It must be a lead, and not only the smaller of two deficits."""
+    """Test that ``first`` exceeds both 0 and ``second``: a smaller deficit is not a lead."""
     lead = _Mean.of(first)
     verdicts = {lead.exceeds(0), _Mean.of(first - second).exceeds(0)}
     verdict = next(word for word in ("no", "unclear", "yes") if word in verdicts)
@@ -194,7 +194,7 @@ _IN_THE_CITY: Claims = {
 
 
 def claims_table(runs: Sequence[Entry], parts: Sequence[str]) -> pd.DataFrame:
-    """A row for each claim about each of these parts of the paper, from one study's runs."""
+    """Return a row for each claim about each of these parts of the paper, from one study's runs."""
     rows = []
     for part in parts:
         own = [run for run in runs if _part_of(run) == part]

@@ -9,7 +9,7 @@ from acbo_bench.reports.tables import per_run
 
 
 def confidence_interval(values: pd.Series, digits: int) -> str:
-    """The mean with Student's 95% interval."""
+    """Format the mean with Student's 95% interval."""
     if values.isna().any():
         return measures.MISSING
     mean = f"{values.mean():.{digits}f}"
@@ -20,13 +20,13 @@ def confidence_interval(values: pd.Series, digits: int) -> str:
 
 
 def chance_to_beat(regrets: pd.Series, rivals: pd.Series) -> float:
-    """That a random run has less regret than a random run of the rival. Ties count half."""
+    """Return the chance that a run has less regret than a run of the rival. Ties count half."""
     signs = np.sign(np.subtract.outer(rivals.to_numpy(), regrets.to_numpy()).round(9))
     return float((signs.mean() + 1) / 2)
 
 
 def comparison_table(rounds: pd.DataFrame) -> pd.DataFrame:
-    """Text cells, a row per game and agent. Agents with different opponents are not compared."""
+    """Return a row of text per game and agent. Only agents with the same opponent are compared."""
     rows = []
     known = measures.known(rounds)
     for game, runs in per_run(rounds).groupby("env", sort=False):

@@ -10,7 +10,8 @@ from acbo_bench.formats import measures
 from acbo_bench.reports.tables import per_run
 from acbo_envs.graph import Floats
 
-MOST_GAMES_SHOWN, HARDEST_SHOWN = 12, 6
+MOST_GAMES_SHOWN = 12
+HARDEST_SHOWN = 6
 NOTE = (
     "A run of T rounds has not converged if its second half added more regret than half the root "
     "of T, which is about what a no-regret learner may add. A smaller steady loss shows only in "
@@ -18,25 +19,25 @@ NOTE = (
     "family. Compare only agents that played the same games against the same opponents."
 )
 _RESAMPLES = 2000
-_STATISTICS: dict[str, tuple[str, Callable[..., Any], int]] = {
-    "mean regret": ("regret", np.mean, 1),
-    "median regret": ("regret", np.median, 1),
-    "mean reward": ("reward", np.mean, 3),
+_STATISTICS: dict[str, tuple[str, Callable[..., Any]]] = {
+    "mean regret": ("regret", np.mean),
+    "median regret": ("regret", np.median),
+    "mean reward": ("reward", np.mean),
 }
 
 
 def allowed_late_regret(rounds: Any) -> Any:
-    """What a no-regret learner may add in the second half of so many rounds.
+    """Return the regret that a no-regret learner may add in the second half of a run.
 
     With rewards in [0, 1] and N actions, Hedge's regret is at most sqrt(T ln N), which grows by
     0.29 sqrt(T ln N) from T/2 to T. That is sqrt(T)/2 at N = 18. N enters only by the root of its
-    logarithm, so one figure serves all games, also those whose actions cannot be counted.
+    logarithm, so one threshold serves all games, even those whose actions cannot be counted.
     """
     return np.sqrt(rounds) / 2
 
 
 def final_figures(rounds: pd.DataFrame) -> pd.DataFrame:
-    """``per_run``, with ``converged``."""
+    """Return the ``per_run`` table, with each run's ``rounds`` and whether it ``converged``."""
     keys = ["env", "agent", "opponent", "seed"]
     lengths = rounds.groupby(keys, sort=False)["round"]
     runs = per_run(rounds).set_index(keys).assign(rounds=lengths.max())
@@ -47,16 +48,16 @@ def final_figures(rounds: pd.DataFrame) -> pd.DataFrame:
 
 
 def overview_table(rounds: pd.DataFrame) -> pd.DataFrame:
-    """A row per agent. Each statistic has columns ``_low`` and ``_high`` for its 95% interval."""
+    """Return a row per agent. Columns ending in ``_low`` and ``_high`` give 95% intervals."""
     rows = []
     for agent, runs in final_figures(rounds).groupby("agent", sort=False):
         row = {"agent": agent, "games": runs["env"].nunique(), "runs": len(runs)}
         resamples = _resamples(runs)
-        for name, (column, statistic, _) in _STATISTICS.items():
+        for name, (column, statistic) in _STATISTICS.items():
             values = runs[column].to_numpy()
             row |= _with_interval(name, statistic(values), _interval(values, statistic, resamples))
         losing = int((~runs["converged"]).sum())
-        shares = _wilson(losing, len(runs))
+        shares = _wilson_95_interval(losing, len(runs))
         row |= _with_interval("still losing", losing, np.multiply(shares, len(runs)))
         worst = runs.loc[runs["regret"].idxmax()]
         row |= {"worst_regret": worst["regret"], "worst_game": worst["env"]}
@@ -75,9 +76,10 @@ def _with_interval(name: str, value: float, interval: Any) -> dict[str, float]:
 
 
 def _resamples(runs: pd.DataFrame) -> np.ndarray | None:
-    """Bootstrap samples as row numbers. Named games are given, and instances are a sample."""
+    """Return bootstrap row numbers: over seeds, or over games if those are sampled instances."""
     games = [np.flatnonzero(runs["env"] == name) for name in runs["env"].unique()]
-    rng, sizes = np.random.default_rng(0), set(map(len, games))
+    rng = np.random.default_rng(0)
+    sizes = set(map(len, games))
     if len(games) > 1 and len(sizes) == 1 and (sizes == {1} or len(games) > MOST_GAMES_SHOWN):
         return rng.choice(np.array(games), (_RESAMPLES, len(games))).reshape(_RESAMPLES, -1)
     if sizes == {1}:
@@ -92,7 +94,7 @@ def _interval(values: Floats, statistic: Callable[..., Any], resamples: Any) -> 
 
 
 def as_text(overview: pd.DataFrame) -> pd.DataFrame:
-    """Text cells, a row per agent."""
+    """Format the overview as text, with a row per agent."""
 
     def cells(name: str, digits: int) -> list[str]:
         key = name.replace(" ", "_")
@@ -116,7 +118,7 @@ def as_text(overview: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_lines(overview: pd.DataFrame) -> pd.DataFrame:
-    """The same for a narrow terminal: each interval under its figure."""
+    """Format the overview for a narrow terminal, with each interval under its value."""
     text = as_text(overview).drop(columns="opponent", errors="ignore")
     figures = text.columns.drop("agent")
     return text.assign(**{name: text[name].str.replace(" [", "\n[") for name in figures})
@@ -128,7 +130,7 @@ def title(overview: pd.DataFrame) -> str:
 
 
 def games_to_show(rounds: pd.DataFrame) -> list[str]:
-    """All games, or if they are many, those in which an agent did worst, for each agent in turn."""
+    """Return all games or, if there are many, the worst games of each agent in turn."""
     if rounds["env"].nunique() <= MOST_GAMES_SHOWN:
         return list(rounds["env"].unique())
     regrets = final_figures(rounds).groupby(["agent", "env"], sort=False)["regret"].mean()
@@ -140,8 +142,7 @@ def hardest_note(rounds: pd.DataFrame) -> str:
     return f"Below are the agents' {HARDEST_SHOWN} worst games of {rounds['env'].nunique()}."
 
 
-def _wilson(count: int, total: int) -> tuple[float, float]:
-    """Wilson's 95% interval of a share."""
+def _wilson_95_interval(count: int, total: int) -> tuple[float, float]:
     z = 1.959964
     centre, half = count + z**2 / 2, z * (count * (total - count) / total + z**2 / 4) ** 0.5
     return (centre - half) / (total + z**2), (centre + half) / (total + z**2)

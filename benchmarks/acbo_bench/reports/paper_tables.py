@@ -9,7 +9,7 @@ _MIXED = r"$^\dagger$"
 
 
 def files(rounds: pd.DataFrame, with_sums: bool = True) -> dict[str, str]:
-    """``with_sums`` adds a row of sums, which means nothing if the games' units differ."""
+    """Return both tables by file name. Use ``with_sums`` only if the games share their units."""
     runs = per_run(rounds)
     return {
         "regret.tex": _table(runs, "regret", with_sums, least_digits=1, more_is_better=False),
@@ -26,7 +26,7 @@ def _table(
         figures = figures.reindex(agents)
         largest = figures["mean"].abs().fillna(0).max()
         digits = least_digits if with_sums else max(least_digits, decimals_for(largest, 3))
-        shown = figures["mean"].map(lambda mean: round(mean, digits))  # a tie to the eye is a tie
+        shown = figures["mean"].map(lambda mean: round(mean, digits))  # rank as printed
         best = shown.max() if more_is_better else shown.min()
         ranked = not mixed and shown.count() > 1
         cells = [latex_cell(name) + _MIXED * mixed]
@@ -51,7 +51,7 @@ def _table(
 
 
 def _sums(runs: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Of the agents that played every game. Games share seeds, so errors are of each seed's sum."""
+    """Sum over games for agents that played all. Games share seeds, so errors use per-seed sums."""
     sums = {}
     for agent, own in runs.groupby("agent"):
         by_seed = own.pivot(index="seed", columns="env", values=column)

@@ -18,12 +18,12 @@ MISSING_DEMAND = (
     "An export lacks the trips that never happened because no bike was there. Real demand is "
     "higher, most of all where your stations ran empty. Neither the plan nor these figures see it."
 )
-OF_MOVES = ("moves.csv", "moves.png", "budget.csv", "budget.png")
+MOVE_FILES = ("moves.csv", "moves.png", "budget.csv", "budget.png")
 _MOST_NAMED = 10
 
 
 def own_results(plan: FleetPlan) -> pd.DataFrame:
-    """Those at the fleet size that was asked for."""
+    """Return the results for the fleet size that was asked for."""
     return plan.results[plan.results["fleet"] == plan.stations["bikes"].sum()]
 
 
@@ -33,9 +33,10 @@ def as_text(plan: FleetPlan) -> pd.DataFrame:
 
 
 def nights_as_text(plan: FleetPlan, budget: int | None) -> pd.DataFrame:
-    """No moves, the budget toward the plan and toward an even spread, and a full reset."""
+    """Compare no moves, budgeted moves toward the plan or an even spread, and full resets."""
     assert plan.nights is not None
-    nights, most = plan.nights.set_index(["budget", "method"]), plan.nights["budget"].max()
+    nights = plan.nights.set_index(["budget", "method"])
+    most = plan.nights["budget"].max()
     runs = {"no moves": (0, PLAN)}
     if budget and budget < most:
         runs |= {"toward the plan": (budget, PLAN), "toward even": (budget, EVEN)}
@@ -58,7 +59,8 @@ def _counts(plan: FleetPlan, rows: pd.DataFrame, methods: Iterable[str]) -> pd.D
 
 
 def remarks(plan: FleetPlan, city: City, trip_minutes: float) -> list[str]:
-    dates, first = city.days["date"].dt.date, plan.planning_days
+    dates = city.days["date"].dt.date
+    first = plan.planning_days
     docks = "Docks are limited" if city.depots["docks"].notna().any() else "No docks are known"
     length = "its own time" if city.durations is not None else f"{trip_minutes:g} min"
     rows = own_results(plan).set_index("method")
@@ -98,14 +100,16 @@ def _changed_stations(plan: FleetPlan, city: City) -> Iterator[str]:
         "Merged": [f"{old} into {new}" for old, new in city.merged.items()],
     }
     for title, members in groups.items():
-        named, others = members[:_MOST_NAMED], len(members) - _MOST_NAMED
+        named = members[:_MOST_NAMED]
+        others = len(members) - _MOST_NAMED
         if named:
             yield f"{title}: {'; '.join(named)}{f', and {others} more in plan.csv' * (others > 0)}."
 
 
 def _tonight(plan: FleetPlan, city: City) -> Iterator[str]:
     if plan.moves is not None:
-        change, gaps = plan.moves["change"], plan.stations["bikes"] - plan.moves["now"]
+        change = plan.moves["change"]
+        gaps = plan.stations["bikes"] - plan.moves["now"]
         yield (
             f"Tonight, pick up {counted(change.clip(0).sum(), 'bike')} at "
             f"{counted((change < 0).sum(), 'station')} and drop off at {(change > 0).sum():,}. "
@@ -119,12 +123,12 @@ def _tonight(plan: FleetPlan, city: City) -> Iterator[str]:
 
 
 def files(plan: FleetPlan, city: City) -> dict[str, str | bytes]:
-    stations, bikes = plan.stations, plan.stations["bikes"].to_numpy()
+    stations = plan.stations
+    bikes = stations["bikes"].to_numpy()
     former = pd.Series(list(city.merged), list(city.merged.values()), object)
     if len(former):
-        stations = stations.assign(
-            merged=stations["id"].map(former.groupby(level=0).agg("; ".join))
-        )
+        merged = stations["id"].map(former.groupby(level=0).agg("; ".join))
+        stations = stations.assign(merged=merged)
     made: dict[str, str | bytes] = {
         "plan.csv": as_csv(stations, for_excel=True),
         "plan.png": _map(city, bikes, f"Where {counted(bikes.sum(), 'bike')} should be at dawn"),
@@ -156,14 +160,14 @@ def _curves(results: pd.DataFrame, column: str, label: str, mark: int | None = N
         "lost their trip": (results["lost"] - results["out_of_reach"]) / results["demand"],
         "found their station empty": results["found_station_empty"] / results["demand"],
     }
-    for axes, (fate, share) in zip(figure.subplots(1, 2), shares.items(), strict=True):
+    for axes, (outcome, share) in zip(figure.subplots(1, 2), shares.items(), strict=True):
         methods = results.assign(percent=100 * share).groupby("method", sort=False)
         for (method, rows), colour in zip(methods, plots.COLOURS, strict=False):
             look = {"lw": 2.4, "zorder": 3} if method == PLAN else {"lw": 1.2}
             axes.plot(rows[column], rows["percent"], ".-", color=colour, label=method, **look)
         if mark:
             axes.axvline(mark, color="#777777", lw=0.8, linestyle=":")
-        axes.set(xlabel=label, ylabel=f"% of riders who {fate}", ylim=(0, None))
+        axes.set(xlabel=label, ylabel=f"% of riders who {outcome}", ylim=(0, None))
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.2)
     plots.add_legend(figure, columns=4)

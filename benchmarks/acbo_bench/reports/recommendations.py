@@ -22,16 +22,18 @@ _RANDOM_SEARCH = "random-search"
 
 
 def split(runs: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
-    """The runs that are judged by regret, and those that are judged by their recommendations."""
+    """Split the runs into those judged by regret and those judged by their recommendations."""
     by_regret = [run for run in runs if kind_of_entry(run).by_regret]
     return by_regret, [run for run in runs if not kind_of_entry(run).by_regret]
 
 
 def trials_table(runs: Sequence[Entry], references: Sequence[Entry]) -> pd.DataFrame:
-    """A row per run and trial, with random search's after the agents' and each game's goal."""
-    rounds, scale = tables.rounds_table(runs), tables.reference_table(runs, references)
-    if not scale.empty:  # random search may also have been named as an agent
-        rounds = pd.concat([rounds, scale[~scale["run"].isin(rounds["run"])]], ignore_index=True)
+    """Return a row per run and trial, with the game's goal. Random search's rows come last."""
+    rounds = tables.rounds_table(runs)
+    baseline = tables.reference_table(runs, references)
+    if not baseline.empty:  # random search may also have been named as an agent
+        baseline = baseline[~baseline["run"].isin(rounds["run"])]
+        rounds = pd.concat([rounds, baseline], ignore_index=True)
     names = tables.game_names(runs)
     goals = {names[tables.game_key(run)]: run["goal"] for run in runs}
     table = pd.DataFrame.from_dict(goals, orient="index").astype({"optimum": float})
@@ -39,7 +41,7 @@ def trials_table(runs: Sequence[Entry], references: Sequence[Entry]) -> pd.DataF
 
 
 def summary_table(trials: pd.DataFrame) -> pd.DataFrame:
-    """A row per game, agent and checkpoint."""
+    """Return a row per game, agent and checkpoint."""
     rows = [
         {"env": env, "agent": agent, "trials": count, "seeds": len(runs)} | _figures(runs)
         for env, own in trials.dropna(subset="true_value").groupby("env", sort=False)
@@ -49,14 +51,15 @@ def summary_table(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def _figures(runs: pd.DataFrame) -> dict[str, Any]:
-    values, goal = runs["true_value"], runs.iloc[0]
+    values = runs["true_value"]
+    goal = runs.iloc[0]
     worst = values.max() if goal["minimize"] else values.min()
     spread = {"mean": values.mean(), "sem": values.sem(), "worst": worst}
     return spread | {"optimum": goal["optimum"], "minimize": goal["minimize"]}
 
 
 def as_text(summary: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """A title and a table for each game."""
+    """Yield a title and a table of text for each game."""
     for env, own in summary.groupby("env", sort=False):
         rows = [
             {"agent": agent, "seeds": str(points["seeds"].min()), "": kind}
@@ -66,25 +69,28 @@ def as_text(summary: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         ]
         table = pd.DataFrame(rows)
         table.loc[table[""] == "worst", ["agent", "seeds"]] = ""
-        yield f"{env}, {_aim(own)}", table
+        yield f"{env}, {_goal_text(own)}", table
 
 
-def _aim(own: pd.DataFrame) -> str:
+def _goal_text(own: pd.DataFrame) -> str:
     goal = own.iloc[0]
     optimum = "" if math.isnan(goal["optimum"]) else f", optimum {goal['optimum']:.4g}"
     return ("minimised" if goal["minimize"] else "maximised") + optimum
 
 
 def figure(summary: pd.DataFrame) -> Figure:
-    """A panel per game: the mean over seeds, with a band of one standard error."""
-    games, agents = summary.groupby("env", sort=False), list(summary["agent"].unique())
+    """Plot a panel per game: the mean over seeds, with a band of one standard error."""
+    games = summary.groupby("env", sort=False)
+    agents = list(summary["agent"].unique())
     columns = min(len(games), 4)
     rows = math.ceil(len(games) / columns)
     whole = Figure(figsize=(max(3.2 * columns, 6), 2.7 * rows + 0.9), layout="constrained")
     for index, (env, own) in enumerate(games):
         axes = whole.add_subplot(rows, columns, index + 1)
         _draw(axes, own, agents)
-        axes.set_title(f"{textwrap.fill(env, 34)}\n{_aim(own)}", fontsize=10, parse_math=False)
+        axes.set_title(
+            f"{textwrap.fill(env, 34)}\n{_goal_text(own)}", fontsize=10, parse_math=False
+        )
         axes.set_ylabel("" if index % columns else "true value of the recommendation")
     plots.add_legend(whole, columns=max(3, 2 * columns))
     return whole

@@ -11,7 +11,7 @@ from acbo_envs.graph import AcboTypeError, AcboValueError
 
 
 def plot_regret(results: pd.DataFrame, measure: str = "regret") -> Figure:
-    """A figure for a paper: a panel per game, with each agent's mean and its standard error.
+    """Plot a figure for a paper: a panel per game, with each agent's mean and standard error.
 
     It is at most 7 inches wide, with 8-point text. For a PDF with TrueType fonts, set
     ``matplotlib.rcParams["pdf.fonttype"] = 42`` before you save it.
@@ -45,13 +45,12 @@ def plot_regret(results: pd.DataFrame, measure: str = "regret") -> Figure:
 
 
 def study_figure(rounds: pd.DataFrame, references: pd.DataFrame) -> Figure:
-    """Regret in all of a study's games, over mean reward if the games fit in one row."""
+    """Plot regret in all of a study's games, with mean reward below if they fit in one row."""
     games = rounds["env"].nunique()
     if games > MOST_GAMES_SHOWN:
         return plots.across_games(rounds, references)
     if games > plots.PANELS_ACROSS:
         return plots.regret_grid(rounds, references)
-    both = ["regret", "mean_reward"]
-    return plots.regret_grid(
-        plots.with_mean_reward(rounds), plots.with_mean_reward(references), both
-    )
+    rounds = plots.with_mean_reward(rounds)
+    references = plots.with_mean_reward(references)
+    return plots.regret_grid(rounds, references, ["regret", "mean_reward"])

@@ -103,13 +103,13 @@ def _own_table(rows: pd.DataFrame) -> dict[str, Any]:
 
 def _section(name: str, played: Played, agents: list[str]) -> dict[str, Any]:
     own = plots.with_mean_reward(played.rounds)
-    scale = plots.with_mean_reward(played.references)
+    references = plots.with_mean_reward(played.references)
     figures = {}
     for column, label in plots.LABELS.items():
         if own[column].notna().all():
             # Reference runs may have been stored without a measure that the agents' have.
-            whole = column in scale and scale[column].notna().all()
-            lines = scale if whole else scale.iloc[:0]
+            whole = column in references and references[column].notna().all()
+            lines = references if whole else references.iloc[:0]
             figures[label] = plots.curves_figure(own, lines, column, label, agents)
     details = kind_of_entry(played.game).for_page(played, agents) if played.game else Details()
     return {

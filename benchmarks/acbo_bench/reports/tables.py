@@ -22,17 +22,17 @@ MIXED_OPPONENTS = (
 
 
 def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """Every run in a result folder, one row per round.
+    """Return every run in a result folder, with one row per round.
 
     Columns: env, agent, opponent, seed, round (from 1), action, adversary_action, reward, regret
     (so far), and run, which names the file that holds the run's full settings. A game with ranges
     has no regret, and at its checkpoints has true_value, that of the recommended action. The
     routing game also has raw_regret and congestion.
 
-    Two more are on expected rewards, and NaN where a game has none or a run did not store them:
-    exploitability, the game's value less what the mean of the agent's actions so far earns against
-    its best answer; and dynamic_regret, the sum so far of the best reward against each round's
-    move, less the agent's.
+    Two more columns use expected rewards, and are NaN where a game has none or a run did not store
+    them. exploitability is the game's value less what the agent's average strategy so far earns
+    against a best response. dynamic_regret is the sum so far of the best reward against each
+    round's move, less the agent's.
 
     A game on a simulator may have two others: contextual_regret, against the best action for each
     context; and breaches, the rounds so far that broke a limit.
@@ -56,7 +56,7 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
     def opponent(run: Entry) -> str:
         if not (name := opponents.get(game_key(run))):
             return kind_of_entry(run).opponent(run)
-        # A user's opponent may read announcements, and is then not the one that the silent met.
+        # A user's opponent may react to announcements, so runs without them met a different one.
         differs = _announces(run) and game_key(run) in silent
         return f"{name}, told the strategy" if differs else name
 
@@ -90,7 +90,7 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
 
 
 def per_run(rounds: pd.DataFrame) -> pd.DataFrame:
-    """Each run's mean reward, and its final regret, exploitability and dynamic regret."""
+    """Return each run's mean reward, and the final value of its regret and other measures."""
     keys = ["env", "agent", "opponent", "seed"]
     figures = {"regret": "last", "reward": "mean"} | dict.fromkeys(measures.COLUMNS, "last")
     grouped = rounds.reindex(columns=[*keys, *figures]).groupby(keys, sort=False)
@@ -98,9 +98,9 @@ def per_run(rounds: pd.DataFrame) -> pd.DataFrame:
 
 
 def summary_table(rounds: pd.DataFrame) -> pd.DataFrame:
-    """Means and standard errors over seeds. With one seed the errors are empty.
+    """Return means and standard errors over seeds. With one seed the errors are NaN.
 
-    So is a measure that any of the seeds lacks, since it would pass for the mean of them all.
+    A measure that any seed lacks is NaN too, since a partial mean would be taken for the full one.
     """
     grouped = per_run(rounds).groupby(["env", "agent"], sort=False)
     summary = grouped.agg(
@@ -119,13 +119,13 @@ def summary_table(rounds: pd.DataFrame) -> pd.DataFrame:
 
 
 def games_by_name(runs: Sequence[Entry], games: Sequence[Entry]) -> dict[str, Entry]:
-    """The stored description of each game that ``runs`` played, under its name in the tables."""
+    """Return the stored description of each game that ``runs`` played, by its name in tables."""
     names = game_names(runs)
     return {names[key]: game for game in games if (key := store.digest(game["settings"])) in names}
 
 
 def scaled_only(rounds: pd.DataFrame, runs: Sequence[Entry]) -> pd.DataFrame:
-    """The rounds of the games whose rewards share one scale, and so can be averaged or summed."""
+    """Keep the games whose rewards share one scale, and so can be averaged or summed."""
     names = game_names(runs)
     return rounds[rounds["env"].isin({names[game_key(r)] for r in runs if kind_of_entry(r).scaled})]
 
@@ -151,7 +151,7 @@ def _announces(run: Entry) -> bool:
 
 
 def _opponent_names(runs: Sequence[Entry]) -> dict[str, str]:
-    """Users' own opponents, by game. Only those that share a name get a piece of their hash."""
+    """Name users' own opponents, by game. Those that share a name get a hash prefix added."""
     named = [run for run in runs if run["labels"].get("opponent")]
 
     def identity(run: Entry) -> str:
@@ -168,7 +168,8 @@ def _agent_key(run: Entry) -> str:
 
 def _agent_names(runs: Sequence[Entry]) -> dict[str, str]:
     def facts(run: Entry) -> dict[str, Any]:
-        settings, agent = run["settings"], run["settings"]["agent"]
+        settings = run["settings"]
+        agent = settings["agent"]
         shared = {"announce": settings["announce"], "version": settings["version"]}
         source = (agent["source"] or "")[:6]
         return {"name": agent["name"], "source": source} | agent["params"] | shared
@@ -182,7 +183,7 @@ def _distinct_names(
     key: Callable[[Entry], str],
     facts: Callable[[Entry], Mapping[str, Any]],
 ) -> dict[str, str]:
-    """Labels by key. Where different settings share a label, what differs is added to it."""
+    """Return labels by key. Where different settings share a label, add what differs to it."""
     by_label: dict[str, dict[str, Mapping[str, Any]]] = {}
     for identity, run in {key(run): run for run in runs}.items():
         by_label.setdefault(run["labels"][part], {})[identity] = facts(run)
@@ -202,7 +203,7 @@ def _distinct_names(
 
 
 def reference_table(runs: Sequence[Entry], references: Sequence[Entry]) -> pd.DataFrame:
-    """The reference players' rounds, under the same game names as ``runs``.
+    """Return the reference players' rounds, under the same game names as ``runs``.
 
     Where a game was played with and without announcements, the announced references are shown.
     """

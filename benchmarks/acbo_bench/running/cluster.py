@@ -21,7 +21,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @contextmanager
 def connect(address: str, worker_timeout: float = WORKER_TIMEOUT) -> Iterator[Executor]:
-    """``worker_timeout`` is how many seconds to wait for a new worker once the last has gone."""
+    """Yield an executor, which waits ``worker_timeout`` seconds once the last worker has gone."""
     try:
         from distributed import Client
     except ImportError:
@@ -41,16 +41,18 @@ def connect(address: str, worker_timeout: float = WORKER_TIMEOUT) -> Iterator[Ex
 
 
 class _Watch:
-    """Notices that the workers have gone. The first may sit in a queue for any length of time."""
+    """Times out once all workers have gone. The first has no limit, as it may sit in a queue."""
 
     def __init__(self, client: Any, timeout: float) -> None:
-        self._client, self._timeout = client, timeout
+        self._client = client
+        self._timeout = timeout
         self._last_seen = time.monotonic() if client.nthreads() else None
         self._warned = False
 
     def check(self) -> None:
         if self._client.nthreads():
-            self._last_seen, self._warned = time.monotonic(), False
+            self._last_seen = time.monotonic()
+            self._warned = False
         if self._last_seen is None:
             return
         if (alone := time.monotonic() - self._last_seen) > max(self._timeout, 1):
@@ -64,7 +66,7 @@ class _Watch:
 
 
 def _run_on(client: Any, watch: _Watch, jobs: Sequence[Job]) -> Outcomes:
-    # Dask blames a death on every task that the worker held, so those run again one at a time.
+    # Dask fails every task that a dead worker held, so retry those one at a time.
     suspects = []
     for index, outcome in _outcomes(client, watch, dict(enumerate(jobs))):
         if outcome is CRASHED:
@@ -78,13 +80,15 @@ def _run_on(client: Any, watch: _Watch, jobs: Sequence[Job]) -> Outcomes:
 def _outcomes(client: Any, watch: _Watch, jobs: Mapping[int, Job]) -> Outcomes:
     from distributed import KilledWorker, as_completed
 
-    submit, run = partial(client.submit, pure=False), partial(_run, version("acbo"))
-    games, futures = {}, {}
+    submit = partial(client.submit, pure=False)
+    run = partial(_run, version("acbo"))
+    games = {}
+    futures = {}
     for index, job in jobs.items():
         game, *rest = job.arguments
         if game not in games:
-            # A task, not scattered data: the scheduler can make it again if a worker dies.
-            with warnings.catch_warnings(action="ignore"):  # that it is large
+            # Submit it instead of scattering it, so that Dask can restore it if a worker dies.
+            with warnings.catch_warnings(action="ignore"):  # Dask warns of large tasks
                 games[game] = submit(bytes, game)
         futures[submit(partial(run, rest), games[game])] = index
     finished = as_completed(futures, loop=client.loop)
@@ -98,7 +102,7 @@ def _outcomes(client: Any, watch: _Watch, jobs: Mapping[int, Job]) -> Outcomes:
             outcome = future.result(timeout=60)
         except KilledWorker:
             outcome = CRASHED
-        except TimeoutError:  # its worker died with the result, and Dask makes it again
+        except TimeoutError:  # the worker that held the result died, and Dask recomputes it
             watch.check()
             finished.add(future)
             continue

@@ -14,13 +14,13 @@ from acbo_envs.graph import AcboValueError
 
 
 def is_factory(module: ModuleType, name: str) -> bool:
-    """A registered id comes first, also without its version."""
+    """Return whether ``name`` is a factory. A registered id, even unversioned, takes priority."""
     registered = any(name in (spec.id, spec.name) for spec in gym.registry.values())
     return not registered and callable(getattr(module, name, None))
 
 
 def takes_seed(game_id: str) -> bool:
-    """Whether the id names a factory that has a parameter ``seed``."""
+    """Return whether the id names a factory that has a parameter ``seed``."""
     module_name, _, name = game_id.rpartition(":")
     if not module_name or not is_factory(module := plugins.load(module_name).module, name):
         return False
@@ -28,7 +28,7 @@ def takes_seed(game_id: str) -> bool:
 
 
 def environment(factory: Callable[..., Any], spec: GameSpec) -> tuple[Any, dict[str, Any]]:
-    """The environment, and the options that tell it from others.
+    """Build the environment, and return it with the options that identify it in the store.
 
     The factory gets the options that it takes, and the environment of a ``Game`` gets the rest.
     """
@@ -52,5 +52,5 @@ def environment(factory: Callable[..., Any], spec: GameSpec) -> tuple[Any, dict[
     made_with = env.spec.kwargs if env.spec else getattr(env.unwrapped, "made_with", None)
     if made_with is None:
         raise AcboValueError(f"{spec.id} must build this kind of environment with gym.make.")
-    # One that a factory has swallowed must not pass for the environment's own.
+    # Prefix the factory's options where they clash, so that they do not mask the environment's.
     return env, made_with | {f"factory {n}" if n in made_with else n: v for n, v in taken.items()}

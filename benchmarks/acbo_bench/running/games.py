@@ -28,12 +28,12 @@ from acbo_envs.tables.sources import files_of
 
 @dataclass(frozen=True)
 class PreparedGame:
-    """A game built once, here, so that workers do not need its files.
+    """A game that is built once, in the main process, so that workers do not need its files.
 
     Attributes:
         sources: The user's modules that it needs.
         opponent: The adversary's name, if it is the user's own.
-        build_for: If the user's factory takes a seed, what builds the game for each run's.
+        build_for: Builds the game for a run's seed, if the user's factory takes a seed.
     """
 
     label: str
@@ -53,7 +53,6 @@ class PreparedGame:
         return objects.pickled(self.env, self.sources)
 
     def description(self) -> Entry:
-        """What a report needs in order to draw the game."""
         game = self.env.unwrapped
         shared = {"settings": self.settings, "graph": to_data(game.graph), "city": None}
         return shared | self.kind.describe(game)
@@ -87,9 +86,9 @@ def _with_opponent(spec: GameSpec) -> PreparedGame:
     game = _prepare(replace(spec, options={**spec.options, "adversary": adversary}))
     settings = game.settings | {"data": game.settings["data"] | {"adversary": plugin.checksum}}
     game = replace(game, settings=settings, sources={**game.sources, **plugin.sources})
-    if game.opponent != name_of(adversary):  # a game's factory has put another in its place
+    if game.opponent != name_of(adversary):  # the game's factory replaced the adversary
         return game
-    # As for an agent, its name and its files identify it, whatever state it has in memory.
+    # Like an agent, it is identified by its name and source files, not by its state in memory.
     options = settings["options"] | {"adversary": reference}
     name = reference.partition(":")[2]
     return replace(game, settings=settings | {"options": options}, opponent=name)
@@ -129,7 +128,7 @@ def _prepare(spec: GameSpec) -> PreparedGame:
     options = option_defaults(*getattr(game, "option_takers", [type(game)])) | given
     for name in ("game", "render_mode", "final_regret"):
         options.pop(name, None)
-    # Files count by their content, so that moving one changes nothing and editing one does.
+    # Identify files by content, so that moving one reuses its runs and editing one does not.
     data: dict[str, Any] = {
         name: _content_hashes(options.pop(name))
         for name in FILE_OPTIONS
@@ -158,7 +157,7 @@ def _prepare(spec: GameSpec) -> PreparedGame:
 
 
 def _identify_game(own: Any, env: Any) -> tuple[dict[str, str], Sources]:
-    """Hashes that any change to a user's game changes, and the modules that it needs."""
+    """Return hashes that identify a user's game, and the modules that it needs."""
     parts = list(own.mechanisms.values())
     if own.tabulated:
         tables = np.append(env.reward_table(), own.values).round(12)
@@ -167,7 +166,7 @@ def _identify_game(own: Any, env: Any) -> tuple[dict[str, str], Sources]:
         if replicates := getattr(own, "replicates", None):  # other rows may have the same means
             rows = np.append(replicates.counts, replicates.rows)
             hashes["rows"] = hashlib.sha256(rows.tobytes()).hexdigest()
-    else:  # no table shows its noise or its constraint
+    else:  # there is no reward table to reflect its noise and constraint, so hash those
         hashes = {"graph": store.digest(to_data(own.declared))}
         parts += [*own.noise, *own.noise.values(), own.declared.constraint, own.best]
     checksum, modules = objects.identify([getattr(part, "function", part) for part in parts])
@@ -175,7 +174,7 @@ def _identify_game(own: Any, env: Any) -> tuple[dict[str, str], Sources]:
 
 
 def _identify_simulator(game: SimulatorEnv) -> tuple[dict[str, str], Sources]:
-    """Hashes that any change to a game on a simulator changes, and the modules that it needs."""
+    """Return hashes that identify a game on a simulator, and the modules that it needs."""
     match = game._match
     known: list[Any] = [game.graph.constraint, *(node.mechanism for node in game.graph.nodes)]
     functions = [match.simulator.simulate, *(part.function for part in known if part)]

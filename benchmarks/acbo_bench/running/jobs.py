@@ -32,7 +32,7 @@ from acbo_envs.graph import AcboTypeError, AcboValueError
 
 @dataclass(frozen=True)
 class Job:
-    """One run, or with no agent's factory the search in hindsight for one seed."""
+    """One run or, if ``pickled_factory`` is None, the search in hindsight for one seed."""
 
     settings: dict[str, Any]
     labels: dict[str, Any]
@@ -42,7 +42,7 @@ class Job:
 
     @property
     def arguments(self) -> tuple[bytes, bytes | None, int, bool, Sources]:
-        """For ``execute``."""
+        """The arguments for ``execute``."""
         seed = self.settings["seed"]
         announce = self.settings.get("announce", False)
         return self.game.pickled, self.pickled_factory, seed, announce, self.sources
@@ -60,7 +60,7 @@ class Job:
 def jobs_for(
     game: PreparedGame, agent: AgentSpec, seeds: Any, announce: bool, rank: tuple[int, int]
 ) -> list[Job]:
-    """One job per seed. Mistakes in the agent's name or parameters surface here, before any run."""
+    """Return a job per seed. Mistakes in the agent's name or parameters raise before any run."""
     factory: Factory
     params = dict(agent.params)
     plugin = None
@@ -71,12 +71,12 @@ def jobs_for(
             raise AcboValueError(f"{agent.name} cannot play {game.label}. Use {others}.")
         factory = yardsticks[agent.name]
     elif ":" not in agent.name:
-        factory, params = _through_make(agent.name, agent, game)
+        factory, params = _factory_via_make(agent.name, agent, game)
     else:
         own, plugin = plugins.load_factory(agent.name)
         if _is_built_from_a_graph(own):
             with plugins.blaming(agent.name), user_sources.importing(plugin.sources):
-                factory, params = _through_make(own, agent, game)
+                factory, params = _factory_via_make(own, agent, game)
         else:
             factory = _as_factory(own, agent, game)
     described, modules = plugins.describe(params)
@@ -95,11 +95,11 @@ def jobs_for(
         Job(settings | {"seed": int(seed)}, labels, game, pickled, needed)
         for seed in dict.fromkeys(seeds)
     ]
-    return list(map(_on_its_own_build, jobs))
+    return list(map(_with_seeded_game, jobs))
 
 
-def _on_its_own_build(job: Job) -> Job:
-    """The job, on the game that the user's factory builds for its seed."""
+def _with_seeded_game(job: Job) -> Job:
+    """Return the job with the game that the user's factory builds for its seed, if it takes one."""
     if job.game.build_for is None:
         return job
     game = job.game.build_for(job.settings["seed"])
@@ -108,7 +108,7 @@ def _on_its_own_build(job: Job) -> Job:
 
 
 def _is_built_from_a_graph(own: Any) -> bool:
-    """Whether it is a subclass of our agents, and has not made itself a factory of (env, seed)."""
+    """Return whether it subclasses ``Agent`` without changing the constructor to (env, seed)."""
     if not (isinstance(own, type) and issubclass(own, acbo_agents.Agent)):
         return False
     parameters = inspect.signature(own).parameters.values()
@@ -116,10 +116,10 @@ def _is_built_from_a_graph(own: Any) -> bool:
     return len(positional) < 2 or positional[0] == "graph"
 
 
-def _through_make(
+def _factory_via_make(
     name: str | type[acbo_agents.Agent], agent: AgentSpec, game: PreparedGame
 ) -> tuple[Factory, dict[str, Any]]:
-    """The factory, and all the agent's options, so that a changed default is another run."""
+    """Return the factory and all options, so that a changed default also makes a new run."""
     params = dict(agent.params)
     if "seed" in params:
         raise AcboValueError(f"The study sets the seeds; remove seed from {agent.name}'s params.")
@@ -152,7 +152,7 @@ def execute(
             run = partial(_play, pickled_env, pickled_factory, seed, announce)
             had_torch = "torch" in sys.modules
             record = run()
-            # Torch can be seeded only once it is there, and importing it for all would be slow.
+            # Torch can be seeded only once imported, which is slow, so redo a run that imports it.
             return run() if "torch" in sys.modules and not had_torch else record
         except (Exception, SystemExit):
             return {"traceback": traceback.format_exc()}
@@ -172,7 +172,7 @@ def _play(pickled_env: bytes, pickled_factory: bytes | None, seed: int, announce
 
 
 def _seed_global_generators(seed: int) -> None:
-    """An outside agent that draws from them must not depend on the worker's earlier runs."""
+    """Seed the global generators, so that an agent using them does not depend on earlier runs."""
     random.seed(seed)
     np.random.seed(seed % 2**32)
     if torch := sys.modules.get("torch"):

@@ -65,7 +65,7 @@ def _run(index: int, *arguments: Any) -> tuple[int, Entry]:
 
 
 def _follow_parent(parent: int, import_path: list[str]) -> None:
-    """Import as the parent does, leave Ctrl-C to it, and do not outlive it if it is killed."""
+    """Set up a worker: use the parent's import path, ignore Ctrl-C, and exit if the parent dies."""
     sys.path[:] = import_path
 
     def watch() -> None:

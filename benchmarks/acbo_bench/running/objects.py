@@ -1,7 +1,5 @@
-"""Functions and other objects among a study's settings, as they are in memory.
-
-Pickle stores an importable function by its name, which says nothing of what it does.
-"""
+"""Hashes and pickles the functions and other objects in a study's settings by their content, since
+plain pickle stores an importable function by its name, which says nothing of what it does."""
 
 import dataclasses
 import dis
@@ -20,11 +18,11 @@ from acbo_bench.running.sources import Sources
 from acbo_envs.moved import name_in_keys
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
-_BOOKKEEPING = ("__module__", "__slotnames__", "__firstlineno__", "_abc_impl")
+_IGNORED_ATTRIBUTES = ("__module__", "__slotnames__", "__firstlineno__", "_abc_impl")
 
 
 def identify(value: Any) -> tuple[str, Sources]:
-    """A hash of the object and of all the user's code that it reaches, and that code's files."""
+    """Return a hash of the object and all user code that it reaches, and that code's files."""
     modules: set[str] = set()
     in_memory = _digest(value, modules, {})
     needed = sources.read(modules)
@@ -32,7 +30,7 @@ def identify(value: Any) -> tuple[str, Sources]:
 
 
 def pickled(value: Any, needed: Sources) -> bytes:
-    """With the code of the ``needed`` modules inside, so that a worker plays what was hashed."""
+    """Pickle the ``needed`` modules by value, so that a worker runs the code that was hashed."""
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [sys.modules[name] for name in needed.keys() & sys.modules.keys() - registered]
     try:
@@ -49,7 +47,7 @@ def pickled(value: Any, needed: Sources) -> bytes:
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        # A copy of it would pass for a default, in the fields of a class that travels by value.
+        # Keep MISSING a singleton: in a dataclass pickled by value, a copy would act as a default.
         if value is dataclasses.MISSING:
             return getattr, (dataclasses, "MISSING")
         return super().reducer_override(value)
@@ -61,20 +59,20 @@ def _dumps(value: Any) -> bytes:
     return file.getvalue()
 
 
-def _digest(value: Any, modules: set[str], met: dict[int, tuple[str, Any]]) -> str:
+def _digest(value: Any, modules: set[str], seen: dict[int, tuple[str, Any]]) -> str:
     if type(value) in _PLAIN:
         return hashlib.sha256(repr(value).encode()).hexdigest()
-    if id(value) not in met:
-        met[id(value)] = "itself", value  # kept, so that its id is not used again
-        parts = [_digest(part, modules, met) for part in _parts(value, modules)]
+    if id(value) not in seen:
+        seen[id(value)] = "itself", value  # keep it alive, so that its id is not reused
+        parts = [_digest(part, modules, seen) for part in _parts(value, modules)]
         parts = sorted(parts) if isinstance(value, set | frozenset) else parts
         text = " ".join([type(value).__name__, *parts])
-        met[id(value)] = hashlib.sha256(text.encode()).hexdigest(), value
-    return met[id(value)][0]
+        seen[id(value)] = hashlib.sha256(text.encode()).hexdigest(), value
+    return seen[id(value)][0]
 
 
 def _parts(value: Any, modules: set[str]) -> list[Any]:
-    """What makes an object what it is. A library's function or class is just its name."""
+    """Return the parts to hash an object by. A library's function or class counts by name only."""
     if type(value) in (list, tuple, set, frozenset):
         return list(value)
     if type(value) in (dict, MappingProxyType):
@@ -91,7 +89,7 @@ def _parts(value: Any, modules: set[str]) -> list[Any]:
         if not _is_users(value.__module__):
             return [name_in_keys(value.__module__, value.__qualname__), value.__qualname__]
         modules.add(value.__module__)
-        members = [item for item in vars(value).items() if item[0] not in _BOOKKEEPING]
+        members = [item for item in vars(value).items() if item[0] not in _IGNORED_ATTRIBUTES]
         return [value.__bases__, members]
     if isinstance(value, staticmethod | classmethod):
         return [value.__func__]
@@ -110,13 +108,13 @@ def _parts(value: Any, modules: set[str]) -> list[Any]:
 
 def _function_parts(function: FunctionType, modules: set[str]) -> list[Any]:
     captured = list(map(_contents, function.__closure__ or ()))
-    home = function.__globals__.get("__name__", "__main__")
-    if not _is_users(home):
-        return [name_in_keys(home), function.__qualname__, captured]
-    modules.add(home)
+    module = function.__globals__.get("__name__", "__main__")
+    if not _is_users(module):
+        return [name_in_keys(module), function.__qualname__, captured]
+    modules.add(module)
     names = sorted(_names_in(function.__code__))
     used = [(name, function.__globals__[name]) for name in names if name in function.__globals__]
-    for _, value in used:  # grows, to reach package.module.function
+    for _, value in used:  # the list grows, to follow package.module.function
         if isinstance(value, ModuleType) and _is_users(value.__name__):
             found = [(name, vars(value)[name]) for name in names if name in vars(value)]
             used += [pair for pair in found if not any(pair[1] is other for _, other in used)]

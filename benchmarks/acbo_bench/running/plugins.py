@@ -20,7 +20,7 @@ from acbo_envs.graph import AcboError, AcboTypeError, AcboValueError
 
 
 class Plugin(NamedTuple):
-    """A module as its files now stand, those files, and a hash that any edit to them changes."""
+    """A module loaded from its current source files, with those files and their hash."""
 
     module: ModuleType
     sources: Sources
@@ -28,7 +28,7 @@ class Plugin(NamedTuple):
 
 
 def load(name: str) -> Plugin:
-    """Also from the current folder."""
+    """Import a module, which may also be in the current folder."""
     if (here := str(Path.cwd())) not in sys.path:
         sys.path.insert(0, here)
     try:
@@ -47,7 +47,7 @@ def load(name: str) -> Plugin:
 
 @contextmanager
 def blaming(reference: str) -> Iterator[None]:
-    """Name the plug-in in any error, which would otherwise pass for a fault of ours."""
+    """Name the plug-in in any error, which would otherwise look like a bug in acbo."""
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -60,7 +60,7 @@ def failure(reference: str, error: BaseException) -> Exception:
 
 
 def _cause(error: BaseException) -> str:
-    """The error, and the last line of the user's that it came through."""
+    """Describe the error, with the last line of user code in its traceback."""
     places = [
         f", in line {line} of {Path(frame.f_code.co_filename).name}"
         for frame, line in traceback.walk_tb(error.__traceback__)
@@ -70,7 +70,7 @@ def _cause(error: BaseException) -> str:
 
 
 def load_factory(reference: str, parameters: str = "env, seed") -> tuple[Any, Plugin]:
-    """The function or class of that name. ``parameters`` are what it should take, as a hint."""
+    """Load the function or class ``module:Name``. ``parameters`` is a hint for errors."""
     module_name, _, attribute = reference.partition(":")
     plugin = load(module_name)
     if not callable(factory := getattr(plugin.module, attribute, None)):
@@ -80,14 +80,14 @@ def load_factory(reference: str, parameters: str = "env, seed") -> tuple[Any, Pl
         )
     if module_name in plugin.sources:
         return factory, plugin
-    # Defined in a notebook or a script, or installed: no file of the user's says what it is.
+    # It is from a notebook, a script or an installed package, so hash the object in memory.
     checksum, needed = objects.identify(factory)
     both = hashlib.sha256((plugin.checksum + checksum).encode()).hexdigest()
     return factory, Plugin(plugin.module, {**plugin.sources, **needed}, both)
 
 
 def describe(settings: Mapping[str, Any]) -> tuple[dict[str, Any], Sources]:
-    """The settings as they will read back from JSON, and the modules that their objects need."""
+    """Return the settings after a JSON round trip, and the modules that their objects need."""
     needed: dict[str, user_sources.Source] = {}
 
     def as_data(value: Any) -> Any:

@@ -26,7 +26,7 @@ from acbo_envs.graph import AcboValueError
 
 @dataclass
 class Outcome:
-    """What became of a study.
+    """The results and failures of a study.
 
     Attributes:
         runs, references, games: The study's records, whether new or found in the store.
@@ -71,9 +71,9 @@ def run_study(
         [(tried, plan([tried], study.tuning_seeds)) for tried in sweep.candidates(agent)]
         for agent in study.agents
     ]
-    plan(study.agents, study.seeds)  # so that any mistake stops the study before it writes
+    plan(study.agents, study.seeds)  # validate everything before anything is written
     store.require_writable(folder)
-    outcome.games = [_described(game, folder / "games") for game in games]
+    outcome.games = [_stored_description(game, folder / "games") for game in games]
     local = nullcontext(partial(run_locally, workers=jobs))
     with local if scheduler is None else cluster.connect(scheduler, worker_timeout) as executor:
         complete = partial(_complete, executor=executor, outcome=outcome, progress=progress)
@@ -93,7 +93,7 @@ def run_study(
     return outcome
 
 
-def _described(game: PreparedGame, folder: Path) -> Entry:
+def _stored_description(game: PreparedGame, folder: Path) -> Entry:
     if (description := store.find(folder, game.settings)) is None:
         store.write(folder, description := game.description())
     return description
@@ -119,7 +119,7 @@ def _plan(
 def _complete(
     jobs: Sequence[Job], folder: Path, *, executor: Executor, outcome: Outcome, progress: bool
 ) -> tuple[list[Entry], int]:
-    """The records of ``jobs`` in order, and how many were in ``folder`` before."""
+    """Run the jobs that ``folder`` lacks. Return all records in order, and how many were reused."""
     unique: dict[str, Job] = {}
     for job in jobs:
         unique.setdefault(store.digest(job.settings), job)
@@ -133,7 +133,7 @@ def _complete(
         done, _ = _complete(list(searches.values()), folder.parent / "hindsight", **options)
         by_search = {store.digest(record["settings"]): record for record in done}
         found = {key: by_search.get(store.digest(job.settings)) for key, job in searches.items()}
-        # A run whose search has failed would have no regret, so it waits for the next try.
+        # Skip runs whose search failed, as they would have no regret. A rerun retries them.
         missing = [key for key in missing if key not in found or found[key]]
     bar = Progress(
         "{task.description}",

@@ -1,4 +1,4 @@
-"""The source of the user's own modules: what identifies a run, and what its worker imports."""
+"""Snapshots of the user's own modules, which identify a run and which its worker imports."""
 
 import ast
 import hashlib
@@ -35,7 +35,7 @@ Sources = Mapping[str, Source]
 
 
 def is_users(name: str, path: str | None) -> bool:
-    """Whether a module is Python source that is neither ours nor an installed library's."""
+    """Return whether a module is Python source from neither acbo nor an installed library."""
     if name.partition(".")[0] in _OURS or not path or not path.endswith(".py"):
         return False
     installed = {"site-packages", "dist-packages"} & set(Path(path).parts)
@@ -43,13 +43,15 @@ def is_users(name: str, path: str | None) -> bool:
 
 
 def read(names: Iterable[str]) -> dict[str, Source]:
-    """The user's modules among ``names``, and all that they import, even inside a function."""
+    """Read the user's modules among ``names``, and all that they import, even inside functions."""
     importlib.invalidate_caches()
-    sources, waiting, met = {}, list(names), {"", "__main__"}
+    sources = {}
+    waiting = list(names)
+    seen = {"", "__main__"}
     while waiting:
-        if (name := waiting.pop()) in met:
+        if (name := waiting.pop()) in seen:
             continue
-        met.add(name)
+        seen.add(name)
         waiting.append(name.rpartition(".")[0])
         spec = locate(name)
         if spec and spec.origin and is_users(name, spec.origin):
@@ -59,13 +61,13 @@ def read(names: Iterable[str]) -> dict[str, Source]:
 
 
 def locate(name: str) -> ModuleSpec | None:
-    """Where a fresh import would find the module, without running anything."""
+    """Return the spec that a fresh import would find, without running any module."""
     package, _, last = name.rpartition(".")
     if not package:
         specs = (finder.find_spec(name, None) for finder in sys.meta_path if _can_find(finder))
         return next(filter(None, specs), None)
     folders = getattr(locate(package), "submodule_search_locations", None)
-    # By its last part alone: a folder without __init__.py would ask for its imported parent.
+    # Search by the last part only: a namespace package would need its parent to be imported.
     spec = PathFinder.find_spec(last, list(folders)) if folders else None
     if spec:
         spec.name = name
@@ -76,7 +78,7 @@ def locate(name: str) -> ModuleSpec | None:
 
 
 def _can_find(finder: Any) -> bool:
-    """Setuptools' finder imports distutils when it is merely asked."""
+    """Return whether a finder is safe to query. Setuptools' imports distutils as a side effect."""
     return hasattr(finder, "find_spec") and "distutils" not in type(finder).__module__
 
 
@@ -105,14 +107,14 @@ def _absolute(name: str, package: str | None) -> str:
 
 
 def checksum(sources: Sources) -> str:
-    """Of names and contents, so that moving the folder changes nothing."""
+    """Hash the modules' names and contents but not their paths, so that the folder can move."""
     hashes = [f"{name} {hashlib.sha256(s.text).hexdigest()}" for name, s in sorted(sources.items())]
     return hashlib.sha256("\n".join(hashes).encode()).hexdigest()
 
 
 @contextmanager
 def importing(sources: Sources) -> Iterator[None]:
-    """Within this, the modules are what ``sources`` says, whatever is cached or on the disk."""
+    """Import these modules from ``sources`` in this context, whatever is cached or on disk."""
     if any(_is_stale(name, sources) for name in sources):
         for name in sources:
             _forget(name)
@@ -132,7 +134,7 @@ def _forget(name: str) -> None:
 
 
 def _is_stale(name: str, sources: Sources) -> bool:
-    """Whether the imported module, or anything that it took from the others, may be older."""
+    """Return whether the imported module, or one that it imported, may differ from ``sources``."""
     if (module := sys.modules.get(name)) is None:
         return False
     if isinstance(loader := getattr(module, "__loader__", None), _Snapshot):
@@ -144,7 +146,8 @@ def _is_stale(name: str, sources: Sources) -> bool:
 
 def _predates_this_process(source: Source) -> bool:
     try:
-        status, text = os.stat(source.path), Path(source.path).read_bytes()
+        status = os.stat(source.path)
+        text = Path(source.path).read_bytes()
     except OSError:
         return False
     started = psutil.Process().create_time() - 2  # both clocks are coarse

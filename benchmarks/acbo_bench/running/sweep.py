@@ -15,7 +15,7 @@ from acbo_bench.studies.study import AgentSpec
 
 
 def candidates(agent: AgentSpec) -> list[AgentSpec]:
-    """The agent with each combination of its swept values; none if it has no sweep."""
+    """Return the agent with each combination of its swept values, or nothing without a sweep."""
     combinations = itertools.product(*agent.sweep.values()) if agent.sweep else ()
     return [
         replace(
@@ -28,7 +28,7 @@ def candidates(agent: AgentSpec) -> list[AgentSpec]:
 def choose(
     trials: Sequence[tuple[AgentSpec, Sequence[Job]]], records: Sequence[Entry]
 ) -> tuple[AgentSpec | None, list[Mapping[str, Any]]]:
-    """The candidate with the least mean regret summed over the games, and every score.
+    """Return the candidate with the least mean regret summed over the games, and every score.
 
     One setting serves all games. A candidate with a failed run is out. In a game with ranges, the
     last recommendation's shortfall counts as the regret.

@@ -10,7 +10,7 @@ from acbo_bench.studies.store import Entry
 
 
 def remember(folder: Path, runs: Iterable[Entry]) -> None:
-    """Make these runs' labels those of all runs of the same game, and of the same agent in it."""
+    """Store these runs' labels, to apply to every run of that game, or of that agent in it."""
     notes: dict[str, Entry] = {}
     for run in runs:
         for part, subject in _subjects(run["settings"]).items():
@@ -23,7 +23,7 @@ def remember(folder: Path, runs: Iterable[Entry]) -> None:
 
 
 def latest(folder: Path, runs: Sequence[Entry]) -> list[Entry]:
-    """The runs, with the labels that they were last given.
+    """Return the runs with their most recent labels.
 
     Where a factory now builds another game for a seed, the runs on its earlier one are left out.
     """

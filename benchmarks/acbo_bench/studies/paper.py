@@ -1,7 +1,5 @@
 """The paper's protocol: a small sweep, and then ten fresh seeds, with the printed algorithms.
-
-It has three parts with their own agents and sweeps, which is more than a study file can say.
-"""
+Its three parts have their own agents and sweeps, which a study file cannot express."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -43,20 +41,20 @@ _CITY_AGENTS = [
 
 
 def whole() -> Study:
-    """All games and agents, for flags to narrow and change. Run its ``parts``, not itself."""
+    """Return all games and agents, for flags to filter. Split it with ``parts`` before running."""
     games = [GameSpec(game, {"variant": v}) for v in PARTS_BY_VARIANT for game in NETWORK_IDS]
     return Study([*games, GameSpec(CITY_ID)], _NETWORK_AGENTS + _CITY_AGENTS)
 
 
 def part_of(env_id: str, options: Mapping[str, Any]) -> str | None:
-    """None for a game that is not the paper's."""
+    """Return the part of the paper that a game belongs to, or None if it is not in the paper."""
     if env_id in NETWORK_IDS:
         return PARTS_BY_VARIANT[options.get("variant", "paper")]
     return CITY if env_id == CITY_ID else None
 
 
 def parts(study: Study) -> dict[str, Study]:
-    """The studies to run, by name. An agent that is not the paper's plays in all of them."""
+    """Return a study for each part. An agent that is not the paper's plays in all of them."""
     if others := [game.id for game in study.games if not part_of(game.id, game.options)]:
         raise AcboValueError(f"{others[0]} is not in the paper. Run it without the study `paper`.")
     found = {}
@@ -83,7 +81,7 @@ def parts(study: Study) -> dict[str, Study]:
 
 
 def _with_own_options(game: GameSpec) -> GameSpec:
-    """Flags reach every game. All but the horizon and the opponent are meant for the city."""
+    """Drop the options meant for other parts, since flags set their options on every game."""
     if game.id == CITY_ID:
         names = set(game.options) - {"adversary"}
     else:

@@ -50,7 +50,7 @@ def read(path: Path) -> Entry:
 
 
 def find(folder: Path, settings: Mapping[str, Any]) -> Entry | None:
-    """The finished record with these settings. A damaged one is set aside, to be made again."""
+    """Return the record with these settings, if any. A damaged file is renamed, to be redone."""
     path = path_for(folder, settings)
     if not path.is_file():
         return None

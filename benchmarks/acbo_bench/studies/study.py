@@ -12,7 +12,7 @@ MAX_INSTANCES = 2_000
 
 
 class StudyError(ValueError):
-    """A mistake in a study. It is no ``AcboError``, since importing that would load the games."""
+    """A mistake in a study. It is not an ``AcboError``, whose import would load the games."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class GameSpec:
     label: str | None = None
 
     def instances(self, numbers: Sequence[int]) -> list["GameSpec"]:
-        """This game once for each value of its option ``instance``."""
+        """Return a copy of this game for each value of its option ``instance``."""
         if len(numbers) > MAX_INSTANCES:
             raise StudyError(f"instances are limited to {MAX_INSTANCES:,}; ask for fewer.")
         return [replace(self, options={**self.options, "instance": k}) for k in numbers]
@@ -77,12 +77,12 @@ class Study:
             )
 
     def with_options(self, **options: object) -> "Study":
-        """The study with these options set on every game. None leaves an option as it is."""
+        """Return the study with these options set on every game. None leaves an option as is."""
         given = {name: value for name, value in options.items() if value is not None}
         return replace(self, games=[replace(g, options={**g.options, **given}) for g in self.games])
 
     def with_instances(self, count: int) -> "Study":
-        """The study with each game's instances replaced by those from 0 to ``count`` − 1."""
+        """Return the study with instances 0 to ``count`` − 1 of each game, in place of its own."""
         families: list[GameSpec] = []
         for game in self.games:
             if (first := game.instances([0])[0]) not in families:

@@ -25,7 +25,7 @@ _STUDY: Kinds = {
 }
 _GAME: Kinds = {"id": (str,), "label": (str,), "options": (dict,), "instances": (int, list)}
 _AGENT: Kinds = {"name": (str,), "label": (str,), "params": (dict,), "sweep": (dict,)}
-_WORDS = {
+_TYPE_NAMES = {
     int: "a whole number",
     list: "a list",
     bool: "true or false",
@@ -35,7 +35,7 @@ _WORDS = {
 
 
 def read_study(source: str | Path) -> Study:
-    """From a TOML file or the name of a shipped study. Paths in it start from its own folder."""
+    """Read a TOML file, or a shipped study by name. Paths in it are relative to its folder."""
     path = Path(source) if Path(source).is_file() else SHIPPED.get(str(source))
     if path is None:
         raise AcboValueError(f"{source} is neither a file nor one of the studies {list(SHIPPED)}.")
@@ -78,7 +78,7 @@ def _study(data: dict[str, Any], folder: Path) -> Study:
 
 
 def _games(entry: dict[str, Any], shared: dict[str, Any], folder: Path) -> list[GameSpec]:
-    options = shared | _located(entry.get("options", {}), folder)
+    options = shared | _resolve_paths(entry.get("options", {}), folder)
     game = GameSpec(entry["id"], options, entry.get("label"))
     if "instances" not in entry:
         return [game]
@@ -88,7 +88,7 @@ def _games(entry: dict[str, Any], shared: dict[str, Any], folder: Path) -> list[
 
 
 def _entries(data: dict[str, Any], key: str, kinds: Kinds, required: str) -> list[dict[str, Any]]:
-    """The tables of a list. A bare string stands for a table with only the required key."""
+    """Return a list's checked tables. A bare string means a table with only the required key."""
     entries = [{required: e} if isinstance(e, str) else e for e in data.get(key, [])]
     for number, entry in enumerate(entries, 1):
         if not isinstance(entry, dict):
@@ -104,7 +104,7 @@ def _check(table: dict[str, Any], kinds: Kinds, required: str, where: str) -> No
         except ValueError as error:
             raise AcboValueError(f"in {where}: {error}") from None
         if type(value) not in kinds[key]:
-            expected = " or ".join(_WORDS[kind] for kind in kinds[key])
+            expected = " or ".join(_TYPE_NAMES[kind] for kind in kinds[key])
             raise AcboValueError(f"in {where}: {key} must be {expected}, got {value!r}.")
     if required not in table:
         raise AcboValueError(f"{where} lacks the key {required!r}. Add it.")
@@ -116,7 +116,7 @@ def _seeds(key: str, value: Any, first: int) -> Any:
     return [whole_number(f"each of {key}", seed, 0) for seed in value]
 
 
-def _located(options: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _resolve_paths(options: dict[str, Any], folder: Path) -> dict[str, Any]:
     def locate(name: str, value: Any) -> Any:
         if isinstance(value, list):
             return [locate(name, part) for part in value]
