@@ -29,7 +29,7 @@ def render_mode(value: Any) -> str | None:
 
 
 def option_defaults(*takers: Callable[..., Any]) -> dict[str, Any]:
-    """The keyword-only parameters of ``takers``, with their defaults."""
+    """Return the keyword-only parameters of the functions ``takers``, with their defaults."""
     parameters = [p for taker in takers for p in inspect.signature(taker).parameters.values()]
     return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
 
@@ -37,7 +37,7 @@ def option_defaults(*takers: Callable[..., Any]) -> dict[str, Any]:
 def known_options(
     options: Iterable[str], *takers: Callable[..., Any], unlisted: Collection[str] = ()
 ) -> None:
-    """Refuse any option that none of ``takers`` has. The ``unlisted`` pass, but are not offered."""
+    """Refuse options that none of ``takers`` has. ``unlisted`` ones pass, but are not suggested."""
     names = [name for name in option_defaults(*takers) if name not in unlisted]
     for option in options:
         try:
@@ -48,7 +48,7 @@ def known_options(
 
 
 def reset_options(options: Iterable[str] | None) -> None:
-    """No game has any. PettingZoo's own tests pass one named "options", and expect silence."""
+    """Warn that reset options are ignored, except "options", which PettingZoo's tests pass."""
     if unknown := sorted(set(options or ()) - {"options"}):
         warnings.warn(
             f"reset() ignores the options {unknown}. A game's options go to make().", stacklevel=3
@@ -56,7 +56,7 @@ def reset_options(options: Iterable[str] | None) -> None:
 
 
 def strategy_parts(strategy: Any, graph: CausalGraph) -> list[Floats]:
-    """A mixed strategy as one distribution over joint actions, or one per action component."""
+    """Check a mixed strategy. Return one distribution over joint actions, or one per component."""
     try:
         nested = np.ndim(strategy[0]) > 0
         parts = [np.array(part, dtype=float) for part in (strategy if nested else [strategy])]
@@ -78,7 +78,7 @@ def strategy_parts(strategy: Any, graph: CausalGraph) -> list[Floats]:
 
 
 def shown_inputs(forecast: Any, names: Sequence[str]) -> list[str]:
-    """The context that the option ``forecast`` asks for: all of ``names``, none, or some."""
+    """Return the inputs that ``forecast`` shows as context: all of ``names``, none, or some."""
     if isinstance(forecast, bool):
         return list(names) if forecast else []
     asked = [forecast] if isinstance(forecast, str) or not np.iterable(forecast) else forecast

@@ -30,7 +30,7 @@ def render_graph(mode: str | None, graph: CausalGraph, values: Mapping[str, Leve
 
 def graph_as_text(graph: CausalGraph, values: Mapping[str, Level]) -> str:
     def show(name: str) -> str:
-        return f"{name}={_brief(values[name])}" if name in values else name
+        return f"{name}={_format_value(values[name])}" if name in values else name
 
     return "".join(
         f"{show(node.name)} <- {', '.join(map(show, _causes(graph, node)))}\n"
@@ -38,7 +38,7 @@ def graph_as_text(graph: CausalGraph, values: Mapping[str, Level]) -> str:
     )
 
 
-def _brief(value: Level) -> str:
+def _format_value(value: Level) -> str:
     return f"{value:.3g}" if isinstance(value, float) else str(value)
 
 
@@ -58,7 +58,7 @@ def pixels(draw: Callable[["Axes"], None], inches: tuple[float, float]) -> NDArr
 
 
 def draw_graph(axes: "Axes", graph: CausalGraph, values: Mapping[str, Level] | None = None) -> None:
-    """Actions on top, the adversary below, nodes left to right. A family is drawn as one node."""
+    """Draw actions on top, the adversary below and nodes left to right. A family is one node."""
     shown = {name: name for name in graph.names}
     for node in graph.nodes:
         if node.family:
@@ -72,7 +72,7 @@ def draw_graph(axes: "Axes", graph: CausalGraph, values: Mapping[str, Level] | N
     labels = {}
     for name, kind in kinds.items():
         box = _STYLES[kind] | ({"ec": "#d55e00", "lw": 2} if name == graph.reward.name else {})
-        text = f"{name}\n{_brief(values[name])}" if values and name in values else name
+        text = f"{name}\n{_format_value(values[name])}" if values and name in values else name
         labels[name] = axes.text(
             *places[name], text, ha="center", va="center", bbox=box, size=9, parse_math=False
         )

@@ -7,11 +7,7 @@ from acbo_envs.graph import CausalGraph, Floats
 
 
 class Match(Protocol):
-    """One episode of a game. Each kind has its own ``reset`` and ``play``, for its own moves.
-
-    Attributes:
-        horizon: Rounds per episode.
-    """
+    """One episode of ``horizon`` rounds. Each kind of game has its own ``reset`` and ``play``."""
 
     horizon: int
 
@@ -20,11 +16,11 @@ class Match(Protocol):
         """The rounds so far, or None before the first reset."""
 
     def regret(self) -> float:
-        """What the best fixed action would have earned so far, less what was earned."""
+        """Return what the best fixed action would have earned so far, less what was earned."""
 
 
 class RecordedMatch(Match, Protocol):
-    """A match whose adversary is a record, such as a city's days or a year's weather."""
+    """A match whose adversary replays recorded data, such as a city's days or a year's weather."""
 
     graph: CausalGraph
 
@@ -32,4 +28,4 @@ class RecordedMatch(Match, Protocol):
         """Play one round, and return the observation, the reward and the info."""
 
     def counterfactual_rewards(self, actions: Sequence[Sequence[int]], /) -> Floats:
-        """What each action would have earned in the last round."""
+        """Return what each action would have earned in the last round."""

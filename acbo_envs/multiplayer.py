@@ -51,11 +51,11 @@ class SimultaneousGame(ParallelEnv):
     Attributes:
         graphs: The game as each player sees it. There, the other players are the adversary, and
             the player's own reward is the last node.
-        state_space: That of ``state()``.
+        state_space: The space of ``state()``.
     """
 
     metadata = {"name": "acbo", "render_modes": checks.RENDER_MODES}  # noqa: RUF012
-    _by_row: Collection[str] = ()  # the players whose Discrete action is not simply a level
+    _by_row: Collection[str] = ()  # players whose Discrete action is a row of joint_actions
 
     def __init__(
         self,
@@ -106,11 +106,11 @@ class SimultaneousGame(ParallelEnv):
         self._match.horizon = whole_number("max_cycles", rounds, 1)
 
     def action_space(self, agent: str) -> Space[Any]:
-        """That player's actions."""
+        """Return the player's action space."""
         return self.action_spaces[agent]
 
     def observation_space(self, agent: str) -> Space[Any]:
-        """That player's observations."""
+        """Return the player's observation space."""
         return self.observation_spaces[agent]
 
     def reset(
@@ -127,7 +127,7 @@ class SimultaneousGame(ParallelEnv):
         return {p: seen[p][0] for p in seen}, infos
 
     def check_action(self, player: str, action: ArrayLike) -> tuple[int, ...]:
-        """``action`` as level indices, or a ValueError that names the player."""
+        """Return ``action`` as level indices, or raise a ValueError that names the player."""
         graph = self.graphs[player]
         try:
             if player in self._by_row and not np.iterable(action):
@@ -167,11 +167,11 @@ class SimultaneousGame(ParallelEnv):
                 info["regret"] = self.regret()
 
     def state(self) -> Floats:
-        """The first player's observation, then every player's last levels, all in [0, 1]."""
+        """Return the first player's observation, then everyone's last levels, all in [0, 1]."""
         return self._state.copy()
 
     def regret(self) -> float:
-        """The learner's regret so far, or the trucks' together, as in the Gymnasium environment."""
+        """Return the learner's or the team's regret so far, as in the Gymnasium environment."""
         return self._match.regret()
 
 

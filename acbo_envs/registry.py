@@ -1,4 +1,4 @@
-"""The environment ids. Each names a Gymnasium environment and, without ranges, PettingZoo's two."""
+"""Registers the ids with Gymnasium and, for games without ranges, with both PettingZoo APIs."""
 
 from typing import Any
 
@@ -45,7 +45,7 @@ def register(env_id: str, game: Game, **options: object) -> None:
 def _register(env_id: str, entry_points: tuple[str, str], **options: Any) -> None:
     single, parallel = entry_points
     gym.register(env_id, single, kwargs=options)
-    # There the adversary is a player.
+    # In PettingZoo the adversary is a player, so these options do not apply.
     options = {name: v for name, v in options.items() if name not in ("adversary", "context")}
     pettingzoo.register("parallel", env_id, parallel, kwargs=options)
     pettingzoo.register("aec", env_id, parallel.split(":")[0] + ":aec_env", kwargs=options)

@@ -29,7 +29,7 @@ class RepeatedGame(gym.Env[Any, Any]):
 
     @property
     def np_random(self) -> np.random.Generator:
-        """What the game draws from. Setting it takes effect at once, even within an episode."""
+        """The game's generator. Setting it takes effect at once, even within an episode."""
         return super().np_random
 
     @np_random.setter
@@ -40,10 +40,10 @@ class RepeatedGame(gym.Env[Any, Any]):
         self._np_random_seed = -1  # Gymnasium's mark for an unknown seed
 
     def _draw_from(self, rng: np.random.Generator) -> None:
-        """Hand a new generator to whatever has kept the old one since ``reset``."""
+        """Pass a new generator to every part of the game that has held the old one since reset."""
 
     def announce(self, strategy: ArrayLike | None) -> None:
-        """Show the agent's mixed strategy for the next round. Here no adversary answers it."""
+        """Show the agent's mixed strategy for the next round. This game's adversary ignores it."""
         checks.require_running(self._match.played, self.horizon)
         if strategy is not None:
             checks.strategy_parts(strategy, self.graph)
@@ -51,7 +51,7 @@ class RepeatedGame(gym.Env[Any, Any]):
 
     @property
     def next_strategy(self) -> None:
-        """For ``announce_each``: a vector environment gives copies their own attributes only."""
+        """Setting this announces. ``announce_each`` needs it to give each copy its own value."""
 
     @next_strategy.setter
     def next_strategy(self, strategy: ArrayLike | None) -> None:
@@ -59,15 +59,15 @@ class RepeatedGame(gym.Env[Any, Any]):
             self.announce(strategy)
 
     def example_info(self) -> dict[str, Any]:
-        """An ``info`` with every entry that a step can give, for ``PlainInfo``. It plays a copy."""
+        """Return an ``info`` with every key of a step, for ``PlainInfo``, by stepping a copy."""
         twin = deepcopy(self)
-        twin._final_regret = False  # it may take a search
+        twin._final_regret = False  # computing the regret may need a slow search
         twin.reset(seed=0)
         info = twin.step(twin.action_space.sample())[-1]
         return info | {"regret": 0.0} if self._final_regret else info
 
     def _reseed(self, seed: int | None, options: dict[str, Any] | None) -> None:
-        """What every ``reset`` begins with."""
+        """Check the options and seed the generator, as every ``reset`` must do first."""
         checks.reset_options(options)
         super().reset(seed=seed)
         self._announced = False
@@ -75,7 +75,7 @@ class RepeatedGame(gym.Env[Any, Any]):
     def _outcome(
         self, action: ArrayLike, observation: Floats, reward: float, info: dict[str, Any]
     ) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
-        """What ``step`` returns. By the copies in ``info``, an agent can tell a wrapper's edits."""
+        """Build the result of ``step``. Copies in ``info`` let agents detect a wrapper's edits."""
         info["action"] = np.array(action)
         info["game_observation"] = observation.copy()
         over = self._match.played == self._match.horizon
@@ -85,7 +85,7 @@ class RepeatedGame(gym.Env[Any, Any]):
 
 
 class RecordedGame(RepeatedGame):
-    """A repeated game against a record, which answers no announcement and gives no warm-up."""
+    """A repeated game against recorded data, which ignores announcements and has no warm-up."""
 
     _match: RecordedMatch
 
@@ -110,10 +110,10 @@ class RecordedGame(RepeatedGame):
         return self._outcome(action, observation, reward, info)
 
     def regret(self) -> float:
-        """What ``hindsight()`` would have earned so far, less what the agent earned."""
+        """Return what ``hindsight()`` would have earned so far, less what the agent earned."""
         return self._match.regret()
 
     def counterfactual_rewards(self, actions: Iterable[ArrayLike]) -> Floats:
-        """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
+        """Return what each action would have earned last round. For evaluation, not agents."""
         checks.require_played(self._match.played)
         return self._match.counterfactual_rewards(list(map(self.graph.check_action, actions)))

@@ -27,15 +27,11 @@ class AllowedActions(MultiDiscrete):
 
 
 class _AllowedBatch(Box):
-    """A row of ``AllowedActions`` per copy of a vector environment."""
+    """The batched form of ``AllowedActions``, with a row per copy of a vector environment."""
 
     def __init__(self, single: AllowedActions, copies: int) -> None:
-        super().__init__(
-            0,
-            np.tile(single.nvec - 1, (copies, 1)),
-            dtype=np.int64,
-            seed=deepcopy(single.np_random),
-        )
+        high = np.tile(single.nvec - 1, (copies, 1))
+        super().__init__(0, high, dtype=np.int64, seed=deepcopy(single.np_random))
         self.single = single
 
     def sample(self, mask: Any = None, probability: Any = None) -> Any:
@@ -62,13 +58,13 @@ def observation_space(graph: CausalGraph) -> Box:
 
 
 def squashed(nodes: Floats) -> Floats:
-    """Map values to [0, 1] without a range, which would give the optimum away."""
-    spread = np.arcsinh(nodes)  # it keeps large values apart
+    """Map values to [0, 1] without using their range, which would reveal the optimum."""
+    spread = np.arcsinh(nodes)  # grows slowly, so large values stay distinguishable
     return 0.5 + spread / (2 * (1 + np.abs(spread)))
 
 
 def scaled_adversary_action(graph: CausalGraph, adversary_action: Any) -> Floats:
-    """Each of the adversary's inputs as a share of its range, or of its levels if one is None."""
+    """Scale the adversary's inputs to [0, 1] by range, or by level index if they can be None."""
     levels = np.asarray(adversary_action, dtype=float)
     values = np.array(values_of(graph.adversary, levels), dtype=float).T
     shares = graph.to_unit([part.name for part in graph.adversary], values)

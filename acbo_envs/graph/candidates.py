@@ -14,7 +14,7 @@ from acbo_envs.graph.spellings import column_codes, plain_column
 
 
 class Candidates:
-    """The values in each action's column. Other columns are ignored, and so are repeated rows."""
+    """Holds the action columns of a table. Other columns and repeated rows are ignored."""
 
     def __init__(self, table: Any, actions: Sequence[Input]) -> None:
         self.actions = tuple(actions)
@@ -28,13 +28,13 @@ class Candidates:
 
     @classmethod
     def of(cls, table: Any, actions: Sequence[Input]) -> "Candidates":
-        """A graph that is copied keeps its table, unless its actions have changed."""
+        """Return ``table`` as Candidates, reusing it if it was built for the same actions."""
         if not isinstance(table, cls):
             return cls(table, actions)
         return table if table.actions == tuple(actions) else cls(table.columns, actions)
 
     def holds(self, codes: Sequence[Floats]) -> NDArray[np.bool_]:
-        """Which joint actions are rows of the table, given one array of codes per component."""
+        """Return which joint actions are in the table, given an array of codes per component."""
         rows = np.stack(np.broadcast_arrays(*codes), axis=-1)
         keys = _keys(rows.reshape(-1, len(codes)))
         place = self._keys.searchsorted(keys).clip(max=len(self._keys) - 1)
@@ -48,5 +48,5 @@ class Candidates:
 
 
 def _keys(rows: Floats) -> NDArray[np.void]:
-    plain = np.ascontiguousarray(np.nan_to_num(rows, nan=np.inf) + 0.0)  # which makes −0 plain 0
+    plain = np.ascontiguousarray(np.nan_to_num(rows, nan=np.inf) + 0.0)  # + 0.0 turns −0 into 0
     return plain.view(f"V{plain.itemsize * plain.shape[1]}").ravel()

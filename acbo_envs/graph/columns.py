@@ -12,18 +12,14 @@ _ABSENT = object()  # the cell of a row that lacks the column's key
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of plain values, and the label by which a message names each row.
-
-    Attributes:
-        title: What messages call the table, such as "the log".
-    """
+    """Columns of plain values. Messages name it by ``title``, and its rows by ``labels``."""
 
     title: str
     labels: list[Any]
     columns: dict[Any, list[Any]]
 
     def column(self, name: str) -> list[Any]:
-        """A column that must be there, with None in the rows that lack it."""
+        """Return a required column, with None in the rows that lack it."""
         if name not in self.columns:
             raise AcboValueError(
                 f"There is no column {name!r} in {self.title}, whose columns are "
@@ -32,7 +28,7 @@ class Table:
         return [None if cell is _ABSENT else cell for cell in self.columns[name]]
 
     def rows(self) -> list[tuple[Any, dict[Any, Any]]]:
-        """Each row's label, and the values by name that the row has."""
+        """Return each row's label, and its values by column name."""
         return [
             (label, {n: c for n, c in zip(self.columns, cells, strict=True) if c is not _ABSENT})
             for label, *cells in zip(self.labels, *self.columns.values(), strict=True)
@@ -43,7 +39,7 @@ def read_table(given: Any, title: str, most_rows: int, variables: Container[str]
     """Read a pandas, Polars or Arrow table, a record array, a dict of columns, or rows.
 
     Args:
-        title: What messages call the table.
+        title: What messages call the table, such as "the log".
         most_rows: A larger table is refused before it is converted.
         variables: Names that a DataFrame may have in its index, and not as a column.
     """
@@ -113,7 +109,7 @@ def _from_columns(given: Mapping[str, Any], title: str, most_rows: int) -> Table
 
 
 def _matched_by_index(table: Mapping[str, Any]) -> tuple[list[Any], dict[str, list[Any]]]:
-    """The rows' labels, and the columns as lists in that order. They must be equally long."""
+    """Return the row labels, and the equally long columns as lists aligned on those labels."""
     columns = {name: _as_list(column) for name, column in table.items()}
     indexes = {name: list(c.keys()) for name, c in table.items() if hasattr(c, "keys")}
     size = max(map(len, columns.values()), default=0)

@@ -32,7 +32,7 @@ class ByName:
 
 
 def on_actions(constraint: Any, actions: Sequence[str], variables: Collection[str]) -> Elementwise:
-    """The constraint as a function of all action values in order, also if it is another graph's."""
+    """Wrap a constraint, perhaps another graph's, to take all action values in order."""
     given = Elementwise.of(constraint, "constraint")
     function = given.function.function if isinstance(given.function, ByName) else given.function
     try:
@@ -43,20 +43,20 @@ def on_actions(constraint: Any, actions: Sequence[str], variables: Collection[st
     single = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     places = [p.name for p in single if p.kind is not p.KEYWORD_ONLY]
     required = [p.name for p in single if p.default is p.empty]
-    by_place = dict(zip(places, actions, strict=False))
-    uses_our_names = set(required or by_place) <= set(variables)
-    fits_by_place = _accepts(signature, len(actions))
-    if uses_our_names or not fits_by_place:
-        _refuse_other_variables([*required, *by_place], actions, variables)
+    by_position = dict(zip(places, actions, strict=False))
+    uses_our_names = set(required or by_position) <= set(variables)
+    fits_by_position = _accepts(signature, len(actions))
+    if uses_our_names or not fits_by_position:
+        _refuse_other_variables([*required, *by_position], actions, variables)
     if uses_our_names and (call := _by_name(function, signature, places, actions)):
         function = call
-    elif not fits_by_place:
+    elif not fits_by_position:
         raise AcboValueError(
             f"The constraint takes {signature}, and the actions are {list(actions)}. Name its "
             "arguments after the actions that it needs."
         )
-    elif given is not constraint:  # a graph that is copied has warned before
-        _warn_of_misleading_names(by_place, actions, variables)
+    elif given is not constraint:  # an already wrapped constraint has been warned about
+        _warn_of_misleading_names(by_position, actions, variables)
     return given if function == given.function else Elementwise(function)
 
 
@@ -74,7 +74,7 @@ def _by_name(
     places: Sequence[str],
     actions: Sequence[str],
 ) -> Callable[..., Any] | None:
-    """None if it has ``*args``, which can be filled only in order."""
+    """Wrap ``function`` to get actions by name, or return None if ``*args`` rules that out."""
     kinds = {parameter.kind for parameter in signature.parameters.values()}
     if inspect.Parameter.VAR_POSITIONAL in kinds:
         return None
@@ -99,10 +99,10 @@ def _refuse_other_variables(
 
 
 def _warn_of_misleading_names(
-    by_place: dict[str, str], actions: Sequence[str], variables: Collection[str]
+    by_position: dict[str, str], actions: Sequence[str], variables: Collection[str]
 ) -> None:
-    """The y of ``lambda x, y`` may or may not mean the variable of that name."""
-    for name, action in by_place.items():
+    """Warn if an argument is named after one variable but gets another's value by position."""
+    for name, action in by_position.items():
         if name in variables and name != action:
             warnings.warn(
                 f"Not all of the constraint's arguments are named after actions, so they are taken "

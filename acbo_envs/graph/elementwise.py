@@ -59,7 +59,7 @@ class Elementwise:
             with suppress(ArithmeticError, AttributeError, TypeError):
                 single = float(self.function(*(array.item(probe) for array in arrays)))
                 pairs.append((result.item(probe), single))
-        return _alike(*np.reshape(pairs, (-1, 2)).T)
+        return _all_close(*np.reshape(pairs, (-1, 2)).T)
 
 
 def map_elements(function: Callable[..., Any], arguments: Sequence[Any]) -> NDArray[np.float64]:
@@ -71,8 +71,8 @@ def map_elements(function: Callable[..., Any], arguments: Sequence[Any]) -> NDAr
     return np.array(results, dtype=float).reshape(arrays[0].shape)
 
 
-def _alike(values: NDArray[np.float64], exact: NDArray[np.float64]) -> bool:
-    """The tolerance is relative to the spread, so that small units or an offset hide nothing."""
+def _all_close(values: NDArray[np.float64], exact: NDArray[np.float64]) -> bool:
+    """Compare with a tolerance relative to the spread, so that scale and offset hide no error."""
     finite = exact[np.isfinite(exact)]
     spread = np.ptp(finite) if len(finite) else 0.0
     return bool(np.allclose(values, exact, rtol=1e-14, atol=1e-9 * spread))

@@ -1,4 +1,4 @@
-"""An ``info`` that says which game its arrays are about."""
+"""An ``info`` dict that carries the graph which names the entries of its arrays."""
 
 from collections.abc import Mapping
 from copy import deepcopy
@@ -44,5 +44,5 @@ def with_graph(info: Mapping[str, Any], graph: CausalGraph | None) -> GameInfo:
 
 
 def graph_in(info: object) -> CausalGraph | None:
-    """None for a plain dict."""
+    """Return the graph that an ``info`` carries, or None for a plain dict."""
     return getattr(info, "graph", None)

@@ -13,7 +13,7 @@ MAX_JOINT_ACTIONS = 200_000
 
 
 def check_levels(action: Any, levels: Sequence[int], what: str) -> tuple[int, ...]:
-    """``action`` as one whole number per entry of ``levels``, each within its range."""
+    """Return ``action`` as one level index per entry of ``levels``, checking each one's range."""
     try:
         array = np.asarray(action)
     except ValueError:
@@ -40,7 +40,7 @@ def check_levels(action: Any, levels: Sequence[int], what: str) -> tuple[int, ..
 
 
 def joint_levels(levels: Sequence[int], max_nonzero: int | None = None) -> Ints:
-    """Every combination of levels, in row-major order."""
+    """Return every combination of levels, in row-major order."""
     rows = np.zeros((1, 0), dtype=np.int64)
     for count in levels:
         room = np.count_nonzero(rows, axis=1) < (math.inf if max_nonzero is None else max_nonzero)
@@ -56,7 +56,7 @@ def joint_levels(levels: Sequence[int], max_nonzero: int | None = None) -> Ints:
 
 
 def joint_count(levels: Sequence[int], max_nonzero: int | None = None) -> int:
-    """How many rows ``joint_levels`` has."""
+    """Return the number of rows of ``joint_levels``, without building them."""
     if max_nonzero is None:
         return math.prod(levels)
     ways = [1] + [0] * min(max_nonzero, len(levels))  # by the number of nonzero components
@@ -66,7 +66,7 @@ def joint_count(levels: Sequence[int], max_nonzero: int | None = None) -> int:
 
 
 def check_mixed(action: Any, inputs: Sequence[Input], what: str) -> Floats:
-    """Like ``check_levels``, where some inputs are continuous."""
+    """Check an action that mixes level indices and continuous values, and return it as floats."""
     try:
         array = np.array(action, dtype=float, ndmin=1)
     except (TypeError, ValueError):
@@ -84,7 +84,7 @@ def check_mixed(action: Any, inputs: Sequence[Input], what: str) -> Floats:
 
 
 def values_of(inputs: Sequence[Input], levels: Any) -> list[Floats]:
-    """One array of codes per input, from level indices (or continuous values) on the last axis."""
+    """Convert level indices or continuous values on the last axis to one code array per input."""
     levels = np.asarray(levels)
     return [
         part.codes[levels[..., i].astype(np.int64)] if part.values else levels[..., i]
@@ -93,6 +93,6 @@ def values_of(inputs: Sequence[Input], levels: Any) -> list[Floats]:
 
 
 def levels_of(inputs: Sequence[Input], codes: Floats) -> Any:
-    """The inverse of ``values_of``, for rows of codes. One between levels gets the nearest."""
+    """Invert ``values_of`` for rows of codes. A code between levels maps to the nearest."""
     columns = zip(inputs, codes.T, strict=True)
     return np.array([p.nearest_level(column) if p.values else column for p, column in columns]).T

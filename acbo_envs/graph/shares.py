@@ -1,4 +1,4 @@
-"""Dividing a whole number of things, for planners and agents alike."""
+"""Integer apportionment, for planners and agents alike."""
 
 import numpy as np
 
@@ -6,11 +6,12 @@ from acbo_envs.graph.parts import Floats, Ints
 
 
 def apportion(shares: Floats | Ints, total: int, limits: Ints | None = None) -> Ints:
-    """Whole numbers in proportion to ``shares``, by largest remainder, and within ``limits``."""
+    """Split ``total`` in proportion to ``shares``, by largest remainder and within ``limits``."""
     most = np.full(len(shares), total) if limits is None else limits
-    wishes, full = shares + 1e-9 * (shares.max() or 1), np.zeros(len(shares), dtype=bool)
+    weights = shares + 1e-9 * (shares.max() or 1)
+    full = np.zeros(len(shares), dtype=bool)
     while True:
-        quotas = np.where(full, most, wishes * (total - most[full].sum()) / wishes[~full].sum())
+        quotas = np.where(full, most, weights * (total - most[full].sum()) / weights[~full].sum())
         if not (over := quotas > most + 1e-9).any():
             break
         full |= over

@@ -11,13 +11,13 @@ from acbo_envs.graph.columns import Table
 from acbo_envs.graph.errors import AcboValueError
 from acbo_envs.graph.parts import Floats, Input
 
-_SEVEN_DIGITS = 1e-6  # a little over the relative rounding error of a float32
-_FIFTEEN_DIGITS = 1e-14  # and of a spreadsheet
-_SHARE_OF_A_STEP = 1e-3
+_FLOAT32_RTOL = 1e-6  # a little over the relative rounding error of a float32
+_SPREADSHEET_RTOL = 1e-14  # a little over that of a spreadsheet
+_MAX_STEP_FRACTION = 1e-3
 
 
 def plain_column(table: Table, name: str) -> list[Any]:
-    """A column as Python's own numbers and strings, with None for an empty cell."""
+    """Return a column as Python numbers and strings, with None for an empty cell."""
     cells = (v.item() if isinstance(v, np.generic) else v for v in table.column(name))
     return [None if is_blank(cell) else cell for cell in cells]
 
@@ -31,7 +31,7 @@ def is_blank(value: Any) -> bool:
 
 
 def column_codes(part: Input, table: Table) -> Floats:
-    """The codes in an input's column. Each cell must hold a value that the input can take."""
+    """Return the codes in an input's column. Each cell must hold a value that the input allows."""
     column = plain_column(table, part.name)
     known = dict(zip(part.values, part.codes.tolist(), strict=True))
     known |= {None: math.nan} if part.optional else {}
@@ -59,7 +59,7 @@ def _possible_code(part: Input, value: Any) -> float | None:
 
 
 def listed_code(part: Input, value: Any) -> float | None:
-    """The code of the level that a value is, however it was stored; None if it is no level.
+    """Return the code of the level that a value matches, allowing for storage formats, or None.
 
     For an input without strings, the value must be a number.
     """
@@ -68,32 +68,32 @@ def listed_code(part: Input, value: Any) -> float | None:
         return next(map(float, places), None)
     if value in part.values:
         return float(value)
-    if not part.ordered and float(value).is_integer():  # an id, however near to another
+    if not part.ordered and float(value).is_integer():  # ids must match exactly
         return None
     level = part.codes.item(part.nearest_level(value))
-    same = is_stored_form(value, level) or abs(value - level) <= _slack(part, level)
+    same = is_stored_form(value, level) or abs(value - level) <= _tolerance(part, level)
     return level if same else None
 
 
 def is_stored_form(number: Any, exact: Any) -> Any:
-    """Whether ``number`` is what a float32 or a spreadsheet makes of ``exact``."""
+    """Return whether ``number`` is ``exact`` as rounded by a float32 or a spreadsheet."""
     with np.errstate(over="ignore"):
         single = np.asarray(exact).astype(np.float32).astype(float)
-    return (number == single) | (np.abs(number - exact) <= _FIFTEEN_DIGITS * np.abs(exact))
+    return (number == single) | (np.abs(number - exact) <= _SPREADSHEET_RTOL * np.abs(exact))
 
 
-def _slack(part: Input, level: float) -> float:
-    """How far rounding may have moved a level. Far from 0, seven digits would span whole steps."""
+def _tolerance(part: Input, level: float) -> float:
+    """Return a level's rounding tolerance, capped so that far from 0 it cannot span a step."""
     steps = np.abs(part.codes - level)
     if not (part.ordered and (steps > 0).any()):
         return 0.0
     step = steps[steps > 0].min()
     size = level if part.log else max(abs(level), step)
-    return min(_SEVEN_DIGITS * size, _SHARE_OF_A_STEP * step)
+    return min(_FLOAT32_RTOL * size, _MAX_STEP_FRACTION * step)
 
 
 def _spellings(value: Any) -> list[Any]:
-    """One cell of text makes text of a column's numbers, and one blank makes floats of its ids."""
+    """List a value's forms: one text cell turns a column to text, and one blank to floats."""
     text = str(value).strip()
     if isinstance(value, Real):
         return [value, text, text.removesuffix(".0")]

@@ -32,7 +32,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def to_unit(values: Any, ranges: ArrayLike) -> Floats:
-    """Values as shares of a range (low, high), or of one range per column."""
+    """Scale values to [0, 1] by a range (low, high), or by one range per column."""
     low, high = np.asarray(ranges).reshape(-1, 2).T
     span = high - low
     return (values - low) / (span + (span == 0))
@@ -45,10 +45,10 @@ def from_unit(shares: Any, ranges: ArrayLike) -> Floats:
 
 
 def counted(count: Any, thing: str) -> str:
-    """For messages: "1 row", "2,000 rows"."""
+    """Format a count for a message, as in "1 row" or "2,000 rows"."""
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def total(*parts: Any) -> Any:
-    """The known mechanism of a sum. Unlike a lambda, it can be pickled."""
+    """Return the sum, for use as a known mechanism. Unlike a lambda, this can be pickled."""
     return sum(parts)

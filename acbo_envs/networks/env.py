@@ -41,7 +41,7 @@ class NetworkEnv(RepeatedGame):
         adversary: ``"best-response"``, ``"random"``, ``"drift"``, ``"no-regret"``,
             ``"switching"``, a sequence of actions, or your own: a function or an object from a
             ``Situation`` to an action, or a class of such objects, which is made anew for each
-            episode. If it has a ``reset()``, the environment's calls it.
+            episode. If it has a ``reset()`` method, the environment's ``reset`` calls it.
         noise: Standard deviation of Gaussian noise on each scaled node.
         context: Show the adversary's action before the agent acts.
 
@@ -86,7 +86,7 @@ class NetworkEnv(RepeatedGame):
         self.observation_space = spaces.observation_space(self.graph)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """In the pickles of earlier releases, the environment holds its contest's parts itself."""
+        """Also load pickles of earlier releases, which have no ``Contest`` but hold its parts."""
         vars(self).update(state)
         if "_contest" in state:
             return
@@ -131,7 +131,7 @@ class NetworkEnv(RepeatedGame):
         return self._outcome(match.game.actions[row], observation, match.values.item(-1), info)
 
     def example_info(self) -> dict[str, Any]:
-        """An ``info`` with every entry that a step can give. The user's adversary is not asked."""
+        """Return an ``info`` with every key of a step, without calling the user's adversary."""
         game = self._match.game
         return {
             "adversary_action": game.adversary_actions[0].copy(),
@@ -142,19 +142,19 @@ class NetworkEnv(RepeatedGame):
         }
 
     def reward_table(self) -> Floats:
-        """Expected rewards, shape (joint actions, joint adversary actions), both row-major."""
+        """Return expected rewards by joint action and joint adversary action, both row-major."""
         return self._match.table.copy()
 
     def regret(self) -> float:
-        """The paper's regret so far, on expected rewards."""
+        """Return the regret so far, as the paper defines it, on expected rewards."""
         return self._match.regret()
 
     def game_value(self) -> float:
-        """The maximin: the expected reward that the best mixed strategy guarantees."""
+        """Return the maximin value: the expected reward that the best mixed strategy guarantees."""
         return maximin(self._match.table)
 
     def counterfactual_rewards(self, actions: Iterable[ArrayLike]) -> Floats:
-        """What each of ``actions`` would have earned last round. For evaluation, not for agents."""
+        """Return what each action would have earned last round. For evaluation, not agents."""
         checks.require_played(self._match.played)
         if isinstance(actions, np.ndarray) and np.array_equal(actions, self._match.game.actions):
             return self._match.table[:, self._match.columns[-1]].copy()
@@ -162,5 +162,5 @@ class NetworkEnv(RepeatedGame):
         return self._match.table[rows, self._match.columns[-1]]
 
     def render(self) -> Frame:
-        """The last round as text or as pixels, by ``render_mode``."""
+        """Return the last round as text or as pixels, depending on ``render_mode``."""
         return drawing.render_graph(self.render_mode, self.graph, self._match.last_round())

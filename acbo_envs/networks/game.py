@@ -65,7 +65,7 @@ class Game:
         noise: Mapping[str, Callable[..., Any]] | None = None,
         best: Mapping[str, Level] | None = None,
     ) -> None:
-        self.declared = _unlimited(graph)
+        self.declared = _require_no_limits(graph)
         self.mechanisms = _all_mechanisms(graph, mechanisms or {})
         self.noise = {name: Elementwise.of(f, name) for name, f in (noise or {}).items()}
         self.noisy = [node.name for node in graph.nodes if node.noise or node.name in self.noise]
@@ -80,7 +80,7 @@ class Game:
 
     @staticmethod
     def from_table(graph: CausalGraph, frame: object) -> "Game":
-        """A game whose rounds are measured rows, so that replicates are its noise.
+        """Build a game whose rounds are rows of measurements, so that replicates are its noise.
 
         A step draws one of the rows of the two players' actions. Expected rewards and regret are on
         those rows' means.
@@ -101,8 +101,10 @@ class Game:
         graph = self.declared
         if graph.context:
             raise AcboValueError("A Game with ranges shows nothing beforehand; remove context=.")
-        if vague := [part.name for part in graph.adversary if not (part.values or part.bounds)]:
-            raise AcboValueError(f"A Game draws {vague} at random, so give them values or bounds.")
+        if unbounded := [part.name for part in graph.adversary if not (part.values or part.bounds)]:
+            raise AcboValueError(
+                f"A Game draws {unbounded} at random, so give them values or bounds."
+            )
         free = [node.name for node in graph.nodes if node.noise is None]
         if stray := [name for name in self.noise if name not in free]:
             raise AcboValueError(
@@ -112,7 +114,7 @@ class Game:
             checked_codes(graph, self.best)
 
     def _list_actions(self, moves: Ints | None = None) -> None:
-        """``moves`` are the adversary's joint actions: every combination, unless given."""
+        """Index both sides' joint actions. The adversary's are ``moves``, or else all."""
         graph = self.declared
         if self.noise or self.best is not None:
             raise AcboValueError("noise= and best= are for a game with ranges; remove them.")
@@ -134,7 +136,7 @@ class Game:
         return self
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        # A built-in game travels as its name: pickle could not store its lambdas.
+        # Pickle a built-in game by name, since its lambdas cannot be pickled.
         return (self.rebuild, ()) if self.rebuild else super().__reduce_ex__(protocol)
 
     @property
@@ -143,7 +145,7 @@ class Game:
         return len(self.adversary_actions) == math.prod(self.adversary_levels)
 
     def inputs(self, rows: Any, columns: Any) -> dict[str, Floats]:
-        """Each input's codes at these rows and columns of the table."""
+        """Return each input's codes at these rows and columns of the table."""
         graph = self.declared
         values = values_of(graph.actions, self.actions[rows])
         values += values_of(graph.adversary, self.adversary_actions[columns])
@@ -151,8 +153,10 @@ class Game:
 
     def _tabulate(self) -> Floats:
         rows, columns = np.ogrid[: len(self.actions), : len(self.adversary_actions)]
-        graph, inputs = self.declared, self.inputs(rows, columns)
-        known, ranges = dict(inputs), {}
+        graph = self.declared
+        inputs = self.inputs(rows, columns)
+        known = dict(inputs)
+        ranges = {}
         for node in graph.causal_order:
             known[node.name] = self._evaluate(node, known)
             ranges[node.name] = _range_of(node, known[node.name])
@@ -166,13 +170,13 @@ class Game:
         return table
 
     def _ends(self, name: str) -> Range:
-        """The values that 0 and 1 stand for."""
+        """Return the values, in the user's units, that a node's scaled 0 and 1 stand for."""
         low, high = self.ranges[name]
         flipped = self.declared.minimize and name == self.declared.reward.name
         return (high, low) if flipped else (low, high)
 
     def _evaluate(self, node: Node, known: Mapping[str, Floats]) -> Floats:
-        """The node before its own noise."""
+        """Return the node's value before its own noise is added."""
         graph = self.declared
         parents = graph.arguments(node.parents, [known[parent] for parent in node.parents])
         try:
@@ -190,10 +194,9 @@ class Game:
     def simulate(
         self, inputs: Mapping[str, Floats], normal: Callable[[str], Floats]
     ) -> dict[str, Floats]:
-        """Every variable in its own units, under one action.
+        """Return every variable in its own units, under one action.
 
-        Args:
-            normal: Gives standard normal draws for a noisy node, by its name.
+        ``normal(name)`` must give standard normal draws for the noisy node of that name.
         """
         known = dict(inputs)
         for node in self.declared.causal_order:
@@ -212,24 +215,25 @@ class Game:
         return np.clip(centre + shock, np.minimum(low, centre), np.maximum(high, centre))
 
     def noise_scales(self, extra: float) -> Floats:
-        """The Gaussian noise that a round adds to each scaled node: its own and ``extra``."""
+        """Return each scaled node's noise standard deviation: its own combined with ``extra``."""
         return self._scaled_noise(extra)
 
     def _scaled_noise(self, extra: float) -> Floats:
         spans = [high - low or 1.0 for low, high in self.ranges.values()]
         return np.hypot(np.divide([n.noise or 0.0 for n in self.declared.nodes], spans), extra)
 
-    def _told_noise(self, extra: float) -> list[float | None]:
+    def _noise_for_agents(self, extra: float) -> list[float | None]:
         return self.noise_scales(extra).tolist()
 
     def draw(self, row: Any, column: Any, rng: np.random.Generator) -> Floats:
-        """The scaled nodes of a round, or of an array of them, where no Gaussian noise is added."""
+        """Return the scaled nodes of one or many rounds, for games without Gaussian noise."""
         return self.values[row, column]
 
     def scaled_graph(self, noise: float) -> CausalGraph:
-        """The graph as an agent sees it, with every node in [0, 1]."""
-        graph, nodes = self.declared, []
-        for node, scale in zip(graph.nodes, self._told_noise(noise), strict=True):
+        """Return the graph as an agent sees it, with every node in [0, 1]."""
+        graph = self.declared
+        nodes = []
+        for node, scale in zip(graph.nodes, self._noise_for_agents(noise), strict=True):
             ends = self._ends(node.name)
             parent_ends = tuple(self._ends(p) if p in self.ranges else None for p in node.parents)
             flipped = graph.minimize and graph.reward.name in (node.name, *node.parents)
@@ -246,8 +250,9 @@ class Game:
         return graph.changed(nodes=nodes, minimize=False)
 
     def propagate(self, known: dict[str, Floats], shocks: Sequence[Any]) -> list[Floats]:
-        """Scaled nodes under the given noise. Children see their parents' noisy values."""
-        graph, scaled = self.declared, {}
+        """Return the scaled nodes under the given noise. Children see noisy parents."""
+        graph = self.declared
+        scaled = {}
         shock_of = dict(zip(self.ranges, shocks, strict=True))
         for node in graph.causal_order:
             zero, one = self._ends(node.name)
@@ -259,7 +264,7 @@ class Game:
 
 
 class TableGame(Game):
-    """What ``Game.from_table`` makes. Its ``values`` are the means of its ``replicates``."""
+    """The result of ``Game.from_table``. Its ``values`` are the means of its ``replicates``."""
 
     def __init__(self, graph: CausalGraph, frame: object) -> None:
         if ranges := [name for name, part in graph.inputs.items() if not part.values]:
@@ -267,7 +272,7 @@ class TableGame(Game):
                 f"A game from a table needs levels, and {ranges} list none. Give each the values "
                 "that were measured, as in Input(name, sorted(set(frame[name])))."
             )
-        self.declared = _unlimited(graph)
+        self.declared = _require_no_limits(graph)
         self.mechanisms = {node.name: node.mechanism for node in graph.nodes if node.mechanism}
         self.noise = {}
         self.noisy = []
@@ -291,7 +296,7 @@ class TableGame(Game):
         return Replicates(table, np.column_stack(scaled).clip(0, 1))
 
     def noise_scales(self, extra: float) -> Floats:
-        """Zeros: declared noise describes the rows, and is not added to them."""
+        """Return zeros, since declared noise describes the rows and is not added to them."""
         if extra:
             raise AcboValueError(
                 "noise= cannot be added to a game from a table, whose noise is its replicates. "
@@ -299,17 +304,17 @@ class TableGame(Game):
             )
         return np.zeros(len(self.ranges))
 
-    def _told_noise(self, extra: float) -> list[float | None]:
-        """Undeclared noise is unknown: even a lone row was measured with some."""
+    def _noise_for_agents(self, extra: float) -> list[float | None]:
+        """Report undeclared noise as unknown, not 0: even a single measurement has some."""
         pairs = zip(self.declared.nodes, self._scaled_noise(extra).tolist(), strict=True)
         return [None if node.noise is None else scale for node, scale in pairs]
 
     def draw(self, row: Any, column: Any, rng: np.random.Generator) -> Floats:
-        """One of the cell's rows, whole."""
+        """Draw one of the measured rows of this pair of actions, with all of its nodes."""
         return self.replicates.draw(row * len(self.adversary_actions) + column, rng)
 
 
-def _unlimited(graph: CausalGraph) -> CausalGraph:
+def _require_no_limits(graph: CausalGraph) -> CausalGraph:
     if limited := [node.name for node in graph.limited]:
         raise AcboValueError(
             f"A Game's reward and regret know no limits on outcomes, and {limited} have one. Take "
@@ -319,7 +324,7 @@ def _unlimited(graph: CausalGraph) -> CausalGraph:
 
 
 class RegisteredGame(str):
-    """A game's id that brings the game along, so that an environment's spec can be JSON."""
+    """A game's id that also carries the game, so that an environment's spec can be JSON."""
 
     game: Game
 
@@ -339,7 +344,7 @@ class _Scaled:
     mechanism: Callable[..., Any]
     parent_ranges: tuple[Range | None, ...]
     own_range: Range
-    takes_objects = True  # it passes them on
+    takes_objects = True  # object arrays go straight to the wrapped mechanism
 
     def __call__(self, *parents: Floats) -> Floats:
         raw = [

@@ -23,9 +23,9 @@ class Match:
     The rules hold for a ``BatchMatch`` too, where every array has the copies as its first axis.
 
     Attributes:
-        copies: How many there are, as a generator's ``size``: None in a single game.
-        shape: The leading axes that they give an array.
-        each: The leading indices that pair each copy with its own entry of a ``PerCopy``.
+        copies: The number of copies, as a generator's ``size`` argument: None in a single game.
+        shape: The leading shape of every array: empty in a single game.
+        each: Leading indices that select each copy's own entry, when followed by a ``PerCopy``.
     """
 
     copies: int | None = None
@@ -60,7 +60,7 @@ class Match:
         """Start again, and return the paper's 2m + 1 uniformly random samples."""
         self._clear()
         self.played = 0
-        # Its own stream, so that the noise does not depend on who plays the adversary.
+        # Noise has its own stream, so that it does not depend on who plays the adversary.
         self._noise_rng = np.random.default_rng(rng.integers(2**63))
         count = 2 * len(self.graph.actions) + 1
         rows, columns = rng.integers(self.table.shape, size=(*self.shape, count, 2)).T
@@ -71,11 +71,11 @@ class Match:
         }
 
     def draw_from(self, rng: np.random.Generator) -> None:
-        """Seed the rest of the episode's noise from ``rng``, which stays as it is."""
+        """Seed the rest of the episode's noise from ``rng``, without advancing ``rng``."""
         self._noise_rng = np.random.default_rng(deepcopy(rng).integers(2**63))
 
     def row_of(self, action: ArrayLike) -> int:
-        """An action's row, or a ValueError. One that is in the table needs no further check."""
+        """Return an action's row, or raise a ValueError. A successful lookup skips validation."""
         try:
             levels = np.array(action, ndmin=1, copy=None)
             if levels.dtype.kind in "iu":
@@ -102,7 +102,7 @@ class Match:
         return self.values.copy()
 
     def last_round(self) -> dict[str, Level]:
-        """Every variable's value in the last round: inputs as declared, nodes scaled."""
+        """Return every variable's value in the last round: inputs as declared, nodes scaled."""
         if not self.rows:
             return {}
         codes = self.game.inputs(self.rows[-1], self.columns[-1])
@@ -110,17 +110,17 @@ class Match:
         return dict(zip(self.graph.names, [*inputs, *self.values.tolist()], strict=True))
 
     def regret(self) -> float:
-        """What the best fixed action would have earned so far, less what the agent earned."""
+        """Return what the best fixed action would have earned so far, less what was earned."""
         (columns,) = self._column_counts.nonzero()
         return float(self._regret(columns, self._column_counts, self._earned))
 
     def _regret(self, columns: Ints | slice, counts: Floats, earned: PerCopy) -> PerCopy:
-        """After so many plays of each column. Only ``columns`` have any."""
+        """Return the regret, given each column's play count. Counts outside ``columns`` are 0."""
         return (self.table[:, columns] @ counts.T[columns]).max(axis=0) - earned
 
 
 def fixed_options(game: object) -> tuple[str, ...]:
-    """The options that this game leaves no choice in."""
+    """Return the options that cannot be set for this game."""
     return () if isinstance(game, str) and game in catalogue.GAMES else SET_BY_A_GAME
 
 

@@ -45,10 +45,10 @@ class Measurements:
         for row, column in np.argwhere(listed[:, None] & (levels == _EMPTY))[:1]:
             raise _empty_cell(table.index[row], graph.names[column])
         own, others = np.split(levels, [len(graph.actions)], axis=1)
-        rows = _places(own, graph.joint_actions)
+        rows = _row_indices(own, graph.joint_actions)
         used = listed & (rows >= 0)
         self.moves = moves = _observed_moves(graph, others[used])
-        columns = _places(others, moves)
+        columns = _row_indices(others, moves)
         self.cells = (rows * len(moves) + columns)[used]
         filled, self.counts = np.unique(self.cells, return_counts=True)
         if len(filled) < (size := len(graph.joint_actions) * len(moves)):
@@ -73,7 +73,7 @@ class Measurements:
 
 
 class Replicates:
-    """Rows of nodes by cell. They are sorted, so the order that they came in changes nothing."""
+    """Measured rows grouped by cell. They are sorted, so their input order has no effect."""
 
     def __init__(self, measurements: Measurements, rows: Floats) -> None:
         self.rows = rows[np.lexsort([*rows.T, measurements.cells])]
@@ -89,7 +89,7 @@ class Replicates:
 
 
 def _as_frame(graph: CausalGraph, frame: Any) -> "pd.DataFrame":
-    """The graph's columns, with an index by which errors can name a row."""
+    """Return the graph's columns, with a unique index by which errors can name a row."""
     import pandas as pd
 
     given = read_table(frame, "the table", MOST_ROWS, graph.names)
@@ -106,7 +106,7 @@ def _as_frame(graph: CausalGraph, frame: Any) -> "pd.DataFrame":
 
 
 def _levels_in(column: "pd.Series", part: Input) -> Ints:
-    """Each row's level index, or else ``_UNLISTED`` or ``_EMPTY``."""
+    """Return each row's level index, or else ``_UNLISTED`` or ``_EMPTY``."""
     blank = _is_blank(column)
     levels = np.full(len(column), part.values.index(None) if part.optional else _EMPTY)
     given = column[~blank]
@@ -128,7 +128,7 @@ def _level_of_label(part: Input, value: Any) -> int:
 
 
 def _levels_of_numbers(part: Input, numbers: Floats) -> Ints:
-    """A rounded spelling counts only without the exact one, beside which it may be a setting."""
+    """Match numbers to levels. A rounded one matches only if the exact one is absent."""
     levels = part.nearest_level(numbers)
     nearest = part.codes[levels]
     # Whole numbers, such as years and dates, differ however near they are.
@@ -136,14 +136,15 @@ def _levels_of_numbers(part: Input, numbers: Floats) -> Ints:
     exact = comparable & _equal_in_float32(numbers, nearest)
     rounded = comparable & ~exact
     rounded[rounded] = list(map(_one_rounds_to_other, numbers[rounded], nearest[rounded]))
-    doubtful = rounded & np.isin(levels, levels[exact])
-    for index in np.flatnonzero(doubtful)[:1]:
+    # Next to the exact value, a rounded one may be a different setting.
+    ambiguous = rounded & np.isin(levels, levels[exact])
+    for index in np.flatnonzero(ambiguous)[:1]:
         warnings.warn(
             f"{part.name!r} has both the level {nearest[index]} and {numbers[index]}, whose rows "
             "are left out. If they mean the same, spell them alike.",
             stacklevel=2,
         )
-    return np.where((exact | rounded) & ~doubtful, levels, _UNLISTED)
+    return np.where((exact | rounded) & ~ambiguous, levels, _UNLISTED)
 
 
 def _equal_in_float32(a: Floats, b: Floats) -> Any:
@@ -151,7 +152,7 @@ def _equal_in_float32(a: Floats, b: Floats) -> Any:
 
 
 def _one_rounds_to_other(a: float, b: float) -> bool:
-    """At three significant digits or more."""
+    """Return whether one number is the other rounded to three to seven significant digits."""
     return math.isclose(a, b, rel_tol=0.01) and any(
         np.float32(f"{long:.{digits}g}") == np.float32(short)
         for long, short in ((a, b), (b, a))
@@ -182,7 +183,7 @@ def _numbers_in(column: "pd.Series") -> Floats:
 
 
 def _observed_moves(graph: CausalGraph, rows: Ints) -> Ints:
-    """The distinct rows. Each level that none of them has gets a move too, and so is missed."""
+    """Return the distinct rows, plus one for each unseen level, so that it is reported missing."""
     sizes = [len(part.values) for part in graph.adversary]
     if not sizes:
         return joint_levels(sizes)
@@ -193,8 +194,8 @@ def _observed_moves(graph: CausalGraph, rows: Ints) -> Ints:
     return np.unique(np.vstack(moves), axis=0)
 
 
-def _places(rows: Ints, among: Ints) -> Ints:
-    """Where each row comes among some distinct ones; −1 if nowhere."""
+def _row_indices(rows: Ints, among: Ints) -> Ints:
+    """Return the index of each row in the distinct rows ``among``, or −1 if it is absent."""
     import pandas as pd
 
     if not among.shape[1]:
@@ -209,12 +210,7 @@ def _empty_cell(label: Any, name: Any) -> ValueError:
 
 
 def _missing_combination(
-    graph: CausalGraph,
-    table: "pd.DataFrame",
-    levels: Ints,
-    first: list[int],
-    lacking: int,
-    size: int,
+    graph: CausalGraph, table: "pd.DataFrame", levels: Ints, first: list[int], gaps: int, size: int
 ) -> ValueError:
     parts = list(graph.inputs.values())
     named = {part.name: part.values[level] for part, level in zip(parts, first, strict=True)}
@@ -225,7 +221,7 @@ def _missing_combination(
         if level not in column
     ]
     return AcboValueError(
-        f"The table has no row for {named}. It lacks {counted(lacking, 'combination')} of {size:,}."
+        f"The table has no row for {named}. It lacks {counted(gaps, 'combination')} of {size:,}."
         f"{''.join(hints[:1])} Add rows, list fewer levels, or rule the agent's actions out with "
         "the graph's constraint= or candidates=."
     )

@@ -30,7 +30,7 @@ _DRAWS = 2**14
 
 
 class TrialEnv(gym.Env[Any, Any]):
-    """A series of trials in a game with ranges. Its adversary, if any, is uniform chance.
+    """A series of trials in a game with ranges. Any adversary plays uniformly at random.
 
     Action:
         A dict of values by name, in your units; or a point of the box [−1, 1]ⁿ, each of which
@@ -39,7 +39,7 @@ class TrialEnv(gym.Env[Any, Any]):
         - The first d numbers run evenly over each component's range, its logarithm, its whole
           numbers or its levels.
         - Switches follow: one for each range that can be None, or for every component under
-          ``max_interventions``. A component rests unless its switch is above 0, and among the
+          ``max_interventions``. A component is active only if its switch is above 0, and among the
           highest that the limit allows.
         - With ``candidates``, a point stands for the nearest row.
         - A point that ``constraint`` forbids moves to the edge of what it allows, along the line to
@@ -98,7 +98,8 @@ class TrialEnv(gym.Env[Any, Any]):
         """Begin an episode. ``options`` are ignored, with a warning."""
         checks.reset_options(options)
         super().reset(seed=seed)
-        self._played, self._last = 0, {}
+        self._played = 0
+        self._last = {}
         return spaces.squashed(np.zeros(len(self.graph.nodes))), with_graph({}, self.graph)
 
     def step(
@@ -106,9 +107,11 @@ class TrialEnv(gym.Env[Any, Any]):
     ) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Run one trial. A bad action raises a ValueError and changes nothing."""
         checks.require_running(self._played, self.horizon)
-        graph, named = self.graph, isinstance(action, Mapping)
+        graph = self.graph
+        named = isinstance(action, Mapping)
         codes = self._draw(checked_codes(graph, action) if named else self._box.codes(action))
-        self._played, self._last = (self._played or 0) + 1, self._by_name(codes)
+        self._played = (self._played or 0) + 1
+        self._last = self._by_name(codes)
         own, chance, nodes = np.split(codes, [len(graph.actions), len(graph.inputs)])
         info = {
             "nodes": nodes,
@@ -117,16 +120,11 @@ class TrialEnv(gym.Env[Any, Any]):
             "game_observation": spaces.squashed(nodes),
         }
         reward = -nodes.item(-1) if graph.minimize else nodes.item(-1)
-        return (
-            spaces.squashed(nodes),
-            reward,
-            False,
-            self._played == self.horizon,
-            with_graph(info, graph),
-        )
+        truncated = self._played == self.horizon
+        return spaces.squashed(nodes), reward, False, truncated, with_graph(info, graph)
 
     def example_info(self) -> dict[str, Any]:
-        """An ``info`` with every entry that a step can give. No mechanism is run."""
+        """Return an ``info`` with every key of a step, without running any mechanism."""
         graph = self.graph
         return {
             "nodes": np.zeros(len(graph.nodes)),
@@ -147,12 +145,12 @@ class TrialEnv(gym.Env[Any, Any]):
         return self._by_name(self._draw(checked_codes(self.graph, action)))
 
     def true_value(self, action: Mapping[str, Level]) -> float:
-        """The target's mean under an action given by name. For evaluation, not for agents.
+        """Return the target's mean under an action given by name. For evaluation, not agents.
 
-        Noise and chance are averaged over 16,384 quasi-random draws, the same for every action.
+        Noise and the adversary are averaged over 16,384 quasi-random draws, shared by all actions.
         """
-        codes, moves = checked_codes(self.graph, action), len(self.graph.adversary)
-        shares, normals = _quasi_random(moves, len(self._game.noisy))
+        codes = checked_codes(self.graph, action)
+        shares, normals = _quasi_random(len(self.graph.adversary), len(self._game.noisy))
         shocks = dict(zip(self._game.noisy, normals, strict=True))
         known = self._game.simulate(self._inputs(codes, shares), shocks.__getitem__)
         return float(known[self.graph.reward.name].mean())
@@ -163,11 +161,11 @@ class TrialEnv(gym.Env[Any, Any]):
         return None if self._game.best is None else self.true_value(self._game.best)
 
     def render(self) -> Frame:
-        """The last trial as text or as pixels, by ``render_mode``."""
+        """Return the last trial as text or as pixels, depending on ``render_mode``."""
         return drawing.render_graph(self.render_mode, self.graph, self._last)
 
     def _draw(self, action: Floats) -> Floats:
-        """The code of every variable in one trial."""
+        """Simulate one trial, and return the code of every variable."""
         rng = self.np_random
         inputs = self._inputs(action, rng.random((len(self.graph.adversary), 1)))
         known = self._game.simulate(inputs, lambda name: rng.standard_normal(1))
@@ -183,14 +181,14 @@ class TrialEnv(gym.Env[Any, Any]):
 
 
 def _as_played(parts: Sequence[Input], codes: Floats) -> tuple[float | None, ...]:
-    """With None for NaN, which would make equal infos compare as different."""
+    """Return levels for an info. NaN becomes None, so that equal infos compare as equal."""
     levels = levels_of(parts, codes[None]).ravel().tolist()
     return tuple(None if np.isnan(level) else level for level in levels)
 
 
 @lru_cache(maxsize=4)
 def _quasi_random(uniform: int, normal: int) -> tuple[Floats, Floats]:
-    """So many rows of uniform draws, and so many of standard normal ones."""
+    """Return Sobol draws: ``uniform`` rows of uniform ones and ``normal`` rows of N(0, 1)."""
     from scipy.special import ndtri
     from scipy.stats import qmc  # slow to import
 
