@@ -18,7 +18,7 @@ class Player(Protocol):
     """Any agent. ``reset(observation, info)`` and a ``strategy`` attribute are optional."""
 
     def act(self, observation: Floats, /) -> ArrayLike:
-        """The next action, as level indices; in a game with ranges, a point of its box."""
+        """Return the next action: level indices, or in a game with ranges a point of its box."""
 
     def observe(self, action: Ints, observation: Floats, reward: float, info: Info, /) -> None:
         """Learn from what ``env.step(action)`` returned."""
@@ -57,7 +57,9 @@ def play(
     """
     with naming_wrappers(env):
         observation, info = cast(Any, env).reset(seed=seed)
-        _begin(agent, observation, _named(info, getattr(env.unwrapped, "graph", None)), resume)
+        _begin(
+            agent, observation, _restore_graph(info, getattr(env.unwrapped, "graph", None)), resume
+        )
         game: Any = env.unwrapped
         at_the_end = regret and hasattr(game, "regrets")
         each_round = regret and not at_the_end and hasattr(game, "regret")
@@ -65,8 +67,8 @@ def play(
     return replace(episode, regrets=game.regrets()) if at_the_end else episode
 
 
-def _named(info: Any, graph: object) -> Any:
-    """A wrapper may have put a plain dict in place of the game's. An agent keeps the names."""
+def _restore_graph(info: Any, graph: object) -> Any:
+    """Attach the graph to ``info`` again, in case a wrapper has replaced it with a plain dict."""
     return with_graph(info, graph) if isinstance(graph, CausalGraph) else info
 
 
@@ -76,11 +78,11 @@ def _begin(agent: Player, observation: Any, info: Any, resume: bool) -> None:
 
 
 def _translator(env: Any, agent: Player) -> Callable[[Any], Any]:
-    """From an action as the agent gives it to one as the environment takes it."""
+    """Return a function that converts the agent's actions to the environment's form."""
     if not isinstance(agent, Agent):
         return lambda action: action
     graph = getattr(env.unwrapped, "graph", agent.graph)
-    if hasattr(env.unwrapped, "trial"):  # its box would round values
+    if hasattr(env.unwrapped, "trial"):  # pass values by name, since the box would round them
         return lambda action: by_name(graph.actions, values_of(graph.actions, action))
     if hasattr(env.action_space, "n"):  # as under FlattenAction
         rows = {tuple(action): row for row, action in enumerate(graph.joint_actions)}
@@ -134,7 +136,9 @@ def play_together(
     observations, infos = game.reset(seed=seed)
     graphs = getattr(getattr(env, "unwrapped", env), "graphs", {})
     for player, agent in agents.items():
-        _begin(agent, observations[player], _named(infos[player], graphs.get(player)), resume)
+        _begin(
+            agent, observations[player], _restore_graph(infos[player], graphs.get(player)), resume
+        )
     log = []
     while game.agents:
         actions: Any = {player: agent.act(observations[player]) for player, agent in agents.items()}

@@ -20,25 +20,25 @@ from acbo_envs.graph import (
 
 
 class Alignment:
-    """Where the agent's variables lie in a game's arrays. It keeps none of the game's functions.
+    """Maps the agent's variables to indices in a game's arrays, without holding its functions.
 
     Attributes:
-        nodes, context: For each of the agent's, its place among the game's.
-        node_count, context_count: How many the game has.
+        nodes, context: The index in the game of each of the agent's nodes and context inputs.
+        node_count, context_count: How many nodes and context inputs the game has.
         ranges: For each of the agent's nodes, the values that 0 and 1 in an observation stand for.
-        joint_actions: The game's, if they are not the agent's own in the same order.
+        joint_actions: The game's joint actions, or None if they equal the agent's, order included.
     """
 
     def __init__(self, graph: CausalGraph, game: CausalGraph) -> None:
         self._game_inputs = game.inputs
         self._game_actions = game.actions
         self._game_adversary = game.adversary
-        self._actions = _places("actions", _names(graph.actions), _names(game.actions))
-        self._adversary = _places(
+        self._actions = _indices_by_name("actions", _names(graph.actions), _names(game.actions))
+        self._adversary = _indices_by_name(
             "adversary's inputs", _names(graph.adversary), _names(game.adversary)
         )
-        self.nodes = _places("nodes", _names(graph.nodes), _names(game.nodes))
-        self.context = _places("context", graph.context, game.context)
+        self.nodes = _indices_by_name("nodes", _names(graph.nodes), _names(game.nodes))
+        self.context = _indices_by_name("context", graph.context, game.context)
         self.node_count = len(game.nodes)
         self.context_count = len(game.context)
         self._reordered = self._actions.tolist() != list(range(len(game.actions)))
@@ -51,7 +51,7 @@ class Alignment:
             self._match_joint_actions(graph, game)
 
     def is_with(self, game: CausalGraph) -> bool:
-        """Whether it was made for this very graph."""
+        """Return whether this alignment was made for this very graph object."""
         return self._game_inputs is game.inputs
 
     def _match_joint_actions(self, graph: CausalGraph, game: CausalGraph) -> None:
@@ -71,7 +71,7 @@ class Alignment:
             self.joint_actions = game.joint_actions
 
     def as_played(self, actions: Ints) -> Ints:
-        """The agent's actions, with their components in the game's order."""
+        """Return the agent's actions, with their components in the game's order."""
         return actions[..., self._actions.argsort()] if self._reordered else actions
 
     def own_action(self, action: Any) -> Any:
@@ -82,7 +82,7 @@ class Alignment:
         return played[self._actions]
 
     def as_announced(self, strategy: Any) -> Any:
-        """A strategy over the game's joint actions, or its components."""
+        """Convert the agent's strategy to the game's order of joint actions or components."""
         if np.ndim(strategy[0]):
             return type(strategy)(strategy[own] for own in self._actions.argsort())
         if self.joint_actions is None:
@@ -90,7 +90,7 @@ class Alignment:
         return np.bincount(self._rows, strategy, len(self.joint_actions))
 
     def adversary_codes(self, adversary_action: Any) -> Floats:
-        """From the environment's form: level indices, and plain values for continuous inputs."""
+        """Convert the game's level indices and continuous values to the agent's codes."""
         array = check_mixed(adversary_action, self._game_adversary, "adversary's action")
         return np.array(values_of(self._game_adversary, array), dtype=float)[self._adversary]
 
@@ -99,7 +99,7 @@ def _names(parts: Sequence[Input | Node]) -> list[str]:
     return [part.name for part in parts]
 
 
-def _places(what: str, own: Sequence[str], games: Sequence[str]) -> Ints:
+def _indices_by_name(what: str, own: Sequence[str], games: Sequence[str]) -> Ints:
     places = {name: place for place, name in enumerate(games)}
     if stray := [name for name in own if name not in places]:
         raise AcboValueError(
@@ -110,7 +110,7 @@ def _places(what: str, own: Sequence[str], games: Sequence[str]) -> Ints:
 
 
 def _units(own: Node, games: Node) -> tuple[float, float]:
-    """Those of the game's graph, unless the agent's bounds are just what the game scaled away."""
+    """Return the game node's bounds, or the agent's if they equal the game's unscaled range."""
     return (own.bounds if own.bounds == games.scaled_from else None) or games.bounds or (0.0, 1.0)
 
 
@@ -119,7 +119,7 @@ def _require_same_problem(graph: CausalGraph, game: CausalGraph) -> None:
         raise AcboValueError(f"The agent's graph lacks the game's actions {absent}. Add them.")
     for name, own in graph.inputs.items():
         games = game.inputs[name]
-        # The context comes as shares of its range, and other ranges in their own units.
+        # Context arrives scaled by its range, so that must match. Other ranges arrive unscaled.
         if own.values != games.values or (name in graph.context and own.range != games.range):
             raise AcboValueError(
                 f"{name!r} takes {list(own.values) or own.bounds} in the agent's graph and "
@@ -137,7 +137,7 @@ def _goal(graph: CausalGraph) -> str:
 
 
 def _warn_of_other_units(graph: CausalGraph, game: CausalGraph) -> None:
-    """A mechanism or a setter works in scaled units if its node is from the game's graph."""
+    """Warn of mismatched units. Only nodes taken from the game's graph expect scaled values."""
     games = {node.name: node for node in game.nodes}
     units = {node.name: _units(node, games[node.name]) for node in graph.nodes}
     for node in graph.nodes:

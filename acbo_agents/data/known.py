@@ -10,7 +10,7 @@ from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Node, map_eleme
 
 
 def attempt(graph: CausalGraph, node: Node, parents: Sequence[Floats]) -> Floats:
-    """The node's mechanism on its parents' codes; NaN wherever it fails."""
+    """Evaluate the node's mechanism on its parents' codes, with NaN wherever it fails."""
     mechanism: Any = node.mechanism
     arguments = graph.arguments(node.parents, parents)
     with np.errstate(all="ignore"):
@@ -36,10 +36,10 @@ def evaluate(
     parents: Sequence[Floats],
     seen: Mapping[str, tuple[float, float]],
 ) -> Floats:
-    """The node's mechanism on values that its parents might take.
+    """Evaluate the node's mechanism on hypothetical values of its parents.
 
-    Where it fails, a parent in ``seen`` is taken to have been guessed too far, and is brought back
-    to the range of its values so far. A mechanism that still fails is an error.
+    Where it fails, the parents in ``seen`` may have been extrapolated too far, so they are clipped
+    to their observed range and it is tried again. A mechanism that still fails is an error.
     """
     values = attempt(graph, node, parents)
     if np.isfinite(values).all():
@@ -57,7 +57,7 @@ def evaluate(
 
 
 def failure(graph: CausalGraph, node: Node, parents: Sequence[float]) -> str:
-    """A sentence on what the mechanism does with values that it fails on."""
+    """Return a sentence for an error message, saying how the mechanism fails on these values."""
     mechanism: Any = node.mechanism
     arguments = [argument.item() for argument in graph.arguments(node.parents, np.c_[parents])]
     try:
@@ -72,5 +72,5 @@ def failure(graph: CausalGraph, node: Node, parents: Sequence[float]) -> str:
 def on_rows(
     graph: CausalGraph, node: Node, seen: Mapping[str, tuple[float, float]], parents: Floats
 ) -> Floats:
-    """``evaluate``, for rows of parents."""
+    """Evaluate the mechanism as ``evaluate`` does, once for each row of parent values."""
     return evaluate(graph, node, list(parents.T), seen) + np.zeros(len(parents))

@@ -1,4 +1,4 @@
-"""What an environment's ``reset`` and ``step`` return, as checked rounds."""
+"""Converts what an environment's ``reset`` and ``step`` return into validated rounds."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,8 +11,8 @@ from acbo_agents.data.alignment import Alignment
 from acbo_agents.data.rounds import Round, as_columns, measured, numbers
 from acbo_envs.graph import AcboValueError, CausalGraph, Floats, from_unit
 
-ROUNDING = 1e-3  # that of float16
-_HARMLESS = ("OrderEnforcing", "PassiveEnvChecker")
+ROUNDING = 1e-3  # the relative rounding error of float16
+_HARMLESS_WRAPPERS = ("OrderEnforcing", "PassiveEnvChecker")
 
 
 def read_step(
@@ -21,17 +21,17 @@ def read_step(
     step: tuple[Any, Any, Any, Mapping[str, Any]],
     details: Callable[[Mapping[str, Any]], dict[str, Floats]],
 ) -> tuple[Round, Floats]:
-    """The round, and the context of the next, from the arguments of ``observe``."""
+    """Return the round and the next round's context, from the arguments of ``observe``."""
     action, observation, reward, info = step
     (reward,) = numbers(reward, "reward", 1)
     if graph.adversary and "adversary_action" not in info:
         raise AcboValueError("info has no 'adversary_action'; pass the info that step() returned.")
     if "game_observation" in info:
         _require_size(info["game_observation"], alignment.node_count + alignment.context_count)
-    seen = info.get("terminal_observation", observation)  # Stable-Baselines3's
+    seen = info.get("terminal_observation", observation)  # set by Stable-Baselines3 on autoreset
     levels = graph.check_action(alignment.own_action(action))
     nodes, context = split_observation(alignment, seen)
-    if "nodes" in info:  # they have no bounds, so the observation shows them only squashed
+    if "nodes" in info:  # unbounded nodes appear only squashed in the observation
         nodes = numbers(info["nodes"], "nodes in info", alignment.node_count)[alignment.nodes]
     adversary = np.empty(0)
     if "adversary_action" in info:
@@ -41,15 +41,15 @@ def read_step(
     )
     turn = Round(levels, adversary, nodes, details(info))
     if "measured" in info:
-        _keep_to_measured(graph, alignment, turn, info["measured"])
+        _mask_unmeasured(graph, alignment, turn, info["measured"])
     return turn, context
 
 
-def _keep_to_measured(graph: CausalGraph, alignment: Alignment, turn: Round, flags: Any) -> None:
-    """A known node is computed, as in ``tell``; but a round without the target has failed."""
+def _mask_unmeasured(graph: CausalGraph, alignment: Alignment, turn: Round, flags: Any) -> None:
+    """Set unmeasured nodes to NaN, then compute known ones as ``tell`` does, except the target."""
     flags = numbers(flags, "measured in info", alignment.node_count)
     turn.nodes[flags[alignment.nodes] == 0] = np.nan
-    for place, node in enumerate(graph.nodes[:-1]):
+    for place, node in enumerate(graph.nodes[:-1]):  # a round without the target has failed
         if node.mechanism and np.isnan(turn.nodes[place]):
             columns = as_columns(graph, [turn])
             if (measured(graph, node.parents, columns) & graph.left_alone(node, columns)).all():
@@ -57,18 +57,18 @@ def _keep_to_measured(graph: CausalGraph, alignment: Alignment, turn: Round, fla
                 turn.nodes[place] = value if np.isfinite(value) else np.nan
 
 
-def _require_size(games_own: Any, size: int) -> None:
-    """All that shows of another graph, where an info has lost the game's names."""
-    if np.ndim(games_own) == 1 and len(games_own) != size:
+def _require_size(shown: Any, size: int) -> None:
+    """Check the length, the only sign of a different graph once an info has lost its names."""
+    if np.ndim(shown) == 1 and len(shown) != size:
         raise AcboValueError(
-            f"The game shows {len(games_own)} values where the agent's graph has {size}, and info "
+            f"The game shows {len(shown)} values where the agent's graph has {size}, and info "
             "does not say which are which. Pass on the very info that the game returned, or use "
             "acbo_agents.play."
         )
 
 
 def split_observation(alignment: Alignment, observation: Any) -> tuple[Floats, Floats]:
-    """The nodes in the graph's units, and the context in [0, 1]. What wrappers add is ignored."""
+    """Return nodes in the graph's units and context in [0, 1], ignoring what wrappers append."""
     array = numbers(observation, "observation")
     size = alignment.node_count + alignment.context_count
     if array.ndim != 1 or len(array) < size:
@@ -84,7 +84,7 @@ def split_observation(alignment: Alignment, observation: Any) -> tuple[Floats, F
 def warmup_rounds(
     graph: CausalGraph, alignment: Alignment, warmup: Mapping[str, Any] | None
 ) -> list[Round]:
-    """The samples that ``reset`` gives. Their observations have no context."""
+    """Return the warm-up samples of ``reset`` as rounds. Their observations have no context."""
     if not warmup:
         return []
     samples = (warmup[key] for key in ("actions", "adversary_actions", "observations"))
@@ -96,7 +96,7 @@ def warmup_rounds(
         nodes, _ = split_observation(alignment, np.append(observation, padding))
         rounds.append(Round(levels, alignment.adversary_codes(adversary), nodes, {}))
         if "measured" in warmup:
-            _keep_to_measured(graph, alignment, rounds[-1], warmup["measured"])
+            _mask_unmeasured(graph, alignment, rounds[-1], warmup["measured"])
     return rounds
 
 
@@ -108,7 +108,7 @@ def require_unaltered(
     reward: float,
     info: Mapping[str, Any],
 ) -> None:
-    """Entries that a wrapper appends to the observation do no harm."""
+    """Raise if a wrapper changed the observation, reward or action. Appended entries are fine."""
     if "game_observation" not in info:
         return
     truth = info["game_observation"]
@@ -139,11 +139,11 @@ def require_unaltered(
 
 @contextmanager
 def naming_wrappers(env: Any) -> Iterator[None]:
-    """Adds the user's wrappers to a complaint about the observation, the reward or the action."""
+    """Name the user's wrappers in any error about the observation, the reward or the action."""
     try:
         yield
     except ValueError as error:
-        names = [name for name in _wrapper_names(env) if name not in _HARMLESS]
+        names = [name for name in _wrapper_names(env) if name not in _HARMLESS_WRAPPERS]
         if names and str(error).startswith(("The observation", "The reward", "The action")):
             raise AcboValueError(f"{error} This game is wrapped in {', '.join(names)}.") from None
         raise
