@@ -70,7 +70,7 @@ class Optimist(Agent):
         self._view = self.view(self.graph)
         self._coverage = MeasuredNodes(self._view)
         self._start_models(self._view)
-        self._penalty = Penalty(self.graph, self.view, self._new_confidence)
+        self._penalty = Penalty(self.graph, self.view, self._new_confidence, self.uses_context)
         self._watch = Watch()
 
     def _new_confidence(self, graph: CausalGraph) -> Confidence:
@@ -143,7 +143,7 @@ class Optimist(Agent):
             return
         team = self._teams.for_round(turn)
         codes = values_of(self.graph.actions, team.deviations(turn.action))
-        if self._penalty.against(codes, turn.adversary[: len(self._view.adversary)]).all():
+        if self._penalty.violation(codes, turn.adversary).all():
             which = "action" if len(team.groups) == 1 else "change to one group of components"
             warnings.warn(
                 f"In some rounds, no {which} can keep the limits on "
@@ -198,20 +198,22 @@ class Optimist(Agent):
     def optimistic_rewards(self, actions: Ints, turn: Round) -> Floats:
         """Return min(1, UCB) of each action against the round's adversary, scaled to [0, 1].
 
-        An action that would surely have broken a limit on an outcome scores below 0.
+        An action that is sure to break a limit on an outcome scores below all others.
         """
         return self._penalised(values_of(self.graph.actions, actions), turn.adversary)
 
     def _penalised(self, codes: list[Floats], move: Floats) -> Floats:
         rewards = self.confidence.as_rewards(self.confidence.against(codes, move))
-        return rewards - self._penalty.against(codes, move)
+        return self._penalty.applied(rewards, codes, move)
 
     def _table(self, actions: Floats, moves: Floats) -> Floats:
         """Return what a search maximises, for each row of ``actions`` against each move."""
+        bounds = self.confidence.table(actions, moves)
         if not self.graph.limited:
-            return self.confidence.table(actions, moves)
+            return bounds
         own, others = np.split(all_pairs(actions, moves), [actions.shape[1]], axis=1)
-        return self._penalised(list(own.T), others).reshape(len(actions), len(moves))
+        violation = self._penalty.violation(list(own.T), others).reshape(bounds.shape)
+        return np.where(violation > 0, -violation, self.confidence.as_rewards(bounds))
 
     # Where the actions cannot be listed.
 

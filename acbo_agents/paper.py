@@ -25,11 +25,11 @@ PAPER: dict[str, Any] = {
 }
 """Options for the algorithms as printed: ``make("cbo-mw", env, **PAPER)``.
 
-They suit cbo-mw, gp-mw, d-cbo-mw, d-gp-mw, mcbo and gp-ucb, and give c-cbo-mw the appendix's balls of
-contexts. β follows Lemma 1, τ is Theorem 1's
-√(8 log|A| / T), all rounds count alike, and no model is checked against the data. mcbo and gp-ucb
-have no weights, so they skip the values given here for ``tau``, ``recency`` and ``log_weight``, and
-still refuse any of yours. Change a value with ``PAPER | {"beta": 2}``.
+They suit cbo-mw, gp-mw, d-cbo-mw, d-gp-mw, c-cbo-mw, mcbo and gp-ucb. β follows Lemma 1, τ is
+Theorem 1's √(8 log|A| / T), all rounds count alike, and no model is checked against the data.
+c-cbo-mw keeps weights for each ball of contexts. mcbo and gp-ucb have no weights, so they skip the
+values given here for ``tau``, ``recency`` and ``log_weight``, and still refuse any of yours. Change
+a value with ``PAPER | {"beta": 2}``.
 
 Where the paper is silent or cannot be followed:
 

@@ -48,4 +48,4 @@ class OTSRM(Optimist):
         codes = values_of(self.graph.actions, actions)
         drawn = self.confidence.drawn(codes, turn.adversary, highest)
         rewards = np.clip(self.confidence.as_rewards(drawn), 0, 1)
-        return rewards - self._penalty.against(codes, turn.adversary)
+        return self._penalty.applied(rewards, codes, turn.adversary)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acbo_agents.data.arrays import distinct_rows
+from acbo_agents.data.known import attempt
 from acbo_agents.oracles.plausible import Plausible, noise_draws
 from acbo_envs.graph import Floats, Node
 
@@ -27,6 +28,8 @@ class EllipsoidOracle:
 
     def __call__(self, plausible: Plausible, inputs: Mapping[str, Floats]) -> Floats:
         """Return the UCBs of n candidates; ``inputs`` holds an (n,) array for every input."""
+        if (bounds := _of_weighted_sum(plausible, inputs)) is not None:
+            return bounds
         graph = plausible.graph
         nodes = graph.ancestry()
         learned = [node.name for node in nodes if node.mechanism is None]
@@ -56,6 +59,41 @@ class EllipsoidOracle:
         gains = np.maximum(ends[:, ::2], ends[:, 1::2]) - centre
         expected = (draws if shocks else centre).mean(axis=1)
         return expected + np.linalg.norm(gains.clip(0), axis=1)
+
+
+def _of_weighted_sum(plausible: Plausible, inputs: Mapping[str, Floats]) -> Floats | None:
+    """Return the bounds in closed form, or None unless the reward is a weighted sum of its nodes.
+
+    A pass through the graph for each node would take time cubic in the size of a wind farm.
+    """
+    graph = plausible.graph
+    *parts, reward = graph.ancestry()
+    from_inputs = all(not n.mechanism and graph.inputs.keys() >= set(n.parents) for n in parts)
+    names = {node.name for node in parts}
+    if not (reward.mechanism and parts and from_inputs and names == set(reward.parents)):
+        return None
+    if not names.isdisjoint(graph.setters):
+        return None
+    count = len(next(iter(inputs.values())))
+    levels = {}  # each node's lower end, centre and upper end, for every candidate
+    for node in parts:
+        centre, width = _band(plausible, node, [inputs[p][:, None] for p in node.parents], count)
+        levels[node.name] = (centre + width * [-1, 0, 1]).clip(*plausible.limits_of(node))
+    table = np.array([levels[name] for name in reward.parents])
+    totals = plausible.known(reward, list(table))
+    # Each node's weight is the slope across its range, with the others at one candidate's centres.
+    spans = np.array([np.ptp(graph.ranges[name]) or 1.0 for name in reward.parents])
+    start = table[:, 0, 1]
+    moved = attempt(graph, reward, list(start[:, None] + np.diag(spans)))
+    weights = (moved - totals[0, 1]) / spans
+    linear = totals[0, 1] + np.tensordot(weights, table - start[:, None, None], 1)
+    if not np.allclose(linear, totals, rtol=0, atol=1e-9 * np.abs(weights) @ spans):
+        return None
+    least, most = plausible.limits_of(reward)
+    steps = weights[:, None, None] * (table - table[..., 1:2])
+    expected = totals[:, 1].clip(least, most)
+    gains = (totals[:, 1] + steps.max(axis=2)).clip(least, most) - expected
+    return expected + np.linalg.norm(gains, axis=0)
 
 
 def _band(

@@ -1,9 +1,12 @@
-"""Keeps play within the limits on outcomes, by a Lagrangian penalty on the scores.
+"""Keeps play within the limits on outcomes, by giving unsafe actions the worst scores.
 
-An action is penalised in a round if even the optimistic bound of a limited node breaks the limit.
-The multiplier grows with each breach, as in primal-dual kernelised bandits (Zhou and Ji 2022).
+An action is unsafe if even the optimistic bound of a limited node breaks the limit, under this
+round's move or under one at which the agent has broken it. Collecting those moves is the
+cutting-set method (Mutapcic and Boyd 2009). Judged by each round's move alone, an action that fails
+one day in ten would win the other nine.
 """
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,10 +14,12 @@ from functools import partial
 import numpy as np
 
 from acbo_agents.data import views
+from acbo_agents.data.rounds import DROPPED
 from acbo_agents.oracles.confidence import Confidence
 from acbo_envs.graph import CausalGraph, Floats, Node
 
 _MARGIN = "(margin to the limit)"
+MAX_SCENARIOS = 8  # how many of the latest moves that came with a breach are kept
 _ROUNDING = 1e-9  # a value on its limit keeps it, within this fraction of the limit
 
 
@@ -24,6 +29,7 @@ class Penalty:
     Args:
         view: Turns a graph into the one that the agent models.
         new_confidence: Makes untrained models of a graph, with the agent's options.
+        sees_context: Whether the agent chooses after seeing the graph's context.
     """
 
     def __init__(
@@ -31,6 +37,7 @@ class Penalty:
         graph: CausalGraph,
         view: Callable[[CausalGraph], CausalGraph],
         new_confidence: Callable[[CausalGraph], Confidence],
+        sees_context: bool,
     ) -> None:
         self._margins = [
             _Margin(graph, node, partial(_margin, sign, limit), view, new_confidence)
@@ -38,19 +45,33 @@ class Penalty:
             for sign, limit in ((1, node.at_least), (-1, node.at_most))
             if limit is not None
         ]
-        self._multiplier = 1.0
+        self._adversary = [part.name for part in view(graph).adversary] if self._margins else []
+        self._shown = [sees_context and name in graph.context for name in self._adversary]
+        self._scenarios: deque[tuple[float, ...]] = deque(maxlen=MAX_SCENARIOS)
 
     def learn(self, columns: Mapping[str, Floats], own: bool) -> None:
         broken = [margin.learn(columns, own) for margin in self._margins]
-        self._multiplier += own * np.count_nonzero(np.any(broken, axis=0))
+        for row in np.flatnonzero(np.any(broken, axis=0))[-MAX_SCENARIOS:]:
+            move = tuple(columns[name].item(row) for name in self._adversary)
+            if move not in self._scenarios and DROPPED not in move:
+                self._scenarios.append(move)
 
-    def against(self, actions: list[Floats], move: Floats) -> Floats:
-        """Return what each action loses from a score that runs from 0 to 1."""
-        violation = np.zeros(len(actions[0]))
-        for margin in self._margins:
-            violation += margin.violation(actions, move)
-        # The size of the violation ranks the actions when all of them break a limit.
-        return self._multiplier * ((violation > 0) + violation)
+    def violation(self, actions: list[Floats], move: Floats) -> Floats:
+        """Return by how much each action surely breaks the limits, in fractions of their ranges."""
+        count = len(actions[0])
+        if not self._margins:
+            return np.zeros(count)
+        move = np.broadcast_to(move[..., : len(self._shown)], (count, len(self._shown)))
+        scenarios = [] if all(self._shown) else self._scenarios
+        moves = [move, *(np.where(self._shown, move, each) for each in scenarios)]
+        tiled = [np.tile(codes, len(moves)) for codes in actions]
+        each = sum(margin.violation(tiled, np.vstack(moves)) for margin in self._margins)
+        return np.reshape(each, (len(moves), count)).max(axis=0)
+
+    def applied(self, rewards: Floats, actions: list[Floats], move: Floats) -> Floats:
+        """Put the unsafe actions just below all others, since a far lower score would slow AdaHedge."""
+        violation = self.violation(actions, move)
+        return np.where(violation > 0, rewards.min() - violation, rewards)
 
 
 class _Margin:

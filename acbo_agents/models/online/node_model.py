@@ -195,7 +195,8 @@ class CalibratedNodeModel(NodeModel):
             self._waiting.clear()
         elif unseen.any() and stall:
             self.revision += 1
-        return bool(uncertainty > max(self.noise / 2, NOTICEABLE))
+        # A new input tests the model afresh, so that round is no sign that learning has stalled.
+        return bool(unseen.any() or uncertainty > max(self.noise / 2, NOTICEABLE))
 
     def _check(self, samples: Floats, unseen: np.ndarray) -> float:
         """Test samples for drift and surprise. Return the largest σ or error beyond the noise."""
