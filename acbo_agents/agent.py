@@ -1,12 +1,11 @@
 """The calls through which a user drives an agent. ``online_learner`` has the round itself."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Unpack, overload
 
 from numpy.typing import ArrayLike
 
@@ -15,8 +14,15 @@ from acbo_agents.answers.analyst import Analyst
 from acbo_agents.data.alignment import Alignment
 from acbo_agents.data.observations import read_step, split_observation, warmup_rounds
 from acbo_agents.data.rounds import Round
-from acbo_agents.data.translation import as_frame, by_name, codes_of, read_log, read_rounds
-from acbo_agents.data.types import Among, Info, Log, Row, Table, Values
+from acbo_agents.data.translation import (
+    as_frame,
+    by_name,
+    codes_of,
+    is_one_row,
+    read_log,
+    read_rounds,
+)
+from acbo_agents.data.types import Advice, Among, Info, Log, Row, Table, Values
 from acbo_agents.history import MOST_ASKED, History
 from acbo_agents.online_learner import OnlineLearner
 from acbo_agents.options import (
@@ -39,7 +45,6 @@ from acbo_envs.graph import (
     AcboValueError,
     CausalGraph,
     Ints,
-    counted,
     flag,
     graph_in,
     non_negative,
@@ -153,12 +158,8 @@ class Agent(OnlineLearner):
         batch = warmup_rounds(self.graph, alignment, None if info is None else info.get("warmup"))
         if context is not None and len(context):
             asking.warn_if_context_is_ignored(self)
-        if forget and self.holds_users_rounds and self._history.size:
-            warnings.warn(
-                f"reset() wipes the {counted(self._history.size, 'round')} loaded or fed. "
-                "To keep them, use play(..., resume=True), or resume() for reset().",
-                stacklevel=3,
-            )
+        if forget:
+            logs.warn_before_wiping(self)
         with self._lock, Transaction(self):
             if forget:
                 self._restart()
@@ -187,7 +188,7 @@ class Agent(OnlineLearner):
         turn, context = read_step(self.graph, alignment, step, self.read_details)
         with self._lock, Transaction(self):
             self._alignment = alignment
-            self._play(turn)
+            self._take_round(turn)
             self.context = context
 
     # Without an environment.
@@ -271,28 +272,48 @@ class Agent(OnlineLearner):
             raise AcboTypeError("tell takes one round as values by name; for several, use feed().")
         (turn,) = read_rounds(self.graph, [(None, values)], self.read_details)
         with self._lock, Transaction(self):
-            self._play(turn)
+            self._take_round(turn)
             self.holds_users_rounds = True
 
     # What the agent has found.
+
+    @overload
+    def recommend(
+        self, *, context: Row | None = None, **options: Unpack[Advice]
+    ) -> "Recommendation": ...
+
+    @overload
+    def recommend(
+        self, *, context: Table | Sequence[Row], **options: Unpack[Advice]
+    ) -> "pd.DataFrame": ...
 
     def recommend(
         self,
         *,
         against: Literal["past", "worst"] = "past",
         among: Among | None = None,
-        context: Row | None = None,
-    ) -> "Recommendation":
+        context: Any = None,
+        chance: float | None = None,
+    ) -> Any:
         """What to deploy: the best action by the data so far, with no optimism.
 
         Args:
             against: ``"past"`` for an adversary that goes on as it has; ``"worst"`` for the mix of
                 actions with the best worst case.
             among: As for ``ask``.
-            context: Values at which to hold some of the adversary's inputs.
+            context: Values at which to hold some of the adversary's inputs. A DataFrame or a list
+                of up to 1,000 such rows gives a policy table: for each row the action, and the
+                target's expected value with the ``low`` and ``high`` end of its interval.
+            chance: The required probability that a round keeps all limits on outcomes. Unless
+                given, 0.95 times that of the safest action.
         """
+        space = Space.of(self.graph, among)
         with self._lock:
-            return self._analyst().recommend(against, Space.of(self.graph, among), context or {})
+            if context is None or is_one_row(context):
+                return self._analyst().recommend(
+                    against, space, dict({} if context is None else context), chance
+                )
+            return self._analyst().policy_table(against, space, context, chance)
 
     @overload
     def predict(self, values: Row) -> dict[str, "Estimate"]: ...
@@ -312,7 +333,7 @@ class Agent(OnlineLearner):
                 ``"noise"``, and the interval's ``"low"`` and ``"high"``.
         """
         with self._lock:
-            if hasattr(values, "keys") and not hasattr(values, "columns"):
+            if is_one_row(values):
                 return self._analyst().predict(values)
             return self._analyst().predict_table(values)
 
@@ -343,16 +364,6 @@ class Agent(OnlineLearner):
             storage.save(self, path)
 
     # What both ways share.
-
-    def _play(self, turn: Round) -> None:
-        turn = replace(turn, own=self._policy.owns(turn))
-        self._learn_round(turn)
-        self._history.forget_drawn(turn)
-        self._history.count_as_played([turn])
-        self._review()
-
-    def _review(self) -> None:
-        """Warn if the models fit poorly, or the system has drifted."""
 
     def record(self, batch: Sequence[Round]) -> None:
         """Train the models, but not the weights, on rounds that have been checked."""

@@ -6,6 +6,7 @@ from copy import deepcopy
 
 from acbo_agents.data.rounds import Round
 from acbo_agents.online_learner import OnlineLearner
+from acbo_envs.graph import counted
 
 
 def new_rounds(learner: OnlineLearner, log: Sequence[Round]) -> Sequence[Round]:
@@ -40,3 +41,12 @@ def learn_afresh(learner: OnlineLearner, log: Sequence[Round]) -> None:
         learner.restore_weights(deepcopy(weights))
     learn(learner, log, replaced)
     learner.rng.bit_generator.state = rng_state
+
+
+def warn_before_wiping(learner: OnlineLearner) -> None:
+    if learner.holds_users_rounds and learner._history.size:
+        warnings.warn(
+            f"reset() wipes the {counted(learner._history.size, 'round')} loaded or fed. "
+            "To keep them, use play(..., resume=True), or resume() for reset().",
+            stacklevel=4,
+        )

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -30,6 +31,7 @@ class OnlineLearner:
     seed: int | None
     horizon: int | None
     options: dict[str, Any]
+    holds_users_rounds: bool  # whether any round was fed, told or loaded
     _history: History
     _groups: Any
     _log_weight: float | None
@@ -124,6 +126,17 @@ class OnlineLearner:
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         alias_hooks(cls)
+
+    def _take_round(self, turn: Round) -> None:
+        """Learn from a round, and strike its action off those that are pending."""
+        turn = replace(turn, own=self._policy.owns(turn))
+        self._learn_round(turn)
+        self._history.forget_drawn(turn)
+        self._history.count_as_played([turn])
+        self._review()
+
+    def _review(self) -> None:
+        """Warn if the models fit poorly, or the system has drifted."""
 
     def _start_learning(self) -> None:
         # The actions' names key the stream, so an environment or an opponent with the same seed

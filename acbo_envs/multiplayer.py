@@ -216,7 +216,7 @@ class _TurnByTurn(parallel_to_aec_wrapper):
     """Holds each action back until all are in, and refuses a bad one on its own turn."""
 
     def step(self, action: ArrayLike) -> None:
-        """Play one round. A bad action raises a ValueError and changes nothing."""
+        """Take one player's turn. A bad action raises a ValueError and changes nothing."""
         if not self.truncations[self.agent_selection]:
             action = self.env.check_action(self.agent_selection, action)
         super().step(action)

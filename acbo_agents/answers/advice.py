@@ -82,9 +82,9 @@ class Advice(NamedTuple):
     moves: Floats
 
 
-def against_past(model: FittedGraph, space: Space, past: Moves) -> Advice:
+def against_past(model: FittedGraph, space: Space, past: Moves, chance: float | None) -> Advice:
     """Recommend the best single action, if the adversary goes on as in the ``past``."""
-    limits = Limits(model, [past]).to_deploy(space)
+    limits = Limits(model, [past]).to_deploy(space, chance)
     rivals = _best_actions(limits, space, past, EFFORT)
     best = rivals
     for count in SHORTLISTS[:-1]:
@@ -97,21 +97,23 @@ def against_past(model: FittedGraph, space: Space, past: Moves) -> Advice:
     return _advice(limits, chosen, np.ones(1), past, rivals)
 
 
-def against_worst(model: FittedGraph, space: Space, worst_first: WorstFirst) -> Advice:
+def against_worst(
+    model: FittedGraph, space: Space, worst_first: WorstFirst, chance: float | None
+) -> Advice:
     """Recommend the maximin mixed strategy, whose actions each keep the limits under every move.
 
     Moves that break a limit are added one by one: the cutting-set method (Mutapcic and Boyd 2009).
     """
     scenarios = [Moves(worst_first(lambda rows: np.zeros(len(rows)))[:1], np.ones(1))]
     for _ in range(_MOST_STEPS):
-        limits = Limits(model, scenarios).to_deploy(space)
+        limits = Limits(model, scenarios).to_deploy(space, chance)
         chosen, mix, worst, rivals = _maximin(limits, space, worst_first)
         if not model.graph.limited:
             break
         riskiest = Moves(worst_first(partial(_risk, model, chosen))[:1], np.ones(1))
         scenarios = [*scenarios, riskiest]
         limits = replace(limits, scenarios=scenarios)
-        if limits.log_chance(chosen).min() >= limits.least + np.log(SAFE) / 2:
+        if limits.log_chance(chosen).min() >= limits.least + (0 if chance else np.log(SAFE) / 2):
             break
     return _advice(limits, chosen, mix, Moves(worst, np.ones(1)), rivals)
 

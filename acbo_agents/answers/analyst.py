@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from acbo_agents.answers.limits import SAFE, Limits
 from acbo_agents.answers.validation import Validation, given_groups, natural_groups
 from acbo_agents.data import views
 from acbo_agents.data.rounds import past_moves
-from acbo_agents.data.translation import code_of
+from acbo_agents.data.translation import code_of, where
 from acbo_agents.data.types import Row
 from acbo_agents.models.analysis.forward import THINNING, Estimate
 from acbo_agents.models.analysis.graph import UNLIKELY, FittedGraph, failures_in
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+MAX_CONTEXTS = 1000  # each row of a policy table takes a search of its own
 MARGIN = 0.1  # how far outside its observed range a value may lie, as a fraction of that range
 
 
@@ -82,8 +84,42 @@ class Analyst:
                 )
         return None
 
-    def recommend(self, against: str, space: Space, context: Mapping[str, Any]) -> Recommendation:
+    def policy_table(
+        self, against: str, space: Space, contexts: Any, chance: float | None
+    ) -> "pd.DataFrame":
+        """Return a recommendation for each row of ``contexts``, with its estimate of the target."""
+        import pandas as pd
+
+        if against == "worst":
+            raise AcboValueError(
+                "against='worst' gives a mix of actions, which a table's row cannot hold. Pass one "
+                "context at a time."
+            )
+        table = read_table(contexts, "a table of contexts", MAX_CONTEXTS, self._graph.names)
+        found: dict[tuple[Any, ...], dict[str, Any]] = {}
+        rows = []
+        for label, row in table.rows():
+            if (key := tuple(row.items())) not in found:
+                try:
+                    found[key] = self._policy_row(self.recommend(against, space, row, chance))
+                except AcboValueError as error:
+                    raise AcboValueError(f"{where(label)}{error}") from None
+            rows.append(found[key])
+        return pd.DataFrame(rows, index=contexts.index if hasattr(contexts, "iloc") else None)
+
+    def _policy_row(self, best: Recommendation) -> dict[str, Any]:
+        target = self._graph.reward.name
+        low, high = best.interval
+        figures = {target: best.mean, f"{target} low": low, f"{target} high": high}
+        return (
+            best.action | figures | ({"limits chance": best.chance} if self._graph.limited else {})
+        )
+
+    def recommend(
+        self, against: str, space: Space, context: Mapping[str, Any], chance: float | None
+    ) -> Recommendation:
         graph = self._graph
+        _require_chance(graph, chance)
         adversary = graph.adversary
         if against not in ("past", "worst"):
             raise AcboValueError(f"against must be 'past' or 'worst', got {against!r}.")
@@ -99,10 +135,10 @@ class Analyst:
         advise: Callable[[FittedGraph, Space], Advice]
         if against == "past":
             past = adversary_moves.given(adversary, self._past, shown)
-            advise = partial(advice.against_past, past=past)
+            advise = partial(advice.against_past, past=past, chance=chance)
         else:
             worst_first = partial(adversary_moves.worst_first, adversary, self._past, shown)
-            advise = partial(advice.against_worst, worst_first=worst_first)
+            advise = partial(advice.against_worst, worst_first=worst_first, chance=chance)
         best = advise(self._model, space)
         if not self._succeeds(best.actions).all():
             _warn(
@@ -111,11 +147,11 @@ class Analyst:
                 "not measured, try it."
             )
             best = advise(self._model, space.narrowed(self._succeeds))
-        for caveat in self._caveats(best):
+        for caveat in self._caveats(best, chance or SAFE**2):
             _warn(caveat)
         return best.recommendation
 
-    def _caveats(self, best: Advice) -> Iterable[str]:
+    def _caveats(self, best: Advice, wanted: float) -> Iterable[str]:
         graph = self._model.graph
         judged = [node.name for node in (graph.reward, *graph.limited)]
         relevant = {node.name for node in graph.ancestry(judged)}
@@ -128,10 +164,11 @@ class Analyst:
                 f"The recommendation lies {beyond}. Its estimate is an extrapolation. Try it "
                 "before you deploy it, or narrow among=."
             )
-        if (chance := best.recommendation.chance) < SAFE**2:
+        if (chance := best.recommendation.chance) < wanted:
+            shown = f"{chance:.0%}" if chance < SAFE**2 else f"{chance:.1%}"
             yield (
                 f"The recommendation keeps the limits on {[node.name for node in graph.limited]} "
-                f"with a chance of only {chance:.0%}, and no action is much safer. Gather more "
+                f"with a chance of only {shown}, and no action is much safer. Gather more "
                 "rounds, or loosen a limit."
             )
 
@@ -199,6 +236,16 @@ def _clipping_caveat(model: FittedGraph, name: str, table: Floats) -> list[str]:
         f"({support.low:g}, {support.high:g}), where its bounds or its values so far "
         "lie. If it can go further, declare wider bounds= for it."
     ]
+
+
+def _require_chance(graph: CausalGraph, chance: Any) -> None:
+    if chance is not None and not (isinstance(chance, Real) and 0 < float(chance) < 1):
+        raise AcboValueError(f"chance must lie between 0 and 1, such as 0.99; got {chance!r}.")
+    if chance is not None and not graph.limited:
+        raise AcboValueError(
+            "chance= is that of keeping the limits on outcomes, and no node has one. Give a node "
+            "at_least= or at_most=, or leave chance= out."
+        )
 
 
 def _warn(message: str) -> None:

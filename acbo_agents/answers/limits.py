@@ -48,23 +48,25 @@ class Limits:
         scenarios: Distributions of the adversary's moves. An action is judged by the least safe.
         least: The lowest log probability of feasibility that is admitted.
         safest: Actions that are known to be admitted.
+        particles: The Monte Carlo particles with which an action is judged.
     """
 
     model: FittedGraph
     scenarios: Sequence[Moves]
     least: float = -math.inf
     safest: Sequence[Floats] = ()
+    particles: int = PARTICLES
 
-    def log_chance(self, actions: Floats, particles: int = PARTICLES) -> Floats:
+    def log_chance(self, actions: Floats) -> Floats:
         each = [
-            log_feasibility(self.model, actions, moves.rows, moves.shares, particles)
+            log_feasibility(self.model, actions, moves.rows, moves.shares, self.particles)
             for moves in self.scenarios
         ]
         return np.min(each, axis=0)
 
     def chance(self, actions: Floats) -> Floats:
         """Return the probability of feasibility, with enough particles to report it to the user."""
-        return np.exp(self.log_chance(actions, STATED_PARTICLES))
+        return np.exp(replace(self, particles=STATED_PARTICLES).log_chance(actions))
 
     def admits(self, actions: Floats) -> NDArray[np.bool_]:
         return self.log_chance(actions) >= self.least
@@ -74,15 +76,21 @@ class Limits:
         shortfall = self.least - self.log_chance(actions)
         return np.where(shortfall > 0, -1e100 * (1 + shortfall), merits)
 
-    def to_deploy(self, space: Space) -> "Limits":
-        """Return limits that admit only actions nearly as safe as the safest one."""
+    def to_deploy(self, space: Space, chance: float | None = None) -> "Limits":
+        """Return limits that admit the actions with at least this ``chance`` of feasibility.
+
+        Without one, or if no action has it, they admit those nearly as safe as the safest.
+        """
         if not self.model.graph.limited:
             return self
         starts = best_first(self.model.graph, self.model.columns)
+        # Few particles cannot tell a required 99% from 97%.
+        limits = self if chance is None else replace(self, particles=STATED_PARTICLES)
         safest = ranked(self.log_chance, space, starts, EFFORT, np.random.default_rng(0))[:1]
-        return replace(
-            self, least=self.log_chance(safest).item() + math.log(SAFE), safest=[*safest]
-        )
+        highest = limits.log_chance(safest).item()
+        reachable = chance is not None and math.log(chance) <= highest
+        least = math.log(chance) if chance and reachable else highest + math.log(SAFE)
+        return replace(limits, least=least, safest=[*safest])
 
     def draw(self, policy: Policy, count: int, space: Space, rng: np.random.Generator) -> Floats:
         """Draw from the policy, admitting actions in proportion to their chance of feasibility."""

@@ -238,6 +238,10 @@ def codes_of(inputs: Sequence[Input], values: Row) -> Floats:
     return np.array([code_of(part, values.get(part.name)) for part in inputs], dtype=float)
 
 
+def is_one_row(values: Any) -> bool:
+    return hasattr(values, "keys") and not hasattr(values, "columns")
+
+
 def as_list(values: Any) -> list[Row]:
     """Return one mapping or several as a list, and an empty list for anything else."""
     if isinstance(values, Mapping):

@@ -69,7 +69,7 @@ class Penalty:
         return np.reshape(each, (len(moves), count)).max(axis=0)
 
     def applied(self, rewards: Floats, actions: list[Floats], move: Floats) -> Floats:
-        """Put the unsafe actions just below all others, since a far lower score would slow AdaHedge."""
+        """Put the unsafe actions just below all others. A far lower score would slow AdaHedge."""
         violation = self.violation(actions, move)
         return np.where(violation > 0, rewards.min() - violation, rewards)
 

@@ -11,7 +11,7 @@ from acbo_agents.policies.mixing import WEIGHED_MOVES, WEIGHED_ROUNDS
 from acbo_agents.policies.moves import holding, representatives
 from acbo_agents.policies.policy import Fixed
 from acbo_agents.policies.team import Team, TeamPerBall
-from acbo_envs.graph import Floats, Ints, values_of
+from acbo_envs.graph import Floats, Ints
 
 Scores = Callable[[Team, Round], Floats]
 
@@ -58,7 +58,8 @@ class Replayed(Fixed):
 
     def _replay(self, context: Floats) -> Team:
         graph = self._history.graph
-        team = self._new_team(None)
+        # A constraint can trap a search by groups, and its actions can always be listed.
+        team = self._new_team(graph.joint_actions if graph.constrained else None)
         if not self._history.size or not len(past := past_moves(graph, self._history.columns())):
             return team
         all_shown = len(graph.context) == len(graph.adversary)
@@ -85,26 +86,23 @@ class Replayed(Fixed):
 
     def _table_at_best(self, team: Team, moves: Floats, shares: Floats) -> Floats:
         """Score each group's choices beside the others' best, which a local search finds."""
-        graph = self._history.graph
         action = np.array(self._history.batches[-1][-1].action)
         for _ in team.groups:
             table = self._table(team, action, moves)
             if len(team.groups) == 1:
                 break
             plans = _improving(team, action, team.by_group(shares @ table))
-            keep = graph.allows(values_of(graph.actions, plans))
-            allowed = np.vstack([action, plans[keep]])
-            best = (shares @ self._table(self._new_team(allowed), action, moves)).argmax()
+            best = (shares @ self._table(self._new_team(plans), action, moves)).argmax()
             if not best:
                 break
-            action = allowed[best]
+            action = plans[best]
         return table
 
 
 def _improving(team: Team, action: Ints, scores: list[Floats]) -> Ints:
-    """Return ``action`` with one more group at its best in each row, the best gain first."""
+    """Return ``action``, and then rows with one more group at its best, the best gain first."""
     plans = [action]
     for index in np.argsort([-own.max() for own in scores], kind="stable"):
         plans.append(plans[-1].copy())
         plans[-1][team.groups[index]] = team.choices[index][scores[index].argmax()]
-    return np.array(plans[1:])
+    return np.array(plans)

@@ -39,7 +39,6 @@ HEURISTICS: dict[str, tuple[str, Any]] = {
     "cells": (f"{MODELS}.samples.CELL", 1e-9),
     "copied rows": (f"{MODELS}.posterior.Posterior.counts", property(lambda gp: gp.samples.counts)),
     "repeats in batches": (f"{MODELS}.backlog.LAG", 0.0),
-    "refit on surprise": (f"{MODELS}.gp.GaussianProcess.refit_next", lambda _: None),
     "unseen inputs": (f"{MODELS}.calibration.reach", lambda *_: 0.0),
     "untried levels": (f"{MODELS}.encoding.Encoding.has_untried", False),
     "rarer updates": (f"{MODELS}.node_model.EAGER_REVISIONS", 10**9),

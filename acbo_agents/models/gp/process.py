@@ -210,10 +210,6 @@ class GaussianProcess(Posterior):
         else:
             self._extend(known, all_new=len(targets) == len(samples) - known)
 
-    def refit_next(self) -> None:
-        """Have the next update fit the hyperparameters, however little it adds."""
-        self._refit_at = 0
-
     def _refit(self, afresh: bool) -> None:
         """Maximise the posterior of the hyperparameters, starting from their last values.
 

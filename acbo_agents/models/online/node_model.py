@@ -199,15 +199,12 @@ class CalibratedNodeModel(NodeModel):
         return bool(unseen.any() or uncertainty > max(self.noise / 2, NOTICEABLE))
 
     def _check(self, samples: Floats, unseen: np.ndarray) -> float:
-        """Test samples for drift and surprise. Return the largest σ or error beyond the noise."""
+        """Test samples for drift, and return the largest σ or error beyond the noise."""
         mean, std = self.model.predict(samples[:, :-1])
         residuals = samples[:, -1] - mean
         errors = np.abs(residuals)
         expected = np.hypot(std, self.noise)
         self.cusum.add((residuals / (expected + NOTICEABLE / SURPRISE))[~unseen])
-        surprised = (errors > SURPRISE * expected + NOTICEABLE).any()
-        if surprised and isinstance(self.model, GaussianProcess):
-            self.model.refit_next()  # an overconfident kernel may rule out the best action
         return np.maximum(std, errors - SURPRISE * self.noise).max()
 
     def band(self, inputs: Floats, beta: float, stall: float) -> tuple[Floats, Floats]:
