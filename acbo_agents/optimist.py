@@ -92,14 +92,8 @@ class Optimist(Agent):
         columns = as_columns(self.graph, batch)
         if self._coverage.add(columns):
             self._bridge_hidden_nodes()
-        scales = self.confidence.mechanisms.scales
-        before = dict(scales.ranges)
         self.confidence.learn(columns, own=batch[-1].own)
         self._penalty.learn(columns, batch[-1].own)
-        # Scores under a range that proved far too wide would outweigh all later ones.
-        if (share := scales.shrinkage_since(before)) < 1:
-            for team in self._teams:
-                team.rescale_past(share)
 
     def _learn_round(self, turn: Round) -> None:
         super()._learn_round(turn)

@@ -32,3 +32,11 @@ def acbo(tmp_path):
         return printed
 
     return run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests that run on every game are slow on the wind farm, whose step calls FLORIS."""
+    for item in items:
+        if "games/" in item.nodeid and "ACBO/WindFarm-v0" in item.name:
+            item.add_marker(pytest.mark.slow)

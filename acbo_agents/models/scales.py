@@ -135,13 +135,6 @@ class Scales:
                 changed.update(names)
         return changed
 
-    def shrinkage_since(self, ranges: Mapping[str, Range]) -> float:
-        """Return the smallest ratio of a current span to its span in ``ranges``, capped at 1."""
-        changed = [(now, ranges[name]) for name, now in self.ranges.items() if now != ranges[name]]
-        return min(
-            [1.0, *(float(np.ptp(now) / np.ptp(then)) for now, then in changed if np.ptp(then))]
-        )
-
     def _tight(self, name: str) -> bool:
         """Return whether the values have used up half the margin since the range was set."""
         if name not in self._set_from:

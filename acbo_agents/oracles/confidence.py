@@ -31,7 +31,6 @@ ORACLES: dict[str, Callable[[], Oracle]] = {
     "ellipsoid": EllipsoidOracle,
     "neural": NeuralOracle,
 }
-NOISE_FREE_SHARE = 0.8  # the factor on β in a noise-free graph, where the full σ explores too much
 MAX_AUTO_NEURAL_BATCH = 256  # the largest batch for which "auto" may choose the neural oracle
 _MAX_CACHED = 2**21  # the UCB cache is cleared once it holds more numbers than this
 
@@ -95,9 +94,6 @@ class Confidence:
         self._calibrate = flag("calibrate", calibrate)
         self.mechanisms = Mechanisms(graph, graph.ancestry(), kernel, model, calibrate)
         self._noise_free = all(node.noise == 0 for node in graph.ancestry())
-        # Do not narrow Lemma 1's intervals or a user's model's: they may be meant as a guarantee.
-        if calibrate and self._noise_free and model is None and isinstance(self._beta, float):
-            self._beta *= NOISE_FREE_SHARE
         self._direct = None
         if calibrate and model is None and self._takes_errors_as_independent:
             self._direct = direct_model(graph, kernel)

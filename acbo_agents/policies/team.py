@@ -141,10 +141,6 @@ class Team:
         for weights in self._with_a_past():
             weights.cap_recent_updates(most_rounds)
 
-    def rescale_past(self, share: float) -> None:
-        for weights in self._with_a_past():
-            weights.rescale_past(share)
-
     def forget(self) -> None:
         for weights in self._with_a_past():
             weights.forget()

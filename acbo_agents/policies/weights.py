@@ -107,13 +107,6 @@ class Weights:
         mixed = (1 - share) * probabilities + share / len(probabilities)
         self.totals = level + np.log(mixed) / self.tau
 
-    def rescale_past(self, share: float) -> None:
-        """Scale the past by ``share``. The adaptive rate rises, so no probability changes."""
-        if self._adapts:
-            self.totals = self.totals * share
-            self.gap = self.gap * share
-            self.anchor = (self.anchor[0] * share, self.anchor[1] * share, self.anchor[2])
-
     def as_data(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in _STATE}
         return state | {"totals": self.totals.copy()}

@@ -27,6 +27,7 @@ from shared.measure import mean_and_error
 from shared.table_games import TUNING, methane, wheat
 
 MODELS = "acbo_agents.models"
+GP = f"{MODELS}.gp.process"
 POLICIES = "acbo_agents.policies"
 CONFIDENCE = "acbo_agents.oracles.confidence"
 # What to replace, and with what.
@@ -35,15 +36,14 @@ HEURISTICS: dict[str, tuple[str, Any]] = {
     "fixed share": (f"{POLICIES}.weights.Weights._apply_fixed_share", lambda _: None),
     "the ellipsoid": (f"{CONFIDENCE}.Confidence._takes_errors_as_independent", False),
     "the direct model": (f"{CONFIDENCE}.direct_model", lambda *_: None),
-    "narrower bands without noise": (f"{CONFIDENCE}.NOISE_FREE_SHARE", 1.0),
-    "cells": (f"{MODELS}.samples.CELL", 1e-9),
-    "copied rows": (f"{MODELS}.posterior.Posterior.counts", property(lambda gp: gp.samples.counts)),
-    "repeats in batches": (f"{MODELS}.backlog.LAG", 0.0),
-    "unseen inputs": (f"{MODELS}.calibration.reach", lambda *_: 0.0),
+    "cells": (f"{GP}.CELL", 1e-9),
+    "copied rows": (f"{GP}.Posterior.counts", property(lambda gp: gp.samples.counts)),
+    "repeats in batches": (f"{MODELS}.online.mechanisms.LAG", 0.0),
+    "unseen inputs": (f"{MODELS}.online.node_model.reach", lambda *_: 0.0),
+    "cold start": ("acbo_agents.optimist.COLD_ROUNDS", 0),
     "untried levels": (f"{MODELS}.encoding.Encoding.has_untried", False),
-    "rarer updates": (f"{MODELS}.node_model.EAGER_REVISIONS", 10**9),
+    "rarer updates": (f"{MODELS}.online.node_model.EAGER_REVISIONS", 10**9),
     "working ranges": (f"{MODELS}.scales.TRUSTED_SHARE", 1e-300),
-    "discount on rescaling": (f"{MODELS}.scales.Scales.shrinkage_since", lambda *_: 1.0),
 }
 
 
