@@ -16,9 +16,8 @@ from acbo_agents.data.rounds import Round
 from acbo_agents.data.types import Stored
 from acbo_agents.history import Action, History
 from acbo_agents.options import alias_hooks
-from acbo_agents.policies.draws import sample_of
+from acbo_agents.policies.draws import first_sample
 from acbo_agents.policies.policy import Fixed, Policy, can_list
-from acbo_agents.policies.space import Space
 from acbo_agents.policies.team import OneTeam, Team, Teams
 from acbo_agents.policies.weights import Weights
 from acbo_envs.graph import CausalGraph, Floats, Ints
@@ -131,9 +130,13 @@ class OnlineLearner:
         """Learn from a round, and strike its action off those that are pending."""
         turn = replace(turn, own=self._policy.owns(turn))
         self._learn_round(turn)
+        self._score_again()
         self._history.forget_drawn(turn)
         self._history.count_as_played([turn])
         self._review()
+
+    def _score_again(self) -> None:
+        """Replace scores that came from models which knew too little."""
 
     def _review(self) -> None:
         """Warn if the models fit poorly, or the system has drifted."""
@@ -202,7 +205,7 @@ class OnlineLearner:
 
     def _new_policy(self) -> Policy:
         if not self._can_list:
-            drawn = sample_of(Space.of(self.graph), self.rng)
+            drawn = first_sample(self.graph, self.rng)
             self._history.sample = drawn if self._history.sample is None else self._history.sample
         return Fixed(self._history, self._new_teams(self._history.sample), self._opening)
 

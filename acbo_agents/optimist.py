@@ -27,10 +27,9 @@ from acbo_agents.options import (
 )
 from acbo_agents.oracles.confidence import Confidence
 from acbo_agents.oracles.penalty import Penalty
-from acbo_agents.policies.draws import sample_of
+from acbo_agents.policies.draws import first_sample
 from acbo_agents.policies.mixing import Scoring, draw_mixed, weighed_candidates
 from acbo_agents.policies.policy import Policy, Searched
-from acbo_agents.policies.space import Space
 from acbo_agents.policies.team import Team
 from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints, values_of
 
@@ -95,11 +94,6 @@ class Optimist(Agent):
         self.confidence.learn(columns, own=batch[-1].own)
         self._penalty.learn(columns, batch[-1].own)
 
-    def _learn_round(self, turn: Round) -> None:
-        super()._learn_round(turn)
-        if self._is_due_to_score_again:
-            self._score_again()
-
     @property
     def _is_due_to_score_again(self) -> bool:
         """Without a warm-up, the first scores come from models that know nothing."""
@@ -111,6 +105,8 @@ class Optimist(Agent):
 
     def _score_again(self) -> None:
         """Make the weights what they would be had the present models scored every round."""
+        if not self._is_due_to_score_again:
+            return
         for team in self._teams:
             team.forget()
         for turn in filter(self._can_score, self._history.rounds()):
@@ -194,11 +190,9 @@ class Optimist(Agent):
 
         An action that is sure to break a limit on an outcome scores below all others.
         """
-        return self._penalised(values_of(self.graph.actions, actions), turn.adversary)
-
-    def _penalised(self, codes: list[Floats], move: Floats) -> Floats:
-        rewards = self.confidence.as_rewards(self.confidence.against(codes, move))
-        return self._penalty.applied(rewards, codes, move)
+        codes = values_of(self.graph.actions, actions)
+        rewards = self.confidence.as_rewards(self.confidence.against(codes, turn.adversary))
+        return self._penalty.applied(rewards, codes, turn.adversary)
 
     def _table(self, actions: Floats, moves: Floats) -> Floats:
         """Return what a search maximises, for each row of ``actions`` against each move."""
@@ -214,7 +208,7 @@ class Optimist(Agent):
     def _new_policy(self) -> Policy:
         if self._can_list:
             return super()._new_policy()
-        teams = self._new_teams(sample_of(Space.of(self.graph), self.rng))
+        teams = self._new_teams(first_sample(self.graph, self.rng))
         search = partial(weighed_candidates, self._scoring)
         return Searched(self._history, teams, search, partial(draw_mixed, self._scoring))
 

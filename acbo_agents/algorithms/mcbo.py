@@ -39,7 +39,9 @@ class MCBO(Optimist):
 
     def _keep_to_highest(self, team: Team) -> None:
         codes = values_of(self.graph.actions, team.choices[0])
-        team.weights[0].keep_to_best(self._penalised(codes, np.empty(0)))
+        no_move = np.empty(0)
+        rewards = self.confidence.as_rewards(self.confidence.against(codes, no_move))
+        team.weights[0].keep_to_best(self._penalty.applied(rewards, codes, no_move))
 
 
 @with_options

@@ -77,19 +77,19 @@ def on_rows(
 
 
 def known_limits(graph: CausalGraph) -> list[Node]:
-    """Return the limited nodes that known mechanisms give from the actions alone."""
+    """Return the limited nodes that known mechanisms give from the actions alone, with no noise."""
     actions = {part.name for part in graph.actions}
 
     def is_known(node: Node) -> bool:
         inputs = graph.inputs.keys() & node.parents
         inputs |= {graph.setters[node.name].name} if node.name in graph.setters else set()
-        return node.mechanism is not None and inputs <= actions
+        return node.mechanism is not None and not node.noise and inputs <= actions
 
     return [node for node in graph.limited if all(map(is_known, graph.ancestry([node.name])))]
 
 
 def keeps_known_limits(graph: CausalGraph, actions: Floats) -> Any:
-    """Mask the rows of codes that keep all ``known_limits``, leaving noise aside."""
+    """Mask the rows of codes that keep all ``known_limits``."""
     limited = known_limits(graph)
     values = dict(zip((part.name for part in graph.actions), actions.T, strict=True))
     for node in graph.ancestry([node.name for node in limited]):

@@ -8,10 +8,10 @@ from scipy.special import log_softmax
 
 from acbo_agents.data.arrays import fork
 from acbo_agents.models.encoding import embed
-from acbo_agents.policies.space import NoActionLeft, Space, distinct
+from acbo_agents.policies.space import NoActionLeft, Space, distinct, require_known_limits
 from acbo_agents.policies.team import Team
 from acbo_agents.policies.weights import Weights
-from acbo_envs.graph import Floats, Ints, counted, levels_of, values_of
+from acbo_envs.graph import CausalGraph, Floats, Ints, counted, levels_of, values_of
 
 SAMPLED = 64  # the size of the random candidate set, where actions cannot be enumerated
 MOST_SEARCHED = 16  # how many actions of a batch get a search of their own
@@ -20,6 +20,19 @@ SAMPLED_FOR_EACH = 8  # random candidates per action of a batch
 
 def sample_of(space: Space, rng: np.random.Generator) -> Ints:
     return levels_of(space.graph.actions, space.sample(SAMPLED, rng))
+
+
+def first_sample(graph: CausalGraph, rng: np.random.Generator) -> Ints:
+    """Return a new agent's candidates.
+
+    If no action keeps the known limits, the error waits until one is asked for. That way a saved
+    agent always opens, and gives its rounds back.
+    """
+    space = Space.of(graph)
+    try:
+        return sample_of(space, rng)
+    except NoActionLeft:
+        return sample_of(replace(space, wanted=None), rng)
 
 
 def team_on_sample(space: Space, rng: np.random.Generator) -> Team:
@@ -39,6 +52,7 @@ def draw_distinct(team: Team, count: int, space: Space, rng: np.random.Generator
         rows = distinct(space.minimal(np.column_stack(values_of(space.graph.actions, levels))))
         rows = rows[space.wanted(rows)] if space.wanted else rows
         if len(rows) >= count or len(levels) < width:
+            require_known_limits(space.graph, kept=len(rows) > 0)
             return enough(rows, count)
         width *= 4
 

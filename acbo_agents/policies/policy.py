@@ -70,12 +70,11 @@ class Fixed(Policy):
         self._opening = opening
         self._listed = history.sample is None
         graph = history.graph
-        self._has_known_limits = self._listed and bool(known_limits(graph))
+        self._has_known_limits = bool(known_limits(graph))
         self._allowed = None  # a mask of the joint actions, where known limits rule some out
-        if self._has_known_limits and graph.enumerable:
+        if self._has_known_limits and self._listed and graph.enumerable:
             rows = np.column_stack(values_of(graph.actions, graph.joint_actions))
             self._allowed = keeps_known_limits(graph, rows)
-            require_known_limits(graph, kept=self._allowed.any())
 
     def team_for(self, context: Floats | None) -> Team:
         return self.teams.for_context(context)
@@ -93,7 +92,10 @@ class Fixed(Policy):
 
     def strategy(self, rng: np.random.Generator) -> Strategy:
         team = self.next_team(rng)
-        return team.strategy() if self._allowed is None else team.joint_strategy(self._allowed)
+        if self._allowed is None:
+            return team.strategy()
+        require_known_limits(self._history.graph, kept=self._allowed.any())
+        return team.joint_strategy(self._allowed)
 
     def candidates(self, rng: np.random.Generator) -> Ints:
         if self._listed:

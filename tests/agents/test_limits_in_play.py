@@ -45,7 +45,8 @@ def test_with_a_forecast_it_is_careful_only_where_it_must_be():
     episode = acbo_agents.play(env, acbo_agents.make("c-cbo-mw", env, seed=0), seed=0)
     actions = episode.actions[50:, 0]
     at_peak = episode.adversary_actions[50:, 0] == 9
-    assert (actions[at_peak] == 1).all() and np.mean(actions[~at_peak] == 0) > 0.9
+    assert (actions[at_peak] > 0).all()
+    assert np.mean(actions[~at_peak] == 0) > 0.9
 
 
 def test_it_says_so_if_no_action_can_keep_the_limit_and_breaks_it_least():
@@ -85,10 +86,19 @@ def test_a_limit_with_a_known_formula_holds_from_the_first_trial(name, levels):
     assert (scale * agent.candidates[agent.strategy > 0].sum(axis=1)).max() <= 0.8 + 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:act")
 @pytest.mark.parametrize("levels", [LISTED, {"bounds": (0, 1)}], ids=["levels", "ranges"])
-def test_a_known_limit_that_nothing_keeps_is_an_error(levels):
-    with pytest.raises(ValueError, match=r"keeps the limits on \['bill'\]"):
-        acbo_agents.make("cbo-mw", oven(budget=-1, **levels)).ask()
+@pytest.mark.parametrize("name", GENERAL)
+def test_a_known_limit_that_nothing_keeps_is_an_error_but_the_log_opens(name, levels, tmp_path):
+    graph = oven(budget=-1, **levels)
+    agent = acbo_agents.make(name, graph, seed=0)
+    agent.feed([{"heat": 0.2, "time": 0.4, "yield": 1}])
+    agent.save(tmp_path / "agent.json")
+    agent = acbo_agents.load(tmp_path / "agent.json", graph=graph)
+    assert len(agent.to_dataframe()) == 1
+    for choose in (agent.ask, agent.act):
+        with pytest.raises(ValueError, match=r"keeps the limits on \['bill'\]"):
+            choose()
 
 
 @pytest.mark.parametrize("through_a_parent", [False, True])

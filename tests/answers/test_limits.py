@@ -154,7 +154,7 @@ def test_a_trial_is_a_dict_that_says_its_chance():
 
 def test_what_cannot_respect_a_limit_says_so():
     with pytest.warns(UserWarning, match=r"act\(\) ignores the limits on \['fumes'\]"):
-        fed(plant(STEPS), name="cbo-mw").act()
+        fed(plant(STEPS), name="exp3").act()
     with warnings.catch_warnings(action="error"):
         fed(plant(STEPS)).act()
     with pytest.raises(ValueError, match="know no limits"):

@@ -244,7 +244,7 @@ import sys
 from importlib import import_module
 for path in {PATHS}:
     package, _, name = path.rpartition(".")
-    if name in ("rides", "compiling") and package.startswith("acbo_envs"):
+    if name in ("rides", "compiling") and package == "acbo_envs.graph":
         assert getattr(import_module(package), name) is sys.modules[path]
 """)
 
