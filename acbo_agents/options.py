@@ -56,6 +56,7 @@ LogWeight = Annotated[
     float | Literal["full"],
     'How many of the agent\'s own rounds a fed log counts as, or ``"full"``.',
 ]
+Contexts = Annotated[Literal["replay", "balls"], '``"replay"``, or the paper\'s ``"balls"``.']
 Grouping = Annotated[
     Literal["each", "all", "auto"] | Sequence[Sequence[int | str]],
     'The components that share weights: lists of names or indices, ``"each"``, ``"all"``, or '
@@ -129,9 +130,8 @@ class ClassName:
 def option_fields(agent_class: Any) -> list[Field[Any]]:
     """The fields that its constructor takes, beyond those of every agent."""
     common = ("graph", "seed", "horizon")
-    declared = (
-        fields(agent_class) if is_dataclass(agent_class) else ()
-    )  # not yet, while it is decorated
+    # A class is no dataclass yet while it is being decorated.
+    declared = fields(agent_class) if is_dataclass(agent_class) else ()
     return [part for part in declared if part.init and part.name not in common]
 
 

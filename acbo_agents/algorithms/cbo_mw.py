@@ -2,12 +2,13 @@
 
 from functools import partial
 from operator import attrgetter
-from typing import Annotated, Literal, cast
+from typing import Annotated, cast
 
 from acbo_agents.data import views
 from acbo_agents.data.rounds import Round
 from acbo_agents.optimist import Optimist
 from acbo_agents.options import (
+    Contexts,
     Grouping,
     LogWeight,
     Recency,
@@ -96,9 +97,7 @@ class CCBOMW(CBOMW):
 
     groups: Grouping = "auto"
     radius: Annotated[float, "Contexts within this distance on the unit cube are similar."] = 0.25
-    contexts: Annotated[
-        Literal["replay", "balls"], '``"replay"``, or the paper\'s ``"balls"``.'
-    ] = "replay"
+    contexts: Contexts = "replay"
 
     def _new_policy(self) -> Policy:
         if (method := self.options["contexts"]) not in ("replay", "balls"):
