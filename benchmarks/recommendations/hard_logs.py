@@ -62,15 +62,19 @@ def turbine_graph(frame: pd.DataFrame) -> CausalGraph:
     )
 
 
-def seasons(seed: int) -> dict[str, float]:
-    """A log of the coldest third of the hours is asked about the hottest third."""
+def cold_and_hot(rows: int, seed: int) -> tuple[CausalGraph, pd.DataFrame, pd.DataFrame]:
+    """The turbine's graph, a log of the coldest third of its hours, and some of the hottest."""
     frame = read("turbine")
-    graph = turbine_graph(frame)
     cold, hot = frame.air_temperature.quantile([1 / 3, 2 / 3])
+    train = frame[frame.air_temperature < cold].sample(rows, random_state=seed)
+    test = frame[frame.air_temperature > hot].sample(TESTED, random_state=seed)
+    return turbine_graph(frame), train, test
+
+
+def seasons(seed: int) -> dict[str, float]:
     figures = {}
     for rows in (50, 300):
-        train = frame[frame.air_temperature < cold].sample(rows, random_state=seed)
-        test = frame[frame.air_temperature > hot].sample(TESTED, random_state=seed)
+        graph, train, test = cold_and_hot(rows, seed)
         figures[f"{rows} rows"] = error(fed(graph, train), test)
         figures[f"{rows} rows, Matérn"] = matern_error(train, test, graph)
     return figures

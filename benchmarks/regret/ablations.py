@@ -1,49 +1,64 @@
-"""Regret on tuning instances with each of cbo-mw's heuristics switched off in turn.
+"""Regret on tuning instances with each rule of the online models and weights switched off in turn.
 
-Usage: python -m regret.ablations [HEURISTIC ...] [SUITE ...]
-
-A cell is the paired difference from the defaults, with its standard error.
+Usage: python -m regret.ablations [RULE ...]
 """
 
-import contextlib
 import sys
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import count, islice
 from typing import Any
-from unittest.mock import patch
 
 import gymnasium as gym
-import numpy as np
-from joblib import Parallel, delayed
 
 import acbo_agents
-from acbo_envs import NETWORK_IDS, Game, NetworkEnv
+from acbo_agents.models.building import node_parts
+from acbo_envs import NETWORK_IDS, CausalGraph, Game, NetworkEnv, Node
 from acbo_envs.networks.games.random_games import random_game
+from shared.ablation import Rule, Suite, ablate
 from shared.custom_games import is_noisy
-from shared.measure import mean_and_error
 from shared.table_games import TUNING, methane, wheat
 
 MODELS = "acbo_agents.models"
 GP = f"{MODELS}.gp.process"
-POLICIES = "acbo_agents.policies"
+NODE = f"{MODELS}.online.node_model"
+WEIGHTS = "acbo_agents.policies.weights"
 CONFIDENCE = "acbo_agents.oracles.confidence"
-# What to replace, and with what.
-HEURISTICS: dict[str, tuple[str, Any]] = {
-    "rate below AdaHedge's": (f"{POLICIES}.weights.STEADY_RATE", 1.0),
-    "fixed share": (f"{POLICIES}.weights.Weights._apply_fixed_share", lambda _: None),
-    "the ellipsoid": (f"{CONFIDENCE}.Confidence._takes_errors_as_independent", False),
-    "the direct model": (f"{CONFIDENCE}.direct_model", lambda *_: None),
-    "cells": (f"{GP}.CELL", 1e-9),
-    "copied rows": (f"{GP}.Posterior.counts", property(lambda gp: gp.samples.counts)),
-    "repeats in batches": (f"{MODELS}.online.mechanisms.LAG", 0.0),
-    "unseen inputs": (f"{MODELS}.online.node_model.reach", lambda *_: 0.0),
-    "cold start": ("acbo_agents.optimist.COLD_ROUNDS", 0),
-    "untried levels": (f"{MODELS}.encoding.Encoding.has_untried", False),
-    "rarer updates": (f"{MODELS}.online.node_model.EAGER_REVISIONS", 10**9),
-    "working ranges": (f"{MODELS}.scales.TRUSTED_SHARE", 1e-300),
+SYSTEMS = ("wind farm", "feeder")
+TABLES = ("methane", "wheat")
+
+
+def _with_matern(graph: CausalGraph, node: Node, scales: Any, *_: Any) -> Any:
+    return node_parts(graph, node, scales, "matern", None)
+
+
+RULES = {
+    "the product kernel": Rule(
+        {f"{MODELS}.online.mechanisms.node_parts": _with_matern},
+        ["random", "noisy", *TABLES, "routing", *SYSTEMS],
+    ),
+    "rate below AdaHedge's": Rule({f"{WEIGHTS}.STEADY_RATE": 1.0}, ["eight games", "noisy"]),
+    "fixed share": Rule({f"{WEIGHTS}.Weights._apply_fixed_share": lambda _: None}, ["random"]),
+    "full rate for few options": Rule(
+        {f"{WEIGHTS}.FEW_OPTIONS": 1}, ["routing", "wheat", *SYSTEMS]
+    ),
+    "lower rate for many groups": Rule({f"{WEIGHTS}.FEW_GROUPS": 10**9}, ["wind farm"]),
+    "cold start": Rule({"acbo_agents.optimist.COLD_ROUNDS": 0}, SYSTEMS),
+    "the ellipsoid": Rule(
+        {f"{CONFIDENCE}.Confidence._takes_errors_as_independent": False}, ["methane"]
+    ),
+    "the direct model": Rule({f"{CONFIDENCE}.direct_model": lambda *_: None}, TABLES),
+    "cells": Rule({f"{GP}.CELL": 1e-9}, ["noisy", "methane"]),
+    "copied rows": Rule({f"{GP}.Posterior.counts": property(lambda gp: gp.samples.counts)}, TABLES),
+    "repeats in batches": Rule({f"{MODELS}.online.mechanisms.LAG": 0.0}, ["noisy", "wheat"]),
+    "rarer updates": Rule({f"{NODE}.EAGER_REVISIONS": 10**9}, ["noisy", "methane"]),
+    "the noise's shape": Rule({f"{MODELS}.noise.Noise.is_plain": True}, ["noisy", "methane"]),
+    "unseen inputs": Rule({f"{NODE}.reach": lambda *_: 0.0}, ["random"]),
+    "untried levels": Rule(
+        {f"{MODELS}.encoding.Encoding.has_untried": False}, ["unordered", *TABLES]
+    ),
+    "working ranges": Rule({f"{MODELS}.scales.TRUSTED_SHARE": 1e-300}, ["routing"]),
 }
 
 
@@ -59,7 +74,7 @@ def eight_games(seed: int) -> float:
     return sum(regret(env_id, seed) for env_id in NETWORK_IDS)
 
 
-def random_games(noisy: bool, games: int, horizon: int) -> list[Callable[[], float]]:
+def random_games(noisy: bool, games: int, horizon: int) -> Suite:
     instances = islice((k for k in count(TUNING) if is_noisy(k) == noisy), games)
     return [partial(regret, "ACBO/Random-v0", k, instance=k, horizon=horizon) for k in instances]
 
@@ -76,43 +91,30 @@ def without_order(instance: int) -> float:
     return final_regret(NetworkEnv(unordered, horizon=300), instance)
 
 
-def suites() -> dict[str, list[Callable[[], float]]]:
+def behind_the_rule_of_thumb(env_id: str, seed: int) -> float:
+    """This differs from regret by a constant for each seed, and needs no search in hindsight."""
+    env: Any = gym.make(f"acbo_envs:{env_id}").unwrapped
+    agent = acbo_agents.make("d-cbo-mw", env, seed=seed)
+    earned = acbo_agents.play(env, agent, seed=seed, regret=False).rewards.sum()
+    return env.fixed_rewards(env.rule_of_thumb).sum() - earned
+
+
+def suites() -> dict[str, Suite]:
     def seeds(count: int) -> range:
         return range(TUNING, TUNING + count)
 
     return {
-        "eight games": [partial(eight_games, seed) for seed in seeds(40)],
-        "random": random_games(False, 250, 1500),
-        "noisy": random_games(True, 48, 1000),
-        "unordered": [partial(without_order, instance) for instance in seeds(300)],
-        "methane": [partial(on_table, methane, seed) for seed in seeds(80)],
-        "wheat": [partial(on_table, wheat, seed) for seed in seeds(100)],
-        "routing": [partial(regret, "ACBO/Routing-v0", k, instance=k) for k in seeds(10)],
+        "eight games": [partial(eight_games, seed) for seed in seeds(16)],
+        "random": random_games(False, 100, 1000),
+        "noisy": random_games(True, 24, 600),
+        "unordered": [partial(without_order, instance) for instance in seeds(40)],
+        "methane": [partial(on_table, methane, seed) for seed in seeds(30)],
+        "wheat": [partial(on_table, wheat, seed) for seed in seeds(30)],
+        "routing": [partial(regret, "ACBO/Routing-v0", k, instance=k) for k in seeds(20)],
+        "wind farm": [partial(behind_the_rule_of_thumb, "ACBO/WindFarm-v0", k) for k in seeds(4)],
+        "feeder": [partial(behind_the_rule_of_thumb, "ACBO/Feeder-v0", k) for k in seeds(12)],
     }
-
-
-def without(heuristic: str | None, run: Callable[[], float]) -> float:
-    with patch(*HEURISTICS[heuristic]) if heuristic else contextlib.nullcontext():
-        warnings.simplefilter("ignore")
-        return run()
-
-
-def measure(heuristic: str | None, suite: str) -> Any:
-    return np.array(Parallel(-1)(delayed(without)(heuristic, run) for run in suites()[suite]))
-
-
-def main(*names: str) -> None:
-    if unknown := set(names) - {*HEURISTICS, *suites()}:
-        sys.exit(f"Unknown: {sorted(unknown)}. Choose from {[*HEURISTICS, *suites()]}.")
-    base = {
-        suite: measure(None, suite) for suite in [n for n in names if n in suites()] or suites()
-    }
-    print("without", *base, sep=" | ")
-    print("nothing", *(mean_and_error(row, 2) for row in base.values()), sep=" | ", flush=True)
-    for heuristic in [name for name in names if name in HEURISTICS] or HEURISTICS:
-        changes = (measure(heuristic, suite) - regrets for suite, regrets in base.items())
-        print(heuristic, *(mean_and_error(change, 2) for change in changes), sep=" | ", flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    ablate(RULES, suites(), sys.argv[1:])
