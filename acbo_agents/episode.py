@@ -1,13 +1,15 @@
 """The loop between an agent and an environment."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from acbo_agents.agent import Agent
+from acbo_agents.audit import Audit
 from acbo_agents.data.observations import naming_wrappers
 from acbo_agents.data.translation import by_name
 from acbo_agents.data.types import Environment, Info
@@ -26,13 +28,20 @@ class Player(Protocol):
 
 @dataclass(frozen=True)
 class Episode:
-    """One entry per round. ``regrets`` is the regret so far, or NaN if the game keeps none."""
+    """One entry per round.
+
+    Attributes:
+        regrets: The regret so far, or NaN if the game keeps none.
+        announced: Whether the adversary was shown a strategy.
+        flagged: Whether the actions so far contradict the announced strategies.
+    """
 
     actions: np.ndarray
     adversary_actions: np.ndarray
     rewards: Floats
     regrets: Floats
     announced: np.ndarray
+    flagged: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=bool))
 
 
 def play(
@@ -49,7 +58,8 @@ def play(
 
     Args:
         seed: For the environment. The agent has its own.
-        announce: Whether to show the adversary the agent's ``strategy``, if it has one.
+        announce: Whether to show the adversary the agent's ``strategy``, if it has one. Actions
+            that contradict it give a warning.
         resume: Let the agent keep what it has learned, been fed or been loaded with.
         after_round: Called with each round's ``info``, once the agent has learned from it.
         regret: False leaves the regrets NaN. On a simulator, that saves the search for the best
@@ -90,6 +100,22 @@ def _translator(env: Any, agent: Player) -> Callable[[Any], Any]:
     return lambda action: action
 
 
+def _announcement(agent: Player) -> Any:
+    """Return a copy of the strategy, since ``act`` may change it, in a form that the game takes."""
+    strategy = deepcopy(getattr(agent, "strategy", None))
+    if not isinstance(agent, Agent) or strategy is None:
+        return strategy
+    if agent.graph.enumerable or np.ndim(strategy[0]):
+        return strategy
+    # The probabilities are those of searched candidates, which the game does not know.
+    components = zip(
+        agent.candidates.T.astype(int),
+        agent._alignment.as_played(np.array(agent.graph.levels)),
+        strict=True,
+    )
+    return [np.bincount(levels, strategy, count) for levels, count in components]
+
+
 def _rounds(
     env: Any,
     agent: Player,
@@ -101,10 +127,11 @@ def _rounds(
     game = env.unwrapped
     translated = _translator(env, agent)
     announce = announce and hasattr(game, "announce")
-    log = []
+    audit = Audit(game.graph) if announce and hasattr(game, "graph") else None
+    log: list[tuple[Any, ...]] = []
     over = False
     while not over:
-        strategy = getattr(agent, "strategy", None) if announce else None
+        strategy = _announcement(agent) if announce else None
         if strategy is not None:
             game.announce(strategy)
         action: Any = agent.act(observation)
@@ -112,7 +139,10 @@ def _rounds(
         # Copies, in case the agent reuses its arrays.
         moves = np.array(action), np.array(info.get("adversary_action", ()))
         regret = game.regret() if note_regret else np.nan
-        log.append((*moves, reward, regret, info.get("strategy_announced", False)))
+        if audit:
+            audit.add(strategy, info.get("action", action), len(log) + 1)
+        announced = info.get("strategy_announced", False)
+        log.append((*moves, reward, regret, announced, bool(audit and audit.flagged)))
         agent.observe(action, observation, reward, info)
         if after_round:
             after_round(info)

@@ -31,11 +31,12 @@ from acbo_agents.policies.draws import first_sample
 from acbo_agents.policies.mixing import Scoring, draw_mixed, weighed_candidates
 from acbo_agents.policies.policy import Policy, Searched
 from acbo_agents.policies.team import Team
-from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints, values_of
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints, values_of, whole_number
 
 MOST_WEIGHED = 500  # how many rows of a long log the weights are updated on
 COLD_ROUNDS = 25  # up to this round, the past is scored again as the models improve
 COLD_GROWTH = 1.3  # that happens whenever the rounds have grown by this factor
+MAX_DRAWS = 10_000
 Actions = ArrayLike | Row | Sequence[Row]
 
 
@@ -155,6 +156,42 @@ class Optimist(Agent):
         Returns:
             One bound per action, in the target's units.
         """
+        codes, move = self._question(adversary_action, actions)
+        with self._lock:
+            ucbs = self.confidence.against(codes, move)
+        return -ucbs if self.graph.minimize else ucbs
+
+    def posterior_draws(
+        self,
+        adversary_action: Actions = (),
+        n: int = 200,
+        rng: np.random.Generator | int | None = None,
+        actions: Actions | None = None,
+    ) -> Floats:
+        """Joint posterior samples of the expected target, through the graph.
+
+        Each sample draws one function for every learned mechanism, and evaluates all actions with
+        those functions. It is the models' own posterior, which the checks in ``ucb`` do not widen.
+        A node may take at most 5,000 distinct inputs; noise in its parents multiplies them by 8.
+
+        Args:
+            adversary_action, actions: As for ``ucb``.
+            n: How many samples.
+            rng: A generator or a seed. The agent's own random stream is never used.
+
+        Returns:
+            An array of shape (n, actions), in the target's units.
+        """
+        count = whole_number("n", n, 1, MAX_DRAWS)
+        codes, move = self._question(adversary_action, actions)
+        with self._lock:
+            draws = self.confidence.samples(codes, move, count, np.random.default_rng(rng))
+        return -draws if self.graph.minimize else draws
+
+    def _question(
+        self, adversary_action: Actions, actions: Actions | None
+    ) -> tuple[list[Floats], Floats]:
+        """Return the codes of each action component, and those of the adversary's move."""
         graph = self.graph
         named = as_list(adversary_action)
         if actions is None and named and any(part.name in named[0] for part in graph.actions):
@@ -175,9 +212,7 @@ class Optimist(Agent):
             move = np.array([codes_of(graph.adversary, values) for values in named])
         else:
             move = self._alignment.adversary_codes(adversary_action)
-        with self._lock:
-            ucbs = self.confidence.against(list(codes.T), move)
-        return -ucbs if graph.minimize else ucbs
+        return list(codes.T), move
 
     def _codes(self, action: Any) -> Any:
         if isinstance(action, Mapping):

@@ -14,7 +14,8 @@ from acbo_envs.graph import CausalGraph, Floats, Ints, values_of
 class MCBO(Optimist):
     """MCBO (Sussex et al.): plays the highest UCB, on the graph without the adversary.
 
-    Ties are broken at random.
+    Ties are broken at random. With ``calibrate=False`` the bounds are not capped at the highest
+    possible reward, as in the printed algorithm.
     """
 
     name = "mcbo"
@@ -23,6 +24,11 @@ class MCBO(Optimist):
     def view(graph: CausalGraph) -> CausalGraph:
         """Return the graph without the adversary."""
         return views.without_adversary(graph)
+
+    def _start_models(self, graph: CausalGraph) -> None:
+        super()._start_models(graph)
+        if not self.options.get("calibrate", True):
+            self.confidence.lift_cap()
 
     def _new_team(self, candidates: Ints | None = None) -> Team:
         if self._has_own_update:  # a subclass's hooks may use all that weights can do

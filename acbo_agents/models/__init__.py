@@ -12,7 +12,8 @@ class Model(Protocol):
 
     A model must be a deterministic function of the calls to ``update``: loading a saved agent
     repeats them. A noise-free node's repeated samples are passed only once.
-    Lemma 1's β also needs a method ``information_gain() -> float``.
+    Lemma 1's β also needs a method ``information_gain() -> float``, and ``posterior_draws`` a
+    method ``covariance(inputs)`` that gives the posterior covariance of each pair of rows.
     """
 
     def update(self, inputs: Floats, targets: Floats) -> None:

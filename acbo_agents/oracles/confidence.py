@@ -9,7 +9,7 @@ both confidence sets, and so in their intersection.
 import hashlib
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -24,6 +24,7 @@ from acbo_agents.oracles.ellipsoid import EllipsoidOracle
 from acbo_agents.oracles.interval import IntervalOracle, is_exact
 from acbo_agents.oracles.neural import NeuralOracle
 from acbo_agents.oracles.plausible import Oracle, Plausible, noisy_nodes
+from acbo_agents.oracles.sampling import FunctionSample, JointPosterior
 from acbo_envs.graph import AcboTypeError, AcboValueError, CausalGraph, Floats, flag, non_negative
 
 ORACLES: dict[str, Callable[[], Oracle]] = {
@@ -99,6 +100,10 @@ class Confidence:
             self._direct = direct_model(graph, kernel)
         # Cache the bounds: once play settles, most rounds change no model and repeat a query.
         self._cache: dict[tuple[str, bytes], Floats] = {}
+        # A user's oracle or model may draw at random, so their answers last for one round only.
+        ours = isinstance(oracle, str) or type(oracle) in ORACLES.values()
+        self._is_deterministic = ours and model is None
+        self._capped = True
         self._models_failures = True
         self._failures = Failures(graph, _SuccessBound)
         needs = ["update", "predict"]
@@ -118,6 +123,10 @@ class Confidence:
             self.mechanisms.node_models[name].model = model
         self._cache.clear()
 
+    def lift_cap(self) -> None:
+        """Let bounds exceed the highest possible reward, as they do in GP-UCB and MCBO."""
+        self._capped = False
+
     def ignore_failures(self) -> None:
         """Take a missing value of the target as not measured, and not as a failed trial."""
         self._models_failures = False
@@ -132,7 +141,7 @@ class Confidence:
             changed |= self._direct.learn(values, own)
         if self._models_failures:
             self._failures.learn(values, own)
-        if changed or self._failures.any:
+        if changed or self._failures.any or not self._is_deterministic:
             self._cache.clear()
 
     def _discount_failures(self, bound: Floats, inputs: Mapping[str, Floats]) -> Floats:
@@ -152,7 +161,8 @@ class Confidence:
                 bound = _checked_bound(self._oracle_for(inputs)(plausible, inputs), inputs)
                 if self._direct and isinstance(self._beta, float):
                     bound = np.minimum(bound, direct_bound(self._direct, self._beta, inputs))
-            bound = np.minimum(bound, self._max_reward(plausible))  # Algorithm 1's min(1, ·)
+            if self._capped:
+                bound = np.minimum(bound, self._max_reward(plausible))  # Algorithm 1's min(1, ·)
             self._store(key, self._discount_failures(bound, inputs))
         return self._cache[key].copy()
 
@@ -169,6 +179,35 @@ class Confidence:
                 self._store(key, self._reward_band(inputs))
         centre, width = self._cache[key]
         return self._discount_failures(centre + deviations * width, inputs)
+
+    def samples(
+        self, actions: list[Floats], move: Floats, count: int, rng: np.random.Generator
+    ) -> Floats:
+        """Return joint posterior samples of the expected reward, shape (count, actions)."""
+        models = self.models
+        if lacking := [name for name in models if not hasattr(models[name], "covariance")]:
+            raise AcboTypeError(
+                f"For joint samples, add a method covariance(inputs) to the models of {lacking}."
+            )
+        posteriors = {id(model): JointPosterior(model) for model in models.values()}
+        plausible = self._plausible()
+        inputs = self._inputs(actions, move)
+        rewards = np.empty((count, len(actions[0])))
+        for row in rewards:
+            functions = {key: FunctionSample(each, rng) for key, each in posteriors.items()}
+            bands = {
+                name: partial(self._sampled_band, name, functions[id(model)])
+                for name, model in models.items()
+            }
+            # With bands of no width, the oracle just evaluates the graph and averages over noise.
+            with one_thread():
+                row[:] = IntervalOracle()(replace(plausible, bands=bands), inputs)
+        return rewards
+
+    def _sampled_band(
+        self, name: str, function: FunctionSample, parents: Floats
+    ) -> tuple[Floats, Floats]:
+        return self.mechanisms.evaluate(name, function, parents), np.zeros(len(parents))
 
     def _inputs(self, actions: list[Floats], move: Floats) -> dict[str, Floats]:
         values = actions + [np.full(len(actions[0]), codes) for codes in move.T]
@@ -187,9 +226,10 @@ class Confidence:
     def _plausible(self) -> Plausible:
         known = self.mechanisms
         bands = {name: partial(known.band, name, self._beta_of(name)) for name in known.node_models}
-        return Plausible(
-            known.working_graph(), bands, known.limits(), known.scales.guessed(), known.shapes
-        )
+        limits = known.limits()
+        if not self._capped and self.graph.reward.mechanism is None:
+            limits[self.graph.reward.name] = -math.inf, math.inf
+        return Plausible(known.working_graph(), bands, limits, known.scales.guessed(), known.shapes)
 
     def _reward_band(self, inputs: Mapping[str, Floats]) -> Floats:
         plausible = self._plausible()

@@ -175,6 +175,11 @@ class Posterior:
             mean, variance = self.solver.predict(inputs)
         return self.offset + self.scale * mean, self.scale * np.sqrt(variance)
 
+    def covariance(self, inputs: Floats) -> Floats:
+        """Return the posterior covariance between each pair of rows."""
+        solver = self.solver
+        return self.scale**2 * (solver.covariance(inputs) if solver else self.prior(inputs, inputs))
+
     def information_gain(self) -> float:
         """Return ½ log det(I + K / noise variance) of the data so far."""
         return 0.0 if self.solver is None else self.solver.information_gain()

@@ -1,6 +1,6 @@
 """An agent's online models of a graph's mechanisms, in the graph's units."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -158,6 +158,15 @@ class Mechanisms:
             centre = np.where(untried, 0.5, centre)
             width = np.where(untried, 0.5, width)
         return low + (high - low) * centre, (high - low) * width
+
+    def evaluate(self, name: str, function: Callable[[Floats], Floats], parents: Floats) -> Floats:
+        """Return a node's values, with ``function`` in place of its model's mean."""
+        if name in self._pool_of:
+            pool, index = self._pool_of[name]
+            return pool.evaluate(
+                pool.graph.reward.name, function, sharing.with_member(index, parents)
+            )
+        return from_unit(function(self._parts[name].encoding(parents)), self.scales.ranges[name])
 
     def noise_of(self, name: str) -> float:
         """Return the standard deviation of a node's own noise, as declared or else estimated."""
