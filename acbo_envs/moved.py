@@ -144,6 +144,7 @@ _LAST_PATHS = {
         "formats.measures": "reports.measures",
         "formats.plots": "reports.plots",
         "formats.text": "reports.text",
+        "formats.writing": "commands.writing",
         "kinds.city_outputs": "reports.city_outputs",
         "kinds.meters": "running.measures",
         "kinds.reference": "running.reference",

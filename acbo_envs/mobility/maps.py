@@ -20,9 +20,14 @@ _MAX_CELLS = 4000  # the grid of trip starts is coarsened until it has at most t
 
 
 @lru_cache(maxsize=1)  # every rendered frame needs it, and it goes through all trips
-def map_data(city: City) -> dict[str, Any]:
-    """Return what a map shows, as JSON-ready data: depots, and starts counted on a grid, in km."""
-    starts = city.to_km(city.places)[city.origins]
+def map_data(city: City, days: int | None = None) -> dict[str, Any]:
+    """Return what a map shows, as JSON-ready data: depots, and starts counted on a grid, in km.
+
+    Args:
+        days: Count the starts of only so many first days.
+    """
+    trips = city.days["demand"].iloc[:days].sum()
+    starts = city.to_km(city.places)[city.origins[:trips]]
     cell_km = 0.1
     while len((cells := busy_cells(starts, cell_km))[0]) > _MAX_CELLS:
         cell_km *= 1.5
@@ -79,7 +84,7 @@ def set_view(
 ) -> None:
     title = "Synthetic city" if data["synthetic"] else "City"
     if far := np.count_nonzero((np.abs(data["depots_km"] - centre) >= half).any(axis=1)):
-        title += f" (far depots off the map: {far})"
+        title += f"\n(far depots off the map: {far})"
     axes.set(xlim=centre[0] + [-half, half], ylim=centre[1] + [-half, half], aspect="equal")
     axes.set(xlabel="km east", ylabel="km north", title="Busiest area" if close_up else title)
 
@@ -131,7 +136,7 @@ def render(mode: str | None, match: "Match") -> Any:
         return f"{caption}\n{_text_map(city.to_km(city.depot_positions), match.bikes)}"
 
     def draw(axes: "Axes") -> None:
-        draw_map(axes, map_data(city), match.bikes.astype(float))
+        draw_map(axes, map_data(city, match.horizon), match.bikes.astype(float))
         axes.set_title(caption)
 
     return drawing.pixels(draw, (6.4, 6.4)) if mode == "rgb_array" else None

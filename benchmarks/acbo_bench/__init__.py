@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from acbo_bench.studies.study import AgentSpec, GameSpec, Study
 
 if TYPE_CHECKING:
+    from acbo_bench.reports.comparison import compare
     from acbo_bench.reports.regret_figures import plot_regret
     from acbo_bench.reports.tables import load_results
     from acbo_bench.running.runner import Outcome, run_study
@@ -25,6 +26,7 @@ __all__ = [
     "Outcome",
     "Study",
     "__version__",
+    "compare",
     "load_city",
     "load_results",
     "plan_fleet",
@@ -39,6 +41,7 @@ _LAZY_IMPORTS = {
     "FleetPlan": "acbo_envs.mobility.planning",
     "Outcome": "acbo_bench.running.runner",
     "__version__": "acbo_envs",
+    "compare": "acbo_bench.reports.comparison",
     "load_city": "acbo_envs.mobility.city",
     "load_results": "acbo_bench.reports.tables",
     "plan_fleet": "acbo_envs.mobility.planning",

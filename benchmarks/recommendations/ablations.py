@@ -7,7 +7,7 @@ On logs, the loss is the logarithm of the held-out error, so a change of 0.01 is
 
 import sys
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from acbo_agents.models.gp.kernels import DETAIL_LENGTHSCALE, Product
 from acbo_envs import CausalGraph, Node
 from recommendations import hard_logs, limits, real_logs, tables
 from shared.ablation import Rule, Suite, ablate
-from shared.measured import FILES, inputs_of
+from shared.measured import FILES
 from shared.noisy_systems import NOISES, System
 from shared.table_games import TUNING
 
@@ -84,11 +84,9 @@ RULES = {
     "a least feasibility": Rule({f"{IMPROVEMENT}.MIN_FEASIBILITY": 1e-300}, ["limits"]),
 }
 
-log_of = cache(real_logs.log_of)
-
 
 def held_out_error(name: str, rows: int, seed: int) -> float:
-    frame = log_of(name).sample(frac=1, random_state=seed)
+    frame = real_logs.log_of(name).sample(frac=1, random_state=seed)
     tested = min(len(frame) // 5, real_logs.MOST_TESTED)
     agent = real_logs.fed(real_logs.one_node(frame), frame[tested:][:rows])
     return np.log(hard_logs.error(agent, frame[:tested]))

@@ -5,6 +5,7 @@ Usage: python -m recommendations.real_logs errors|references|groups|cost [NAME .
 
 import sys
 import warnings
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ TUNED_ON = 600  # the first rows, which scikit-learn's kernel is fitted on
 MOST_FOR_GP = 8000  # the rows that its GP takes, which is exact
 
 
+@cache
 def log_of(name: str, rows: int = TRIPS) -> pd.DataFrame:
     return table(name) if name in FILES else trips(name, rows)
 

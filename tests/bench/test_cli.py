@@ -1,4 +1,5 @@
 import os
+import textwrap
 
 import gymnasium as gym
 import numpy as np
@@ -134,5 +135,17 @@ def test_a_fault_is_not_presented_as_the_users_mistake(acbo, monkeypatch, capsys
 def test_no_name_or_interval_is_broken_at_80_columns(acbo, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     printed = acbo("bench", "--agent", "gp-ucb", "--seeds", 2, "--horizon", 2, "--jobs", 1)
-    assert "ACBO/Rosenbrock-Perturb-v0" in printed
+    assert "Rosenbrock-Perturb" in printed
     assert all(line.count("[") == line.count("]") for line in printed.splitlines())
+
+
+def test_the_last_screen_says_who_won_and_where_the_files_are(acbo, tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    agents = ["--agent", "random", "--agent", "true-rewards"]
+    acbo("bench", *agents, "--seeds", 3, "--horizon", 20, "--jobs", 1)
+    lines = acbo("bench", *agents, "--seeds", 3, "--horizon", 20, "--jobs", 1).splitlines()
+    screen = [part for line in lines for part in textwrap.wrap(line, 80) or [""]][-24:]
+    best = pd.read_csv(tmp_path / "results" / "overview.csv").mean_regret.min()
+    text = " ".join(screen)
+    assert f"true-rewards ({best:.2f}) has the least mean regret, clearly ahead of random" in text
+    assert "Dropwave-Penny" in text and text.endswith("to results")

@@ -132,7 +132,7 @@ def test_a_measure_that_some_seeds_lack_is_not_averaged():
     rounds = pd.concat([whole, whole.assign(seed=1, exploitability=np.nan)])
     summary = tables.summary_table(rounds).iloc[0]
     assert np.isnan(summary.exploitability_mean) and summary.dynamic_regret_mean > 0
-    assert overview.overview_table(rounds).mean_exploitability.isna().all()
+    assert overview.overview_table(rounds, rounds).mean_exploitability.isna().all()
 
 
 @pytest.mark.quality
@@ -150,16 +150,19 @@ def test_not_converged_spares_the_learner_that_is_told_everything():
                 episode = acbo_agents.play(env, factory(env, seed), seed=seed)
                 run = pd.DataFrame({"round": range(1, 101), "regret": episode.regrets})
                 runs.append(run.assign(env=game, agent=name, seed=seed, opponent="", reward=0))
-    share = 1 - overview.final_figures(pd.concat(runs)).groupby("agent").converged.mean()
+    rounds = pd.concat(runs)
+    share = 1 - overview.final_figures(rounds, rounds).groupby("agent").converged.mean()
     assert share["true-rewards"] < 0.1 and share["gp-ucb"] >= 0.375 and share["random"] >= 0.75
 
 
+@pytest.mark.parametrize("scale", [1, 1e-3, 1e3])
 @pytest.mark.parametrize("horizon", [100, 10_000])
-def test_regret_that_grows_as_the_root_has_converged(horizon):
+def test_regret_that_grows_as_the_root_has_converged_at_any_scale(horizon, scale):
     rounds = np.arange(1, horizon + 1)
-    curves = {"root": 1.5 * np.sqrt(rounds), "line": 0.15 * rounds}
+    curves = {"root": 1.5 * np.sqrt(rounds), "line": 0.15 * rounds, "random": 0.25 * rounds}
     table = pd.concat(
-        pd.DataFrame({"agent": name, "round": rounds, "regret": curve})
+        pd.DataFrame({"agent": name, "round": rounds, "regret": scale * curve})
         for name, curve in curves.items()
     ).assign(env="game", opponent="", seed=0, reward=0)
-    assert overview.final_figures(table).converged.tolist() == [True, False]
+    assert overview.final_figures(table, table).converged.tolist() == [True, False, False]
+    assert overview.final_figures(table, table.iloc[:0]).converged.isna().all()

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from acbo_bench import load_city, plan_fleet
-from acbo_bench.commands.writing import write_together
+from acbo_bench.formats.writing import write_together
 from acbo_bench.reports.plan_outputs import remarks
 from acbo_envs.mobility.city import City
 from acbo_envs.mobility.map_labels import label

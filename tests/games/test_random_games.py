@@ -119,11 +119,12 @@ def test_the_overview_of_known_runs():
         for env, slope in slopes.items()
         for t in range(1, 11)
     ).assign(agent="x", opponent="y", seed=0)
-    row = overview.overview_table(rounds).iloc[0]
+    random_play = rounds.assign(agent="random", regret=0.3 * rounds["round"])
+    row = overview.overview_table(rounds, random_play).iloc[0]
     assert (row.games, row.runs, row.still_losing, row.worst_game) == (3, 3, 1, "c")
     figures = [row.mean_regret, row.median_regret, row.worst_regret, row.mean_reward]
     assert figures == pytest.approx([2.7, 1.1, 6, 0.83])
-    assert 1 <= row.mean_regret_low < 2.7 < row.mean_regret_high <= 6
+    assert np.isnan(row.mean_regret_low)  # one seed of three games supports no interval
 
 
 @pytest.mark.slow

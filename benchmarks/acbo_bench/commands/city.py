@@ -8,8 +8,8 @@ from rich.progress import BarColumn, Progress, TimeElapsedColumn
 
 from acbo_agents.data.files import write_atomically
 from acbo_bench.commands.terminal import console, print_table
-from acbo_bench.commands.writing import write_together
 from acbo_bench.formats import plots
+from acbo_bench.formats.writing import write_together
 from acbo_bench.kinds import city_outputs
 from acbo_bench.studies import store
 from acbo_envs.graph import AcboValueError, counted

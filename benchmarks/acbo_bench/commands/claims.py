@@ -1,19 +1,16 @@
-"""Prints the verdicts on the paper's claims, and writes them beside the store."""
+"""Prints the verdicts on the paper's claims, and returns their files."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from rich.console import Console
 
-from acbo_agents.data.files import write_atomically
 from acbo_bench.formats.text import as_csv, as_markdown
+from acbo_bench.formats.writing import Files
 from acbo_bench.reports.claims import NOTE, claims_table
 from acbo_bench.studies.store import Entry
 
 
-def show_claims(
-    runs: Sequence[Entry], parts: Sequence[str], study: str, folder: Path, console: Console
-) -> None:
+def show_claims(runs: Sequence[Entry], parts: Sequence[str], study: str, console: Console) -> Files:
     table = claims_table(runs, parts)
     for (part, size), rows in table.groupby(["games", "runs"], sort=False):
         console.print(f"\nThe paper's claims: {part} (runs: {size})", style="bold")
@@ -23,6 +20,4 @@ def show_claims(
                 console.print(f"      {row.measured}")
     console.print(f"\n{NOTE}")
     page = f"From `acbo bench {study}`.\n\n{as_markdown(table)}\n{NOTE}\n"
-    write_atomically(folder / "claims.csv", as_csv(table.assign(study=study)))
-    write_atomically(folder / "claims.md", page)
-    console.print(f"Wrote claims.csv, claims.md to {folder}")
+    return {"claims.csv": as_csv(table.assign(study=study)), "claims.md": page}

@@ -1,40 +1,58 @@
 """What ``acbo bench`` prints, and the files it writes beside the store."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 from rich.console import Console
 
-from acbo_agents.data.files import write_atomically
 from acbo_bench.commands.terminal import print_table
 from acbo_bench.formats import measures, plots
-from acbo_bench.formats.text import as_csv, file_stem, plus_minus
+from acbo_bench.formats.text import as_csv, enough_digits, file_stem, plus_minus
+from acbo_bench.formats.writing import Files
 from acbo_bench.kinds.table import KINDS, Played, kind_of_entry
-from acbo_bench.reports import overview, paper_tables, recommendations, regret_figures, tables
+from acbo_bench.reports import (
+    overview,
+    paper_tables,
+    recommendations,
+    regret_figures,
+    tables,
+    verdicts,
+)
 from acbo_bench.running.runner import Outcome
 from acbo_bench.studies.store import Entry
 from acbo_envs.graph import counted
 
-Files = dict[str, str | bytes]
 
-
-def write_outputs(outcome: Outcome, folder: Path, console: Console) -> None:
+def show(outcome: Outcome, console: Console) -> tuple[Files, list[str]]:
+    """Print a study's tables. Return its files, and the sentences that say who won."""
     by_regret, by_value = recommendations.split(outcome.runs)
-    files = _show_regret(replace(outcome, runs=by_regret), console) if by_regret else {}
-    if by_value:
-        files |= _show_recommendations(by_value, outcome.references, console)
+    files: Files = {}
+    sentences = []
     if outcome.tuning:
         files["tuning.csv"] = as_csv(pd.DataFrame(outcome.tuning))
         for score in filter(lambda score: score["chosen"], outcome.tuning):
             console.print(f"Picked on the tuning seeds for {score['agent']}: {score['params']}")
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    console.print(f"Wrote {', '.join(files)} to {folder}")
+    if by_regret:
+        rounds = tables.rounds_table(by_regret)
+        files["rounds.csv"] = as_csv(rounds)
+        rounds = tables.with_flags_shown(rounds)
+        files |= _show_regret(rounds, replace(outcome, runs=by_regret), console)
+        sentences += _regret_verdicts(rounds, by_regret)
+    if by_value:
+        trials = recommendations.trials_table(by_value, outcome.references)
+        files |= _show_recommendations(trials, console)
+        sentences += verdicts.on_recommendations(trials)
+    return files, sentences
 
 
-def _show_recommendations(runs: list[Entry], references: list[Entry], console: Console) -> Files:
-    trials = recommendations.trials_table(runs, references)
+def _regret_verdicts(rounds: pd.DataFrame, runs: list[Entry]) -> list[str]:
+    scaled = tables.scaled_only(rounds, runs)
+    own_units = [own for _, own in rounds.drop(scaled.index).groupby("env", sort=False)]
+    sentences = [verdicts.on_regret(games) for games in (scaled, *own_units) if len(games)]
+    return [*sentences, tables.FLAGGED] if rounds["flagged"].any() else sentences
+
+
+def _show_recommendations(trials: pd.DataFrame, console: Console) -> Files:
     summary = recommendations.summary_table(trials)
     for title, table in recommendations.as_text(summary):
         print_table(table, title, console)
@@ -46,13 +64,12 @@ def _show_recommendations(runs: list[Entry], references: list[Entry], console: C
     }
 
 
-def _show_regret(outcome: Outcome, console: Console) -> Files:
-    rounds = tables.rounds_table(outcome.runs)
+def _show_regret(rounds: pd.DataFrame, outcome: Outcome, console: Console) -> Files:
     references = tables.reference_table(outcome.runs, outcome.references)
     summary = tables.summary_table(rounds)
     scaled = tables.scaled_only(rounds, outcome.runs)
     shown_games = overview.games_to_show(scaled)
-    files = _show_overview(scaled, summary, shown_games, console) if len(scaled) else {}
+    files = _show_overview(scaled, references, shown_games, console) if len(scaled) else {}
     games = tables.games_by_name(outcome.runs, outcome.games)
     more = []
     for kind in KINDS:
@@ -71,41 +88,43 @@ def _show_regret(outcome: Outcome, console: Console) -> Files:
             console.print(kind.footnote)
     return files | {
         "summary.csv": as_csv(summary.merge(pd.concat(more), how="left") if more else summary),
-        "rounds.csv": as_csv(rounds),
         **plots.files("regret", regret_figures.study_figure(rounds, references), dpi=200),
-        **paper_tables.files(rounds, with_sums=len(scaled) == len(rounds)),
+        **paper_tables.of_study(rounds, outcome.runs, games),
     }
 
 
 def _show_overview(
-    rounds: pd.DataFrame, summary: pd.DataFrame, shown_games: list[str], console: Console
+    rounds: pd.DataFrame, references: pd.DataFrame, shown_games: list[str], console: Console
 ) -> Files:
-    overall = overview.overview_table(rounds)
+    overall = overview.overview_table(rounds, references)
     print_table(overview.as_lines(overall), overview.title(overall), console)
     console.print(overview.NOTE)
-    if many := len(shown_games) < rounds["env"].nunique():
+    if len(shown_games) < rounds["env"].nunique():
         console.print(f"\n{overview.hardest_note(rounds)} summary.csv has all.")
-    _print_summary(summary[summary["env"].isin(shown_games)], console, brief=many)
+    if len(shown_games) == 1:
+        _print_summary(tables.summary_table(rounds), console)
+    else:
+        table = paper_tables.as_text(rounds[rounds["env"].isin(shown_games)])
+        print_table(table, "Regret ± standard error; * cannot be told from the best", console)
+    if paper_tables.met_different_opponents(rounds):
+        console.print(tables.MIXED_OPPONENTS)
     return {"overview.csv": as_csv(overall)}
 
 
-def _print_summary(summary: pd.DataFrame, console: Console, brief: bool) -> None:
-    rows = list(summary.itertuples())
-    text = {
-        "game": summary["env"].mask(summary["env"].duplicated(), ""),
-        "agent": summary["agent"],
-        "seeds": summary["seeds"].astype(str),
-        "regret": [plus_minus(row.regret_mean, row.regret_sem, 1) for row in rows],
-        "reward": [plus_minus(row.reward_mean, row.reward_sem, 3) for row in rows],
-    }
-    for measure in [] if brief else measures.known(summary, "{}_mean"):
-        figures = summary[[f"{measure.column}_mean", f"{measure.column}_sem"]].to_numpy()
-        text[measure.heading] = [plus_minus(mean, error, measure.digits) for mean, error in figures]
-    if mixed := (summary.groupby("env")["opponent"].nunique() > 1).any():
+def _print_summary(summary: pd.DataFrame, console: Console) -> None:
+    """Print every measure of a single game."""
+    text = {"agent": summary["agent"], "seeds": summary["seeds"].astype(str)}
+    shown = [("regret", "regret", 1), ("reward", "reward", 3)]
+    shown += [(m.heading, m.column, m.digits) for m in measures.known(summary, "{}_mean")]
+    for heading, column, least in shown:
+        means = summary[f"{column}_mean"]
+        errors = summary[f"{column}_sem"]
+        digits = enough_digits(means, errors, least)
+        text[heading] = [plus_minus(*pair, digits) for pair in zip(means, errors, strict=True)]
+    if summary["opponent"].nunique() > 1:
         text["opponent"] = summary["opponent"]
-    print_table(pd.DataFrame(text), "Mean ± standard error over seeds", console)
-    if mixed:
-        console.print(tables.MIXED_OPPONENTS)
+    title = f"{summary['env'].iloc[0]}: mean ± standard error over seeds"
+    print_table(pd.DataFrame(text), title, console)
 
 
 def print_failures(outcome: Outcome, console: Console) -> None:

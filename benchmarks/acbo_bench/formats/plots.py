@@ -3,6 +3,7 @@
 import io
 import math
 import textwrap
+import zlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,10 +14,30 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from acbo_bench.formats.text import short_name
 from acbo_envs.graph import AcboValueError
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
+_OUR_COLOURS = {
+    name: colour
+    for colour, names in zip(
+        COLOURS,
+        [
+            "cbo-mw d-cbo-mw ei-fn",
+            "gp-mw d-gp-mw",
+            "mcbo replay",
+            "gp-ucb proportional",
+            "ots-rm c-cbo-mw coverage-mw stackel-ucb",
+            "exp3",
+            "random",
+        ],
+        strict=True,
+    )
+    for name in names.split()
+}
+# From Paul Tol's schemes, for other names.
+_OTHER_COLOURS = ["#332288", "#882255", "#999933", "#aa4499", "#117733", "#997700", "#004488"]
 LABELS = {
     "regret": "regret",
     "mean_reward": "mean reward so far",
@@ -26,7 +47,7 @@ LABELS = {
     "breaches": "breaches",
 }
 PANELS_ACROSS = 4  # that many fill a page's width
-_DASHES = ["-", "-.", (0, (6, 1))]
+_DASHES = ["-", "-.", (0, (6, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (2, 2))]
 _REFERENCE_STYLES: dict[str, dict[str, Any]] = {
     "random": {"color": "#777777", "linestyle": ":", "label": "random play"},
     "true-rewards": {"color": "#222222", "linestyle": "--", "label": "weights on true rewards"},
@@ -60,23 +81,34 @@ def single(draw: Callable[[Axes], object], inches: tuple[float, float] = (5.2, 3
     return figure
 
 
+def _colour_of(agent: str) -> str:
+    other = _OTHER_COLOURS[zlib.crc32(agent.encode()) % len(_OTHER_COLOURS)]
+    return _OUR_COLOURS.get(agent, other)
+
+
 def look_of(agent: str, agents: list[str]) -> dict[str, Any]:
-    cycle, colour = divmod(agents.index(agent), len(COLOURS))
-    return {"color": COLOURS[colour], "linestyle": _DASHES[cycle % len(_DASHES)]}
+    """The colour follows from the name alone. Dashes tell apart the ``agents`` that share one."""
+    colour = _colour_of(agent)
+    alike = [other for other in agents if _colour_of(other) == colour]
+    return {"color": colour, "linestyle": _DASHES[alike.index(agent) % len(_DASHES)]}
 
 
 def draw_curves(
     axes: Axes, rounds: pd.DataFrame, references: pd.DataFrame, column: str, agents: list[str]
 ) -> None:
-    """Draw one game's curves. ``agents`` fixes the colours, so that they agree between games."""
+    """Draw one game's curves. ``agents`` fixes the dashes, so that they agree between games."""
     for name, runs in rounds.groupby("agent", sort=False):
         look = look_of(name, agents)
         curve = runs.groupby("round")[column].agg(["mean", "sem"]).fillna(0)
         axes.plot(curve["mean"], label=name, linewidth=1.8, **look)
         band = curve["mean"] - curve["sem"], curve["mean"] + curve["sem"]
         axes.fill_between(curve.index, *band, color=look["color"], alpha=0.18, linewidth=0)
+    low, high = axes.get_ylim()
     for name, runs in references.groupby("agent"):
         axes.plot(runs.groupby("round")[column].mean(), linewidth=1.1, **_REFERENCE_STYLES[name])
+    if len(references):  # a far reference line leaves the frame, so as not to squash the agents
+        room = (high - low) / 4
+        axes.set_ylim(np.clip(axes.get_ylim(), low - room, high + room).tolist())
     axes.set_xlabel("round")
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.2)
@@ -144,7 +176,7 @@ def regret_grid(
             axes.set_ylabel("" if column else LABELS[measure])
             _style_for_print(axes)
             if not below:
-                title = textwrap.fill(game.removeprefix("ACBO/"), int(13 * width / columns))
+                title = textwrap.fill(short_name(game), int(13 * width / columns))
                 mixed = "\n(opponents differ)" if own["opponent"].nunique() > 1 else ""
                 axes.set_title(title + mixed, fontsize=8, parse_math=False)
     add_legend(figure, columns=per_line, size=8)
@@ -175,9 +207,7 @@ def across_games(rounds: pd.DataFrame, references: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(9.6, 4), layout="constrained")
     curves, spread = figure.subplots(1, 2)
     draw_curves(curves, rounds, references, "regret", agents)
-    # Scale the axis to the agents, since random play's regret would flatten their curves.
-    top = rounds.groupby(["agent", "round"])["regret"].mean().max()
-    curves.set(ylabel="mean regret over all games", ylim=(None, 1.3 * top if top > 0 else None))
+    curves.set(ylabel="mean regret over all games")
     for line in curves.lines[: len(agents)]:
         finals = rounds[rounds["agent"] == line.get_label()].groupby("run")["regret"].last()
         spread.ecdf(finals, color=line.get_color(), linestyle=line.get_linestyle(), linewidth=1.8)

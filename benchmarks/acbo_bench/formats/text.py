@@ -17,6 +17,30 @@ def plus_minus(mean: float, error: float, digits: int) -> str:
     return f"{mean:.{digits}f}" + ("" if pd.isna(error) else f" ± {error:.{digits}f}")
 
 
+def with_interval(value: float, low: float, high: float, digits: int) -> str:
+    if pd.isna(value):
+        return MISSING
+    return f"{value:.{digits}f}" + (
+        "" if pd.isna(low) else f" [{low:.{digits}f}, {high:.{digits}f}]"
+    )
+
+
+def enough_digits(means: pd.Series, errors: pd.Series, least: int) -> int:
+    """Return the decimals that show two digits of each mean and one of each error.
+
+    The largest mean gets at most five digits, unless ``least`` asks for more.
+    """
+    needed = [decimals_for(mean, 2) for mean in means.dropna() if mean]
+    needed += [decimals_for(error, 1) for error in errors.dropna() if error]
+    most = min(decimals_for(means.abs().fillna(0).max(), 5), 8)
+    return max(least, min(max(needed, default=0), most))
+
+
+def short_name(game: str) -> str:
+    """Return a game's name without the parts that all of ours have."""
+    return re.sub(r"^ACBO/(\S+)-v0\b", r"\1", game)
+
+
 def decimals_for(value: float, significant: int) -> int:
     """Return the number of decimals that shows ``significant`` digits of ``value``."""
     return max(significant - 1 - math.floor(math.log10(abs(value) or 1)), 0)
@@ -59,22 +83,11 @@ def as_markdown(table: pd.DataFrame) -> str:
 
 
 def as_latex(table: pd.DataFrame) -> str:
-    """Return a plain ``tabular`` that needs no package."""
-    head = [latex_cell(heading) for heading in table.columns]
-    body = [[latex_cell(cell) for cell in row] for row in table.to_numpy()]
-    return tabular("l" * len(head), [head], body)
-
-
-def latex_cell(text: str) -> str:
-    return latex.escape(_one_line(text))
-
-
-def tabular(alignment: str, *blocks: Iterable[Iterable[str]]) -> str:
-    """Return a ``tabular`` with a rule between blocks of rows. Cells must be escaped already."""
-    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline"]
-    for block in blocks:
-        lines += [*(" & ".join(row) + r" \\" for row in block), r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}", ""])
+    """Return ``tabular``s that fit a page and need no package. Each repeats the names."""
+    table = table.assign(game=table["game"].map(short_name)) if "game" in table else table
+    body = [list(map(latex.Cell, row)) for row in table.to_numpy()]
+    keys = 2 if list(table.columns[:2]) == ["game", "agent"] else 1
+    return latex.tabulars(list(map(latex.Cell, table.columns)), [body], keys)
 
 
 def _one_line(text: str) -> str:

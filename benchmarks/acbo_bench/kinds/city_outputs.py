@@ -1,5 +1,6 @@
 """Tables and figures for the mobility game."""
 
+import textwrap
 from functools import partial
 from typing import Any
 
@@ -131,7 +132,7 @@ def map_figure(data: dict[str, Any], shares: Floats | None = None, title: str = 
     figure = Figure(figsize=(10, 5.4), layout="constrained")
     for axes, close_up in zip(figure.subplots(1, 2), (False, True), strict=True):
         draw_map(axes, data, shares, close_up)
-    figure.suptitle(title, parse_math=False)
+    figure.suptitle(textwrap.fill(title, 100), parse_math=False)
     return figure
 
 

@@ -30,6 +30,8 @@ def curves(rounds: pd.DataFrame, references: pd.DataFrame, roads: Entry) -> Figu
         plots.draw_curves(axes, rounds, references, column, list(rounds["agent"].unique()))
     regret.set(ylabel="regret per round, in flow × time", ylim=(0, None))
     congestion.axhline(roads["congestion"], color="#aaaaaa", label="no one learns")
+    low, high = congestion.get_ylim()
+    congestion.set_ylim(min(low, 0.98 * roads["congestion"]), max(high, 1.02 * roads["congestion"]))
     congestion.set_ylabel("congestion")
     plots.add_legend(figure, columns=5)
     return figure

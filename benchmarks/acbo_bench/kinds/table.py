@@ -109,12 +109,16 @@ class Network:
         answers = "announced strategy" if any(run["rounds"]["announced"]) else "past frequencies"
         return f"best response to {answers}"
 
+    def unit(self, game: Entry) -> tuple[str, float] | None:
+        """Return the unit that printed tables use, and how many of it a reward of 1 is."""
+        return None
+
     def columns(self, rounds: Entry) -> dict[str, Any]:
         """Return the extra columns that this kind adds to ``load_results``."""
         return {}
 
     def for_page(self, played: Played, agents: list[str]) -> Details:
-        """Return the game's details for the HTML report. ``agents`` fixes the colours."""
+        """Return the game's details for the HTML report. ``agents`` fixes the dashes."""
         from acbo_bench.formats import plots
 
         draw = partial(draw_graph, graph=from_data(played.game["graph"]))
@@ -185,7 +189,10 @@ class City(Network):
             "hindsight_depots": list(best.depots),
             "hindsight_trips": best.trips_per_day.tolist(),
         }
-        return {"city": map_data(game.city) | facts}
+        return {"city": map_data(game.city, game.horizon) | facts}
+
+    def unit(self, game: Entry) -> tuple[str, float]:
+        return "trips", game["city"]["largest_demand"]
 
     def for_page(self, played: Played, agents: list[str]) -> Details:
         from acbo_bench.kinds import city_outputs

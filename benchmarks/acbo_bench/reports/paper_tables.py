@@ -1,60 +1,89 @@
-"""LaTeX tables of games by agents, to put in a paper as they are. They need no package."""
+"""Tables of games by agents, for the terminal and as LaTeX to put in a paper as it is."""
+
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from acbo_bench.formats.text import decimals_for, latex_cell, plus_minus, tabular
-from acbo_bench.reports.tables import per_run
+from acbo_bench.formats import latex
+from acbo_bench.formats.latex import Cell
+from acbo_bench.formats.text import enough_digits, plus_minus, short_name
+from acbo_bench.reports.comparison import level_with_best
+from acbo_bench.reports.tables import in_natural_units, per_run, scaled_only
+from acbo_bench.studies.store import Entry
 
-_MIXED = r"$^\dagger$"
+_LEAST_DIGITS = {"regret": 1, "reward": 3}
+_SUM = "sum"
+
+
+def of_study(
+    rounds: pd.DataFrame, runs: Sequence[Entry], games: Mapping[str, Entry]
+) -> dict[str, str]:
+    """Return both tables with each game in its own units, and with sums if all have the same."""
+    natural = in_natural_units(rounds, games)
+    return files(natural, with_sums=len(scaled_only(natural, runs)) == len(rounds))
 
 
 def files(rounds: pd.DataFrame, with_sums: bool = True) -> dict[str, str]:
     """Return both tables by file name. Use ``with_sums`` only if the games share their units."""
     runs = per_run(rounds)
-    return {
-        "regret.tex": _table(runs, "regret", with_sums, least_digits=1, more_is_better=False),
-        "reward.tex": _table(runs, "reward", with_sums, least_digits=3, more_is_better=True),
-    }
+    return {f"{column}.tex": _as_latex(runs, column, with_sums) for column in _LEAST_DIGITS}
 
 
-def _table(
-    runs: pd.DataFrame, column: str, with_sums: bool, least_digits: int, more_is_better: bool
-) -> str:
-    agents = list(runs["agent"].unique())
-
-    def row(name: str, figures: pd.DataFrame, mixed: bool) -> list[str]:
-        figures = figures.reindex(agents)
-        largest = figures["mean"].abs().fillna(0).max()
-        digits = least_digits if with_sums else max(least_digits, decimals_for(largest, 3))
-        shown = figures["mean"].map(lambda mean: round(mean, digits))  # rank as printed
-        best = shown.max() if more_is_better else shown.min()
-        ranked = not mixed and shown.count() > 1
-        cells = [latex_cell(name) + _MIXED * mixed]
-        for (mean, error), bold in zip(figures.to_numpy(), shown == best, strict=True):
-            text = latex_cell(plus_minus(mean, error, digits).replace("-", "−"))
-            cells.append(rf"\textbf{{{text}}}" if bold and ranked else text)
-        return cells
-
-    games = runs.groupby("env", sort=False)
-    mixed = games["opponent"].nunique() > 1
-    body = [
-        row(name, own.groupby("agent")[column].agg(["mean", "sem"]), bool(mixed[name]))
-        for name, own in games
+def as_text(rounds: pd.DataFrame) -> pd.DataFrame:
+    """Return the table of regrets for a terminal, where a star stands for bold."""
+    runs = per_run(rounds)
+    rows = [
+        [name.text, *(cell.text + ("*" if cell.bold else " ") for cell in cells)]
+        for name, *cells in _rows(runs, "regret")
     ]
-    head = [latex_cell(name) for name in ("game", *agents)]
-    sums = [[row("sum", _sums(runs, column), bool(mixed.any()))]] if with_sums else []
-    table = tabular("l" + "r" * len(agents), [head], body, *sums)
-    notes = f"% {column.capitalize()}: mean and standard error over seeds. The best is bold.\n"
-    if mixed.any():
-        table += f"\n{_MIXED}These agents met different opponents, and are not ranked.\n"
+    return pd.DataFrame(rows, columns=["game", *runs["agent"].unique()])
+
+
+def _as_latex(runs: pd.DataFrame, column: str, with_sums: bool) -> str:
+    head = [Cell(name) for name in ("game", *runs["agent"].unique())]
+    blocks = [_rows(runs, column)]
+    if with_sums and runs["env"].nunique() > 1:
+        blocks.append([_row(_SUM, by_seed(runs, column), runs, column)])
+    table = latex.tabulars(head, blocks, keys=1)
+    notes = (
+        f"% {column.capitalize()}: mean and standard error over seeds. Bold marks the best, and\n"
+        "% all that a paired t-test at 5% cannot tell from it.\n"
+    )
+    if any(row[0].dagger for row in blocks[0]):
+        table += f"\n{latex.DAGGER}These agents met different opponents, and are not ranked.\n"
+    if runs["flagged"].any():
+        table += (
+            "\nA flagged agent did not play the strategies that it announced, and is not ranked.\n"
+        )
     return notes + table
 
 
-def _sums(runs: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Sum over games for agents that played all. Games share seeds, so errors use per-seed sums."""
-    sums = {}
-    for agent, own in runs.groupby("agent"):
-        by_seed = own.pivot(index="seed", columns="env", values=column)
-        if by_seed.shape[1] == runs["env"].nunique():
-            sums[agent] = by_seed.mean().sum(), by_seed.sum(axis=1, skipna=False).sem(skipna=False)
-    return pd.DataFrame.from_dict(sums, orient="index", columns=["mean", "sem"], dtype=float)
+def _rows(runs: pd.DataFrame, column: str) -> list[list[Cell]]:
+    agents = runs["agent"].unique()
+    return [
+        _row(short_name(name), by_seed(own, column).reindex(columns=agents), own, column)
+        for name, own in runs.groupby("env", sort=False)
+    ]
+
+
+def _row(name: str, values: pd.DataFrame, runs: pd.DataFrame, column: str) -> list[Cell]:
+    mixed = met_different_opponents(runs)
+    ranked = values.drop(columns=runs.loc[runs["flagged"], "agent"]).dropna(axis=1, how="all")
+    can_rank = not mixed and min(ranked.shape) > 1
+    bold = level_with_best(-ranked if column == "reward" else ranked) if can_rank else []
+    digits = enough_digits(values.mean(), values.sem(), _LEAST_DIGITS[column])
+    cells = [
+        Cell(plus_minus(own.mean(), own.sem(), digits).replace("-", "−"), bold=agent in bold)
+        for agent, own in values.items()
+    ]
+    return [Cell(name, dagger=mixed), *cells]
+
+
+def met_different_opponents(runs: pd.DataFrame) -> bool:
+    return bool((runs.groupby("env")["opponent"].nunique() > 1).any())
+
+
+def by_seed(runs: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Sum over the games, with a row per seed and a column per agent. A missing run gives NaN."""
+    sums = runs.groupby(["seed", "agent"])[column].sum(min_count=runs["env"].nunique())
+    return sums.unstack().reindex(columns=runs["agent"].unique())

@@ -37,7 +37,9 @@ def trials_table(runs: Sequence[Entry], references: Sequence[Entry]) -> pd.DataF
     names = tables.game_names(runs)
     goals = {names[tables.game_key(run)]: run["goal"] for run in runs}
     table = pd.DataFrame.from_dict(goals, orient="index").astype({"optimum": float})
-    return rounds.drop(columns=["opponent", "regret", *measures.COLUMNS]).join(table, on="env")
+    return rounds.drop(columns=["opponent", "regret", "flagged", *measures.COLUMNS]).join(
+        table, on="env"
+    )
 
 
 def summary_table(trials: pd.DataFrame) -> pd.DataFrame:

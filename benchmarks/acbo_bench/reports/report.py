@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,9 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from acbo_agents.data.files import write_atomically
 from acbo_bench.formats import plots
 from acbo_bench.formats.text import as_latex, as_markdown
+from acbo_bench.formats.writing import replace_outputs
 from acbo_bench.kinds.table import Details, Played, kind_of_entry
 from acbo_bench.reports import overview, paper_tables, recommendations, tables
 from acbo_bench.reports.comparison import comparison_table
@@ -21,7 +21,7 @@ from acbo_bench.studies.store import Entry
 
 
 def write_report(folder: Path) -> list[Path]:
-    """Write report.html, table.md and table.tex for every run in ``folder``, and return those.
+    """Write report.html, table.md and table.tex for every run in ``folder``, and return the paths.
 
     Games with regret also get regret.tex and reward.tex.
     """
@@ -32,10 +32,10 @@ def write_report(folder: Path) -> list[Path]:
     texts: list[pd.DataFrame] = []
     for_paper: dict[str, str] = {}
     if by_regret:
-        rounds = tables.rounds_table(by_regret)
-        all_scaled = len(tables.scaled_only(rounds, by_regret)) == len(rounds)
-        for_paper = paper_tables.files(rounds, with_sums=all_scaled)
-        parts |= _regret_parts(rounds, by_regret, references, store.read_all(folder / "games"))
+        rounds = tables.with_flags_shown(tables.rounds_table(by_regret))
+        games = tables.games_by_name(by_regret, store.read_all(folder / "games"))
+        for_paper = paper_tables.of_study(rounds, by_regret, games)
+        parts |= _regret_parts(rounds, by_regret, references, games)
         texts += [parts[name] for name in ("overview", "every_game") if name in parts]
     if by_value:
         parts |= _recommendation_parts(by_value, references)
@@ -49,9 +49,8 @@ def write_report(folder: Path) -> list[Path]:
         "table.md": "\n".join(map(as_markdown, texts)),
         "table.tex": "\n".join(map(as_latex, texts)),
     }
-    for name, content in (files | for_paper).items():
-        write_atomically(folder / name, content)
-    return [folder / name for name in files]
+    replace_outputs(folder, {**files, **for_paper}, keep_others=True)
+    return [folder / name for name in files | for_paper]
 
 
 def _recommendation_parts(runs: Sequence[Entry], references: Sequence[Entry]) -> dict[str, Any]:
@@ -67,24 +66,26 @@ def _regret_parts(
     rounds: pd.DataFrame,
     runs: Sequence[Entry],
     reference_runs: Sequence[Entry],
-    descriptions: Sequence[Entry],
+    games: Mapping[str, Entry],
 ) -> dict[str, Any]:
     references = tables.reference_table(runs, reference_runs)
-    games = tables.games_by_name(runs, descriptions)
-    table = comparison_table(rounds)
+    natural = tables.in_natural_units(rounds, games)
+    table = comparison_table(natural)
+    rows_of = dict(zip(rounds["env"].unique(), table.groupby("game", sort=False), strict=True))
     agents = list(rounds["agent"].unique())
     scaled = tables.scaled_only(rounds, runs)
     hidden = set(scaled["env"]) - set(overview.games_to_show(scaled))
     sections = []
     for name, own in rounds[~rounds["env"].isin(hidden)].groupby("env", sort=False):
         played = Played(games.get(name, {}), own, references[references["env"] == name], runs)
-        sections.append(_section(name, played, agents) | _own_table(table[table["game"] == name]))
+        sections.append(_section(name, played, agents) | _own_table(rows_of[name][1]))
     if table["opponent"].nunique() == 1:
         table = table.drop(columns="opponent")
     parts = {"every_game": table, "sections": sections, "mixed_opponents": tables.MIXED_OPPONENTS}
+    parts["flagged"] = tables.FLAGGED if rounds["flagged"].any() else ""
     if scaled.empty:
         return parts
-    overall = overview.overview_table(scaled)
+    overall = overview.overview_table(scaled, references)
     lines = references[references["env"].isin(scaled["env"])]
     return parts | {
         "overview": overview.as_text(overall),

@@ -21,13 +21,20 @@ MIXED_OPPONENTS = (
 )
 
 
+FLAGGED = (
+    "A flagged agent played actions that contradict the strategies that it announced. The opponent "
+    "answered those strategies, so the agent's figures may mislead, and it is not ranked."
+)
+
+
 def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """Return every run in a result folder, with one row per round.
 
     Columns: env, agent, opponent, seed, round (from 1), action, adversary_action, reward, regret
     (so far), and run, which names the file that holds the run's full settings. A game with ranges
     has no regret, and at its checkpoints has true_value, that of the recommended action. The
-    routing game also has raw_regret and congestion.
+    routing game also has raw_regret and congestion. The column flagged says whether the run's
+    actions so far contradict the strategies that it announced.
 
     Two more columns use expected rewards, and are NaN where a game has none or a run did not store
     them. exploitability is the game's value less what the agent's average strategy so far earns
@@ -79,6 +86,7 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
             "reward": rounds["rewards"],
             "regret": rounds.get("regrets", np.nan),
             "run": store.digest(settings),
+            "flagged": rounds.get("flagged", False),
         }
         measured = {m.column: rounds.get(m.stored_as, np.nan) for m in measures.MEASURES}
         tables.append(pd.DataFrame(columns | kind.columns(rounds) | measured))
@@ -92,9 +100,30 @@ def rounds_table(runs: Sequence[Entry]) -> pd.DataFrame:
 def per_run(rounds: pd.DataFrame) -> pd.DataFrame:
     """Return each run's mean reward, and the final value of its regret and other measures."""
     keys = ["env", "agent", "opponent", "seed"]
-    figures = {"regret": "last", "reward": "mean"} | dict.fromkeys(measures.COLUMNS, "last")
+    figures = {"regret": "last", "reward": "mean"} | dict.fromkeys(
+        [*measures.COLUMNS, "flagged"], "last"
+    )
     grouped = rounds.reindex(columns=[*keys, *figures]).groupby(keys, sort=False)
-    return grouped.agg(figures).reset_index()
+    runs = grouped.agg(figures).reset_index()
+    return runs.assign(flagged=runs["flagged"].eq(True))
+
+
+def with_flags_shown(rounds: pd.DataFrame) -> pd.DataFrame:
+    """Mark the name of each agent with a flagged run, so that all tables and figures show it."""
+    flagged = rounds.groupby("agent")["flagged"].transform("any")
+    names = rounds["agent"].mask(flagged, rounds["agent"] + " (flagged)")
+    return rounds.assign(agent=names, flagged=flagged)
+
+
+def in_natural_units(rounds: pd.DataFrame, games: Mapping[str, Entry]) -> pd.DataFrame:
+    """Convert regrets and rewards where a game has a unit, which is added to its name."""
+    rounds = rounds.copy()
+    for name, game in games.items():
+        if unit := kind_of_entry(game).unit(game):
+            own = rounds["env"] == name
+            rounds.loc[own, ["regret", "reward"]] *= unit[1]
+            rounds.loc[own, "env"] = f"{name}, in {unit[0]}"
+    return rounds
 
 
 def summary_table(rounds: pd.DataFrame) -> pd.DataFrame:

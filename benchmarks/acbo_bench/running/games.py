@@ -1,10 +1,11 @@
 """Builds a study's games, each with the settings that identify it in the store."""
 
 import hashlib
+import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import gymnasium as gym
@@ -79,19 +80,44 @@ def prepare_game(spec: GameSpec) -> PreparedGame:
 
 
 def _with_opponent(spec: GameSpec) -> PreparedGame:
-    reference = spec.options.get("adversary")
+    given = spec.options.get("adversary")
+    reference, params = (
+        (given.get("name"), given.get("params")) if isinstance(given, Mapping) else (given, None)
+    )
     if not (isinstance(reference, str) and ":" in reference):
-        return _prepare(spec)
+        if params:
+            raise AcboValueError(
+                f"The adversary {reference!r} takes no params. Remove them, or name your own as "
+                "module:Name."
+            )
+        named = {"adversary": reference} if isinstance(given, Mapping) else {}
+        return _prepare(replace(spec, options={**spec.options, **named}))
     adversary, plugin = plugins.load_factory(reference, "situation")
+    if params:
+        with plugins.blaming(reference), user_sources.importing(plugin.sources):
+            adversary = _with_params(adversary, params)
     game = _prepare(replace(spec, options={**spec.options, "adversary": adversary}))
     settings = game.settings | {"data": game.settings["data"] | {"adversary": plugin.checksum}}
     game = replace(game, settings=settings, sources={**game.sources, **plugin.sources})
     if game.opponent != name_of(adversary):  # the game's factory replaced the adversary
         return game
     # Like an agent, it is identified by its name and source files, not by its state in memory.
+    described, modules = plugins.describe(params or {})
+    arguments = ", ".join(f"{name}={value!r}" for name, value in sorted(described.items()))
+    reference += f"({arguments})" if arguments else ""
     options = settings["options"] | {"adversary": reference}
-    name = reference.partition(":")[2]
-    return replace(game, settings=settings | {"options": options}, opponent=name)
+    game = replace(
+        game, settings=settings | {"options": options}, sources={**game.sources, **modules}
+    )
+    return replace(game, opponent=reference.partition(":")[2])
+
+
+def _with_params(adversary: Any, params: Mapping[str, Any]) -> Any:
+    """Return an instance of a class, or a function with these arguments. Each run gets a copy."""
+    if isinstance(adversary, type):
+        return adversary(**params)
+    inspect.signature(adversary).bind("situation", **params)
+    return partial(adversary, **params)
 
 
 def _prepare(spec: GameSpec) -> PreparedGame:

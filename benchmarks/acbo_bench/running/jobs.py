@@ -6,6 +6,7 @@ import sys
 import time
 import traceback
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
@@ -28,6 +29,9 @@ from acbo_bench.studies import store
 from acbo_bench.studies.store import Entry
 from acbo_bench.studies.study import AgentSpec
 from acbo_envs.graph import AcboTypeError, AcboValueError
+
+# The options that may be "module:Name", and the arguments that such a function takes.
+_PLUGGABLE = {"model": "node", "oracle": "plausible, inputs", "kernel": ""}
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ def jobs_for(
     factory: Factory
     params = dict(agent.params)
     plugin = None
+    parts: dict[str, plugins.Plugin] = {}
     if agent.name in (TrueRewards.name, RandomSearch.name, RuleOfThumb.name):
         yardsticks = {player.name: player for player in game.kind.yardsticks(game.env.unwrapped)}
         if agent.name not in yardsticks:
@@ -71,15 +76,18 @@ def jobs_for(
             raise AcboValueError(f"{agent.name} cannot play {game.label}. Use {others}.")
         factory = yardsticks[agent.name]
     elif ":" not in agent.name:
-        factory, params = _factory_via_make(agent.name, agent, game)
+        factory, params, parts = _factory_via_make(agent.name, agent, game)
     else:
         own, plugin = plugins.load_factory(agent.name)
         if _is_built_from_a_graph(own):
             with plugins.blaming(agent.name), user_sources.importing(plugin.sources):
-                factory, params = _factory_via_make(own, agent, game)
+                factory, params, parts = _factory_via_make(own, agent, game)
         else:
             factory = _as_factory(own, agent, game)
     described, modules = plugins.describe(params)
+    for option, part in parts.items():
+        described[option] += f" {part.checksum[:16]}"
+        modules = {**modules, **part.sources}
     settings = {
         "game": game.settings,
         "agent": {"name": agent.name, "params": described, "source": plugin and plugin.checksum},
@@ -118,13 +126,26 @@ def _is_built_from_a_graph(own: Any) -> bool:
 
 def _factory_via_make(
     name: str | type[acbo_agents.Agent], agent: AgentSpec, game: PreparedGame
-) -> tuple[Factory, dict[str, Any]]:
-    """Return the factory and all options, so that a changed default also makes a new run."""
-    params = dict(agent.params)
-    if "seed" in params:
+) -> tuple[Factory, dict[str, Any], dict[str, plugins.Plugin]]:
+    """Return the factory, all options, and the modules that options name.
+
+    The defaults are among the options, so that a changed one also makes a new run.
+    """
+    if "seed" in agent.params:
         raise AcboValueError(f"The study sets the seeds; remove seed from {agent.name}'s params.")
-    options = acbo_agents.make(name, game.env, seed=0, **params).options
-    return partial(_our_agent, name, params), options | params
+    params = dict(agent.params)
+    parts = {}
+    for option, parameters in _PLUGGABLE.items():
+        if isinstance(reference := params.get(option), str) and ":" in reference:
+            params[option], parts[option] = plugins.load_factory(reference, parameters)
+            if option != "model" and isinstance(params[option], type):
+                with plugins.blaming(reference):
+                    params[option] = params[option]()
+    sources = {module: code for part in parts.values() for module, code in part.sources.items()}
+    named = ", ".join(agent.params[option] for option in parts)
+    with plugins.blaming(named) if parts else nullcontext(), user_sources.importing(sources):
+        options = acbo_agents.make(name, game.env, seed=0, **params).options
+    return partial(_our_agent, name, params), options | dict(agent.params), parts
 
 
 def _as_factory(function: Factory, agent: AgentSpec, game: PreparedGame) -> Factory:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
+from importlib.metadata import version
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,7 @@ def run_study(
     scheduler: str | None = None,
     worker_timeout: float = cluster.WORKER_TIMEOUT,
     progress: bool = False,
+    references: bool = True,
 ) -> Outcome:
     """Run whatever ``out`` does not hold yet.
 
@@ -58,6 +60,7 @@ def run_study(
         jobs: Local worker processes; all cores unless given.
         scheduler: The address of a Dask scheduler, to run there instead.
         worker_timeout: How many seconds to wait there for a new worker once the last has gone.
+        references: Whether to run the reference players too, such as random play.
     """
     if jobs is not None and scheduler is not None:
         raise AcboValueError(
@@ -88,14 +91,17 @@ def run_study(
             planned = plan(agents, study.seeds)
             labels.remember(folder, [{"settings": j.settings, "labels": j.labels} for j in planned])
             outcome.runs, outcome.reused = complete(planned, folder / "runs")
-            references = plan((), study.seeds, usual=attrgetter("references"))
-            outcome.references, _ = complete(references, folder / "references")
+            planned = plan((), study.seeds, usual=attrgetter("references")) if references else []
+            outcome.references, _ = complete(planned, folder / "references")
     return outcome
 
 
 def _stored_description(game: PreparedGame, folder: Path) -> Entry:
-    if (description := store.find(folder, game.settings)) is None:
-        store.write(folder, description := game.description())
+    """Describing a city takes a search, so that is done once for each release."""
+    description = store.find(folder, game.settings)
+    if description is None or description.get("version") != version("acbo"):
+        description = game.description() | {"version": version("acbo")}
+        store.write(folder, description)
     return description
 
 

@@ -19,7 +19,8 @@ class StudyError(ValueError):
 class GameSpec:
     """An environment id or ``"module:factory"``, its options, and a name for tables and plots.
 
-    The option ``adversary`` may also be ``"module:Name"``, for a function or a class of your own.
+    The option ``adversary`` may also be ``"module:Name"``, for a function or a class of your own,
+    or ``{"name": "module:Name", "params": {...}}`` to give it keyword arguments.
     """
 
     id: str
@@ -38,6 +39,7 @@ class AgentSpec:
     """One of our agents or ``"module:Name"``, its parameters, and a name for tables and plots.
 
     ``Name`` is a subclass of ``Agent``, or is called as ``Name(env, seed, **params)``.
+    For ours, the parameters ``model``, ``oracle`` and ``kernel`` may be ``"module:Name"`` too.
     ``sweep`` maps parameters to the values to try on the study's tuning seeds.
     """
 

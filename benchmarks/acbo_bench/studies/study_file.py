@@ -2,14 +2,17 @@
 
 import codecs
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from acbo_agents import PAPER
 from acbo_bench.studies.study import FILE_OPTIONS, SHIPPED, AgentSpec, GameSpec, Study
 from acbo_envs.checks import one_of
 from acbo_envs.graph import AcboValueError, whole_number
 
-FORMAT_VERSION = 1
+# Format 2 added presets, and opponents with parameters.
+FORMAT_VERSION = 2
 _MAX_BYTES = 2**20
 
 Kinds = dict[str, tuple[type, ...]]
@@ -18,13 +21,20 @@ _STUDY: Kinds = {
     "seeds": (int, list),
     "tuning_seeds": (int, list),
     "horizon": (int,),
-    "adversary": (str,),
+    "adversary": (str, dict),
     "announce": (bool,),
     "games": (list,),
     "agents": (list,),
 }
 _GAME: Kinds = {"id": (str,), "label": (str,), "options": (dict,), "instances": (int, list)}
-_AGENT: Kinds = {"name": (str,), "label": (str,), "params": (dict,), "sweep": (dict,)}
+_AGENT: Kinds = {
+    "name": (str,),
+    "label": (str,),
+    "preset": (str,),
+    "params": (dict,),
+    "sweep": (dict,),
+}
+_OPPONENT: Kinds = {"name": (str,), "params": (dict,)}
 _TYPE_NAMES = {
     int: "a whole number",
     list: "a list",
@@ -71,14 +81,27 @@ def _study(data: dict[str, Any], folder: Path) -> Study:
         for game in _entries(data, "games", _GAME, "id")
         for spec in _games(game, shared, folder)
     ]
-    agents = [AgentSpec(**agent) for agent in _entries(data, "agents", _AGENT, "name")]
+    agents = [_agent(agent) for agent in _entries(data, "agents", _AGENT, "name")]
     seeds = _seeds("seeds", data.get("seeds", 10), 0)
     tuning_seeds = _seeds("tuning_seeds", data.get("tuning_seeds", 5), 1000)
     return Study(games, agents, seeds, tuning_seeds, data.get("announce", True))
 
 
+def _agent(entry: dict[str, Any]) -> AgentSpec:
+    agent = AgentSpec(**{key: value for key, value in entry.items() if key != "preset"})
+    if "preset" not in entry:
+        return agent
+    one_of("preset", entry["preset"], ["PAPER"])
+    preset = {option: value for option, value in PAPER.items() if option not in agent.sweep}
+    if "model" in {*agent.params, *agent.sweep}:  # it replaces the GPs, and so their kernel
+        preset.pop("kernel", None)
+    return replace(agent, params={**preset, **agent.params})
+
+
 def _games(entry: dict[str, Any], shared: dict[str, Any], folder: Path) -> list[GameSpec]:
     options = shared | _resolve_paths(entry.get("options", {}), folder)
+    if isinstance(options.get("adversary"), dict):
+        _check(options["adversary"], _OPPONENT, "name", "the adversary")
     game = GameSpec(entry["id"], options, entry.get("label"))
     if "instances" not in entry:
         return [game]
