@@ -13,7 +13,7 @@ from acbo_agents.algorithms.mcbo import GPUCB, MCBO
 from acbo_agents.algorithms.model_free import Exp3, Random
 from acbo_agents.algorithms.ots_rm import OTSRM
 from acbo_agents.answers.advice import Recommendation
-from acbo_agents.answers.check import Finding, Report
+from acbo_agents.answers.findings import Finding, Report
 from acbo_agents.answers.limits import Trial
 from acbo_agents.data.rounds import Round
 from acbo_agents.episode import Episode, Player, play, play_together

@@ -55,7 +55,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from acbo_agents.answers.advice import Recommendation
-    from acbo_agents.answers.check import Report
+    from acbo_agents.answers.findings import Report
     from acbo_agents.models.analysis.forward import Estimate
 
 
@@ -208,7 +208,8 @@ class Agent(OnlineLearner):
             ValueError: With the row and the column that cannot be used.
         """
         flag("replace", replace)
-        log = read_log(self.graph, past_rounds, self.read_details)
+        replaced = self._history.rounds() if replace else ()
+        log = read_log(self.graph, past_rounds, self.read_details, replaced)
         with self._lock, Transaction(self):
             if replace:
                 logs.learn_afresh(self, log)
@@ -342,8 +343,9 @@ class Agent(OnlineLearner):
 
         Args:
             groups: Rounds that are held out together, such as the plots of one site: a label for
-                each, or the names of the variables that they share. Unless given, those that agree
-                in all the adversary's continuous inputs.
+                each, or the names of the variables that they share. Unless given, blocks of time if
+                the rounds change slowly, and else those that agree in all the adversary's
+                continuous inputs.
         """
         with self._lock:
             return self._analyst().check(groups)

@@ -1,17 +1,18 @@
 """What ``Agent.ask`` does: draw trials by name, within the limits, and note them as pending."""
 
-import math
 import warnings
 from typing import Any
 
 import numpy as np
 
+from acbo_agents.answers.extrapolation import unmeasured
 from acbo_agents.answers.limits import Limits, Trial
 from acbo_agents.data.translation import by_name, codes_of
 from acbo_agents.data.types import Among, Row, Values
 from acbo_agents.history import FEWEST_RESULTS
+from acbo_agents.models.analysis.graph import UNLIKELY
 from acbo_agents.policies.space import Space
-from acbo_envs.graph import AcboValueError, values_of
+from acbo_envs.graph import AcboValueError, Floats, values_of
 
 
 def draw_trials(agent: Any, n: int | None, among: Among | None) -> list[Values]:
@@ -29,8 +30,22 @@ def draw_trials(agent: Any, n: int | None, among: Among | None) -> list[Values]:
     named = [by_name(graph.actions, row) for row in rows]
     if not graph.limited:
         return named
-    chances = limits.chance(rows).tolist() if limits else [math.nan] * len(rows)
-    return list(map(Trial, named, chances))
+    if limits is None:
+        return list(map(Trial, named))
+    chances = limits.chance(rows)
+    _warn_if_safe_without_evidence(limits, rows[chances > UNLIKELY])
+    return list(map(Trial, named, chances.tolist()))
+
+
+def _warn_if_safe_without_evidence(limits: Limits, actions: Floats) -> None:
+    graph = limits.model.graph
+    asked = dict(zip(graph.inputs, actions.T, strict=False))
+    if gaps := list(unmeasured(limits.model, asked, [node.name for node in graph.limited])):
+        warnings.warn(
+            f"A trial lies {', and '.join(gaps)}. Its chance of keeping the limits is an "
+            "extrapolation, so measure that node in it.",
+            stacklevel=4,
+        )
 
 
 def limits_of(agent: Any) -> Limits | None:

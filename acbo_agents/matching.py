@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import betainc
 
-from acbo_agents.data.arrays import distinct_rows
+from acbo_agents.data.arrays import multiset_difference, row_numbers
 from acbo_agents.data.rounds import Round, as_columns
 from acbo_agents.models.encoding import embed
 from acbo_envs.graph import CausalGraph, Floats, Ints, levels_of
@@ -17,7 +17,6 @@ NEIGHBOURS = 20  # each pending trial is compared with about this many nearest r
 FEWEST_COPIES = 3  # fewer repeated rows than this are never treated as copies
 SIGNIFICANCE = 1e-3  # repeats count as copies if their p-value is below this
 EDITED_SHARE = 0.1  # the fraction of a log's rows that may have been edited between two feeds
-_BITS = 40  # mantissa bits that are compared, since a round trip through a file may lose the last
 
 
 def answered(graph: CausalGraph, asked: Floats, told: Floats) -> list[int]:
@@ -47,19 +46,10 @@ def newly_answered(graph: CausalGraph, asked: Floats, before: Floats, told: Floa
     """Match like ``answered``, but ignore told rows that repeat ``before``, even if rounded."""
     old, new = np.split(row_numbers(np.vstack([before, told])), [len(before)])
     count = NEIGHBOURS + len(asked)
-    before = _nearest(graph, before[_difference(old, new)], asked, 2 * count)
-    told = _nearest(graph, told[_difference(new, old)], asked, count)
+    before = _nearest(graph, before[multiset_difference(old, new)], asked, 2 * count)
+    told = _nearest(graph, told[multiset_difference(new, old)], asked, count)
     found = answered(graph, np.vstack([before, asked]), told) if len(told) else []
     return [place - len(before) for place in found if place >= len(before)]
-
-
-def _difference(numbers: Ints, others: Ints) -> Ints:
-    """Return the indices of the multiset difference ``numbers`` − ``others``."""
-    order = np.argsort(numbers, kind="stable")
-    ordered = numbers[order]
-    earlier_equals = np.arange(len(numbers)) - ordered.searchsorted(ordered)
-    counts = np.bincount(others, minlength=numbers.max(initial=0) + 1)
-    return np.sort(order[earlier_equals >= counts[ordered]])
 
 
 def _nearest(graph: CausalGraph, rows: Floats, others: Floats, count: int) -> Floats:
@@ -82,12 +72,6 @@ def _table_has_nearer(graph: CausalGraph, point: Floats, gap: float) -> bool:
 
 def _gaps(points: Floats, point: Floats) -> Floats:
     return np.abs(points - point).max(axis=1)
-
-
-def row_numbers(rows: Floats) -> Ints:
-    """Number the rows, so that rows that are equal up to rounding share a number."""
-    mantissas, exponents = np.frexp(rows)
-    return distinct_rows(np.ldexp(np.round(np.ldexp(mantissas, _BITS)), exponents - _BITS))[1]
 
 
 def without_copies(

@@ -13,12 +13,14 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from acbo_agents.data import known
+from acbo_agents.data.computed import as_the_formula_gives, with_computed_guessed
 from acbo_agents.data.files import write_atomically
 from acbo_agents.data.rounds import Round, as_columns, measured
 from acbo_agents.data.translation import as_row, codes_of, read_rounds
@@ -166,10 +168,12 @@ def _restore(
     same = graph is None or (
         _is_same(data["graph"], to_data(graph)) and _same_functions(data, graph, rounds)
     )
+    recorded = all("computed" in turn for batch in data["history"] for turn in batch)
     if same:
-        _restore_history(agent, batches, data)
+        _restore_history(agent, batches if recorded else _guessed(agent.graph, batches), data)
     else:
-        agent.take_log(_carried_over(rounds, saved, agent.graph))
+        carried = _carried_over(rounds, saved, agent.graph)
+        agent.take_log(carried if recorded else _guessed_or_warned(agent.graph, carried))
     for action in data.get("pending", ()):
         with suppress(ValueError):  # another graph may not allow it
             agent._history.pending.append(codes_of(agent.graph.actions, action))
@@ -180,6 +184,31 @@ def _restore(
     if same:
         _restore_weights(agent, data)
     return agent
+
+
+def _guessed(graph: CausalGraph, batches: list[list[Round]]) -> list[list[Round]]:
+    rounds = iter(with_computed_guessed(graph, [turn for batch in batches for turn in batch]))
+    return [list(islice(rounds, len(batch))) for batch in batches]
+
+
+def _guessed_or_warned(graph: CausalGraph, rounds: list[Round]) -> list[Round]:
+    rounds = with_computed_guessed(graph, rounds)
+    unexplained = [
+        node.name
+        for place, node in enumerate(graph.nodes)
+        if node.mechanism
+        and any(
+            math.isfinite(turn.nodes[place]) and node.name not in turn.computed for turn in rounds
+        )
+    ]
+    if unexplained:
+        warnings.warn(
+            f"This older file does not say whether {unexplained} were measured or computed. They "
+            "differ from what the graph's formulas give, and are kept as measured. To compute them "
+            "anew, drop those columns from to_dataframe() and feed it with replace=True.",
+            stacklevel=5,
+        )
+    return rounds
 
 
 def _restore_history(agent: Any, batches: list[list[Round]], data: dict[str, Any]) -> None:
@@ -202,6 +231,12 @@ def _same_functions(data: dict[str, Any], graph: CausalGraph, rounds: list[Round
     sample = values_of(graph.actions, _sample(data, graph)) if data.get("candidates") else None
     if sample and not graph.allows(sample).all():
         return False
+    columns = as_columns(graph, rounds) if any(turn.computed for turn in rounds) else {}
+    for node in (node for node in graph.nodes if node.mechanism and columns):
+        computed = np.array([node.name in turn.computed for turn in rounds])
+        computed &= graph.left_alone(node, columns)
+        if not as_the_formula_gives(graph, node, columns)[computed].all():
+            return False
     return "functions" not in data or agree(data["functions"], fingerprint(graph, rounds))
 
 
@@ -268,6 +303,10 @@ def _carried_over(past: list[Round], saved: CausalGraph, graph: CausalGraph) -> 
             "nodes are scaled differently. Pass the same game's graph."
         )
     rows = [(number, as_row(saved, turn)) for number, turn in enumerate(past)]
+    formulas = {node.name for node in graph.nodes if node.mechanism}
+    for (_, row), turn in zip(rows, past, strict=True):
+        for name in formulas.intersection(turn.computed):
+            del row[name]
     carried = read_rounds(graph, rows, lambda row: {}, stored=True)
     return [replace(new, details=old.details) for new, old in zip(carried, past, strict=True)]
 

@@ -112,8 +112,6 @@ _LAST_PATHS = {
         "algorithms.cbo_mw": "algorithms.d_cbo_mw algorithms.c_cbo_mw algorithms.stackel_ucb",
         "algorithms.fleet.coverage_mw": "algorithms.fleet.coverage",
         "answers.advice": "answers.selection",
-        "answers.analyst": "answers.extrapolation",
-        "answers.check": "answers.dependence",
         "data.observations": "data.observations data.wrapped",
         "data.translation": "data.headings data.logs",
         "data.views": "oracles.views data.hidden",

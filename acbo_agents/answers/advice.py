@@ -19,6 +19,7 @@ from acbo_agents.data.translation import by_name
 from acbo_agents.data.types import Values
 from acbo_agents.models.analysis.feasibility import log_feasibility
 from acbo_agents.models.analysis.forward import (
+    Z_95,
     Estimate,
     estimates,
     joint_errors,
@@ -44,7 +45,6 @@ _MOST_STEPS = 25  # the iteration limit of the double oracle and of the cutting-
 # Given a function from rows of moves to their harm, returns the adversary's moves, the worst first.
 WorstFirst = Callable[[Callable[[Floats], Floats]], Floats]
 
-Z_95 = 1.96  # the critical value without selection, for an action fixed in advance
 RIVALS = 24  # the most actions that are compared, taken at geometrically spaced ranks
 PARTICLES = 16  # Monte Carlo particles per action and posterior sample
 _DRAWS = 4000  # Gaussian draws for the quantile of the largest standardised error
@@ -70,8 +70,7 @@ class Recommendation(Estimate):
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% interval of the expected value, corrected for the selection of the action."""
-        half_width = self.critical_value * self.std
-        return self.mean - half_width, self.mean + half_width
+        return self._interval_at(self.critical_value)
 
 
 class Advice(NamedTuple):
@@ -214,6 +213,7 @@ def _advice(limits: Limits, actions: Floats, mix: Floats, moves: Moves, rivals: 
         mean,
         std,
         noise,
+        model.nodes[model.graph.reward.name].support,
         action=strategy[0][0],
         strategy=strategy,
         chance=float(np.average(limits.chance(actions), weights=mix)),

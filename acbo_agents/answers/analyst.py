@@ -11,26 +11,28 @@ from numpy.typing import NDArray
 
 from acbo_agents.answers import advice, predictions
 from acbo_agents.answers.advice import Advice, Recommendation
-from acbo_agents.answers.check import Finding, Report, findings_in, outliers
+from acbo_agents.answers.check import findings_in, outliers
+from acbo_agents.answers.extrapolation import beyond_the_rounds
+from acbo_agents.answers.findings import Finding, Report
 from acbo_agents.answers.limits import SAFE, Limits
-from acbo_agents.answers.validation import Validation, given_groups, natural_groups
+from acbo_agents.answers.validation import Validation, given_groups
 from acbo_agents.data import views
-from acbo_agents.data.rounds import past_moves
-from acbo_agents.data.translation import code_of, where
+from acbo_agents.data.rounds import past_moves, where
+from acbo_agents.data.translation import code_of
 from acbo_agents.data.types import Row
 from acbo_agents.models.analysis.forward import THINNING, Estimate
 from acbo_agents.models.analysis.graph import UNLIKELY, FittedGraph, failures_in
+from acbo_agents.models.analysis.support import Support
 from acbo_agents.models.failures import Failures
 from acbo_agents.policies import moves as adversary_moves
 from acbo_agents.policies.space import Space
-from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Input, read_table
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats, is_blank, read_table
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
 MAX_CONTEXTS = 1000  # each row of a policy table takes a search of its own
-MARGIN = 0.1  # how far outside its observed range a value may lie, as a fraction of that range
 
 
 class Analyst:
@@ -45,6 +47,7 @@ class Analyst:
         self._fit = partial(FittedGraph, columns=columns, **options)
         self._model = self._fit(graph=views.as_measured(graph, columns))
         self._hidden = [node.name for node in graph.nodes if node.name not in self._model.nodes]
+        self._bypassed = views.bypassed(graph, self._model.graph)
         self._past = past_moves(graph, columns)
 
     @cached_property
@@ -52,15 +55,15 @@ class Analyst:
         return self._fit(graph=self._graph)
 
     def _model_with(self, names: Iterable[str]) -> FittedGraph:
-        return self._model if set(names).isdisjoint(self._hidden) else self._full_model
+        return self._model if set(names).isdisjoint(self._bypassed) else self._full_model
 
     @cached_property
     def _findings(self) -> list[Finding]:
-        return findings_in(self._model, self._hidden)
+        return findings_in(self._validation, self._graph)
 
     @cached_property
     def _validation(self) -> Validation:
-        return Validation(self._model, self._fit, natural_groups(self._graph, self._columns))
+        return Validation.natural(self._model, self._fit)
 
     def check(self, groups: Any) -> Report:
         if groups is None:
@@ -159,7 +162,7 @@ class Analyst:
             if finding.node in relevant:
                 yield f"This bears on the recommendation. {finding.message}"
         codes = dict(zip(graph.inputs, [*best.actions.T, *best.moves.T], strict=True))
-        if beyond := beyond_the_rounds(self._model, codes):
+        if beyond := beyond_the_rounds(self._model, codes, judged):
             yield (
                 f"The recommendation lies {beyond}. Its estimate is an extrapolation. Try it "
                 "before you deploy it, or narrow among=."
@@ -184,7 +187,15 @@ class Analyst:
         found, caveats = self._answers([(None, values)], thinning=1)
         for caveat in caveats:
             _warn(caveat)
-        return {name: Estimate(*table[0].tolist()) for name, table in found.items()}
+        nodes = self._model_with(
+            name for name, value in dict(values).items() if not is_blank(value)
+        ).nodes
+        supports = {name: fitted.support for name, fitted in nodes.items()}
+        firsts = {name: table[0].tolist() for name, table in found.items()}
+        return {
+            name: Estimate(mean, std, noise, supports.get(name, Support()))
+            for name, (mean, std, noise, _, _) in firsts.items()
+        }
 
     def predict_table(self, table: Any) -> "pd.DataFrame":
         rows = read_table(
@@ -201,7 +212,10 @@ class Analyst:
         self, rows: Sequence[tuple[Any, Row]], thinning: int
     ) -> tuple[dict[str, Floats], list[str]]:
         """Return each node's table of estimates, NaN where nothing is known, and the warnings."""
-        found = {node.name: np.full((len(rows), 3), np.nan) for node in self._graph.nodes}
+        found = {
+            node.name: np.full((len(rows), len(predictions.FIELDS)), np.nan)
+            for node in self._graph.nodes
+        }
         caveats = []
         for questions in predictions.read_questions(self._graph, rows):
             model = self._model_with(questions.codes)
@@ -210,7 +224,7 @@ class Analyst:
                 found[name][questions.places] = table
                 caveats += [finding.message for finding in outliers(model, model.nodes[name])]
                 caveats += [] if name in questions.codes else _clipping_caveat(model, name, table)
-            if beyond := beyond_the_rounds(model, questions.codes):
+            if beyond := beyond_the_rounds(model, questions.codes, list(tables)):
                 caveats.append(
                     f"This lies {beyond}. The answer is an extrapolation, which levels off. Do not "
                     "rely on it without rounds from there."
@@ -227,12 +241,14 @@ class Analyst:
 
 def _clipping_caveat(model: FittedGraph, name: str, table: Floats) -> list[str]:
     support = model.nodes[name].support
-    mean, std, _ = table.T
-    beyond = mean[(mean + 1.96 * std < support.low) | (mean - 1.96 * std > support.high)]
-    if not (len(beyond) and any(name in node.parents for node in model.graph.nodes)):
+    mean, std = table.T[:2]
+    has_children = any(name in node.parents for node in model.graph.nodes)
+    beyond = mean[support.excludes(mean, 0) & (has_children | (std > 0))]
+    if not len(beyond):
         return []
+    seen_by = "its children see it" if has_children else "it has always been"
     return [
-        f"{name!r} is put at {beyond[0]:.3g}, but its children see it within "
+        f"{name!r} is put at {beyond[0]:.3g}, but {seen_by} within "
         f"({support.low:g}, {support.high:g}), where its bounds or its values so far "
         "lie. If it can go further, declare wider bounds= for it."
     ]
@@ -255,41 +271,3 @@ def _warn(message: str) -> None:
 def _require_known(given: Iterable[str], names: list[str], what: str) -> None:
     if stray := [name for name in given if name not in names]:
         raise AcboValueError(f"{stray} are not among {what}, {names}.")
-
-
-def beyond_the_rounds(model: FittedGraph, asked: Mapping[str, Floats]) -> str:
-    """Return the end of a warning that names each extrapolated variable, or "" if there is none."""
-    graph = model.graph
-    learned = [node.name for node in graph.nodes if not node.mechanism]
-    relevant = {parent for node in graph.ancestry(learned) for parent in node.parents}
-    relevant |= {setter.name for node, setter in graph.setters.items() if node in relevant}
-    phrases = {n: _phrase(model, n, codes) for n, codes in asked.items() if n in relevant}
-    names = [name for name in phrases if phrases[name]]
-    details = "; ".join(phrases[name] for name in names)
-    return f"beyond all values of {names} that were tried: {details}" if names else ""
-
-
-def _phrase(model: FittedGraph, name: str, codes: Floats) -> str:
-    graph = model.graph
-    part = graph.inputs.get(name)
-    codes = codes[~np.isnan(codes)]
-    tried = model.columns[part.sets if part and part.sets else name]
-    shown = codes
-    if part and part.sets:  # a node's natural values also count as data for its children
-        shown = graph.set_values(model.nodes[part.sets].node, {name: codes})
-    tried = tried[np.isfinite(tried)]
-    if (part and not part.ordered) or not len(tried):
-        new = codes[~np.isin(shown, tried)]
-        return f"{name!r} has never been {_named(part, new[0])}" if len(new) else ""
-    warp = np.log if part and part.log and tried.min() > 0 else np.asarray
-    least, most = warp([tried.min(), tried.max()])
-    gaps = np.maximum(least - warp(shown), warp(shown) - most)
-    # The next of n random values falls about 1 / n of their span beyond them.
-    if not (gaps > (MARGIN + 1 / len(tried)) * (most - least)).any():
-        return ""
-    ends = " to ".join(_named(part, code) for code in (tried.min(), tried.max()))
-    return f"{name!r} is {_named(part, codes[gaps.argmax()])}, and has only been {ends}"
-
-
-def _named(part: Input | None, code: float) -> str:
-    return repr(part.value_of(code)) if part and part.labelled else f"{code:.6g}"

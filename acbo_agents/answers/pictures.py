@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from acbo_agents.answers.validation import HeldOut
+from acbo_agents.models.analysis.forward import Z_95
 from acbo_agents.models.analysis.node import POSTERIOR_SAMPLES, FittedNode
 from acbo_agents.models.noise import gaussian_atoms
 from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Input
@@ -17,7 +18,6 @@ from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Input
 MOST_PANELS = 12
 _LINE = "#0072b2"
 _DOTS = "#d55e00"
-_BAND = 1.96
 _MOST_DOTS = 3000
 
 
@@ -87,7 +87,8 @@ def _posterior(fitted: FittedNode, parents: Sequence[Floats]) -> tuple[Floats, F
     """Return the mechanism's posterior mean and standard deviation at these parent values."""
     errors = np.resize(gaussian_atoms(8), (POSTERIOR_SAMPLES, 1, 1))
     expected = fitted.run([values[None, :, None] for values in parents], errors).expected[..., 0]
-    return expected.mean(axis=0), (expected - expected[0]).std(axis=0)
+    std = (expected - expected[0]).std(axis=0)
+    return fitted.support.truncated(expected.mean(axis=0), Z_95 * std), std
 
 
 def _with_legend(figure: Figure) -> Figure:
@@ -120,7 +121,8 @@ def _draw_slice(
         mean, std = along(part.codes)
         places = np.arange(len(mean))
         seen = part.nearest_level(codes) - 0.15
-        axes.errorbar(places + 0.15, mean, _BAND * std, fmt="o", color=_LINE, label="per level")
+        reach = np.abs(fitted.support.interval(mean, std, Z_95) - mean)
+        axes.errorbar(places + 0.15, mean, reach, fmt="o", color=_LINE, label="per level")
         axes.set_xticks(places, list(map(str, part.values)), parse_math=False)
         axes.set_xlim(-0.6, len(mean) - 0.4)
         axes.tick_params("x", labelrotation=45 if len(mean) > 4 else 0)
@@ -129,7 +131,7 @@ def _draw_slice(
         spaced: Any = np.geomspace if part and part.log else np.linspace
         grid = spaced(np.nanmin(ends), np.nanmax(ends), 200)
         seen = codes
-        _draw_curve(axes, grid, *along(grid))
+        _draw_curve(axes, fitted, grid, *along(grid))
         axes.set_xscale("log" if part and part.log else "linear")
         if part and part.labelled:
             axes.set_xticks(range(len(part.values)), list(map(str, part.values)), parse_math=False)
@@ -162,10 +164,10 @@ def _brief(part: Input | None, code: float) -> str:
     return f"{value:.3g}" if isinstance(value, float) else str(value)
 
 
-def _draw_curve(axes: Axes, grid: Any, mean: Floats, std: Floats) -> None:
+def _draw_curve(axes: Axes, fitted: FittedNode, grid: Any, mean: Floats, std: Floats) -> None:
     axes.plot(grid, mean, color=_LINE, label="mean")
     if std.any():
-        band = mean - _BAND * std, mean + _BAND * std
+        band = fitted.support.interval(mean, std, Z_95)
         axes.fill_between(grid, *band, color=_LINE, alpha=0.2, linewidth=0, label="95% interval")
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from acbo_agents.data.arrays import distinct_rows
-from acbo_agents.data.rounds import require_positive
-from acbo_agents.data.translation import code_of, codes_of, number_of, where
+from acbo_agents.data.rounds import require_positive, where
+from acbo_agents.data.translation import code_of, codes_of, number_of
 from acbo_agents.data.types import Row
-from acbo_agents.models.analysis.forward import estimates
+from acbo_agents.models.analysis.forward import Z_95, estimates
 from acbo_agents.models.analysis.graph import FittedGraph
 from acbo_agents.policies import moves as adversary_moves
 from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints, is_blank
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_ROWS = 100_000
-_FIELDS = ("mean", "std", "noise", "low", "high")
+FIELDS = ("mean", "std", "noise", "low", "high")
 
 
 class Questions(NamedTuple):
@@ -66,13 +66,13 @@ def _codes(graph: CausalGraph, row: Row, blanks_allowed: bool) -> dict[str, floa
 def answers(
     model: FittedGraph, past: Floats, questions: Questions, thinning: int
 ) -> dict[str, Floats]:
-    """Return, for each node with data, the mean, std and noise of every question, as rows."""
+    """Return, for each node with data, a row of ``FIELDS`` for every question."""
     graph = model.graph
     codes = questions.codes
     held = {name: column for name, column in codes.items() if name in model.nodes}
     without_data = model.without_data(list(held))
     taught = [name for name in model.nodes if name not in without_data]
-    found = {name: np.empty((len(questions.places), 3)) for name in taught}
+    found = {name: np.empty((len(questions.places), len(FIELDS))) for name in taught}
     for rows, leading, moves in _by_moves(graph, past, questions):
         inputs = np.column_stack([codes[name][rows] for name in leading])
         fixed = {name: column[rows] for name, column in held.items()}
@@ -80,7 +80,8 @@ def answers(
             model, inputs, moves.rows, moves.shares, fixed, taught, moves.sampling, thinning
         )
         for name, table in tables.items():
-            found[name][rows] = table
+            ends = model.nodes[name].support.interval(table[:, 0], table[:, 1], Z_95)
+            found[name][rows] = np.column_stack([table, *ends])
     return found
 
 
@@ -105,7 +106,5 @@ def as_table(found: Mapping[str, Floats], index: Any) -> "pd.DataFrame":
 
     columns: dict[tuple[str, str], Floats] = {}
     for name, table in found.items():
-        mean, std, noise = table.T
-        fields = mean, std, noise, mean - 1.96 * std, mean + 1.96 * std
-        columns |= {(name, label): column for label, column in zip(_FIELDS, fields, strict=True)}
+        columns |= {(name, label): column for label, column in zip(FIELDS, table.T, strict=True)}
     return pd.DataFrame(columns, index=index)

@@ -5,23 +5,33 @@ import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from acbo_agents.data import views
-from acbo_agents.data.arrays import distinct_rows, hashed_order, hashed_sample, one_thread
+from acbo_agents.data.arrays import (
+    autocorrelations,
+    distinct_rows,
+    hashed_order,
+    hashed_sample,
+    mid_ranks,
+    one_thread,
+)
 from acbo_agents.data.rounds import measured
-from acbo_agents.models.analysis.forward import target_samples
+from acbo_agents.models.analysis.forward import Z_95, target_samples
 from acbo_agents.models.analysis.graph import FittedGraph
 from acbo_agents.models.analysis.node import FittedNode
 from acbo_agents.models.analysis.regressions import FOLDS
+from acbo_agents.models.encoding import is_label
 from acbo_agents.policies.moves import NO_MOVES
 from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints
 
 ENOUGH_ROWS = 1000  # no more folds are fitted once about this many rows have been held out
 PARTICLES = 16  # Monte Carlo particles per held-out prediction
+SLOW = 0.7  # a series is slow if the correlation of its successive ranks surely exceeds this
+Split = Literal["rows", "groups", "time"]
 
 
 class HeldOut(NamedTuple):
@@ -36,6 +46,15 @@ class HeldOut(NamedTuple):
     def by_row(cls, fitted: FittedNode) -> "HeldOut":
         return cls(fitted.node.name, fitted.values, fitted.held_out, fitted.errors)
 
+    def metrics(self) -> tuple[int, float, float, float]:
+        """Return the rows, their root mean square error, R², and the coverage of 95% intervals."""
+        if not len(self.values):
+            return 0, np.nan, np.nan, np.nan
+        squares = np.mean((self.values - self.predicted) ** 2)
+        explained = 1 - squares / self.values.var() if np.ptp(self.values) else np.nan
+        coverage = np.mean(np.abs(self.errors) <= Z_95)
+        return len(self.values), float(np.sqrt(squares)), float(explained), float(coverage)
+
 
 @dataclass(frozen=True)
 class Validation:
@@ -44,21 +63,33 @@ class Validation:
     Attributes:
         fit: Makes a ``FittedGraph`` like ``model`` from another graph and other columns.
         groups: Each round's group, numbered from 0.
+        in_time: Whether the groups are blocks of consecutive rounds.
     """
 
     model: FittedGraph
     fit: Callable[..., FittedGraph]
     groups: Ints
+    in_time: bool = False
+
+    @classmethod
+    def natural(cls, model: FittedGraph, fit: Callable[..., FittedGraph]) -> "Validation":
+        """Hold out blocks of time if the rounds are slow, and else their ``natural_groups``."""
+        groups = natural_groups(model.graph, model.given)
+        if not any(_is_slow(model, fitted, groups) for fitted in model.nodes.values()):
+            return cls(model, fit, groups)
+        return cls(model, fit, np.arange(len(groups)) * FOLDS // len(groups), in_time=True)
 
     @property
-    def is_grouped(self) -> bool:
-        return self.groups.max() + 1 < len(self.groups)
+    def split(self) -> Split:
+        if self.in_time:
+            return "time"
+        return "groups" if self.groups.max() + 1 < len(self.groups) else "rows"
 
     @cached_property
     def nodes(self) -> list[HeldOut]:
         """The held-out predictions of each learned node."""
         learned = [fitted for fitted in self.model.nodes.values() if not fitted.node.mechanism]
-        return list(map(self._by_group if self.is_grouped else HeldOut.by_row, learned))
+        return list(map(HeldOut.by_row if self.split == "rows" else self.by_group, learned))
 
     @cached_property
     def squares(self) -> Floats:
@@ -91,6 +122,8 @@ class Validation:
     @cached_property
     def _folds(self) -> list[Any]:
         """A mask of rounds per fold. Groups are assigned by a hash, so row order has no effect."""
+        if self.in_time:  # blocks differ far more than random folds do, so all are needed
+            return [self.groups == block for block in range(FOLDS)]
         table = np.column_stack([np.nan_to_num(c, posinf=0) for c in self.model.columns.values()])
         count = self.groups.max() + 1
         sums: Any = np.column_stack([np.bincount(self.groups, column) for column in table.T])
@@ -125,7 +158,7 @@ class Validation:
                 squares[rows] = (predicted.mean(axis=0) - columns[target][rows]) ** 2
         return squares
 
-    def _by_group(self, fitted: FittedNode) -> HeldOut:
+    def by_group(self, fitted: FittedNode) -> HeldOut:
         name = fitted.node.name
         parts = [np.empty((3, 0))]
         for fold, model in zip(self._folds, self._refitted, strict=True):
@@ -142,6 +175,25 @@ def _with_one_model(graph: CausalGraph) -> CausalGraph:
     flat = views.without_structure(graph)
     parents = list(dict.fromkeys([*graph.inputs, *flat.reward.parents]))
     return flat.changed(nodes=[*flat.nodes[:-1], replace(flat.reward, parents=parents)])
+
+
+def _is_slow(model: FittedGraph, fitted: FittedNode, groups: Ints) -> bool:
+    """Return whether a learned node and one of its parents both change little between rounds.
+
+    Only each group's first round counts, since a group is held out whole anyway.
+    """
+    rounds = np.intersect1d(fitted.rows, np.unique(groups, return_index=True)[1])
+
+    def drifts(name: str) -> bool:
+        ranks = mid_ranks(np.nan_to_num(model.given[name][rounds]))
+        steps = np.diff(ranks)
+        is_sorted = (steps >= 0).all() or (steps <= 0).all()  # as a table may be, by any column
+        return not is_sorted and autocorrelations(ranks)[1] > SLOW + 1 / math.sqrt(len(ranks))
+
+    if fitted.node.mechanism or len(rounds) < 2 * FOLDS:
+        return False
+    numeric = [name for name in fitted.node.parents if not is_label(model.graph, name)]
+    return drifts(fitted.node.name) and any(map(drifts, numeric))
 
 
 def natural_groups(graph: CausalGraph, columns: Mapping[str, Floats]) -> Ints:

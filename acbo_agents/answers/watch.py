@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
-from acbo_agents.answers.check import Report
+from acbo_agents.answers.findings import Report
 from acbo_agents.models.online.mechanisms import Mechanisms
 
 ROUNDS_TO_LEARN = 64  # after this many rounds, check once whether the models explain anything

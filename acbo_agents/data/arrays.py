@@ -12,6 +12,8 @@ from threadpoolctl import ThreadpoolController
 from acbo_envs.compiling import compiled
 from acbo_envs.graph import Floats, Ints
 
+_BITS = 40  # mantissa bits that are compared, since a round trip through a file may lose the last
+
 
 def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
     """Return each distinct row's first index, and each row's number among those. NaN equals NaN."""
@@ -131,3 +133,25 @@ def one_thread() -> AbstractContextManager[Any]:
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
+
+
+def row_numbers(rows: Floats) -> Ints:
+    """Number the rows, so that rows that are equal up to rounding share a number."""
+    mantissas, exponents = np.frexp(rows)
+    return distinct_rows(np.ldexp(np.round(np.ldexp(mantissas, _BITS)), exponents - _BITS))[1]
+
+
+def multiset_difference(numbers: Ints, others: Ints) -> Ints:
+    """Return the indices of the multiset difference ``numbers`` − ``others``."""
+    order = np.argsort(numbers, kind="stable")
+    ordered = numbers[order]
+    earlier_equals = np.arange(len(numbers)) - ordered.searchsorted(ordered)
+    counts = np.bincount(others, minlength=numbers.max(initial=0) + 1)
+    return np.sort(order[earlier_equals >= counts[ordered]])
+
+
+def autocorrelations(series: Floats) -> Floats:
+    """Return the autocorrelation at each lag from 0. Those of a constant are all 0."""
+    power = np.square(np.abs(np.fft.rfft(series - series.mean(), 2 * len(series))))
+    covariances = np.fft.irfft(power)[: len(series)]
+    return covariances / (covariances[0] or np.inf)

@@ -25,6 +25,7 @@ class Round:
         own: Whether the action was the agent's choice, and not just reported to it.
         unlisted: By name, the values of inputs that lay on none of the graph's levels. For those,
             ``action`` holds the nearest level.
+        computed: The nodes that were not given, and were filled in from a formula or a set value.
     """
 
     action: tuple[int, ...]
@@ -33,6 +34,12 @@ class Round:
     details: Mapping[str, Floats]
     own: bool = False
     unlisted: Mapping[str, Level] = field(default_factory=dict)
+    computed: Sequence[str] = ()
+
+
+def where(label: Any) -> str:
+    """Return the prefix of a message about a row."""
+    return "" if label is None else f"Row {label}: "
 
 
 def as_columns(graph: CausalGraph, rounds: Sequence[Round]) -> dict[str, Floats]:

@@ -12,17 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from acbo_agents.data import known
-from acbo_agents.data.rounds import DROPPED, Round, measured, require_positive
+from acbo_agents.data.completion import complete
+from acbo_agents.data.computed import ATTRIBUTE, Computed
+from acbo_agents.data.rounds import DROPPED, Round, require_positive, where
 from acbo_envs.graph import (
     AcboValueError,
     CausalGraph,
     Floats,
     Input,
     Level,
-    Node,
     is_blank,
-    is_stored_form,
     levels_of,
     listed_code,
     read_table,
@@ -40,22 +39,35 @@ MAX_LOG_ROWS = 1_000_000
 _UNIT = re.compile(r"[(\[{,/].*", re.DOTALL)
 
 
-def read_log(graph: CausalGraph, log: Any, details: Details) -> list[Round]:
-    """Read and validate the rounds of a log in any supported form."""
+def read_log(
+    graph: CausalGraph, log: Any, details: Details, replaced: Sequence[Round] = ()
+) -> list[Round]:
+    """Read and validate the rounds of a log in any supported form.
+
+    Args:
+        replaced: The rounds that the log is a new version of.
+    """
     rows = read_table(log, "the log", MAX_LOG_ROWS, graph.names).rows()
     # Where every input can be None, an empty row is a trial that failed.
     if not all(part.optional for part in graph.inputs.values()):
         rows = [(label, row) for label, row in rows if not _is_empty(row)]
-    return read_rounds(graph, rows, details)
+    earlier = Computed.in_frame(log) or Computed.of(graph, replaced)
+    return read_rounds(graph, rows, details, earlier=earlier)
 
 
 def read_rounds(
-    graph: CausalGraph, rows: Sequence[tuple[Any, Row]], details: Details, *, stored: bool = False
+    graph: CausalGraph,
+    rows: Sequence[tuple[Any, Row]],
+    details: Details,
+    *,
+    stored: bool = False,
+    earlier: Computed | None = None,
 ) -> list[Round]:
     """Read and validate rounds from labelled rows. A label of None is left out of errors.
 
     Args:
         stored: The rows come from a saved agent, and may hold levels that the graph has dropped.
+        earlier: Values among the rows that were computed before, and are computed again.
     """
     if not rows:
         return []
@@ -74,7 +86,7 @@ def read_rounds(
         except ValueError as error:
             raise AcboValueError(f"{where(label)}{error}") from None
     columns = dict(zip(graph.names, np.array(table).T, strict=True))
-    _complete(graph, columns, rows)
+    filled = complete(graph, columns, rows, None if stored else earlier or Computed())
     codes = np.column_stack(list(columns.values()))
     actions, adversary, nodes = np.split(codes, [len(graph.actions), len(graph.inputs)], axis=1)
     levels = levels_of(graph.actions, np.where(actions == DROPPED, np.nan, actions)).tolist()
@@ -86,6 +98,7 @@ def read_rounds(
             nodes[i],
             extras[i],
             unlisted=_unlisted(graph, row, codes[i], off[i]) if any(off[i]) else {},
+            computed=tuple(name for name, mask in filled.items() if mask[i]),
         )
         for i, (_, row) in enumerate(rows)
     ]
@@ -93,11 +106,6 @@ def read_rounds(
 
 def _is_empty(row: Row) -> bool:
     return all(map(is_blank, dict(row).values()))
-
-
-def where(label: Any) -> str:
-    """Return the prefix of a message about a row."""
-    return "" if label is None else f"Row {label}: "
 
 
 def number_of(name: str, value: Any) -> float:
@@ -162,58 +170,6 @@ def _not_a_level(part: Input, value: Any) -> ValueError:
     )
 
 
-def _complete(
-    graph: CausalGraph, columns: dict[str, Floats], rows: Sequence[tuple[Any, Row]]
-) -> None:
-    """Fill in the nodes that were set, and those that a known mechanism gives."""
-    labels = [label for label, _ in rows]
-    for node in graph.causal_order:
-        given = columns[node.name]
-        if node.name in graph.setters:
-            forced = np.nan_to_num(graph.set_values(node, columns), nan=np.nan, posinf=np.nan)
-            for first in np.flatnonzero(_differs(graph, node, given, forced))[:1]:
-                warnings.warn(
-                    f"{where(labels[first])}{node.name!r} was set to {forced[first]:.12g} but is "
-                    f"given as {given[first]:.12g}. The value that it was set to counts.",
-                    stacklevel=4,
-                )
-            columns[node.name] = given = np.where(np.isnan(forced), given, forced)
-        if node.mechanism is not None:
-            wanted = np.isnan(given) & measured(graph, node.parents, columns)
-            if node is graph.reward and wanted.any():
-                wanted &= ~_failed(node.name, given, rows)
-            (places,) = np.nonzero(wanted)
-            parents = [columns[parent][places] for parent in node.parents]
-            given[places] = known.attempt(graph, node, parents) if len(places) else []
-            for row in places[~np.isfinite(given[places])]:
-                problem = known.failure(graph, node, [columns[p][row] for p in node.parents])
-                raise AcboValueError(
-                    f"{where(labels[row])}{problem} Correct the row or the function."
-                )
-
-
-def _failed(target: str, given: Floats, rows: Sequence[tuple[Any, Row]]) -> Any:
-    """Mask the failed trials: rows with an explicitly blank target, which must not be computed."""
-    blank = np.isnan(given) & [target in row for _, row in rows]
-    if len(rows) == 1 or not blank.all():
-        return blank
-    warnings.warn(
-        f"{target!r} is blank in every row, so it is computed. To say so yourself, leave the "
-        "column out. If all these trials failed, tell() each.",
-        stacklevel=6,
-    )
-    return np.zeros_like(blank)
-
-
-def _differs(graph: CausalGraph, node: Node, given: Floats, forced: Floats) -> Any:
-    """Mask rows where a node is off its set value by over 1e-4 of it or of the setter's range."""
-    setter = graph.setters[node.name]
-    ends = graph.set_values(node, {setter.name: np.array(setter.range)})
-    span = np.ptp(ends) if setter.values or setter.bounds else 0.0
-    slack = 1e-4 * np.minimum(span, np.abs(forced) + 1e-6 * span)
-    return (np.abs(given - forced) > slack) & ~is_stored_form(given, forced)
-
-
 def _off_levels(graph: CausalGraph, columns: Mapping[str, Floats]) -> Any:
     """Mask, by round and input, the dropped levels and the actions that lie on no level."""
     off = {name: columns[name] == DROPPED for name in graph.inputs}
@@ -268,7 +224,10 @@ def as_frame(graph: CausalGraph, rounds: Sequence[Round]) -> "pd.DataFrame":
     import pandas as pd
 
     rows = [as_row(graph, turn) for turn in rounds]
-    return pd.DataFrame(rows, columns=None if rows else graph.names).rename_axis("round")
+    frame = pd.DataFrame(rows, columns=None if rows else graph.names).rename_axis("round")
+    if computed := Computed.of(graph, rounds).as_text():
+        frame.attrs[ATTRIBUTE] = computed
+    return frame
 
 
 def check_headings(graph: CausalGraph, rows: Sequence[tuple[Any, Row]]) -> None:

@@ -158,10 +158,47 @@ def without_hidden(graph: CausalGraph, is_hidden: Callable[[Node], bool]) -> Cau
 
 
 def as_measured(graph: CausalGraph, columns: Mapping[str, Floats]) -> CausalGraph:
-    """Return the graph without the nodes that are hidden in these rounds."""
+    """Return the graph without the nodes that are hidden in these rounds.
+
+    A node that is missing more often than not stays, but its children bypass it too. Otherwise
+    they would lose most of their rounds to its few readings.
+    """
     coverage = MeasuredNodes(graph)
     coverage.add(columns)
-    return without_hidden(graph, coverage.is_hidden)
+    graph = without_hidden(graph, coverage.is_hidden)
+    nodes: dict[str, Node] = {}
+    sparse: dict[str, Node] = {}
+    for declared in graph.causal_order:
+        node = nodes[declared.name] = _bypass_hidden_parents(graph, declared, sparse)
+        if _is_sparse(graph, declared, columns):
+            sparse[node.name] = node
+    return graph.changed(nodes=[nodes[node.name] for node in graph.nodes]) if sparse else graph
+
+
+def _is_sparse(graph: CausalGraph, node: Node, columns: Mapping[str, Floats]) -> bool:
+    """Return whether the node is missing in most rounds that its descendants have."""
+    has = np.isfinite(columns[node.name])
+    if has.all():
+        return False
+    lost = np.zeros(len(has), dtype=bool)
+    for child in (child for child in graph.nodes if node.name in child.parents):
+        below = {child.name}
+        for later in graph.causal_order:
+            below |= set() if below.isdisjoint(later.parents) else {later.name}
+        useful = np.isfinite([columns[name] for name in below]).any(axis=0)
+        lost |= ~has & useful & ~_needs_no_missing_parent(graph, child, columns)
+    return bool(lost.sum() > has.sum())
+
+
+def bypassed(declared: CausalGraph, modelled: CausalGraph) -> list[str]:
+    """Return the declared nodes that ``as_measured`` has left out, or taken from their children."""
+    kept = {parent for node in modelled.nodes for parent in node.parents}
+    parents = {parent for node in declared.nodes for parent in node.parents}
+    return [
+        node.name
+        for node in declared.nodes
+        if node.name not in modelled.names or node.name in parents - kept
+    ]
 
 
 def _bypass_hidden_parents(graph: CausalGraph, node: Node, hidden: Mapping[str, Node]) -> Node:

@@ -34,7 +34,9 @@ def search(
         starts: Actions worth trying, the most promising first.
         effort: About how many actions to score.
     """
-    pool = distinct(np.vstack([space.sample(effort // 4, rng), space.keep(starts)[: effort // 8]]))
+    pool = distinct(
+        np.vstack([space.sample(effort // 4, rng, burn_in=0), space.keep(starts)[: effort // 8]])
+    )
     scores = scores_of(pool)
     children = 5 * effort // 8 // GENERATIONS
     first, last = np.transpose([PARENTS, REACH])

@@ -1,7 +1,7 @@
 """The search space of allowed actions, which may be too many to list. Actions are code rows."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from acbo_agents.data.arrays import distinct_rows
 from acbo_agents.data.known import keeps_known_limits, known_limits
 from acbo_agents.data.translation import code_of
 from acbo_agents.models.encoding import embed
+from acbo_agents.policies.slices import sweep
 from acbo_envs.graph import (
     AcboValueError,
     CausalGraph,
@@ -27,8 +28,8 @@ from acbo_envs.graph import (
 _NONE_PROBABILITY = 0.35  # the probability of drawing None for an optional continuous input
 
 _MOST_TRIES = 2**17  # the most proposals spent on finding a first action that meets a constraint
-WALK_STEPS = 4  # random-walk steps per component, where rejection sampling finds too few actions
-WALK_SCALE = 0.5  # the scale of those steps, as a fraction of each range
+BURN_IN = 30  # sweeps of the Markov chains that stand in where rejection sampling finds too few
+_CHAINS = 32  # how many chains make those sweeps; they are then copied to the number wanted
 
 
 def holds(axis: Input, codes: Floats) -> NDArray[np.bool_]:
@@ -70,9 +71,22 @@ def draw(axis: Input, count: int, rng: np.random.Generator) -> Floats:
 
 
 def at_quantile(axis: Input, shares: Floats) -> Floats:
+    """Map the unit interval to codes, so that uniform shares give what ``draw`` does."""
     if axis.values:
-        return np.sort(axis.codes)[(shares * len(axis.codes)).astype(int)]
-    return _from_unit(axis, shares)
+        return np.sort(axis.codes)[
+            (shares * len(axis.codes)).astype(int).clip(max=len(axis.codes) - 1)
+        ]
+    unset = _NONE_PROBABILITY * bool(axis.optional)
+    return np.where(shares < unset, np.nan, _from_unit(axis, (shares - unset) / (1 - unset)))
+
+
+def quantile_of(axis: Input, codes: Floats) -> Floats:
+    """Return shares that ``at_quantile`` maps to these codes."""
+    if axis.values:
+        return (np.sort(axis.codes).searchsorted(codes) + 0.5) / len(axis.codes)
+    unset = _NONE_PROBABILITY * bool(axis.optional)
+    shares = to_unit(np.log(codes) if axis.log else codes, _ends(axis))
+    return np.where(np.isnan(codes), unset / 2, unset + (1 - unset) * shares)
 
 
 def step(axis: Input, codes: Floats, steps: Floats) -> Floats:
@@ -109,6 +123,8 @@ class Space:
         axes: Per component, the codes that it may take.
         taken: Actions that a new one must lie further than ``apart`` from, on the unit cube.
         wanted: An extra filter, which maps rows of actions to a mask.
+        chains: The last state of the Markov chains, if any. Copies share it, so that the draws of
+            one batch wait for the chains only once.
     """
 
     graph: CausalGraph
@@ -116,6 +132,7 @@ class Space:
     taken: tuple[Floats, ...] = ()
     apart: float = 0.0
     wanted: Callable[[Floats], NDArray[np.bool_]] | None = None
+    chains: list[Floats] = field(default_factory=list, compare=False)
 
     @classmethod
     def of(cls, graph: CausalGraph, among: Mapping[str, Any] | None = None) -> "Space":
@@ -167,22 +184,26 @@ class Space:
             rows = np.where(self._allows(without)[:, None], without, rows)
         return rows
 
-    def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        """Draw about ``count`` actions uniformly, and at least one."""
+    def sample(self, count: int, rng: np.random.Generator, burn_in: int = BURN_IN) -> Floats:
+        """Draw about ``count`` actions uniformly, and at least one.
+
+        Args:
+            burn_in: Fewer sweeps are faster, and under a tight constraint less even.
+        """
         if self.graph.enumerable:
             rows = self.keep(rng.permutation(self.listed)[: 2 * count + len(self.taken)])
         else:
             rows = self._collect(self._uniform, count / 2, count, 16 * count, rng)
         is_tight = self.graph.constraint or known_limits(self.graph)
         if len(rows) < count / 2 and is_tight and not self.graph.enumerable:
-            rows = rows if len(rows) else self._collect(self._anchored, 1, count, _MOST_TRIES, rng)
-            rows = self._random_walk(rows, count, rng)
+            rows = self._by_markov_chains(rows, count, burn_in, rng)
         if not len(rows):
             require_known_limits(self.graph, kept=False)
             raise NoActionLeft(
                 "No allowed action was found. Loosen the constraint or among=, or list the allowed "
                 "ones as candidates=. For an equality, such as shares that sum to 1, leave one "
-                "input out and compute it."
+                "input out and compute it. For at most k inputs above zero, give them "
+                "optional=True, and have the constraint count those that are not None."
             )
         return rows[:count]
 
@@ -232,17 +253,33 @@ class Space:
         anchor = rng.choice([0, 0.5, 1], count)
         share = 0.001 ** rng.random(count)
         shares = anchor + share * (rng.random((len(self.axes), count)) - anchor)
-        return np.column_stack(list(map(at_quantile, self.axes, shares)))
+        return self._at_quantiles(shares.T)
 
-    def _random_walk(self, rows: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Spread a few allowed rows over the feasible set by a Metropolis random walk."""
-        if not len(rows):
-            return rows
-        rows = np.resize(rows, (count, len(self.axes)))
-        for _ in range(WALK_STEPS * len(self.axes)):
-            moved = self._mutated(rows, WALK_SCALE, rng)
-            rows = np.where(self._allows(moved)[:, None], moved, rows)
-        return self.keep(rows)
+    def _at_quantiles(self, points: Floats) -> Floats:
+        return np.column_stack(list(map(at_quantile, self.axes, points.T)))
+
+    def _by_markov_chains(
+        self, starts: Floats, count: int, burn_in: int, rng: np.random.Generator
+    ) -> Floats:
+        """Spread a few allowed rows evenly over all that are allowed."""
+
+        def allows(points: Floats) -> NDArray[np.bool_]:
+            return self._allows(self._at_quantiles(points))
+
+        if self.chains and allows(self.chains[0]).all():
+            points = self.chains[0]
+            burn_in = 0
+        else:
+            if not len(starts):
+                starts = self._collect(self._anchored, 1, count, _MOST_TRIES, rng)
+            if not len(starts):
+                return starts
+            points = np.column_stack(list(map(quantile_of, self.axes, starts.T)))
+        for size in [_CHAINS] * burn_in + [count] * 2:
+            points = sweep(np.resize(points, (size, len(self.axes))), allows, rng)
+        self.chains[:] = [points]
+        rows = self.keep(self._at_quantiles(points))
+        return rows if len(rows) else starts
 
     def _mutated(self, rows: Floats, reach: float, rng: np.random.Generator) -> Floats:
         count, width = rows.shape

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import acbo_agents
-from acbo_agents.models.analysis.node import Support
+from acbo_agents.models.analysis.support import Support
 from acbo_agents.models.noise import gaussian_atoms
 from acbo_envs import CausalGraph, Input, Node
 

@@ -9,18 +9,20 @@ epistemic uncertainty.
 """
 
 from collections.abc import Collection, Container, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from acbo_agents.data.arrays import one_thread
 from acbo_agents.models.analysis.graph import FittedGraph
 from acbo_agents.models.analysis.node import POSTERIOR_SAMPLES, FittedNode, Outcome
+from acbo_agents.models.analysis.support import Support
 from acbo_agents.models.noise import gaussian_atoms
 from acbo_envs.graph import Floats
 
 ROUGH_SAMPLES = 16  # posterior samples of the cheap approximation that searches use
 _CHUNK = 2**18  # array entries processed at a time, to stay within the CPU cache
+Z_95 = 1.96
 _NO_ERROR = np.zeros((1, 1, 1))
 
 PARTICLES = 4096  # particles for an expected value
@@ -148,11 +150,16 @@ class Estimate:
     mean: float
     std: float
     noise: float = 0.0
+    _support: Support = field(default=Support(), repr=False, compare=False)
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% interval of the expected value."""
-        return self.mean - 1.96 * self.std, self.mean + 1.96 * self.std
+        """The 95% interval of the expected value, among the values that the node can take."""
+        return self._interval_at(Z_95)
+
+    def _interval_at(self, critical_value: float) -> tuple[float, float]:
+        low, high = self._support.interval(self.mean, self.std, critical_value)
+        return float(low), float(high)
 
 
 def estimates(
@@ -192,6 +199,8 @@ def estimates(
             table[chunk, 0] = mean + shifts[name].mean(axis=0)
             table[chunk, 1] = np.sqrt(shifts[name].var(axis=0) + between * sampling)
             table[chunk, 2] = np.sqrt(between + many.averaged(variance))
+    for name, table in found.items():
+        table[:, 0] = model.nodes[name].support.truncated(table[:, 0], Z_95 * table[:, 1])
     return found
 
 

@@ -12,8 +12,9 @@ from acbo_agents.data.arrays import among_rows, mid_ranks, one_thread
 from acbo_agents.data.rounds import SUCCESS, shown_in
 from acbo_agents.models import ModelFactory
 from acbo_agents.models.analysis.fitting import Fit, fit_gps, outlier_rows, refreshed, with_noise
-from acbo_agents.models.analysis.node import FittedNode, Support
+from acbo_agents.models.analysis.node import FittedNode
 from acbo_agents.models.analysis.regressions import Formula, Guess, UsersModel
+from acbo_agents.models.analysis.support import Support
 from acbo_agents.models.building import NodeParts, node_parts
 from acbo_agents.models.encoding import Encoding
 from acbo_agents.models.failures import Failures
@@ -147,6 +148,7 @@ class FittedGraph:
         # Do not infer the support of a known noise-free mechanism from the values seen so far.
         shown = values[:0] if node.mechanism and not noisy else values
         support = Support.of(shown, self._declared.limits(node.name), noisy)
+        support = replace(support, sign=fit.sign or int(node.log))
         fitted = FittedNode(
             node, encode, fit, support, rows[kept], parents[kept], values, rows[~kept], noisy
         )
