@@ -18,6 +18,7 @@ from acbo_envs.mobility.depots import cluster_regions, place_depots
 from acbo_envs.mobility.readers.positions import SWAPPED
 from acbo_envs.mobility.readers.trips import Trips
 from acbo_envs.mobility.stations import known_stations, station_depots
+from acbo_envs.mobility.towns import of_town
 from acbo_envs.tables.dates import DAY
 from acbo_envs.tables.headings import SPARE
 
@@ -105,6 +106,7 @@ def load_city(
     temperature_unit: str | None = None,
     rain_unit: str | None = None,
     durations: bool | None = False,
+    town: int | None = None,
 ) -> City:
     """Read a city's files, or without ``trips`` generate the synthetic one.
 
@@ -121,18 +123,20 @@ def load_city(
         temperature_unit: "C" or "F".
         rain_unit: "mm" or "in".
         durations: Whether trips take their recorded durations. With None, they do if there are any.
+        town: Of an export with several towns, keep only this one; 1 is the busiest.
     """
     weekends = flag("weekends", weekends)
     durations = None if durations is None else flag("durations", durations)
     day_first = None if day_first is None else flag("day_first", day_first)
     regions = None if regions is None else whole_number("regions", regions, 1)
+    town = None if town is None else whole_number("town", town, 1)
     if isinstance(depots, Real):
         depots = _checked_count(whole_number("depots", depots, 1))
     elif depots is not None:
         depots = readers.read_depots(depots, columns)
     if trips is None:
         for_files = [weather, stations, columns, day_first, timezone, temperature_unit, rain_unit]
-        given = durations or any(option is not None for option in for_files)
+        given = durations or town or any(option is not None for option in for_files)
         if given or isinstance(depots, pd.DataFrame):
             raise AcboValueError(
                 "Files and reading options belong to your own city; pass trips= too."
@@ -152,7 +156,13 @@ def load_city(
     )
     if durations is None and trips.durations is not None and np.isnan(trips.durations).all():
         trips = replace(trips, durations=None)
-    return _build(trips, weather, depots, regions, weekends, is_synthetic=False)
+    trips, elsewhere = of_town(trips, town)
+    city = _build(trips, weather, depots, regions, weekends, is_synthetic=False)
+    return (
+        replace(city, left_out={"in other towns": elsewhere, **city.left_out})
+        if elsewhere
+        else city
+    )
 
 
 @lru_cache(maxsize=2)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,12 @@ def cast(cells: pd.Series, kind: pa.DataType) -> pa.Array | None:
         return None
 
 
-def parse_numbers(cells: pd.Series) -> Floats:
-    """Parse each cell as one finite number, or else NaN. A comma is a decimal mark."""
+def parse_numbers(cells: pd.Series, negative_suffixes: Container[str] = ()) -> Floats:
+    """Parse each cell as one finite number, or else NaN. A comma is a decimal mark.
+
+    Args:
+        negative_suffixes: Letters that make a number negative, such as the S of a latitude.
+    """
     if (tidy := cast(cells, pa.float64())) is not None:
         values = tidy.to_numpy(zero_copy_only=False)
     else:
@@ -44,7 +48,8 @@ def parse_numbers(cells: pd.Series) -> Floats:
         texts = pd.Series(distinct.str.replace(",", ".", regex=False), dtype=object)
         values = np.array(pd.to_numeric(texts, errors="coerce"), dtype=float)
         unusual = np.isnan(values)
-        values[unusual] = [number_and_suffix(text)[0] for text in distinct[unusual]]
+        pairs = map(number_and_suffix, distinct[unusual])
+        values[unusual] = [-abs(n) if suffix in negative_suffixes else n for n, suffix in pairs]
         values = values[codes]
     return np.where(np.isfinite(values), values, np.nan)
 
@@ -54,7 +59,7 @@ def number_and_suffix(text: str) -> tuple[float, str]:
     found = _NUMBER.fullmatch(re.sub("[−–]", "-", unicodedata.normalize("NFKC", text).casefold()))
     if not found:
         return np.nan, ""
-    negative = found["before"] in ("-", "(") or found["after"] or found["suffix"] in ("s", "w")
+    negative = found["before"] in ("-", "(") or found["after"]
     return float(found["digits"].replace(",", ".")) * (-1 if negative else 1), found["suffix"] or ""
 
 

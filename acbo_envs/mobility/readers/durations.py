@@ -20,13 +20,27 @@ _MAX_DISAGREEMENT = 1.5  # the factor by which the column and the timestamps may
 def durations(table: Table, day_first: bool | None) -> Floats:
     """Return each trip's duration in seconds, or NaN."""
     seconds, step = elapsed_seconds(table, day_first)
-    if table.has("duration") and (readings := _readings(table.cells["duration"])):
+    if table.has("duration") and not np.isnan(stated := _with_units(table.cells["duration"])).all():
+        seconds = np.where(stated >= 0, stated, seconds)
+    elif table.has("duration") and (readings := _readings(table.cells["duration"])):
         if step <= _COARSEST_STEP and ((readings[0] > 0) & (seconds > 0)).any():
             stated = _best_reading(table, readings, seconds, step)
         else:
             stated = readings[0] * _seconds_per_unit(table, readings[0])
         seconds = np.where(stated >= 0, stated, seconds)
     return np.where(seconds >= 0, seconds, np.nan)
+
+
+def _with_units(cells: pd.Series) -> Floats:
+    """Return the seconds of cells that name their units, such as "601 s" or "1 h 5 min"."""
+    codes, distinct = pd.factorize(cells)
+    texts = pd.Series(distinct, dtype=object).str.casefold()
+    texts = texts.str.replace(r",(\d{3})\b", r"\1", regex=True).str.replace(",", ".")
+    texts = texts.where(texts.str.fullmatch(r"(\d[\d.]*\s*[a-z]+\.?\s*)+", na=False)).str.rstrip(
+        "."
+    )
+    texts = texts.str.replace(r"(?<=sec|min|.hr)s\b", "", regex=True)
+    return pd.to_timedelta(texts, errors="coerce").dt.total_seconds().to_numpy()[codes]
 
 
 def _readings(cells: pd.Series) -> list[Floats]:

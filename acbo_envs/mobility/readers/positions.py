@@ -37,7 +37,7 @@ def parse_positions(name: str, cells: pd.DataFrame, owner: str) -> Floats:
     """Return latitude and longitude, shape (n, 2), both NaN where the cells give no valid place."""
     if f"{owner}_latitude" in cells and f"{owner}_longitude" in cells:
         columns = [cells[f"{owner}_{axis}"] for axis in ("latitude", "longitude")]
-        positions = np.column_stack(list(map(parse_numbers, columns)))
+        positions = np.column_stack([parse_numbers(column, ("s", "w")) for column in columns])
         for column in columns:  # either cell may hold the whole pair
             if (unread := np.isnan(positions).any(axis=1)).any():
                 positions[unread] = parse_points(column[unread])

@@ -29,6 +29,9 @@ _OPERATOR_TRIP_TYPES = "(?i)rebalanc|maintenance"
 _MIN_TRIPS_FOR_ROUNDING = (
     20  # with fewer trips, round start times may be chance, and bring no warning
 )
+_MOST_SAMPLED = 200_000
+_CELL_DEGREES = 0.004  # about 400 m
+_LEAST_IN_ONE_CELL = 0.2  # of a real station's starts, even if it lies where four cells meet
 _COARSE_STEPS = {3600: "the hour", 1800: "the half hour", 900: "the quarter hour"}
 
 
@@ -79,7 +82,7 @@ def read_trips(
     clocks, orders = zip(*times.start_times(tables, day_first, timezone), strict=True)
     start_times = np.concatenate(clocks)
     (starts, start_rows), (ends, _) = (_places(tables, end, stations) for end in _ENDS)
-    labels = _labels(tables) if stations is None else None
+    labels = _without_placeholders(name, _labels(tables), starts) if stations is None else None
     ends = _ends_filled(name, tables, labels, starts, ends)
     usable, skipped = _usable(name, tables, stations, start_times, starts, ends)
     _warn_if_partial(name, tables, start_times[usable])
@@ -265,3 +268,21 @@ def _labels(tables: list[Table]) -> pd.DataFrame:
     labels = pd.DataFrame({f: union_categoricals([ids(t, f) for t in tables]) for f in fields})
     ends = lookup.in_spelling_of(labels["end_station"], labels["start_station"])
     return labels.assign(end_station=ends.astype("category"))
+
+
+def _without_placeholders(name: str, labels: pd.DataFrame, starts: Floats) -> pd.DataFrame:
+    """Blank the ids that free-floating trips share. Their starts lie all over town."""
+    sample = slice(None, None, len(starts) // _MOST_SAMPLED + 1)
+    cells = pd.DataFrame(np.floor(starts[sample] / _CELL_DEGREES), columns=["north", "east"])
+    cells["id"] = labels["start_station"].to_numpy()[sample]
+    counts = cells[cells["id"] != ""].value_counts().groupby("id").agg(["max", "sum"])
+    shared = list(counts.index[counts["max"] < _LEAST_IN_ONE_CELL * counts["sum"]])
+    if not shared:
+        return labels
+    warnings.warn(
+        f"{name}: trips with the station {', '.join(map(repr, shared[:5]))} start all over town, "
+        "so they count as free-floating, and that is no station.",
+        stacklevel=3,
+    )
+    ends = labels[["start_station", "end_station"]].astype(object)
+    return labels.assign(**ends.mask(ends.isin(shared), "").astype("category"))

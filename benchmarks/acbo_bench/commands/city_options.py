@@ -30,6 +30,7 @@ DayFirst = Annotated[bool | None, _files("--day-first/--month-first", help="How 
 Timezone = Annotated[str | None, _files(help="The city's, for files in UTC.")]
 TemperatureUnit = Annotated[str | None, _files(help="C or F.")]
 RainUnit = Annotated[str | None, _files(help="mm or in.")]
+Town = Annotated[int | None, _files(help="Of several towns, the one to keep; 1 is the busiest.")]
 Trucks = Annotated[int | None, _fleet(help="How many trucks there are (5).")]
 BikesPerTruck = Annotated[int | None, _fleet(help="Each truck's load (8).")]
 WalkKm = Annotated[float | None, _fleet(help="How far a rider walks to a bike (0.8).")]
@@ -38,7 +39,7 @@ Durations = Annotated[bool | None, _fleet("--durations", help="Each trip takes i
 Docks = Annotated[bool | None, _fleet("--docks", help="Stations hold only their capacity.")]
 
 _CITY = ["trips", "weather", "stations", "depots", "regions", "weekends", "columns", "day_first"]
-_CITY += ["timezone", "temperature_unit", "rain_unit"]
+_CITY += ["timezone", "temperature_unit", "rain_unit", "town"]
 _FLEET = ["trucks", "bikes_per_truck", "walk_km", "trip_minutes", "durations", "docks"]
 
 
