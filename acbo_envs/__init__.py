@@ -13,7 +13,7 @@ from acbo_envs.networks.trials import TrialEnv
 from acbo_envs.registry import NETWORK_IDS, PROBLEM_IDS, register
 from acbo_envs.systems.env import SimulatorEnv
 from acbo_envs.systems.hindsight import Hindsight
-from acbo_envs.vector import announce_each, make_vec
+from acbo_envs.vector import announce_each, make_sb3_vec, make_vec
 from acbo_envs.wrappers import FlattenAction, NearestAllowedAction, ObserveAdversary, PlainInfo
 
 __version__ = version("acbo")
@@ -36,6 +36,7 @@ __all__ = [
     "TrialEnv",
     "__version__",
     "announce_each",
+    "make_sb3_vec",
     "make_vec",
     "register",
 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from copy import deepcopy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ class SimultaneousGame(ParallelEnv):
     Attributes:
         graphs: The game as each player sees it. There, the other players are the adversary, and
             the player's own reward is the last node.
+        np_random: The game's generator, which a seed for ``reset`` replaces.
         state_space: The space of ``state()``.
     """
 
@@ -82,7 +84,11 @@ class SimultaneousGame(ParallelEnv):
         self.state_space = Box(0.0, 1.0, self._state.shape, np.float64)
         self._final_regret = True
 
-    def _begin(self, seed: int | None) -> Seen:
+    @cached_property
+    def np_random(self) -> np.random.Generator:
+        return np.random.default_rng()
+
+    def _begin(self) -> Seen:
         raise NotImplementedError
 
     def _play(self, moves: Moves) -> Seen:
@@ -118,7 +124,9 @@ class SimultaneousGame(ParallelEnv):
     ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
         """Begin an episode. ``options`` are ignored, with a warning."""
         checks.reset_options(options)
-        seen = self._begin(seed)
+        if seed is not None:
+            self.np_random = np.random.default_rng(seed)
+        seen = self._begin()
         self.agents = self.possible_agents[:]
         self._state = np.append(seen[self.agents[0]][0], np.zeros(len(self._top_levels)))
         infos: dict[str, Any] = {player: OpeningInfo(seen[player][1]) for player in seen}
@@ -195,11 +203,11 @@ class TeamGame(SimultaneousGame):
         }
         super().__init__(match, graphs, render_mode, discrete)
 
-    def _first_observation(self, seed: int | None) -> Floats:
+    def _first_observation(self) -> Floats:
         raise NotImplementedError
 
-    def _begin(self, seed: int | None) -> Seen:
-        observation = self._first_observation(seed)
+    def _begin(self) -> Seen:
+        observation = self._first_observation()
         return {player: (observation.copy(), {}) for player in self.possible_agents}
 
     def _play(self, moves: Moves) -> Seen:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from copy import deepcopy
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -13,10 +13,20 @@ from acbo_envs.graph import CausalGraph, Floats, with_graph
 from acbo_envs.match import Match, RecordedMatch
 
 
-class RepeatedGame(gym.Env[Any, Any]):
-    """One episode is one repeated game. A subclass plays the rounds of its ``_match``."""
+class GameEnv(gym.Env[Any, Any]):
+    """Has its own ``metadata``, since Gymnasium 1.1 writes a vector environment's mode into it."""
 
     metadata = {"render_modes": checks.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        env = super().__new__(cls)
+        env.metadata = dict(cls.metadata)
+        return env
+
+
+class RepeatedGame(GameEnv):
+    """One episode is one repeated game. A subclass plays the rounds of its ``_match``."""
+
     graph: CausalGraph
     _match: Match
     _final_regret = True

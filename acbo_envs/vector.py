@@ -1,10 +1,14 @@
 """Makes vector environments, and announces strategies to their copies."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import partial
+from importlib.util import find_spec
 from typing import Any, Protocol, cast
 
 import gymnasium as gym
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.error import DependencyNotInstalled
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 from numpy.typing import ArrayLike
 
@@ -14,6 +18,7 @@ from acbo_envs.networks.batched.env import NetworkVectorEnv
 from acbo_envs.networks.batched.inputs import require_one_each
 from acbo_envs.networks.env import NetworkEnv
 from acbo_envs.networks.random_env import RandomEnv
+from acbo_envs.object_arrays import with_objects_marked
 
 MAX_COPIES = 100_000
 
@@ -47,7 +52,35 @@ def make_vec(
     if _can_be_batched(env):
         return NetworkVectorEnv(cast(NetworkEnv, env.unwrapped), n, mode)
     env.close()
-    return gym.make_vec(id, n, "sync", {"autoreset_mode": mode}, **options)
+    copies = _SeparateCopies([partial(gym.make, id, **options)] * n, autoreset_mode=mode)
+    vector = {
+        "num_envs": n,
+        "vectorization_mode": "sync",
+        "vector_kwargs": {"autoreset_mode": mode.value},
+    }
+    copies.spec = env.spec and replace(env.spec, kwargs=env.spec.kwargs | vector)
+    return copies
+
+
+def make_sb3_vec(id: str, n: int, **options: Any) -> Any:
+    """Make ``make_vec``'s copies as a ``VecEnv`` of Stable-Baselines3, which you install yourself.
+
+    Args:
+        id, n, **options: As for ``make_vec``, without ``autoreset_mode``.
+    """
+    if find_spec("stable_baselines3") is None:
+        raise DependencyNotInstalled("make_sb3_vec needs: pip install stable-baselines3")
+    from acbo_envs.stable_baselines import StableBaselinesEnv
+
+    return StableBaselinesEnv(make_vec(id, n, autoreset_mode="SameStep", **options))
+
+
+class _SeparateCopies(SyncVectorEnv):
+    """Its infos can be converted to tensors, even where a copy's entry is a tuple."""
+
+    def step(self, actions: Any) -> Any:
+        *outcome, info = super().step(actions)
+        return *outcome, with_objects_marked(info)
 
 
 def _can_be_batched(env: Any) -> bool:
@@ -78,6 +111,7 @@ def announce_each(envs: VectorEnvironment, strategies: Collection[ArrayLike | No
         strategies: One per copy, as for ``announce``; None announces nothing.
     """
     require_one_each(strategies, envs.num_envs, "a strategy")
+    envs = getattr(getattr(envs, "unwrapped", None), "copies", envs)  # from make_sb3_vec
     if hasattr(envs, "env_method"):  # Stable-Baselines3, where no step is an autoreset
         for index, strategy in enumerate(strategies):
             envs.env_method("announce", strategy, indices=index)

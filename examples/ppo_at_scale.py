@@ -14,7 +14,6 @@ import gymnasium as gym
 import numpy as np
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecEnv
 
 import acbo_agents
 import acbo_envs
@@ -22,41 +21,6 @@ import acbo_envs
 GAME = "ACBO/Alpine-Perturb-v0"
 COPIES = 250
 ROUNDS = 100
-
-
-class Batch(VecEnv):
-    """``make_vec`` in Stable-Baselines3's own vector interface."""
-
-    def __init__(self, copies: int) -> None:
-        self.envs: Any = acbo_envs.make_vec(GAME, copies, autoreset_mode="SameStep")
-        super().__init__(copies, self.envs.single_observation_space, self.envs.single_action_space)
-
-    def reset(self) -> Any:
-        observations, _ = self.envs.reset(seed=self._seeds[0])
-        self._reset_seeds()
-        return observations
-
-    def step_async(self, actions: Any) -> None:
-        self.actions = actions
-
-    def step_wait(self) -> Any:
-        observations, rewards, _, over, _ = self.envs.step(self.actions)
-        return observations, rewards, over, [{} for _ in over]
-
-    def close(self) -> None:
-        self.envs.close()
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return list(self.envs.get_attr(attr_name))
-
-    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False] * self.num_envs
-
-    def set_attr(self, *arguments: Any, **options: Any) -> None:
-        raise NotImplementedError("PPO does not need it.")
-
-    def env_method(self, *arguments: Any, **options: Any) -> list[Any]:
-        raise NotImplementedError("PPO does not need it.")
 
 
 def policy_regrets(policy: Callable[[Any], Any], episodes: int) -> Any:
@@ -83,7 +47,8 @@ def show(label: str, regrets: Any) -> None:
 
 def main(steps: int = 1_000_000, episodes: int = 30) -> None:
     torch.set_num_threads(1)
-    ppo = PPO("MlpPolicy", Batch(COPIES), n_steps=20, batch_size=1000, n_epochs=4, seed=0)
+    copies = acbo_envs.make_sb3_vec(GAME, COPIES)
+    ppo = PPO("MlpPolicy", copies, n_steps=20, batch_size=1000, n_epochs=4, seed=0)
 
     def policy(observations: Any) -> Any:
         return ppo.predict(observations)[0]

@@ -1,5 +1,6 @@
 """Atomic file writes."""
 
+import errno
 import os
 import shutil
 import uuid
@@ -24,6 +25,13 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise OSError(
-            f"Cannot write {path}: {error.strerror}. Nothing already saved is lost. Free some "
-            "space or choose a folder you can write to, and try again."
+            f"Cannot write {path}: {error.strerror}. Nothing already saved is lost. {remedy(error)}"
         ) from error
+
+
+def remedy(error: OSError) -> str:
+    """Return a sentence on what to do about a failed write."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "Free some space or choose another folder, and try again."
+    # Windows denies access to a file that another program has open.
+    return "If Excel or another program has it open, close it. Else choose a writable folder."

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from importlib.util import find_spec
 
 from acbo_agents.oracles.plausible import Plausible, noisy_nodes
-from acbo_envs.graph import CausalGraph, Floats
+from acbo_envs.graph import AcboValueError, CausalGraph, Floats
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class NeuralOracle:
         return candidates * self.restarts * (2 * self.noise_pairs if noisy_nodes(graph) else 1)
 
     def __call__(self, plausible: Plausible, inputs: Mapping[str, Floats]) -> Floats:
+        if find_spec("torch") is None:
+            raise AcboValueError(
+                "The neural oracle needs torch, which is not installed; Intel Macs have no recent "
+                'one. Pass oracle="interval", or else pip install torch.'
+            )
         from acbo_agents.oracles.ascent import ascend  # imports torch
 
         return ascend(plausible, inputs, **asdict(self))

@@ -36,7 +36,7 @@ class MobilityParallelEnv(TeamGame):
         super().__init__(match, render_mode, discrete)
         self._final_regret = flag("final_regret", final_regret)
 
-    def _first_observation(self, seed: int | None) -> Floats:
+    def _first_observation(self) -> Floats:
         return self._match.reset()
 
     def render(self) -> Frame:

@@ -45,11 +45,9 @@ class NetworkParallelEnv(SimultaneousGame):
         if match.graph.adversary:
             graphs["adversary"] = _adversary_graph(match.graph, match.game)
         super().__init__(match, graphs, render_mode, discrete)
-        self._rng = np.random.default_rng()
 
-    def _begin(self, seed: int | None) -> Seen:
-        self._rng = self._rng if seed is None else np.random.default_rng(seed)
-        warmup = self._match.reset(self._rng)
+    def _begin(self) -> Seen:
+        warmup = self._match.reset(self.np_random)
         mirrored = {
             "actions": warmup["adversary_actions"].copy(),
             "adversary_actions": warmup["actions"].copy(),

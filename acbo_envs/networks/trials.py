@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
@@ -25,11 +24,12 @@ from acbo_envs.named_actions import checked_codes
 from acbo_envs.networks.actions import ActionBox, chance_codes
 from acbo_envs.networks.game import REGISTERED, Game, RegisteredGame
 from acbo_envs.networks.games import published
+from acbo_envs.single_player import GameEnv
 
 _DRAWS = 2**14
 
 
-class TrialEnv(gym.Env[Any, Any]):
+class TrialEnv(GameEnv):
     """A series of trials in a game with ranges. Any adversary plays uniformly at random.
 
     Action:
@@ -65,8 +65,6 @@ class TrialEnv(gym.Env[Any, Any]):
         graph: What an agent may know: the game's graph, less its nodes' bounds and noise.
         made_with: Arguments that make the same game again. Not for agents.
     """
-
-    metadata = {"render_modes": checks.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
 
     def __init__(
         self,

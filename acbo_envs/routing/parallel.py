@@ -48,12 +48,10 @@ class RoutingParallelEnv(SimultaneousGame):
         super().__init__(match, match.graphs, render_mode, discrete)
         self.drivers = {driver.name: driver for driver in match.drivers}
         self._seats = {name: seat for seat, name in enumerate(self.drivers)}
-        self._rng = np.random.default_rng()
         self.routes: list[int] = []
 
-    def _begin(self, seed: int | None) -> Seen:
-        self._rng = self._rng if seed is None else np.random.default_rng(seed)
-        observations = self._match.reset(self._rng)
+    def _begin(self) -> Seen:
+        observations = self._match.reset(self.np_random)
         return {name: (observations[seat], {}) for name, seat in self._seats.items()}
 
     def _play(self, moves: Moves) -> Seen:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from acbo_envs.drawing import Frame
 from acbo_envs.graph import Floats
 from acbo_envs.multiplayer import TeamGame
@@ -32,11 +30,9 @@ class SimulatorParallelEnv(TeamGame):
         self._game = game(**options if max_cycles is None else options | {"horizon": max_cycles})
         super().__init__(self._game._match, self._game.render_mode, discrete)
         self._final_regret = self._game._final_regret
-        self._rng = np.random.default_rng()
 
-    def _first_observation(self, seed: int | None) -> Floats:
-        self._rng = self._rng if seed is None else np.random.default_rng(seed)
-        return self._match.reset(self._rng)
+    def _first_observation(self) -> Floats:
+        return self._match.reset(self.np_random)
 
     def _reward(self, player: str, observation: Floats, info: dict[str, Any]) -> float:
         target = info["nodes"].item(-1)

@@ -85,3 +85,19 @@ def test_supersuit_makes_a_vector_of_the_players(env_id):
         if not bare.agents:
             bare.reset()
     envs.step(np.full(envs.num_envs, max(counts) - 1))  # beyond some players' own
+
+
+@pytest.mark.parametrize("name", ["Dropwave-Penny", "Routing", "SMS", "Feeder"])
+def test_supersuit_skips_frames_with_the_games_generator(name):
+    supersuit = pytest.importorskip("supersuit")
+
+    def rounds_played():
+        env = supersuit.frame_skip_v0(
+            pettingzoo.make("parallel", f"ACBO/{name}-v0", discrete=True), (1, 4)
+        )
+        env.reset(seed=0)
+        for _ in range(3):
+            env.step(dict.fromkeys(env.agents, 0))
+        return env.unwrapped._match.played
+
+    assert rounds_played() == rounds_played() > 3

@@ -67,3 +67,21 @@ def test_a_failed_write_does_not_bring_back_the_code_from_before_an_edit(run, tm
     (tmp_path / "kernel.py").write_text(KERNEL)
     run("import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (4096, 4096))")
     assert not run()
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [("FACTOR = 3", "FACTOR = 2"), ("return 3 * x", "return 2 * x")],
+    ids=["constant", "kernel"],
+)
+@pytest.mark.slow
+def test_an_edit_to_another_file_reaches_the_kernels_that_use_it(run, tmp_path, edit):
+    header = "from acbo_envs.compiling import compiled\n"
+    after = f"{header}FACTOR = 2\n@compiled\ndef double(x):\n    return 2 * x\n"
+    caller = "import other\nfrom other import FACTOR\n@compiled\ndef quadruple(x):\n"
+    (tmp_path / "kernel.py").write_text(f"{header}{caller}    return FACTOR * other.double(x)\n")
+    (tmp_path / "other.py").write_text(after.replace(edit[1], edit[0]) + "\n")
+    run("kernel.quadruple(3); print(0); exit()")
+    (tmp_path / "other.py").write_text(after)
+    assert not run()
+    assert run()

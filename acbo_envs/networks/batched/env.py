@@ -16,6 +16,7 @@ from acbo_envs.networks.batched.inputs import announced_rewards, rows_of
 from acbo_envs.networks.batched.match import BatchMatch, BatchSituation
 from acbo_envs.networks.contest import Contest
 from acbo_envs.networks.env import NetworkEnv
+from acbo_envs.object_arrays import Objects
 
 Info = dict[str, Any]
 _SHARED = (
@@ -47,7 +48,7 @@ class NetworkVectorEnv(VectorEnv[Any, Any, Any]):
         )
         self._all = np.ones(copies, dtype=bool)
         self.num_envs = copies
-        vector = {"num_envs": copies, "vector_kwargs": {"autoreset_mode": autoreset_mode}}
+        vector = {"num_envs": copies, "vector_kwargs": {"autoreset_mode": autoreset_mode.value}}
         self.spec = single.spec and replace(single.spec, kwargs=single.spec.kwargs | vector)
         self.autoreset_mode = autoreset_mode
         self.metadata = single.metadata | {"autoreset_mode": autoreset_mode}
@@ -102,7 +103,7 @@ class NetworkVectorEnv(VectorEnv[Any, Any, Any]):
         rewards = self._match.values[:, -1].copy()
         over = self._over()
         if over and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            last = np.fromiter(observations, dtype=object, count=self.num_envs)
+            last = np.fromiter(observations, dtype=object, count=self.num_envs).view(Objects)
             final = self._for_all({"final_obs": last, "final_info": info})
             observations, info = self.reset()
             info |= final

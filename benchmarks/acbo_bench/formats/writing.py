@@ -9,6 +9,8 @@ from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
+from acbo_agents.data.files import remedy
+
 Files = dict[str, str | bytes]
 _MANIFEST = ".outputs.json"  # the checksum of each file that the last command wrote
 _MANIFEST_VERSION = 1
@@ -75,8 +77,8 @@ def write_together(
             undo.pop_all()
     except OSError as error:
         raise OSError(
-            f"Cannot write {path}: {error.strerror}. No file in {folder} was changed. Close the "
-            "file, free some space or choose another folder, and try again."
+            f"Cannot write {path}: {error.strerror}. No file in {folder} was changed. "
+            f"{remedy(error)}"
         ) from error
 
 

@@ -1,10 +1,14 @@
 """Runs jobs on a Dask cluster. Games and agents travel over the network, and so do results."""
 
+import asyncio
+import operator
+import pickle
 import threading
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -34,10 +38,24 @@ def connect(address: str, worker_timeout: float = WORKER_TIMEOUT) -> Iterator[Ex
         raise OSError(
             f"No Dask scheduler answers at {address} ({error}). Check the address."
         ) from None
-    with client:
-        if not client.nthreads():
+    try:
+        if not _has_workers(client):
             warnings.warn(f"{address} has no workers yet; waiting for one.", stacklevel=1)
         yield partial(_run_on, client, _Watch(client, worker_timeout))
+    finally:
+        with suppress(OSError):  # closing talks to the scheduler, which may be gone
+            client.close()
+
+
+def _has_workers(client: Any) -> bool:
+    """Raise if the scheduler does not answer."""
+    with suppress(OSError, CancelledError, RuntimeError):
+        if client.status == "running":
+            return bool(client.nthreads())
+    raise OSError(
+        "The cluster's scheduler has gone. Finished runs are saved. Start it again, and run the "
+        "same command with its address."
+    )
 
 
 class _Watch:
@@ -46,11 +64,11 @@ class _Watch:
     def __init__(self, client: Any, timeout: float) -> None:
         self._client = client
         self._timeout = timeout
-        self._last_seen = time.monotonic() if client.nthreads() else None
+        self._last_seen = time.monotonic() if _has_workers(client) else None
         self._warned = False
 
     def check(self) -> None:
-        if self._client.nthreads():
+        if _has_workers(self._client):
             self._last_seen = time.monotonic()
             self._warned = False
         if self._last_seen is None:
@@ -85,12 +103,16 @@ def _outcomes(client: Any, watch: _Watch, jobs: Mapping[int, Job]) -> Outcomes:
     games = {}
     futures = {}
     for index, job in jobs.items():
+        if client.status != "running":
+            watch.check()
         game, *rest = job.arguments
         if game not in games:
             # Submit it instead of scattering it, so that Dask can restore it if a worker dies.
             with warnings.catch_warnings(action="ignore"):  # Dask warns of large tasks
                 games[game] = submit(bytes, game)
-        futures[submit(partial(run, rest), games[game])] = index
+        # The scheduler unpickles every task, so ours travel as bytes, and it needs no acbo.
+        task = submit(pickle.loads, pickle.dumps(partial(run, rest)))
+        futures[submit(operator.call, task, games[game])] = index
     finished = as_completed(futures, loop=client.loop)
     while not finished.is_empty():
         if not finished.has_ready():
@@ -106,7 +128,8 @@ def _outcomes(client: Any, watch: _Watch, jobs: Mapping[int, Job]) -> Outcomes:
             watch.check()
             finished.add(future)
             continue
-        except Exception as error:
+        except (Exception, asyncio.CancelledError) as error:
+            watch.check()
             raise OSError(
                 f"The cluster failed: {error!r}. Finished runs are saved; check that every worker "
                 "has acbo installed, and run the same command again."

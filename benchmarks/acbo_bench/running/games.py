@@ -215,7 +215,7 @@ def _identify_simulator(game: SimulatorEnv) -> tuple[dict[str, str], Sources]:
 
 def _content_hashes(source: Any) -> list[str]:
     if isinstance(source, pd.DataFrame):
-        return [hashlib.sha256(source.to_csv().encode()).hexdigest()]
+        return [hashlib.sha256(source.to_csv(lineterminator="\n").encode()).hexdigest()]
     hashes = []
     for path in files_of(source):
         with path.open("rb") as file:
