@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from acbo_agents.data.arrays import distinct_rows, hashed_sample
+from acbo_agents.data.arrays import hashed_sample
 from acbo_agents.models.gp.evidence import NOISE, Evidence
 from acbo_agents.models.gp.kernels import Kernel
 from acbo_agents.models.gp.solvers import (
@@ -18,7 +18,6 @@ from acbo_agents.models.gp.solvers import (
 )
 from acbo_envs.graph import Floats, Ints
 
-CELL = 0.15  # the side of the grid cells on the unit cube, within which inputs count as similar
 _DIGITS = 9  # inputs that agree to this many decimals are merged
 
 PRIOR_STD = 0.3  # about the standard deviation of a uniform distribution on [0, 1]
@@ -29,22 +28,6 @@ FRESH_ITERATIONS = 60  # L-BFGS iterations after a large batch
 MAX_INPUTS = 1000  # the most training or inducing points of a noise-free GP
 MAX_NOISY_INPUTS = 160  # the same limit for a noisy GP, where fine detail matters less
 MAX_FITTED_INPUTS = 160  # the most inputs that hyperparameters are fitted on, at cubic cost
-
-
-def cells_of(points: Floats) -> Ints:
-    """Return the index of each point's grid cell, with cells numbered as they first appear."""
-    return distinct_rows(np.floor(points / CELL))[1]
-
-
-def stratified_sample(points: Floats, count: int) -> Ints:
-    """Return at most ``count`` indices: the first point of each cell, then the second, etc."""
-    if len(points) <= count:
-        return np.arange(len(points))
-    cells = cells_of(points)
-    order = cells.argsort(kind="stable")
-    ranks = np.empty(len(points), dtype=np.int64)
-    ranks[order] = np.arange(len(points)) - cells[order].searchsorted(cells[order])
-    return ranks.argsort(kind="stable")[:count]
 
 
 class Samples:
@@ -190,8 +173,7 @@ class GaussianProcess(Posterior):
 
     Args:
         kernel, width, noise: As for ``Posterior``.
-        careful: Fit from several starts after a large batch. Under noise, also weigh grid cells
-            equally, so that the cluster of inputs from a favourite action does not dominate.
+        careful: Fit to convergence after a large batch.
     """
 
     def __init__(
@@ -222,16 +204,11 @@ class GaussianProcess(Posterior):
         """
         inputs = self.samples.inputs
         means = self.samples.means
-        stratify = self._careful and self.noise != 0
-        if stratify:
-            cells = cells_of(inputs)
-            means = np.bincount(cells, means) / np.bincount(cells)
         self.offset = float(means.mean())
         # A pseudo-observation keeps the scale positive: equal targets do not prove a constant.
         squares = np.square(means - self.offset).sum() + PRIOR_STD**2
         self.scale = math.sqrt(squares / len(means))
-        sample = stratified_sample if stratify else hashed_sample
-        evidence = self.evidence(sample(inputs, MAX_FITTED_INPUTS))
+        evidence = self.evidence(hashed_sample(inputs, MAX_FITTED_INPUTS))
         starts = evidence.starts_from(self.parameters) if afresh else [self.parameters]
         self.parameters = evidence.maximise(starts, FRESH_ITERATIONS if afresh else ITERATIONS)[0]
 

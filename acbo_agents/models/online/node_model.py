@@ -12,17 +12,13 @@ from scipy.spatial.distance import cdist
 
 from acbo_agents.data.arrays import distinct_rows, hashed_sample
 from acbo_agents.models import GaussianProcess, Model
-from acbo_agents.models.gp.process import GROWTH, cells_of
+from acbo_agents.models.gp.process import GROWTH
 from acbo_agents.models.noise import NOTICEABLE, SURPRISE, root_mean_square
 from acbo_envs.graph import Floats
 
-PATIENCE = 50  # uninformative rounds before the stall level starts to rise
-DOUBLING = 25  # further uninformative rounds until the stall level is 1
+PATIENCE = 60  # uninformative rounds before the stall level starts to rise
 REACH = 0.2  # widening at an unseen input per stall level, as a fraction of the way to the bounds
-REACH_FROM = 0.7  # the stall level up to which intervals are not widened
-FEW_SEEN = 20  # widening scales as (this / seen)^1.5: small fits are unreliable and cheap to check
-MANY_COLUMNS = 4  # from this input dimension on, the next constant replaces FEW_SEEN
-FEW_SEEN_IN_MANY_COLUMNS = 48
+INPUTS_PER_COLUMN = 10  # about how many a first fit needs (Loeppky et al. 2009)
 NEAR = 0.05  # the distance on the unit cube within which inputs count as the same
 FAR = 0.3  # the distance from all seen inputs at which novelty reaches 1
 LEVELS_APART = FAR / 2  # the least distance between levels, so an untried one is about half novel
@@ -30,8 +26,6 @@ MAX_ADDED = 2000  # the most inputs that one batch adds to those seen
 CUSUM_ALARM = 10  # the CUSUM, in standard deviations, that triggers the full check for drift
 
 NEGLIGIBLE = 5e-4  # errors below this fraction of a node's range are within the GPs' jitter
-# Every update clears the UCB cache, so after this many the threshold for an immediate one rises.
-EAGER_REVISIONS = 100
 _MAX_RESIDUALS = 200  # how many of the latest samples estimate the noise of a user's model
 
 
@@ -40,7 +34,7 @@ def stall_level(idle_rounds: int) -> float:
 
     It rises in steps, so that cached UCBs stay valid in between.
     """
-    return math.floor(3 * math.log2(1 + max(0, idle_rounds - PATIENCE) / DOUBLING)) / 3
+    return math.floor(3 * math.log2(max(1, idle_rounds / PATIENCE))) / 3
 
 
 def reach(stall: float, seen: int, columns: int) -> float:
@@ -48,8 +42,7 @@ def reach(stall: float, seen: int, columns: int) -> float:
 
     Each exploratory trial adds a seen input and lowers the fraction, so such trials grow rare.
     """
-    few = FEW_SEEN if columns < MANY_COLUMNS else FEW_SEEN_IN_MANY_COLUMNS
-    return REACH * max(0, stall - REACH_FROM) * (few / max(seen, 1)) ** 1.5
+    return REACH * stall * (INPUTS_PER_COLUMN * columns / max(seen, 1)) ** 1.5
 
 
 class Cusum:
@@ -73,21 +66,18 @@ class SeenInputs:
 
     Args:
         levels: For each input column, its sorted levels on the unit interval, or None.
-        noisy: Count occupied grid cells instead of points, since noise makes many nearby points.
     """
 
-    def __init__(self, levels: list[Floats | None], noisy: bool) -> None:
+    def __init__(self, levels: list[Floats | None]) -> None:
         self._spreads = {
             column: (own, np.maximum(np.diff(own, prepend=own[0]), LEVELS_APART).cumsum())
             for column, own in enumerate(levels)
             if own is not None and len(own) > 1
         }
         self._points = np.empty((0, len(levels)))
-        self._noisy = noisy
-        self._count = 0
 
     def __len__(self) -> int:
-        return self._count
+        return len(self._points)
 
     def add(self, inputs: Floats) -> np.ndarray:
         """Record the inputs, and return whether each row is new."""
@@ -100,8 +90,6 @@ class SeenInputs:
             if np.square(self._points - point).sum(axis=1).min(initial=math.inf) > NEAR**2:
                 self._points = np.vstack([self._points, point])
                 new[row] = True
-        if new.any():
-            self._count = len(set(cells_of(self._points)) if self._noisy else self._points)
         return new
 
     def novelty(self, inputs: Floats) -> Floats:
@@ -173,7 +161,7 @@ class CalibratedNodeModel(NodeModel):
 
     def __init__(self, model: Model, noise: float | None, levels: list[Floats | None]) -> None:
         super().__init__(model, noise)
-        self._seen = SeenInputs(levels, noisy=noise != 0)
+        self._seen = SeenInputs(levels)
         self._waiting: list[Floats] = []
         self._latest = np.empty((0, len(levels) + 1))
         self._learned = 0
@@ -187,7 +175,7 @@ class CalibratedNodeModel(NodeModel):
             self._update(samples)
             return True
         uncertainty = self._check(samples, unseen)
-        tolerance = max(self.noise / 2, NEGLIGIBLE) * max(1, self.revision / EAGER_REVISIONS) ** 2
+        tolerance = max(self.noise / 2, NEGLIGIBLE)
         if self._declared_noise != 0 or uncertainty > tolerance:
             self._waiting.extend(samples)
         if uncertainty > tolerance or len(self._waiting) > (GROWTH - 1) * self._learned:
