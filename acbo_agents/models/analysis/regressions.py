@@ -11,13 +11,12 @@ from acbo_agents.data.arrays import hashed_sample
 from acbo_agents.models import Model
 from acbo_agents.models.gp.evidence import Evidence
 from acbo_agents.models.gp.kernels import Kernel
-from acbo_agents.models.gp.process import Posterior
+from acbo_agents.models.gp.process import FRESH_ITERATIONS, Posterior
 from acbo_agents.models.gp.solvers import JITTER, Solver, solve
 from acbo_agents.models.noise import root_mean_square
 from acbo_envs.graph import Floats, from_unit, to_unit
 
 MAX_FITTED = 500  # the most distinct inputs that hyperparameters are fitted on
-ITERATIONS = 60  # L-BFGS iterations for the MAP hyperparameters
 DRAW_ITERATIONS = 8  # L-BFGS iterations from the MAP estimate to each hyperparameter sample
 MEMBERS = 8  # the largest ensemble, in sets of hyperparameters
 # Beyond this many distinct inputs, the ensemble halves with each doubling: the posterior narrows.
@@ -108,11 +107,8 @@ class Ensemble:
     def _fit(self, start: Floats | None) -> float:
         gp = self._gp
         evidence = self._evidence()
-        if start is None:
-            starts = evidence.starts_from(evidence.prior_mean)
-        else:
-            starts = [start[: len(evidence.prior_mean)]]
-        gp.parameters, loss = evidence.maximise(starts, ITERATIONS)
+        start = evidence.prior_mean if start is None else start[: len(evidence.prior_mean)]
+        gp.parameters, loss = evidence.maximise(start, FRESH_ITERATIONS)
         return loss + (self.distinct if gp.noise == 0 else len(self._values)) * np.log(gp.scale)
 
     @property

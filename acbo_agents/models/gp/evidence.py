@@ -1,7 +1,6 @@
 """The marginal likelihood and the posterior of a GP's hyperparameters."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import lapack
@@ -12,7 +11,6 @@ from acbo_agents.models.gp.solvers import JITTER, cholesky
 from acbo_envs.graph import Floats
 
 NOISE = Prior(math.log(0.05), 2.0, math.log(1e-6), math.log(10))  # on the log noise variance
-LOW_NOISE_START = math.log(1e-3)  # the log noise variance that the second optimiser run starts from
 
 
 class Evidence:
@@ -48,28 +46,22 @@ class Evidence:
         self._prior_std = priors[:, 1]
         self._bounds = priors[:, 2:]
 
-    def starts_from(self, parameters: Floats) -> list[Floats]:
-        """Return starting points. Noise can mimic short lengthscales, so one has low noise."""
-        low_noise = [np.append(parameters[:-1], LOW_NOISE_START)] if self._noise is None else []
-        return [parameters, *low_noise]
-
     def maximise(
-        self, starts: Sequence[Floats], iterations: int, tilt: Floats | float = 0.0
+        self, start: Floats, iterations: int, tilt: Floats | float = 0.0
     ) -> tuple[Floats, float]:
         """Return the MAP estimate and its negative log posterior. ``tilt`` adds a linear term."""
 
         def loss(parameters: Floats) -> tuple[float, Floats]:
             value, gradient = self._likelihood(parameters)
             z = (parameters - self.prior_mean) / self._prior_std
-            value += z @ z / 2 - (tilt * (parameters - starts[0])).sum()
+            value += z @ z / 2 - (tilt * (parameters - start)).sum()
             return value, gradient + z / self._prior_std - tilt
 
         if not len(self._bounds):
-            return starts[0], loss(starts[0])[0]
+            return start, loss(start)[0]
         options = {"maxiter": iterations, "ftol": 1e-4}
         bounds = Bounds(*self._bounds.T)
-        fits = [minimize(loss, x, jac=True, bounds=bounds, options=options) for x in starts]
-        best = min(fits, key=lambda fit: fit.fun)
+        best = minimize(loss, start, jac=True, bounds=bounds, options=options)
         return best.x, best.fun
 
     def draw(self, best: Floats, iterations: int, rng: np.random.Generator) -> Floats:
@@ -79,7 +71,7 @@ class Evidence:
         The covariance of that gradient is the expected Hessian of the loss.
         """
         tilt = self._likelihood(best, rng)[1] + rng.standard_normal(len(best)) / self._prior_std
-        return self.maximise([best], iterations, tilt)[0]
+        return self.maximise(best, iterations, tilt)[0]
 
     def _likelihood(
         self, parameters: Floats, simulate: np.random.Generator | None = None

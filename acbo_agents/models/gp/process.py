@@ -209,8 +209,9 @@ class GaussianProcess(Posterior):
         squares = np.square(means - self.offset).sum() + PRIOR_STD**2
         self.scale = math.sqrt(squares / len(means))
         evidence = self.evidence(hashed_sample(inputs, MAX_FITTED_INPUTS))
-        starts = evidence.starts_from(self.parameters) if afresh else [self.parameters]
-        self.parameters = evidence.maximise(starts, FRESH_ITERATIONS if afresh else ITERATIONS)[0]
+        self.parameters = evidence.maximise(
+            self.parameters, FRESH_ITERATIONS if afresh else ITERATIONS
+        )[0]
 
     def _extend(self, known: int, all_new: bool) -> None:
         """Add the new data to the solver, which stays exact or sparse until the next refit."""
