@@ -36,7 +36,6 @@ LONG_TAIL = 5.0
 LOG_MARGIN = 0.5
 FALSE_ALARM = 3e-3  # the significance level of the outlier test
 MAX_OUTLIERS = 5  # the most outliers that one such test flags
-MIN_OUTLIER_ERROR = 0.25  # an outlier's least error, in standard deviations of the other values
 
 
 @dataclass(frozen=True)
@@ -345,10 +344,7 @@ def outlier_rows(fit: Fit, values: Floats) -> Ints:
     found = np.union1d(_upper_outliers(errors), _upper_outliers(local))
     deviations = np.abs(values - np.median(values))
     gross = _upper_outliers(deviations)
-    found = np.union1d(
-        found[scores[found] > SURPRISE], gross[errors[gross] > deviations[gross] / 2]
-    )
-    return found[errors[found] > MIN_OUTLIER_ERROR * np.delete(values, found).std()]
+    return np.union1d(found[scores[found] > SURPRISE], gross[errors[gross] > deviations[gross] / 2])
 
 
 def _upper_outliers(sizes: Floats) -> Ints:
