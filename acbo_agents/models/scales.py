@@ -13,7 +13,6 @@ TRUSTED_SHARE = 1 / 8
 # Until then, the working range extends this many spans beyond the values on either side.
 MARGIN = 0.5
 TAIL = 0.1  # the fraction of distinct values at each end that ``core_range`` ignores
-FURTHEST = 20  # the fitted graph clips values this many spans outside their core range
 _ROUNDING = 1e-6  # the fraction of a range by which a value may overshoot it through rounding
 _TINY = 1e-300  # stands for 0 under a logarithm
 _UNBOUNDED = (-math.inf, math.inf)
@@ -26,18 +25,14 @@ class Scales:
 
     Args:
         zoom: If False, keep the graph's ranges for as long as they contain the values.
-        furthest: If given, ``to_unit`` clips values this many spans outside their range.
 
     Attributes:
         ranges: The working range of every variable; of its logarithm, if it is log-scaled.
         seen: The minimum and maximum of each variable so far, on the same scale.
     """
 
-    def __init__(
-        self, graph: CausalGraph, *, zoom: bool = True, furthest: float | None = None
-    ) -> None:
+    def __init__(self, graph: CausalGraph, *, zoom: bool = True) -> None:
         self._zoom = zoom
-        self._furthest = furthest
         self.ranges = dict(graph.ranges)
         self._unbounded = [node.name for node in graph.nodes if node.bounds is None]
         parts: list[Node | Input] = [
@@ -84,8 +79,7 @@ class Scales:
         if logged:
             values = values.copy()
             values[:, logged] = np.log(np.maximum(values[:, logged], _TINY))
-        unit = (values - low) / span
-        return unit if self._furthest is None else unit.clip(-self._furthest, 1 + self._furthest)
+        return (values - low) / span
 
     def set_range(self, name: str, ends: Range) -> None:
         self.ranges[name] = ends

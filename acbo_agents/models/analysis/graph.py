@@ -20,7 +20,7 @@ from acbo_agents.models.encoding import Encoding
 from acbo_agents.models.failures import Failures
 from acbo_agents.models.gp import kernels
 from acbo_agents.models.noise import is_noticeable
-from acbo_agents.models.scales import FURTHEST, Scales, core_range
+from acbo_agents.models.scales import Scales, core_range
 from acbo_envs.graph import CausalGraph, Floats, Node
 
 PSEUDO_COUNT = 10  # shrinks a level's target encoding toward 0, as this many average rows would
@@ -62,7 +62,7 @@ class FittedGraph:
         self._declared = Scales(graph, zoom=False)
         self._declared.widen(columns)
         # A user's model may rely on its inputs being scaled by the declared bounds.
-        self._scales = self._declared if model else Scales(graph, furthest=FURTHEST)
+        self._scales = self._declared if model else Scales(graph)
         self.nodes: dict[str, FittedNode] = {}
         for name in graph.inputs:
             self._scale_by_core(name)
