@@ -249,9 +249,7 @@ def fit_gps(
     noise = fit.noise.std if declared is None and gps.distinct > MAX_FITTED else declared
     most = max(LARGE_BASIS, int(np.sqrt(WORK / gps.distinct)))
     most = SMALL_BASIS if fit.median_variance < ACCURATE_PILOT * fit.noise.std**2 else most
-    relative = fit.relative
-    errors = (y - fit.mean) / np.sqrt(relative)
-    gps = Ensemble(kernel, x, y, noise, most, relative, errors, gps.parameters)
+    gps = Ensemble(kernel, x, y, noise, most, fit.relative, gps.parameters)
     return with_noise(gps, x, y, declared, labels, sign, gps.copies > 1), kept
 
 

@@ -51,8 +51,6 @@ class Ensemble:
     Args:
         noise: The noise's standard deviation, or None to learn it.
         relative: The noise variance in each row, as a multiple of the overall one.
-        errors: The residuals of an earlier fit. If hyperparameters are fitted on a subsample, rows
-            with large residuals are down-weighted in it, and the noise is learned anew for it.
         start: Hyperparameters of an earlier fit to start from.
         members: Sets of hyperparameters to use instead of fitting any.
         most: The most training or inducing points that a prediction uses.
@@ -71,7 +69,6 @@ class Ensemble:
         noise: float | None,
         most: int,
         relative: Floats | None = None,
-        errors: Floats | None = None,
         start: Floats | None = None,
         members: list[Floats] | None = None,
     ) -> None:
@@ -88,10 +85,6 @@ class Ensemble:
         self._relative = np.ones(self.distinct)
         self._relative[self._input_index] = 1 if relative is None else relative
         gp.relative = self._relative
-        self._damping = None
-        if self.distinct > MAX_FITTED and noise != 0:
-            by_row = _damping(values if errors is None else errors)
-            self._damping = np.bincount(self._input_index, by_row) / gp.samples.counts
         self._max_basis = most
         if members:
             gp.parameters = members[0]
@@ -102,7 +95,9 @@ class Ensemble:
     def _evidence(self) -> Evidence:
         """Build the evidence anew each time: it is large, and its closures cannot be pickled."""
         chosen = hashed_sample(self._gp.samples.inputs, MAX_FITTED)
-        return self._gp.evidence(chosen, self._damping)
+        return self._gp.evidence(
+            chosen, learn_noise=self.distinct > MAX_FITTED and self._gp.noise != 0
+        )
 
     def _fit(self, start: Floats | None) -> float:
         gp = self._gp
@@ -170,12 +165,6 @@ class Ensemble:
         mean = mean + gain * (others - (self.copies - 1) * mean)
         variance = gain * (noise + JITTER) + JITTER
         return gp.offset + gp.scale * mean, gp.scale**2 * variance, gp.scale**2 * noise
-
-
-def _damping(errors: Floats) -> Floats:
-    """Return Huber factors on the noise variance, lest an extreme value shorten lengthscales."""
-    sizes = np.abs(errors - np.median(errors))
-    return np.maximum(1, sizes / (2 * np.quantile(sizes, 0.9) or np.inf)) ** 2
 
 
 class UsersModel:

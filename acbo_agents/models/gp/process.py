@@ -132,14 +132,14 @@ class Posterior:
         nugget = self.noise_variance * self.relative / self.counts + JITTER
         return samples.inputs, self.standardised(samples.means), nugget
 
-    def evidence(self, chosen: Ints, damping: Floats | None = None) -> Evidence:
+    def evidence(self, chosen: Ints, learn_noise: bool = False) -> Evidence:
         """Return the posterior of ``parameters``, given the ``chosen`` distinct inputs.
 
         Args:
-            damping: Extra factors on the noise variance. With them, the noise is always learned.
+            learn_noise: Learn it even if it is known, since a subsample may have another level.
         """
         samples = self.samples
-        relative = self.relative if damping is None else self.relative * damping
+        relative = self.relative
         return Evidence(
             self.kernel,
             samples.inputs[chosen],
@@ -147,7 +147,7 @@ class Posterior:
             (self.counts / relative)[chosen],
             (samples.scatters / relative)[chosen].sum() / self.scale**2,
             (self.counts[chosen] - 1).sum(),
-            None if self.noise is None or damping is not None else self.noise_variance,
+            None if self.noise is None or learn_noise else self.noise_variance,
         )
 
     def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
