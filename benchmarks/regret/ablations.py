@@ -49,10 +49,8 @@ RULES = {
         {f"{CONFIDENCE}.Confidence._takes_errors_as_independent": False}, ["methane"]
     ),
     "the direct model": Rule({f"{CONFIDENCE}.direct_model": lambda *_: None}, TABLES),
-    "cells": Rule({f"{GP}.CELL": 1e-9}, ["noisy", "methane"]),
     "copied rows": Rule({f"{GP}.Posterior.counts": property(lambda gp: gp.samples.counts)}, TABLES),
     "repeats in batches": Rule({f"{MODELS}.online.mechanisms.LAG": 0.0}, ["noisy", "wheat"]),
-    "rarer updates": Rule({f"{NODE}.EAGER_REVISIONS": 10**9}, ["noisy", "methane"]),
     "the noise's shape": Rule({f"{MODELS}.noise.Noise.is_plain": True}, ["noisy", "methane"]),
     "unseen inputs": Rule({f"{NODE}.reach": lambda *_: 0.0}, ["random"]),
     "untried levels": Rule(

@@ -33,9 +33,9 @@ def play(name: str, instance: int) -> tuple[float, float, float, float]:
 def row(name: str, instances: list[int]) -> list[str]:
     runs = Parallel(-1)(delayed(play)(name, instance) for instance in instances)
     early, halfway, final, seconds = np.transpose(runs)
-    losing = np.sum(final - halfway > LOSING * ROUNDS / 2)
+    losing = np.compress(final - halfway > LOSING * ROUNDS / 2, instances)
     spread = [f"{f(values):.1f}" for values in (final, seconds) for f in (np.median, np.max)]
-    return [name, f"{early.mean():.1f}", mean_and_error(final), *spread, str(losing)]
+    return [name, f"{early.mean():.1f}", mean_and_error(final), *spread, f"{len(losing)}: {losing}"]
 
 
 def main(noise_free_games: int = 168, noisy_games: int = 100) -> None:

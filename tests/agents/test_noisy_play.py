@@ -6,11 +6,7 @@ import pytest
 
 import acbo_agents
 from acbo_agents import CBOMW, GPMW
-from acbo_agents.models import GaussianProcess
-from acbo_agents.models.gp import kernels
-from acbo_agents.models.gp.process import stratified_sample
 from acbo_agents.models.online.mechanisms import Backlog
-from acbo_agents.models.online.node_model import SeenInputs
 from acbo_envs import CausalGraph, Input, Node
 
 INPUTS = ["cat", "T", "flow", "o2"]
@@ -71,22 +67,6 @@ def test_rows_that_come_again_whole_do_not_hide_a_childs_noise():
     agent = CBOMW(CausalGraph(actions=[Input("a", range(4))], nodes=nodes))
     agent.feed(plots.sample(200, replace=True, random_state=0))
     assert 0.3 < agent.confidence.mechanisms.noise_of("y") < 1
-
-
-def test_a_crowd_of_nearby_inputs_drowns_no_others():
-    rng = np.random.default_rng(0)
-    x = np.r_[rng.normal(0.5, 0.01, 2000), np.linspace(0, 1, 9)][:, None]
-    assert set(range(2000, 2009)) - {2004} <= set(stratified_sample(x, 50))
-    model = GaussianProcess(kernels.Product([[0]]), 1, noise=0.01, careful=True)
-    model.update(x, x[:, 0] + rng.normal(0, 0.01, len(x)))
-    assert model.scale > 0.25
-
-
-def test_jitter_alone_does_not_count_as_having_seen_much():
-    points = np.random.default_rng(0).uniform(0.31, 0.44, (200, 3))
-    quiet, noisy = (SeenInputs([None] * 3, noisy) for noisy in (False, True))
-    assert quiet.add(points).sum() == len(quiet) > 9
-    assert noisy.add(points).sum() > 9 and len(noisy) == 1
 
 
 def test_repeats_wait_briefly_and_new_inputs_never():

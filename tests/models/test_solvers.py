@@ -43,7 +43,7 @@ def test_a_solver_is_the_posterior_of_its_prior(inducing, seed):
 def test_drawn_noise_variances_follow_the_chi_squared_law():
     """With 60 repeats at one input, the log variance has a standard deviation of √(2 / 60)."""
     evidence = Evidence(PRIOR.kernel, np.zeros((1, 2)), np.zeros(1), np.full(1, 61), 6, 60, None)
-    best = evidence.maximise([evidence.prior_mean], 50)[0]
+    best = evidence.maximise(evidence.prior_mean, 50)[0]
     rng = np.random.default_rng(0)
     logs = [evidence.draw(best, 20, rng)[-1] for _ in range(300)]
     assert np.mean(logs) == pytest.approx(np.log(0.1), abs=0.05)
