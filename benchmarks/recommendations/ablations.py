@@ -16,7 +16,7 @@ import pandas as pd
 import acbo_agents
 from acbo_agents.models.analysis.fitting import HOMOSCEDASTIC
 from acbo_agents.models.building import node_parts
-from acbo_agents.models.gp.kernels import DETAIL_LENGTHSCALE, Product
+from acbo_agents.models.gp.kernels import Product
 from acbo_envs import CausalGraph, Node
 from recommendations import hard_logs, limits, real_logs, tables
 from shared.ablation import Rule, Suite, ablate
@@ -26,14 +26,14 @@ from shared.table_games import TUNING
 
 MODELS = "acbo_agents.models"
 FITTING = f"{MODELS}.analysis.fitting"
-REGRESSIONS = f"{MODELS}.analysis.regressions"
+GRAPH = f"{MODELS}.analysis.graph"
 IMPROVEMENT = "acbo_agents.oracles.improvement"
 CITIES = ("Edinburgh", "Louisville")
 SHORT = ("short logs", "intervals")
 
 
-def _undamped(*arguments: Any, seen: Any = None) -> Product:
-    return Product(*arguments)
+def _without_embeddings(graph: CausalGraph, encoding: Any, inputs: Any, values: Any) -> Product:
+    return Product(encoding.groups, encoding.labels, seen=inputs)
 
 
 def _with_matern(graph: CausalGraph, node: Node, scales: Any, *_: Any) -> Any:
@@ -42,43 +42,19 @@ def _with_matern(graph: CausalGraph, node: Node, scales: Any, *_: Any) -> Any:
 
 RULES = {
     "the product kernel": Rule(
-        {f"{MODELS}.analysis.graph.node_parts": _with_matern}, [*SHORT, "hard logs", "trials"]
+        {f"{GRAPH}.node_parts": _with_matern}, [*SHORT, "hard logs", "trials"]
     ),
-    "short lengthscales": Rule(
-        {f"{MODELS}.gp.kernels.FINE_LENGTHSCALE": DETAIL_LENGTHSCALE}, SHORT
-    ),
-    "the ensemble": Rule({f"{REGRESSIONS}.MEMBERS": 1}, SHORT),
-    "a start at low noise": Rule(
-        {f"{MODELS}.gp.evidence.Evidence.starts_from": lambda _, start: [start]}, SHORT
-    ),
+    "the ensemble": Rule({f"{MODELS}.analysis.regressions.MEMBERS": 1}, SHORT),
     "damped trends": Rule({f"{MODELS}.gp.kernels.TREND_REACH": 1e9}, ["hard logs"]),
     "core ranges": Rule({f"{MODELS}.scales.TAIL": 0.0}, ["short logs", "hard logs"]),
-    "clipped parents": Rule({f"{MODELS}.analysis.graph.FURTHEST": None}, ["hard logs"]),
     "embedded labels": Rule(
-        {
-            f"{MODELS}.analysis.graph._finer_product": lambda graph, encoding, inputs, _: Product(
-                encoding.groups,
-                encoding.labels,
-                {},
-                sys.modules[f"{MODELS}.gp.kernels"].FINE_LENGTHSCALE,
-                inputs,
-            )
-        },
-        ["short logs", "long logs", "trials"],
+        {f"{GRAPH}._offline_product": _without_embeddings}, ["short logs", "long logs", "trials"]
     ),
     "logarithms": Rule({f"{FITTING}.LONG_TAIL": np.inf}, ["short logs", "hard logs"]),
     "a margin for logarithms": Rule({f"{FITTING}.LOG_MARGIN": 0.0}, ["short logs", "hard logs"]),
-    "logarithms only of long tails": Rule(
-        {f"{FITTING}.LONG_TAIL": 0.0}, ["short logs", "hard logs"]
-    ),
     "outliers": Rule({f"{FITTING}.SCREENINGS": 1}, ["short logs", "hard logs"]),
-    "a least error for outliers": Rule({f"{FITTING}.MIN_OUTLIER_ERROR": 0.0}, SHORT),
     "the noise's scale": Rule({f"{FITTING}.fit_scale": lambda *_: HOMOSCEDASTIC}, SHORT),
-    "capped residuals": Rule({f"{FITTING}.MAX_RATIO": 1e9}, SHORT),
     "pools of noise": Rule({f"{MODELS}.noise._fit_tree": lambda *_: None}, SHORT),
-    "Gaussian pseudo-residuals": Rule({f"{MODELS}.noise.PSEUDO_COUNT": 1e-3}, ["intervals"]),
-    "Huber weights": Rule({f"{REGRESSIONS}._damping": np.ones_like}, ["long logs"]),
-    "a small basis": Rule({f"{FITTING}.ACCURATE_PILOT": 0.0}, ["long logs"]),
     "a cautious choice": Rule({"acbo_agents.answers.advice.CAUTION": 0.0}, ["choices"]),
     "margins": Rule({f"{IMPROVEMENT}.MARGINS": (0.0,)}, ["limits"]),
     "a least feasibility": Rule({f"{IMPROVEMENT}.MIN_FEASIBILITY": 1e-300}, ["limits"]),

@@ -50,7 +50,7 @@ LATE = np.arange(200) >= 120
 @pytest.mark.parametrize(
     ("log", "kind", "node", "words"),
     [
-        (LOG.assign(y=LOG.y - LOG.a), "missing-edge", "y", "Add 'a' to its parents"),
+        (LOG.assign(y=LOG.y - LOG.a), "missing-edge", "y", "'y' depends on 'a'.*among its parents"),
         (LOG.assign(y=LOG.y + 0.3 * LATE), "drift", "y", r"to_dataframe\(\)\[1[12]\d:\]"),
         (LOG.assign(y=LOG.y + LATE * (LOG.m - 0.5)), "drift", "y", "over time"),
         (LOG.assign(m=LOG.m.mask(LOG.index == 7, -999)), "outlier", "m", "-999 in row 7"),

@@ -239,9 +239,12 @@ def test_groups_that_cannot_be_used_are_refused(groups, error):
         fed(FIELD, field_trials(2, 0)).check(groups)
 
 
-@pytest.mark.parametrize(("parents", "verdict"), [(["c", "d"], "helps"), (["c"], "hurts")])
+@pytest.mark.parametrize(
+    ("of_n", "of_y", "verdict"),
+    [("cd", "mn", "helps"), ("cd", "m", "hurts"), ("c", "mn", "predicts this log less well")],
+)
 @pytest.mark.quality
-def test_the_check_says_whether_the_graph_helps(parents, verdict):
+def test_the_check_says_whether_the_graph_helps(of_n, of_y, verdict):
     rng = np.random.default_rng(0)
     log = pd.DataFrame(rng.random((100, 4)), columns=list("abcd"))
     log["m"] = np.sin(4 * log.a) + log.b
@@ -249,7 +252,8 @@ def test_the_check_says_whether_the_graph_helps(parents, verdict):
     log["y"] = np.sin(2 * log.m) + log.n
     graph = CausalGraph(
         actions=[Input(name, bounds=(0, 1)) for name in "abcd"],
-        nodes=[Node("m", ["a", "b"]), Node("n", parents), Node("y", ["m", "n"])],
+        nodes=[Node("m", ["a", "b"]), Node("n", [*of_n]), Node("y", [*of_y])],
+        target="y",
     )
     report = fed(graph, log).check()
     assert f"The graph {verdict}" in repr(report)
