@@ -15,6 +15,8 @@ ATOMS = 128  # the number of equally likely values that represent a noise distri
 MIN_POOL_SIZE = 20  # the fewest residuals from which a distribution is estimated
 MAX_POOLS = 64  # the most leaves of the tree
 MAX_LEVELS = 64  # how many of a categorical input's most frequent levels the tree may split on
+# The weight of Gaussian pseudo-residuals in each pool: a Dirichlet process's base measure.
+PSEUDO_COUNT = 8
 # The tree classifies residuals into the bins between these quantiles.
 _BINS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MAX_RESAMPLED = 4096  # larger pools are merged down to this many values for the bootstrap
@@ -69,7 +71,7 @@ class Noise:
         self.variances = np.array([np.mean(part**2) for part in own])
         means = np.array([_shrunk_mean(given[self.pool == pool]) for pool in range(len(own))])
         self.offsets, self.offset_errors = means.T * (len(own) > 1 and self.std > 0)
-        self._pools = [(np.sort(part), np.ones(len(part))) for part in own]
+        self._pools = [_with_pseudo_residuals(part) for part in own]
         self.atoms = np.array([_atoms(values, weights[None])[0] for values, weights in self._pools])
 
     @classmethod
@@ -175,6 +177,15 @@ def _shrunk_mean(residuals: Floats) -> tuple[float, float]:
     variance = residuals.var() / len(residuals)
     share = max(0, 1 - variance / mean**2) if mean else 0.0
     return share * mean, math.sqrt(share * variance)
+
+
+def _with_pseudo_residuals(residuals: Floats) -> tuple[Floats, Floats]:
+    """Add Gaussian pseudo-residuals, which supply tails. Return sorted values and their weights."""
+    pseudo = gaussian_atoms() * root_mean_square(residuals)
+    values = np.concatenate([residuals, pseudo])
+    weights = np.concatenate([np.ones(len(residuals)), np.full(ATOMS, PSEUDO_COUNT / ATOMS)])
+    order = values.argsort()
+    return values[order], weights[order]
 
 
 def _atoms(values: Floats, weights: Floats) -> Floats:

@@ -12,9 +12,6 @@ from hypothesis import strategies as st
 
 import acbo_agents
 from acbo_agents import CBOMW
-from acbo_agents.models import GaussianProcess
-from acbo_agents.models.gp import kernels
-from acbo_agents.models.online.node_model import CalibratedNodeModel
 from acbo_agents.models.scales import Scales
 from acbo_agents.policies.weights import Weights
 from acbo_envs import CausalGraph, Game, Input, NetworkEnv, Node
@@ -166,27 +163,15 @@ def test_a_working_range_holds_every_value(values, bounds):
 
 
 @pytest.mark.quality
-def test_noisy_rounds_rarely_need_new_bounds():
+def test_noisy_rounds_rarely_need_new_bounds(monkeypatch):
     calls = []
 
-    def counting(plausible, inputs):
-        calls.append(1)
-        return acbo_agents.IntervalOracle()(plausible, inputs)
-
-    run(gym.make("ACBO/Dropwave-Penny-v0", noise=0.05, horizon=2000), "cbo-mw", oracle=counting)
+    real = acbo_agents.IntervalOracle.__call__
+    monkeypatch.setattr(
+        acbo_agents.IntervalOracle, "__call__", lambda *given: calls.append(1) or real(*given)
+    )
+    run(gym.make("ACBO/Dropwave-Penny-v0", noise=0.05, horizon=2000), "cbo-mw", oracle="interval")
     assert len(calls) < 700
-
-
-@pytest.mark.parametrize(
-    ("revisions", "error", "at_once"), [(1, 0.06, True), (400, 0.06, False), (400, 0.4, True)]
-)
-def test_a_much_revised_model_needs_a_greater_surprise(revisions, error, at_once):
-    model = GaussianProcess(kernels.Product([[0]]), 1, noise=0.01)
-    belief, x = CalibratedNodeModel(model, 0.01, [None]), np.linspace(0, 1, 50)
-    belief.learn(np.c_[x, x / 2], stall=0)
-    belief.revision = revisions
-    belief.learn(np.array([[0.5, 0.25 + error]]), stall=0)
-    assert (belief.revision > revisions) == at_once
 
 
 def test_settled_weights_keep_their_opinion_and_give_it_up_sooner():

@@ -133,7 +133,8 @@ def test_a_known_target_is_computed_if_left_out_and_has_failed_if_blank(tmp_path
     agent = Random(graph)
     agent.tell({"x": 0, "z": 1})
     agent.tell({"x": 0, "z": 2, "y": None})
-    agent.feed(pd.DataFrame({"x": [0, 1], "z": [3, 4], "y": [None, 8]}))
+    with pytest.warns(UserWarning, match="counts as a failed trial"):
+        agent.feed(pd.DataFrame({"x": [0, 1], "z": [3, 4], "y": [None, 8]}))
     agent.save(tmp_path / "agent.json")
     wider = replace(graph, actions=[Input("x", [0, 1, 2])])
     carried = load(tmp_path / "agent.json", wider).to_dataframe()

@@ -16,9 +16,13 @@ from acbo_agents.models.gp.process import GROWTH
 from acbo_agents.models.noise import NOTICEABLE, SURPRISE, root_mean_square
 from acbo_envs.graph import Floats
 
-PATIENCE = 60  # uninformative rounds before the stall level starts to rise
+PATIENCE = 50  # uninformative rounds before the stall level starts to rise
+DOUBLING = 25  # further uninformative rounds until the stall level is 1
 REACH = 0.2  # widening at an unseen input per stall level, as a fraction of the way to the bounds
-INPUTS_PER_COLUMN = 10  # about how many a first fit needs (Loeppky et al. 2009)
+REACH_FROM = 0.7  # the stall level up to which intervals are not widened
+FEW_SEEN = 20  # widening scales as (this / seen)^1.5: small fits are unreliable and cheap to check
+MANY_COLUMNS = 4  # from this input dimension on, the next constant replaces FEW_SEEN
+FEW_SEEN_IN_MANY_COLUMNS = 48
 NEAR = 0.05  # the distance on the unit cube within which inputs count as the same
 FAR = 0.3  # the distance from all seen inputs at which novelty reaches 1
 LEVELS_APART = FAR / 2  # the least distance between levels, so an untried one is about half novel
@@ -34,7 +38,7 @@ def stall_level(idle_rounds: int) -> float:
 
     It rises in steps, so that cached UCBs stay valid in between.
     """
-    return math.floor(3 * math.log2(max(1, idle_rounds / PATIENCE))) / 3
+    return math.floor(3 * math.log2(1 + max(0, idle_rounds - PATIENCE) / DOUBLING)) / 3
 
 
 def reach(stall: float, seen: int, columns: int) -> float:
@@ -42,7 +46,8 @@ def reach(stall: float, seen: int, columns: int) -> float:
 
     Each exploratory trial adds a seen input and lowers the fraction, so such trials grow rare.
     """
-    return REACH * stall * (INPUTS_PER_COLUMN * columns / max(seen, 1)) ** 1.5
+    few = FEW_SEEN if columns < MANY_COLUMNS else FEW_SEEN_IN_MANY_COLUMNS
+    return REACH * max(0, stall - REACH_FROM) * (few / max(seen, 1)) ** 1.5
 
 
 class Cusum:
