@@ -226,12 +226,14 @@ _NAMES_IN_KEYS = {
     "acbo_envs.graph.elementwise": "acbo_envs._elementwise",
     "acbo_envs.graph.graph": "acbo_envs.graph",
 }
-# The exported classes whose module was absorbed by another.
+# The exported classes whose module was absorbed by another, or split.
 _ABSORBED = {
     "CCBOMW": "acbo_agents.c_cbo_mw",
     "DCBOMW": "acbo_agents.d_cbo_mw",
     "DGPMW": "acbo_agents.d_cbo_mw",
+    "Finding": "acbo_agents.answers._check",
     "Lemma1": "acbo_agents.schedules",
+    "Report": "acbo_agents.answers._check",
     "StackelUCB": "acbo_agents.stackel_ucb",
 }
 

@@ -36,7 +36,7 @@ def test_bench_reports_what_the_library_plays(acbo, tmp_path):
     assert f"{row.exploitability_mean:.3f} ± {row.exploitability_sem:.3f}" in printed
     assert f"{row.dynamic_regret_mean:.1f} ± {row.dynamic_regret_sem:.1f}" in printed
     assert (tmp_path / "results" / "regret.pdf").read_bytes().startswith(b"%PDF")
-    assert f"{row.regret_mean:.1f} $" in (tmp_path / "results" / "regret.tex").read_text()
+    assert f"{row.regret_mean:.2f} $" in (tmp_path / "results" / "regret.tex").read_text()
 
 
 @pytest.mark.parametrize(
@@ -147,5 +147,5 @@ def test_the_last_screen_says_who_won_and_where_the_files_are(acbo, tmp_path, mo
     screen = [part for line in lines for part in textwrap.wrap(line, 80) or [""]][-24:]
     best = pd.read_csv(tmp_path / "results" / "overview.csv").mean_regret.min()
     text = " ".join(screen)
-    assert f"true-rewards ({best:.2f}) has the least mean regret, clearly ahead of random" in text
+    assert f"true-rewards ({best:.3g}) has the least mean regret, clearly ahead of random" in text
     assert "Dropwave-Penny" in text and text.endswith("to results")

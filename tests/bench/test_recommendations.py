@@ -94,7 +94,7 @@ def test_a_study_of_format_version_2_opens_with_both_kinds_of_game(tmp_path):
     folder = shutil.copytree(VERSION_2, tmp_path / "study")
     rounds = load_results(folder).groupby("env")
     assert rounds.true_value.count().to_dict() == {"ACBO/Dropwave-Penny-v0": 0, "ACBO/PSA-v0": 4}
-    page, table, _ = (path.read_text("utf-8") for path in write_report(folder))
+    page, table, *_ = (path.read_text("utf-8") for path in write_report(folder))
     assert "Game by game" in page and "What is recommended" in page
     assert "ACBO/PSA-v0, minimised, optimum 5.155" in table and "random-search" in table
 

@@ -55,7 +55,7 @@ def test_a_study_file_however_it_was_saved(study_from, encoding, line_end):
         ("seeds = 2", "seeds = 99999999", "limited"),
         ("seeds = 2", "announce = 1", "announce must be true or false"),
         ("seeds = 2", "seeds = ", "line 1"),
-        ("seeds = 2", "format_version = 2", "Upgrade acbo"),
+        ("seeds = 2", "format_version = 3", "Upgrade acbo"),
         ("horizon = 6", "horizon = 6.5", "horizon must be"),
         ('name = "cbo-mw"', "", "lacks the key 'name'"),
         ("params", "sweep", "sweep.beta must be a list"),

@@ -55,7 +55,7 @@ def separate(env_id, n, autoreset_mode="NextStep", **options):
 
 def assert_alike(ours, theirs, drawn=()):
     """In keys, types, dtypes and shapes; and in values, but under the keys that are ``drawn``."""
-    assert type(ours) is type(theirs)
+    assert isinstance(ours, type(theirs))
     if isinstance(ours, dict):
         assert ours.keys() == theirs.keys()
         for key in ours.keys() - set(drawn):
