@@ -20,7 +20,7 @@ from acbo_agents.data import views
 from acbo_agents.data.rounds import past_moves, where
 from acbo_agents.data.translation import code_of
 from acbo_agents.data.types import Row
-from acbo_agents.models.analysis.forward import THINNING, Estimate
+from acbo_agents.models.analysis.forward import PRECISE, QUICK, Draws, Estimate
 from acbo_agents.models.analysis.graph import UNLIKELY, FittedGraph, failures_in
 from acbo_agents.models.analysis.support import Support
 from acbo_agents.models.failures import Failures
@@ -184,7 +184,7 @@ class Analyst:
 
     def predict(self, values: Row) -> dict[str, Estimate]:
         _require_known(values.keys(), self._graph.names, "the graph's variables")
-        found, caveats = self._answers([(None, values)], thinning=1)
+        found, caveats = self._answers([(None, values)], PRECISE)
         for caveat in caveats:
             _warn(caveat)
         nodes = self._model_with(
@@ -203,13 +203,13 @@ class Analyst:
         ).rows()
         names = {name: None for _, row in rows for name in row}
         _require_known(names, self._graph.names, "the graph's variables")
-        found, caveats = self._answers(rows, THINNING)
+        found, caveats = self._answers(rows, QUICK)
         for caveat in caveats:
             _warn(caveat)
         return predictions.as_table(found, table.index if hasattr(table, "iloc") else None)
 
     def _answers(
-        self, rows: Sequence[tuple[Any, Row]], thinning: int
+        self, rows: Sequence[tuple[Any, Row]], draws: Draws
     ) -> tuple[dict[str, Floats], list[str]]:
         """Return each node's table of estimates, NaN where nothing is known, and the warnings."""
         found = {
@@ -219,7 +219,7 @@ class Analyst:
         caveats = []
         for questions in predictions.read_questions(self._graph, rows):
             model = self._model_with(questions.codes)
-            tables = predictions.answers(model, self._past, questions, thinning)
+            tables = predictions.answers(model, self._past, questions, draws)
             for name, table in tables.items():
                 found[name][questions.places] = table
                 caveats += [finding.message for finding in outliers(model, model.nodes[name])]

@@ -65,8 +65,7 @@ class Dependence:
         products = basis * self._errors[:, None]
         statistic = products.sum(axis=0) @ np.linalg.lstsq(products, np.ones(len(own)))[0]
         share = np.sum(products.sum(axis=0) ** 2) / np.sum(self._errors**2)
-        statistic /= self._inflation(basis)
-        return float(chdtrc(basis.shape[1], statistic)), float(share)
+        return self._p_value(statistic, basis), float(share)
 
     def slopes_differ(self, first: Floats, second: Floats) -> float:
         """Return the p-value of the residuals having the same slope in both variables."""
@@ -75,15 +74,24 @@ class Dependence:
         errors, own = (both - np.outer(common, common @ both) / (common @ common + 1e-300)).T
         products = errors * own
         statistic = products.sum() ** 2 / (products @ products + 1e-300)
-        return float(
-            chdtrc(1, statistic / self._inflation(own[:, None] / (np.linalg.norm(own) + 1e-300)))
-        )
+        return self._p_value(statistic, own[:, None] / (np.linalg.norm(own) + 1e-300))
 
-    def _inflation(self, basis: Floats) -> float:
-        """Return how much slow rows inflate the variance of a covariance (Bartlett 1935)."""
-        own = positive_autocorrelations(self._errors - basis @ (basis.T @ self._errors))
-        others = [autocorrelations(column)[1 : len(own) + 1] for column in basis.T]
-        return max(1.0, *(1 + 2 * own @ other for other in others))
+    def _p_value(self, statistic: float, basis: Floats) -> float:
+        """Return the p-value of a statistic that slow noise inflates (Bartlett 1935)."""
+        inflation = 1.0
+        if self._has_slow_noise(basis):
+            own = positive_autocorrelations(self._errors)
+            others = [autocorrelations(column)[1 : len(own) + 1] for column in basis.T]
+            inflation += 2 * max(0.0, *(own @ other for other in others))
+        return float(chdtrc(basis.shape[1], statistic / inflation))
+
+    def _has_slow_noise(self, basis: Floats) -> bool:
+        """Return whether successive residuals are alike, beyond the features and one jump."""
+        count = len(basis)
+        later = np.arange(count) >= change_point(self._errors[:, None])
+        columns = np.column_stack([basis, self._residualised(1.0 * later)])
+        rest = self._errors - columns @ np.linalg.lstsq(columns, self._errors)[0]
+        return bool(autocorrelations(rest)[1] > 3 / np.sqrt(count))
 
     def _residualised(self, columns: Floats) -> Floats:
         return columns - self._parent_basis @ (self._parent_basis.T @ columns)

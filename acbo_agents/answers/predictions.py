@@ -10,7 +10,7 @@ from acbo_agents.data.arrays import distinct_rows
 from acbo_agents.data.rounds import require_positive, where
 from acbo_agents.data.translation import code_of, codes_of, number_of
 from acbo_agents.data.types import Row
-from acbo_agents.models.analysis.forward import Z_95, estimates
+from acbo_agents.models.analysis.forward import Z_95, Draws, estimates
 from acbo_agents.models.analysis.graph import FittedGraph
 from acbo_agents.policies import moves as adversary_moves
 from acbo_envs.graph import AcboValueError, CausalGraph, Floats, Ints, is_blank
@@ -64,7 +64,7 @@ def _codes(graph: CausalGraph, row: Row, blanks_allowed: bool) -> dict[str, floa
 
 
 def answers(
-    model: FittedGraph, past: Floats, questions: Questions, thinning: int
+    model: FittedGraph, past: Floats, questions: Questions, draws: Draws
 ) -> dict[str, Floats]:
     """Return, for each node with data, a row of ``FIELDS`` for every question."""
     graph = model.graph
@@ -77,7 +77,7 @@ def answers(
         inputs = np.column_stack([codes[name][rows] for name in leading])
         fixed = {name: column[rows] for name, column in held.items()}
         tables = estimates(
-            model, inputs, moves.rows, moves.shares, fixed, taught, moves.sampling, thinning
+            model, inputs, moves.rows, moves.shares, fixed, taught, moves.sampling, draws
         )
         for name, table in tables.items():
             ends = model.nodes[name].support.interval(table[:, 0], table[:, 1], Z_95)

@@ -10,7 +10,7 @@ from acbo_agents.data.rounds import actions_in, best_first
 from acbo_agents.models.analysis.feasibility import log_feasibility
 from acbo_agents.models.analysis.forward import (
     BANDWIDTH,
-    THINNING,
+    QUICK,
     estimates,
     target_samples,
     total_std,
@@ -110,7 +110,7 @@ def log_excess(z: Floats) -> Floats:
 def _noise_at(model: FittedGraph, action: Floats, move: Floats) -> float:
     """Return the target's noise standard deviation, including its ancestors' noise."""
     name = model.graph.reward.name
-    found = estimates(model, action[None], move[None], np.ones(1), {}, [name], thinning=THINNING)
+    found = estimates(model, action[None], move[None], np.ones(1), {}, [name], draws=QUICK)
     return found[name].item(2)
 
 

@@ -1,6 +1,8 @@
 """Logs that mislead: from another season, short with long tails, in groups, or unevenly noisy.
 
-Usage: python -m recommendations.hard_logs seasons|tails|groups|noise|frame [FIRST_SEED [SEEDS]]
+Usage: python -m recommendations.hard_logs TASK [FIRST_SEED [SEEDS]]
+
+TASK is seasons, hours, tails, groups, noise or frame.
 """
 
 import os
@@ -80,6 +82,23 @@ def seasons(seed: int) -> dict[str, float]:
     return figures
 
 
+def hours(seed: int) -> dict[str, float]:
+    """The error that ``check`` states for 1,000 hours in order, and that on the next 1,000."""
+    frame = read("turbine")
+    graph = turbine_graph(frame)
+    start = 1000 * seed % (len(frame) - 2000)
+    agent = fed(graph, frame[start : start + 1000])
+    report = agent.check()
+    later = error(agent, frame[start + 1000 : start + 2000])
+    stated = report.error_with_graph
+    return {
+        "in time": report.split == "time",
+        "stated": stated,
+        "later": later,
+        "ratio": stated / later,
+    }
+
+
 def tails(seed: int) -> dict[str, float]:
     frame = read("jetson").drop(columns="misses").sample(frac=1, random_state=seed)
     parents = {
@@ -153,7 +172,7 @@ def show(runs: Iterable[dict[str, Any]]) -> None:
 
 def main(name: str, first: str = "0", seeds: str = "10") -> None:
     warnings.simplefilter("ignore")
-    task = {task.__name__: task for task in (seasons, tails, groups, noise, frame)}[name]
+    task = {task.__name__: task for task in (seasons, hours, tails, groups, noise, frame)}[name]
     show(map(task, range(int(first), int(first) + int(seeds))))
 
 

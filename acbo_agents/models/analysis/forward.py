@@ -10,6 +10,7 @@ epistemic uncertainty.
 
 from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,11 +26,20 @@ _CHUNK = 2**18  # array entries processed at a time, to stay within the CPU cach
 Z_95 = 1.96
 _NO_ERROR = np.zeros((1, 1, 1))
 
-PARTICLES = 4096  # particles for an expected value
-PARTICLES_PER_SAMPLE = 256  # particles per posterior sample, for its standard deviation
-THINNING = 16  # divides both counts where many estimates are needed
 # A few posterior samples leave gaps, so each is smoothed by a Gaussian of this × their spread.
 BANDWIDTH = 0.05
+
+
+class Draws(NamedTuple):
+    """How many particles give an expected value, and how many samples and particles its spread."""
+
+    particles: int
+    samples: int
+    particles_per_sample: int
+
+
+PRECISE = Draws(4096, POSTERIOR_SAMPLES, 256)
+QUICK = Draws(64, 32, 4)  # where many estimates are needed
 
 
 @dataclass(frozen=True)
@@ -80,9 +90,17 @@ def draw_particles(
         copies = np.maximum(1, np.round(shares * count * bool(noisy))).astype(int)
         chosen = np.arange(len(rows)).repeat(copies)
         weights = (shares / copies).repeat(copies)
-    even = (np.arange(len(chosen)) + 0.5) / len(chosen)
-    chances = {name: rng.permutation(even)[None, None] for name in noisy}
+    columns = _latin_hypercube(len(chosen), len(noisy), rng).T
+    chances = {name: column[None, None] for name, column in zip(noisy, columns, strict=True)}
     return Particles(rows[chosen], weights, chances)
+
+
+def _latin_hypercube(count: int, width: int, rng: np.random.Generator) -> Floats:
+    """Where there is room, columns are uncorrelated with each other and with the row number."""
+    scores = rng.standard_normal((count, width))
+    if count > 2 * width + 4:  # the ranks of orthogonal scores (Iman and Conover 1982)
+        scores = np.linalg.qr(np.c_[np.ones(count), np.arange(count), scores])[0][:, 2:]
+    return (scores.argsort(axis=0).argsort(axis=0) + 0.5) / count
 
 
 def rough_errors(nodes: Sequence[FittedNode]) -> dict[str, Floats]:
@@ -170,7 +188,7 @@ def estimates(
     held: Mapping[str, Floats],
     names: Sequence[str],
     sampling: float = 0.0,
-    thinning: int = 1,
+    draws: Draws = PRECISE,
 ) -> dict[str, Floats]:
     """Return, for each of ``names``, a row per action with the fields of an ``Estimate``.
 
@@ -179,19 +197,20 @@ def estimates(
         moves, shares: Distinct rows of the other inputs' codes, which are averaged over.
         held: For each action, the values that some nodes are held at for their children.
         sampling: 1 / n if the moves are a sample of size n, to add their sampling error; else 0.
-        thinning: Divides the number of noise draws.
     """
     nodes = needed(model, names, held)
-    count = int(np.clip(len(moves), PARTICLES // thinning, PARTICLES))
-    many = draw_particles(nodes, moves, shares, count)
-    few = draw_particles(nodes, moves, shares, PARTICLES_PER_SAMPLE // thinning)
-    sampling += (len(moves) > PARTICLES) * (1 / PARTICLES - 1 / len(moves))
+    # Many moves need more particles than noise alone does.
+    most = PRECISE.particles
+    many = draw_particles(nodes, moves, shares, int(np.clip(len(moves), draws.particles, most)))
+    per_sample = min(len(moves), 4) * draws.particles_per_sample
+    few = draw_particles(nodes, moves, shares, min(per_sample, PRECISE.particles_per_sample))
+    sampling += (len(moves) > most) * (1 / most - 1 / len(moves))
     found = {name: np.empty((len(actions), 3)) for name in names}
-    for chunk in in_chunks(len(actions), POSTERIOR_SAMPLES * len(few.weights) + len(many.weights)):
+    for chunk in in_chunks(len(actions), draws.samples * len(few.weights) + len(many.weights)):
         fixed = {name: column[chunk] for name, column in held.items()}
         with one_thread():
             best = run(model, nodes, actions[chunk], many, {}, fixed)[0]
-            shifts = _shifts(model, nodes, actions[chunk], few, fixed, joint=False)
+            shifts = _shifts(model, nodes, actions[chunk], few, fixed, draws.samples, joint=False)
         for name, table in found.items():
             expected, _, variance, _ = best[name]
             mean = many.averaged(expected)
@@ -212,7 +231,7 @@ def joint_errors(
     nodes = needed(model, [target])
     drawn = draw_particles(nodes, moves, shares, particles)
     with one_thread():
-        shifts = _shifts(model, nodes, actions, drawn, {}, joint=True)[target]
+        shifts = _shifts(model, nodes, actions, drawn, {}, POSTERIOR_SAMPLES, joint=True)[target]
     return shifts - shifts.mean(axis=0) + np.zeros((POSTERIOR_SAMPLES, len(actions)))
 
 
@@ -222,6 +241,7 @@ def _shifts(
     actions: Floats,
     particles: Particles,
     held: Mapping[str, Floats],
+    samples: int,
     joint: bool,
 ) -> dict[str, Floats]:
     """Return each node's expected value per posterior sample, minus that of the mean model.
@@ -234,9 +254,11 @@ def _shifts(
     for fitted in nodes:
         node = fitted.node
         if not node.mechanism:
-            errors[node.name] = fitted.error_draws([values[p] for p in node.parents], rng, joint)
+            errors[node.name] = fitted.error_draws(
+                [values[p] for p in node.parents], samples, rng, joint
+            )
         elif fitted.noisy and node.noise is None:
-            errors[node.name] = np.zeros((POSTERIOR_SAMPLES, 1, 1))  # only its noise is uncertain
+            errors[node.name] = np.zeros((samples, 1, 1))  # only its noise is uncertain
     sampled = run(model, nodes, actions, particles, errors, held)[0]
     return {n: particles.averaged(sampled[n].expected - centre[n].expected) for n in sampled}
 

@@ -16,6 +16,7 @@ from acbo_agents.models.noise import gaussian_atoms, sliced
 from acbo_envs.graph import Floats, Ints, Node
 
 POSTERIOR_SAMPLES = 64  # the number of posterior samples
+_BATCH = 128  # about how many rows have their covariance computed at a time
 _MAX_LOG_EXCESS = 5.0  # caps log predictions this far above the largest value, against overflow
 
 
@@ -159,7 +160,7 @@ class FittedNode:
         return Outcome(expected, std * unit, variance, value)
 
     def error_draws(
-        self, parents: Sequence[Floats], rng: np.random.Generator, joint: bool
+        self, parents: Sequence[Floats], samples: int, rng: np.random.Generator, joint: bool
     ) -> Floats:
         """Draw a set of ``errors`` per posterior sample, correlated and in antithetic pairs.
 
@@ -171,19 +172,24 @@ class FittedNode:
         # A single standardised error is the same draw whatever the parents are.
         blocks = blocks[:1] if blocks.shape[1] == 1 else blocks
         # Orthogonal weights make even a few draws match the leading principal variances exactly.
-        pairs = POSTERIOR_SAMPLES // 2
+        pairs = samples // 2
         count = -(-blocks.shape[1] // pairs)
         weights = np.hstack([*np.linalg.qr(rng.standard_normal((count, pairs, pairs)))[0]])
-        half = np.stack([self._correlated(block, weights) for block in blocks], axis=1)
-        return np.stack([half, -half], axis=1).reshape(POSTERIOR_SAMPLES, -1, shape[2])
+        # One call for many small blocks is far faster than a call for each.
+        batches = np.array_split(blocks, min(len(blocks), blocks[..., :1].size // _BATCH + 1))
+        half = np.hstack([self._correlated(batch, weights) for batch in batches])
+        return np.stack([half, -half], axis=1).reshape(samples, -1, shape[2])
 
-    def _correlated(self, rows: Floats, weights: Floats) -> Floats:
-        first, position = distinct_rows(rows)
-        covariance = self.fit.regression.covariance(self.encode(rows[first]))
-        variances, directions = np.linalg.eigh(covariance)
-        root = (directions * np.sqrt(variances.clip(1e-12 * abs(variances[-1]) + 1e-300)))[:, ::-1]
-        half = weights[:, : len(root)] @ root.T
-        return (half / np.sqrt(np.mean(half**2, axis=0)))[:, position]
+    def _correlated(self, blocks: Floats, weights: Floats) -> Floats:
+        """Return standardised draws that are correlated within each block of rows."""
+        count, size, width = blocks.shape
+        whole = self.fit.regression.covariance(self.encode(blocks.reshape(count * size, width)))
+        covariances = np.einsum("bibj->bij", whole.reshape(count, size, count, size))
+        variances, directions = np.linalg.eigh(covariances)
+        floor = 1e-12 * np.abs(variances[:, -1:]) + 1e-300
+        roots = (directions * np.sqrt(np.maximum(variances, floor))[:, None])[..., ::-1]
+        half = (roots @ weights[:, :size].T).transpose(2, 0, 1)
+        return half / np.sqrt(np.mean(half**2, axis=0))
 
     def _normals(self, n_samples: int, key: int) -> Floats:
         """Return a stratified normal draw per sample, for uncertainty other than the mean's."""
