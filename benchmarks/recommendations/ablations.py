@@ -16,7 +16,7 @@ import pandas as pd
 import acbo_agents
 from acbo_agents.models.analysis.fitting import HOMOSCEDASTIC
 from acbo_agents.models.building import node_parts
-from acbo_agents.models.gp.kernels import Product
+from acbo_agents.models.gp.kernels import DETAIL_LENGTHSCALE, FINE_LENGTHSCALE, Product
 from acbo_envs import CausalGraph, Node
 from recommendations import hard_logs, limits, real_logs, tables
 from shared.ablation import Rule, Suite, ablate
@@ -33,7 +33,7 @@ SHORT = ("short logs", "intervals")
 
 
 def _without_embeddings(graph: CausalGraph, encoding: Any, inputs: Any, values: Any) -> Product:
-    return Product(encoding.groups, encoding.labels, seen=inputs)
+    return Product(encoding.groups, encoding.labels, {}, FINE_LENGTHSCALE, inputs)
 
 
 def _with_matern(graph: CausalGraph, node: Node, scales: Any, *_: Any) -> Any:
@@ -44,11 +44,15 @@ RULES = {
     "the product kernel": Rule(
         {f"{GRAPH}.node_parts": _with_matern}, [*SHORT, "hard logs", "trials"]
     ),
+    "short lengthscales": Rule(
+        {f"{MODELS}.gp.kernels.FINE_LENGTHSCALE": DETAIL_LENGTHSCALE}, SHORT
+    ),
+    "Gaussian pseudo-residuals": Rule({f"{MODELS}.noise.PSEUDO_COUNT": 1e-3}, ["intervals"]),
     "the ensemble": Rule({f"{MODELS}.analysis.regressions.MEMBERS": 1}, SHORT),
     "damped trends": Rule({f"{MODELS}.gp.kernels.TREND_REACH": 1e9}, ["hard logs"]),
     "core ranges": Rule({f"{MODELS}.scales.TAIL": 0.0}, ["short logs", "hard logs"]),
     "embedded labels": Rule(
-        {f"{GRAPH}._offline_product": _without_embeddings}, ["short logs", "long logs", "trials"]
+        {f"{GRAPH}._finer_product": _without_embeddings}, ["short logs", "long logs", "trials"]
     ),
     "logarithms": Rule({f"{FITTING}.LONG_TAIL": np.inf}, ["short logs", "hard logs"]),
     "a margin for logarithms": Rule({f"{FITTING}.LOG_MARGIN": 0.0}, ["short logs", "hard logs"]),

@@ -172,8 +172,8 @@ class FittedGraph:
         parts = node_parts(self.graph, node, self._scales, self._kernel, model)
         if not isinstance(parts.kernel, kernels.Product) or model:
             return parts
-        kernel = _offline_product(self.graph, parts.encoding, parts.encoding(parents), values)
-        return parts._replace(kernel=kernel)
+        finer = _finer_product(self.graph, parts.encoding, parts.encoding(parents), values)
+        return parts._replace(kernel=finer)
 
     def _fit(
         self, node: Node, parents: Floats, values: Floats, screen: Any
@@ -225,7 +225,7 @@ class FittedGraph:
         return fit if kept.all() else fit_to(kept), kept
 
 
-def _offline_product(
+def _finer_product(
     graph: CausalGraph, encoding: Encoding, inputs: Floats, values: Floats
 ) -> kernels.Product:
     """Return the offline product kernel, in which levels with similar outcomes are correlated."""
@@ -233,7 +233,8 @@ def _offline_product(
     for column in encoding.labels:
         levels = len(graph.inputs[encoding.names[column]].values)
         embeddings[column] = _target_encoding(inputs[:, column], levels, values)
-    return kernels.Product(encoding.groups, encoding.labels, embeddings, seen=inputs)
+    detail = kernels.FINE_LENGTHSCALE
+    return kernels.Product(encoding.groups, encoding.labels, embeddings, detail, seen=inputs)
 
 
 def _target_encoding(codes: Floats, levels: int, values: Floats) -> Floats:

@@ -33,6 +33,8 @@ AMPLITUDE = Prior(0.7, 0.7, -5.0, 7.0)
 LENGTHSCALE = Prior(math.log(0.5), 1.0, math.log(0.01), math.log(50))
 # In the product kernel the polynomials fit the trend, so the Matérn term has a shorter lengthscale.
 DETAIL_LENGTHSCALE = LENGTHSCALE._replace(mean=math.log(0.2))
+# Real mechanisms are rougher than the paper's, and under noise a smooth fit hides that.
+FINE_LENGTHSCALE = LENGTHSCALE._replace(mean=math.log(0.08), std=0.7)
 INTERACTION = Prior(-2.5, 2.0, -7.0, 4.0)  # a factor on all weights; small means nearly additive
 TERM_WEIGHTS = [Prior(mean, 1.5, -10.0, 8.0) for mean in (0.0, -1.0, -1.5)]  # u, v and w
 # The weights of a family or a categorical input have a high, tight prior: most of its members or
@@ -110,6 +112,7 @@ class Product:
         labels: The columns that hold the level indices of categorical inputs. Each is treated like
             a group of one-hot columns.
         embeddings: For some of those, a number per level, on which the Matérn term acts.
+        detail: The lengthscale prior of numeric inputs outside families.
         seen: The training inputs. Polynomials extrapolate badly, so beyond their range the
             quadratic term stays constant and the linear one is damped (Gardner and McKenzie 1985).
     """
@@ -119,6 +122,7 @@ class Product:
         groups: Groups,
         labels: Sequence[int] = (),
         embeddings: Mapping[int, Floats] | None = None,
+        detail: Prior = DETAIL_LENGTHSCALE,
         seen: Floats | None = None,
     ) -> None:
         self.groups = groups
@@ -142,7 +146,7 @@ class Product:
         weights = [
             prior if number else FAMILY_WEIGHT for prior in TERM_WEIGHTS for number in numeric
         ]
-        lengths = [DETAIL_LENGTHSCALE] * len(groups)
+        lengths = [detail if number else DETAIL_LENGTHSCALE for number in numeric]
         self.priors: Sequence[Prior] = [AMPLITUDE, INTERACTION, *lengths, *weights]
 
     def _arranged(self, x: Floats) -> Floats:
