@@ -82,14 +82,14 @@ class Dependence:
         if self._has_slow_noise(basis):
             own = positive_autocorrelations(self._errors)
             others = [autocorrelations(column)[1 : len(own) + 1] for column in basis.T]
-            inflation += 2 * max(0.0, *(own @ other for other in others))
+            inflation += 2 * max(0.0, *(float(own @ other) for other in others))
         return float(chdtrc(basis.shape[1], statistic / inflation))
 
     def _has_slow_noise(self, basis: Floats) -> bool:
         """Return whether successive residuals are alike, beyond the features and one jump."""
         count = len(basis)
         later = np.arange(count) >= change_point(self._errors[:, None])
-        columns = np.column_stack([basis, self._residualised(1.0 * later)])
+        columns = np.column_stack([basis, self._residualised(later.astype(np.float64))])
         rest = self._errors - columns @ np.linalg.lstsq(columns, self._errors)[0]
         return bool(autocorrelations(rest)[1] > 3 / np.sqrt(count))
 

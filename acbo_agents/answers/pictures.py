@@ -54,7 +54,7 @@ def mechanism_figure(graph: CausalGraph, fitted: FittedNode) -> Figure:
         else:
             mean, std = _posterior(fitted, [])
             ends = np.array([1, len(samples)])
-            _draw_curve(axes, ends, mean + np.zeros(2), std + np.zeros(2))
+            _draw_curve(axes, fitted, ends, mean + np.zeros(2), std + np.zeros(2))
             _draw_data(axes, np.arange(len(samples)) + 1.0, samples[:, -1], "observed")
             axes.set_xlabel("round")
         axes.set_ylabel(node.name if index % 3 == 0 else "", parse_math=False)

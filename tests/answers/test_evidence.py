@@ -204,6 +204,13 @@ def test_intervals_lie_among_the_values_that_a_node_can_take(node, values, least
     assert least <= band.min() and band.max() <= most
 
 
+def test_a_node_without_parents_is_drawn_as_a_level_band():
+    a, level = np.random.default_rng(0).random((2, 30))
+    agent = fed([Node("level", []), Node("y", ["a", "level"])], dict(a=a, level=level, y=a + level))
+    line = agent.plot("level").axes[0].lines[0]
+    np.testing.assert_allclose(line.get_ydata(), level.mean(), atol=0.05)
+
+
 def test_a_frame_past_the_limit_is_refused_before_it_is_converted(monkeypatch):
     agent = fed([Node("y", ["a"])], {"a": [0, 1], "y": [0, 1]})
     monkeypatch.setattr(pd.Series, "tolist", None)
