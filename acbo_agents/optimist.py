@@ -175,7 +175,8 @@ class Optimist(Agent):
         A node may take at most 5,000 distinct inputs; noise in its parents multiplies them by 8.
 
         Args:
-            adversary_action, actions: As for ``ucb``.
+            adversary_action: As for ``ucb``.
+            actions: As for ``ucb``.
             n: How many samples.
             rng: A generator or a seed. The agent's own random stream is never used.
 

@@ -13,12 +13,12 @@ from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 from numpy.typing import ArrayLike
 
 from acbo_envs import checks
+from acbo_envs.adapters.object_arrays import with_objects_marked
 from acbo_envs.graph import whole_number
 from acbo_envs.networks.batched.env import NetworkVectorEnv
 from acbo_envs.networks.batched.inputs import require_one_each
 from acbo_envs.networks.env import NetworkEnv
 from acbo_envs.networks.random_env import RandomEnv
-from acbo_envs.object_arrays import with_objects_marked
 
 MAX_COPIES = 100_000
 
@@ -65,12 +65,11 @@ def make_vec(
 def make_sb3_vec(id: str, n: int, **options: Any) -> Any:
     """Make ``make_vec``'s copies as a ``VecEnv`` of Stable-Baselines3, which you install yourself.
 
-    Args:
-        id, n, **options: As for ``make_vec``, without ``autoreset_mode``.
+    It takes the arguments of ``make_vec``, except for ``autoreset_mode``.
     """
     if find_spec("stable_baselines3") is None:
         raise DependencyNotInstalled("make_sb3_vec needs: pip install stable-baselines3")
-    from acbo_envs.stable_baselines import StableBaselinesEnv
+    from acbo_envs.adapters.stable_baselines import StableBaselinesEnv
 
     return StableBaselinesEnv(make_vec(id, n, autoreset_mode="SameStep", **options))
 

@@ -206,7 +206,8 @@ def test_intervals_lie_among_the_values_that_a_node_can_take(node, values, least
 
 def test_a_node_without_parents_is_drawn_as_a_level_band():
     a, level = np.random.default_rng(0).random((2, 30))
-    agent = fed([Node("level", []), Node("y", ["a", "level"])], dict(a=a, level=level, y=a + level))
+    log = {"a": a, "level": level, "y": a + level}
+    agent = fed([Node("level", []), Node("y", ["a", "level"])], log)
     line = agent.plot("level").axes[0].lines[0]
     np.testing.assert_allclose(line.get_ydata(), level.mean(), atol=0.05)
 

@@ -123,8 +123,7 @@ def echo(situation):
 
 
 def test_stable_baselines_vector_environments_announce_and_tell_the_regret():
-    from stable_baselines3.common.env_util import make_vec_env
-
+    make_vec_env = pytest.importorskip("stable_baselines3.common.env_util").make_vec_env
     envs = make_vec_env(partial(short, horizon=2, adversary=echo), 2)
     envs.reset()
     for _ in range(4):
@@ -158,8 +157,7 @@ def test_the_adversary_is_not_asked_past_the_horizon():
 
 
 def test_a_constrained_game_samples_in_vectors_and_trains_with_ppo(constrained):
-    from stable_baselines3 import PPO
-
+    PPO = pytest.importorskip("stable_baselines3").PPO
     envs = gym.make_vec(constrained, 3, "sync")
     envs.reset(seed=0)
     envs.action_space.seed(0)
@@ -208,8 +206,7 @@ def test_the_warmup_of_a_pettingzoo_game_survives_copies():
 
 
 def test_torchrl_loads_the_games_and_trains(capsys):
-    from torchrl.envs.libs.pettingzoo import PettingZooWrapper
-
+    PettingZooWrapper = pytest.importorskip("torchrl.envs.libs.pettingzoo").PettingZooWrapper
     for form, env_id in [("aec", GAME), ("parallel", "ACBO/SMS-v0")]:
         game = pettingzoo.make(form, env_id, horizon=2)
         env = PettingZooWrapper(game, return_state=True, use_mask=form == "aec")

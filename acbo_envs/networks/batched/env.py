@@ -11,12 +11,12 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from acbo_envs import checks
+from acbo_envs.adapters.object_arrays import Objects
 from acbo_envs.graph import AcboValueError, Floats
 from acbo_envs.networks.batched.inputs import announced_rewards, rows_of
 from acbo_envs.networks.batched.match import BatchMatch, BatchSituation
 from acbo_envs.networks.contest import Contest
 from acbo_envs.networks.env import NetworkEnv
-from acbo_envs.object_arrays import Objects
 
 Info = dict[str, Any]
 _SHARED = (

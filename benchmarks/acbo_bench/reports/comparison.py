@@ -19,7 +19,8 @@ def compare(results: pd.DataFrame, agent: str, rival: str, measure: str = "regre
 
     Args:
         results: What ``load_results`` gives, or some of its runs.
-        agent, rival: Names in its column ``agent``.
+        agent: A name in its column ``agent``.
+        rival: The name to compare it with.
         measure: ``"regret"`` or another measure at the last round, or the mean ``"reward"``.
 
     Returns:
