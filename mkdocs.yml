@@ -34,14 +34,22 @@ plugins:
             filters: ["!^_"]
 nav:
   - Overview: index.md
+  - How it works: how-it-works.md
   - For researchers:
       - Benchmark your agent: benchmark-your-agent.md
-      - Your own agent, opponent or model: your-own.md
-      - Run benchmarks: benchmarks.md
-      - Games: games.md
-      - Games on simulators: simulators.md
-      - Traffic routing: routing.md
+      - Your own agent or opponent: your-own.md
+      - Build on our models: build-on.md
+      - Studies and reports: benchmarks.md
       - Agents: agents.md
+  - Games:
+      - Playing a game: games.md
+      - Function networks: networks.md
+      - Wind farm and feeder: systems.md
+      - Bike sharing: bike-sharing.md
+      - Traffic routing: routing.md
+      - Games with ranges: trials.md
+  - For engineers:
+      - Your own simulator: simulators.md
   - For scientists:
       - Tutorial: tutorial.md
       - Your own problem: problems.md
