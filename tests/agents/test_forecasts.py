@@ -26,10 +26,10 @@ def shop(count=2, **options):
     )
 
 
-def fed(count=2, graph=None, **options):
-    """It has met only a low, a middling and a high demand."""
+def fed(count=2, graph=None, demands=(0, 0.5, 1), **options):
+    """By default, it has met only a low, a middling and a high demand."""
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"demand": rng.choice([0, 0.5, 1], 60)})
+    frame = pd.DataFrame({"demand": rng.choice(demands, 60)})
     for i in range(count):
         frame[f"stock{i}"] = rng.choice(LEVELS, 60)
         frame[f"waste{i}"] = (frame[f"stock{i}"] - frame["demand"]) ** 2
@@ -96,7 +96,8 @@ def test_regret_is_sublinear_against_a_hidden_input_that_answers_the_strategy(se
 
 
 def test_a_frame_of_contexts_gives_a_row_of_advice_for_each():
-    agent = fed()
+    # From three demands alone, the model could not tell the best stock for 0.25 from the next.
+    agent = fed(demands=(0, 0.2, 0.4, 0.6, 0.8, 1))
     contexts = pd.DataFrame({"demand": [0.25, 1, 0.25]}, index=list("abc"))
     table = agent.recommend(context=contexts)
     assert list(table) == ["stock0", "stock1", "waste", "waste low", "waste high"]

@@ -22,6 +22,7 @@ WAVES = 16  # cosine basis functions per feature
 KNOTS = 65  # knots of the piecewise linear map from a feature to its rank
 STEPS = 20  # iterations of Fisher scoring
 MAX_ROWS = 20_000  # more residuals than this are subsampled
+MAX_RATIO = 5.0  # residuals are capped at this multiple of their expected size, against outliers
 MIN_EVIDENCE = 3.0  # the log Bayes factor that a feature needs to be included
 
 PILOT_BASIS = 300  # the most inducing points of the pilot fit
@@ -136,6 +137,8 @@ def fit_scale(features: Floats, residuals: Floats, labels: Sequence[int]) -> Noi
 def _scores(sizes: Floats, logs: Floats) -> tuple[Floats, float]:
     """Return each row's quasi-likelihood score for its log scale, and the scores' variance."""
     ratios = sizes / np.exp(logs)
+    for _ in range(3):  # iterate, since outliers inflate the mean that the cap depends on
+        ratios = np.minimum(ratios, MAX_RATIO * ratios.mean())
     scores = ratios / ratios.mean() - 1
     return scores, float(scores.var()) + 1e-12
 
