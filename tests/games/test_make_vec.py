@@ -204,10 +204,14 @@ def test_calls_and_gymnasiums_wrappers_give_what_separate_copies_give():
         np.testing.assert_allclose(*(envs.call(*call) for envs in both))
     assert both[0].get_attr("graph")[2].names == both[1].get_attr("graph")[2].names
     assert gym.make_vec(both[0].spec).num_envs == 3
-    listed = wrappers.DictInfoToList(wrappers.RecordEpisodeStatistics(both[0]))
+    # Gymnasium 1.1 cannot stack these two wrappers on any environment.
+    recorded = wrappers.RecordEpisodeStatistics(both[0])
+    recorded.reset()
+    first, last = run(recorded, 2)
+    assert last[-1]["episode"]["r"][2] == first[1][2] + last[1][2]
+    listed = wrappers.DictInfoToList(both[0])
     listed.reset()
-    steps = [listed.step(np.ones((3, 3), int)) for _ in range(2)]
-    assert steps[1][-1][2]["episode"]["r"] == steps[0][1][2] + steps[1][1][2]
+    assert run(listed, 2)[-1][-1][2]["regret"] == both[0].call("regret")[2]
 
 
 def run(envs, steps):
