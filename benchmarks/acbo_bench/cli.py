@@ -75,6 +75,12 @@ def bench(
         int | None, _flag(_WHAT, "Instances 0 to N - 1 of the random or the routing game.", min=1)
     ] = None,
     horizon: Annotated[int | None, _flag(_WHAT, "Rounds per run.", min=1)] = None,
+    rerun: Annotated[
+        bool,
+        Option(
+            "--rerun", help="In the standard suite, play our agents anew.", rich_help_panel=_WHAT
+        ),
+    ] = False,
     adversary: Annotated[
         str | None,
         _flag(_OPPONENT, "best-response, random, drift, no-regret, switching or module:Name."),
@@ -99,6 +105,7 @@ def bench(
     timezone: city_options.Timezone = None,
     temperature_unit: city_options.TemperatureUnit = None,
     rain_unit: city_options.RainUnit = None,
+    town: city_options.Town = None,
     trucks: city_options.Trucks = None,
     bikes_per_truck: city_options.BikesPerTruck = None,
     walk_km: city_options.WalkKm = None,
@@ -111,10 +118,31 @@ def bench(
     learners: Annotated[int | None, _flag(_ROADS, "How many drivers learn.", "20", min=1)] = None,
 ) -> None:
     """Run a study, or resume it. With no options: the paper's function-network study."""
-    from acbo_bench.commands.bench import chosen_study, run
+    from acbo_bench.commands.bench import chosen_study, run, shipped_name
 
     options = city_options.as_options(locals(), with_fleet=True)
     roads = {"network": network, "demand": demand, "positions": positions, "learners": learners}
+    where = {"jobs": jobs, "scheduler": scheduler, "worker_timeout": worker_timeout}
+    if shipped_name(study_file) == "standard":
+        from acbo_bench.commands import standard
+
+        changes = {
+            "horizon": horizon,
+            "adversary": adversary,
+            "instances": instances,
+            "announce": announce,
+        }
+        if given := [
+            name for name, value in (changes | options | roads).items() if value is not None
+        ]:
+            raise StudyError(
+                f"The standard suite is frozen, so it does not take {given}. Leave those flags out."
+            )
+        raise typer.Exit(standard.run(agent or [], env or [], seeds, rerun, out, **where))
+    if rerun:
+        raise StudyError(
+            "--rerun is for `acbo bench standard`. To run a study anew, use a new --out."
+        )
     usual = "ACBO/SMS-v0" if options else "ACBO/Routing-v0" if any(roads.values()) else None
     study = chosen_study(study_file, usual, env or [], agent or [])
     study = replace(
@@ -123,7 +151,6 @@ def bench(
         announce=study.announce if announce is None else announce,
     ).with_options(horizon=horizon, adversary=adversary, **options, **roads)
     study = study.with_instances(instances) if instances else study
-    where = {"jobs": jobs, "scheduler": scheduler, "worker_timeout": worker_timeout}
     raise typer.Exit(run(study, out, study_file, **where))
 
 
@@ -148,6 +175,7 @@ def city(
     timezone: city_options.Timezone = None,
     temperature_unit: city_options.TemperatureUnit = None,
     rain_unit: city_options.RainUnit = None,
+    town: city_options.Town = None,
     out: Annotated[Path, Option(help="Where to draw the map.")] = Path("city.png"),
 ) -> None:
     """Show what is read from a city's files, and draw its map."""
@@ -184,6 +212,7 @@ def plan(
     timezone: city_options.Timezone = None,
     temperature_unit: city_options.TemperatureUnit = None,
     rain_unit: city_options.RainUnit = None,
+    town: city_options.Town = None,
 ) -> None:
     """Say how many bikes each station should hold in the morning, and which to move tonight."""
     from acbo_bench.commands import city as city_commands
@@ -201,12 +230,15 @@ def main() -> None:
     warnings.showwarning = _show_warning
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    traceback = _TRACEBACK in sys.argv
+    # On Windows, Typer expands ~ and * only in the arguments that it reads itself.
+    sys.argv = [word for word in sys.argv if word != _TRACEBACK]
     try:
-        app([word for word in sys.argv[1:] if word != _TRACEBACK], prog_name="acbo")
+        app(prog_name="acbo")
     except (ValueError, TypeError, OSError) as error:
         from acbo_envs.graph import AcboError
 
-        if _TRACEBACK in sys.argv:
+        if traceback:
             raise
         console(stderr=True).print(f"Error: {error}")
         if not isinstance(error, AcboError | StudyError | OSError):

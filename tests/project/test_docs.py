@@ -27,6 +27,8 @@ def acbo(command):
     from acbo_bench.cli import app
     words = shlex.split(command)[1:]
     shorter = ["--seeds", "2", "--horizon", "4", "--jobs", "1"] * (words[0] == "bench")
+    if "standard" in words:
+        shorter = ["--seeds", "1", "--env", "routing 0", "--env", "Alpine-Penny", "--jobs", "1"]
     assert not app(words[:1] + shorter + words[1:], standalone_mode=False)
 
 @contextlib.contextmanager
@@ -108,7 +110,7 @@ def test_a_researcher_gets_a_figure_and_a_table_from_a_wheel(tmp_path):
     assert set(pd.read_csv(tmp_path / "comparison" / "summary.csv").opponent) == {"Grudge"}
     program = f"""
 import acbo_bench.cli as cli
-assert cli.__file__.startswith({str(site)!r}) and len(cli.catalogue.STUDIES) == 7
+assert cli.__file__.startswith({str(site)!r}) and len(cli.catalogue.STUDIES) == 8
 cli.app(["report", "quick"])
 """
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)

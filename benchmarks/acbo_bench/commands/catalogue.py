@@ -2,7 +2,7 @@
 
 from acbo_bench.studies.study import SHIPPED
 
-STUDIES = sorted([*SHIPPED, "paper"])
+STUDIES = sorted([*SHIPPED, "paper", "standard"])
 GAMES = [
     *(
         f"ACBO/{function}-{adversary}-v0"
