@@ -44,13 +44,19 @@ def paired(differences: Floats) -> Difference:
 
 
 def bootstrap_t(values: Floats) -> Interval:
-    """Return the studentised bootstrap interval for the mean, which allows for a long tail."""
+    """Return the studentised bootstrap interval for the mean, which allows for a long tail.
+
+    Alone, it covers under 93% of log-normal samples of 50, so we widen it to hold Student's.
+    """
     if len(values) < FEWEST_SAMPLED_GAMES or np.isnan(values).any():
         return NONE
     resamples = np.random.default_rng(0).choice(values, (_RESAMPLES, len(values)))
     pivots = (resamples.mean(axis=1) - values.mean()) / (_standard_error(resamples) + 1e-300)
-    low, high = values.mean() - np.quantile(pivots, [1 - TAIL, TAIL]) * _standard_error(values)
-    return low, high
+    student = special.stdtrit(len(values) - 1, 1 - TAIL)
+    below = max(student, np.quantile(pivots, 1 - TAIL))
+    above = max(student, -np.quantile(pivots, TAIL))
+    error = _standard_error(values)
+    return values.mean() - below * error, values.mean() + above * error
 
 
 def of_median(values: Floats) -> Interval:
