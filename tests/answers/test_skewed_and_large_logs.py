@@ -43,13 +43,7 @@ def test_a_skewed_middle_node_gives_back_each_groups_mean(rng):
         assert 0.7 < found.std / group.sem() < 2.5
 
 
-TOO_WIDE = pytest.mark.xfail(
-    strict=True, reason="Rows are weighted by the root of their noise variance, and it is 1.40."
-)
-
-
-@pytest.mark.parametrize("widest", [1.5, pytest.param(1.3, marks=TOO_WIDE)])
-def test_steady_rows_do_not_pull_down_the_mean_of_scattered_ones(rng, widest):
+def test_steady_rows_do_not_pull_down_the_mean_of_scattered_ones(rng):
     km = rng.random(1500) * (rng.random(1500) < 0.85)
     km += 0.02 * rng.random(1500)
     wait = 1 + km + np.where(km < 0.02, rng.lognormal(1, 1.2, 1500), rng.normal(0, 0.05, 1500))
@@ -59,7 +53,7 @@ def test_steady_rows_do_not_pull_down_the_mean_of_scattered_ones(rng, widest):
     near = wait[km < 0.02]
     found = agent.predict({"km": 0.01})["wait"]
     assert found.mean == pytest.approx(near.mean(), rel=0.15)
-    assert 0.7 < found.std / (near.std() / np.sqrt(len(near))) < widest
+    assert 0.7 < found.std / (near.std() / np.sqrt(len(near))) < 1.3
 
 
 @pytest.mark.parametrize("bounds", [None, (0, 1)])

@@ -146,6 +146,6 @@ def test_the_last_screen_says_who_won_and_where_the_files_are(acbo, tmp_path, mo
     lines = acbo("bench", *agents, "--seeds", 3, "--horizon", 20, "--jobs", 1).splitlines()
     screen = [part for line in lines for part in textwrap.wrap(line, 80) or [""]][-24:]
     best = pd.read_csv(tmp_path / "results" / "overview.csv").mean_regret.min()
-    text = " ".join(screen)
+    text = " ".join(screen).strip()  # old releases of Rich pad each line
     assert f"true-rewards ({best:.3g}) has the least mean regret, clearly ahead of random" in text
     assert "Dropwave-Penny" in text and text.endswith("to results")
