@@ -16,8 +16,8 @@ from acbo_agents.answers.residuals import dependence_of, tested_rows
 from acbo_agents.models.analysis.graph import FittedGraph
 from acbo_envs.graph import CausalGraph, Node
 
-LEVEL = 0.01  # of each test of a direction
-Support = Literal["yes", "no", "unknown"]
+LEVEL = 0.01  # the significance level of each test of an edge's direction
+Verdict = Literal["yes", "no", "unknown"]
 
 
 class Link(NamedTuple):
@@ -51,13 +51,15 @@ def explained(model: FittedGraph, links: Sequence[Link]) -> Iterator[Finding]:
             yield _common_cause(node, other)
             continue
         if forward != "yes" and (backward == "yes" or forward == "no"):
-            node, other, forward, backward = other, node, backward, forward
+            # The evidence favours the opposite edge.
+            node, other = other, node
+            forward, backward = backward, forward
         yield _missing_edge(node, other, forward == "yes", backward != "no")
         graph = _with_edge(graph, other, node)
 
 
 def _with_edge(graph: CausalGraph, parent: str, child: str) -> CausalGraph:
-    """Only the edges matter here, so the nodes lose whatever would not fit another parent."""
+    """Return the graph with one more edge. Formulas are dropped, since they fix the parents."""
     return graph.changed(
         nodes=[
             Node(node.name, [*node.parents, *[parent] * (node.name == child)])
@@ -66,7 +68,7 @@ def _with_edge(graph: CausalGraph, parent: str, child: str) -> CausalGraph:
     )
 
 
-def _acts_on(model: FittedGraph, cause: str, effect: str) -> Support:
+def _acts_on(model: FittedGraph, cause: str, effect: str) -> Verdict:
     """Return whether the data supports an edge from ``cause`` to ``effect``."""
     if cause in model.graph.inputs:
         return "yes" if model.graph.inputs[cause] in model.graph.adversary else "unknown"
