@@ -5,6 +5,7 @@ computed if it still holds a value that was computed for its node.
 """
 
 import base64
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -71,7 +72,7 @@ class Computed:
 
 def _signatures(graph: CausalGraph, columns: Mapping[str, Floats]) -> Floats:
     """Return a number that stands for each row's inputs: their sum with irrational weights."""
-    inputs = np.nan_to_num([columns[name] for name in graph.inputs], nan=-np.e, posinf=-np.pi)
+    inputs = np.nan_to_num([columns[name] for name in graph.inputs], nan=-math.e, posinf=-math.pi)
     return np.cbrt(np.arange(len(inputs)) + np.pi) @ inputs
 
 

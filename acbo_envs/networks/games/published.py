@@ -4,6 +4,7 @@ ToyGraph and PSA are from Aglietti et al. (2020), Pharma from Buathong et al. (2
 from Astudillo and Frazier (2021).
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
@@ -146,7 +147,7 @@ def ackley() -> Game:
     mechanisms: dict[str, Callable[..., Any]] = {
         "a": mean_square,
         "b": mean_wave,
-        "Y": lambda a, b: 20 * (np.exp(-0.2 * np.sqrt(a)) - 1) + (np.exp(b) - np.e),
+        "Y": lambda a, b: 20 * (np.exp(-0.2 * np.sqrt(a)) - 1) + (np.exp(b) - math.e),
     }
     graph = CausalGraph(actions=_ranges(x, -2, 2), nodes=nodes)
     return Game(graph, mechanisms, best=dict.fromkeys(x, 0))
