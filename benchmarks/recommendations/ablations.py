@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import acbo_agents
-from acbo_agents.models.analysis.fitting import HOMOSCEDASTIC
+from acbo_agents.models.analysis.noise_scale import HOMOSCEDASTIC
 from acbo_agents.models.building import node_parts
 from acbo_agents.models.gp.kernels import DETAIL_LENGTHSCALE, FINE_LENGTHSCALE, Product
 from acbo_envs import CausalGraph, Node
