@@ -15,6 +15,7 @@ GENERAL = [
 GAME = "ACBO/Alpine-Penny-v0"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GENERAL)
 def test_reading_or_misusing_an_agent_changes_no_result(name):
     env = gym.make(GAME, horizon=15)

@@ -99,6 +99,7 @@ def test_settings_and_contexts_survive_saving(tmp_path):
     assert trade(loaded, range(20)) == trade(agent, range(20))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", acbo_agents.AGENTS)
 def test_a_loaded_agent_continues_exactly(name, tmp_path):
     city = name in ("coverage-mw", "d-cbo-mw", "proportional", "replay")

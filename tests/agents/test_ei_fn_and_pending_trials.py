@@ -44,12 +44,14 @@ def test_the_expected_excess_is_its_integral(z):
     assert log_excess(np.array(z)) == pytest.approx(np.log(expected), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_graph_leads_to_a_peak_that_the_target_alone_hides():
     nodes = [Node("r", [*"ab"]), Node("y", ["r"], mechanism=lambda r: -np.log(abs(r - 0.8) + 1e-4))]
     best = optimise(EIFN(replace(SQUARE, nodes=nodes), seed=0), lambda a, b: {"r": a + b**2}, 14)
     assert best.action["a"] + best.action["b"] ** 2 == pytest.approx(0.8, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, None])
 def test_a_measured_row_of_a_rugged_table_is_not_tried_again(noise):
     rng, shape = np.random.default_rng(0), (6, 4, 3)
@@ -105,6 +107,7 @@ def test_an_agent_of_version_4_opens_with_its_table_and_its_pending_trials():
     assert len(agent.to_dataframe()) == 6 and agent.ask() not in expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ei-fn", "mcbo", "cbo-mw"])
 def test_trials_keep_away_from_where_they_fail(name):
     agent = acbo_agents.make(name, GRID, seed=0)
@@ -114,6 +117,7 @@ def test_trials_keep_away_from_where_they_fail(name):
     assert agent.to_dataframe().y.isna().sum() <= 11  # as random trials do
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ei-fn", "gp-ucb", "d-cbo-mw", "exp3"])
 def test_no_agent_asks_for_one_failing_action_for_ever(name):
     graph = CausalGraph(actions=[Input("a", ["p", "q", "r"])], nodes=[Node("y", "a")])
@@ -141,6 +145,7 @@ def test_results_that_are_missing_at_random_change_nothing():
     assert agent.ucb({"a": 0.3, "b": 0.6}) == pytest.approx([1], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ei-fn", "mcbo", "d-cbo-mw"])
 @pytest.mark.parametrize("kind", [{"bounds": (0, 1)}, {"values": np.linspace(0, 1, 40)}])
 def test_a_thousand_distinct_trials_can_be_asked_for(name, kind):
@@ -149,6 +154,7 @@ def test_a_thousand_distinct_trials_can_be_asked_for(name, kind):
     assert len(asked.drop_duplicates()) == 1000
 
 
+@pytest.mark.slow
 def test_several_actions_are_drawn_as_if_the_earlier_ones_were_gone():
     agent = DCBOMW(replace(SQUARE, actions=[Input(n, [0, 1]) for n in "ab"]), seed=0, tau=1)
     for weights, chance in zip(agent.team.weights, (0.8, 0.3), strict=True):
@@ -189,6 +195,7 @@ def test_every_agent_keeps_to_a_table_of_candidates(name, tmp_path):
     assert chosen[3]["a"] <= 0.2 and agent.strategy.shape == (60,)
 
 
+@pytest.mark.slow
 def test_the_largest_table_is_searched():
     table, graph = lab_table(200_000)
     agent = EIFN(graph, seed=0)
@@ -219,6 +226,7 @@ def test_a_bad_table_is_refused(table, cause):
         replace(SQUARE, candidates=table)
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("least", [0, 0.9])
 def test_a_mixture_of_a_dozen_parts_is_sampled_all_over(least):
     names = [f"w{i}" for i in range(12)]

@@ -20,6 +20,7 @@ from acbo_envs.networks.parallel import NetworkParallelEnv
 from helpers import GENERAL, LAB, lab_trial, optimise, run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GENERAL)
 def test_every_agent_asks_for_allowed_values_and_survives_saving(name, tmp_path):
     agent, rng = acbo_agents.make(name, LAB, seed=0), np.random.default_rng(0)
@@ -88,6 +89,7 @@ def test_six_dimensions_are_searched(listed):
     assert np.median(list(found)) > -0.02  # about one seed in eight needs longer
 
 
+@pytest.mark.quality
 def test_a_search_does_not_stay_on_the_first_hill():
     graph = CausalGraph(actions=[Input("x", bounds=(0, 1))], nodes=[Node("y", ["x"])])
 
@@ -98,6 +100,7 @@ def test_a_search_does_not_stay_on_the_first_hill():
     assert found == pytest.approx([0.83] * 3, abs=0.01)
 
 
+@pytest.mark.quality
 def test_continuous_actions_are_mixed_against_an_adversary_that_answers():
     graph = CausalGraph(
         actions=[Input("a", bounds=(-1, 1))],
@@ -186,6 +189,7 @@ def settable(**options):
     return Game(graph, mechanisms | {"y": lambda z: (z - 4) ** 2})
 
 
+@pytest.mark.slow
 def test_hard_interventions_in_a_game():
     game = settable(minimize=True, max_interventions=1)
     assert game.actions.tolist() == [[0, 0], [1, 0], [1, 1], [1, 2], [2, 0]]
@@ -212,6 +216,7 @@ def test_a_set_node_has_no_noise_and_is_drawn():
     assert "do_x=None" in env.render()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("oracle", [IntervalOracle(), NeuralOracle()])
 def test_hard_interventions_in_both_oracles(oracle):
     graph = CausalGraph(

@@ -30,6 +30,7 @@ def feeder(limit=0.95, context=(), side="at_least"):
     return SimulatorEnv(graph, simulate, {"load": [0, 5, 9, 2, 7, 4, 1, 8, 3, 6] * 15})
 
 
+@pytest.mark.quality
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("side", ["at_least", "at_most"])
 @pytest.mark.parametrize("name", ["cbo-mw", "gp-mw", "d-cbo-mw"])
@@ -101,6 +102,7 @@ def test_a_known_limit_that_nothing_keeps_is_an_error_but_the_log_opens(name, le
             choose()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("through_a_parent", [False, True])
 def test_a_measured_breach_is_no_outlier(through_a_parent):
     rng = np.random.default_rng(0)

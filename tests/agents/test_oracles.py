@@ -133,6 +133,7 @@ def test_the_bound_covers_the_truth_if_the_models_do(env_id):
         assert (agent.ucb(action) >= rewards - 1e-9).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", NETWORK_IDS)
 def test_the_oracles_agree_on_trained_models(env_id):
     env = gym.make(env_id, horizon=25)

@@ -33,6 +33,7 @@ def reference(agent, name, x, y):
     return posterior
 
 
+@pytest.mark.slow
 def test_draws_through_a_chain_match_scikit_learns():
     a = LEVELS[[0, 5]]
     x = 0.3 + 0.3 * a

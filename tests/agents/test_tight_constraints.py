@@ -15,6 +15,7 @@ def trials(constraint, count=200, **kind):
     return pd.DataFrame(acbo_agents.make("random", graph, seed=0).ask(n=count)).to_numpy(float)
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize(
     ("constraint", "exact"),
     [

@@ -69,6 +69,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:reset")
 @pytest.mark.parametrize("name", ["cbo-mw", "c-cbo-mw", "exp3"])
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)

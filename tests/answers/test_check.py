@@ -47,6 +47,7 @@ LOG = log_of()
 LATE = np.arange(200) >= 120
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("log", "kind", "node", "words"),
     [
@@ -90,6 +91,7 @@ def test_a_wrong_mechanism_is_still_the_one_that_predicts():
     assert agent.predict({"a": 1, "b": "p"})["m"].mean == pytest.approx(0.7)
 
 
+@pytest.mark.slow
 def test_a_finding_beside_the_target_does_not_bear_on_it():
     graph = replace(CHAIN, nodes=[Node("spare", ["a"]), *CHAIN.nodes], target="y")
     agent = fed(LOG.assign(spare=None), graph)
@@ -113,6 +115,7 @@ def test_one_wild_reading_does_not_bend_the_advice():
     assert best.mean == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_report_has_held_out_figures_and_a_picture():
     report = fed(LOG).check()
     assert report.nodes.index.tolist() == ["m", "y"] and report.nodes.rows.tolist() == [200, 200]

@@ -157,6 +157,7 @@ def test_noise_that_grows_with_an_input_steers_the_answer_and_its_interval():
     assert np.mean(held) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1e9, 0), (1, 1e9)])
 def test_uneven_noise_is_the_same_in_any_units(scale, offset):
     rng = np.random.default_rng(0)
@@ -211,6 +212,7 @@ FIELD = CausalGraph(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This lies beyond")
 def test_rows_of_one_site_are_held_out_together():
     agent = fed(FIELD, field_trials(25, 0))
@@ -260,6 +262,7 @@ def test_the_check_says_whether_the_graph_helps(of_n, of_y, verdict):
     assert (report.error_with_graph < report.error_without_graph) == (verdict == "helps")
 
 
+@pytest.mark.slow
 def test_the_error_without_the_graph_is_about_that_of_scikit_learns_gp():
     log = winter(rows=100)
     gp = GaussianProcessRegressor(
@@ -303,6 +306,7 @@ def test_a_log_that_is_fed_twice_gives_the_same_answer():
     assert agent.recommend() == once
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pair", [lambda agent: [agent.ask(), agent.ask()], lambda agent: agent.ask(n=2)]
 )

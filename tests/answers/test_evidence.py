@@ -35,6 +35,7 @@ def hot_reactor(name="random"):
     return agent
 
 
+@pytest.mark.slow
 def test_no_action_is_called_safe_where_the_limited_node_was_never_measured():
     gap = "beyond the rounds in which 'heat' was measured, where 'a' is"
     with pytest.warns(UserWarning, match=gap):
@@ -85,6 +86,7 @@ def plant(seed, memory, effect=1.0, rows=300):
     return [Node("x", ["a"]), Node("y", ["x", "b"])], log, inputs
 
 
+@pytest.mark.quality
 def test_a_slow_log_is_held_out_in_blocks_of_time():
     nodes, log, inputs = plant(0, 0.995, effect=0)
     agent = fed(nodes, log, inputs)
@@ -95,6 +97,7 @@ def test_a_slow_log_is_held_out_in_blocks_of_time():
         agent.recommend()
 
 
+@pytest.mark.quality
 def test_a_log_that_is_independent_or_merely_sorted_is_held_out_by_row():
     nodes, log, inputs = plant(0, 0)
     for order in (log, log.sort_values("a"), log.sort_values("y")):
@@ -161,6 +164,7 @@ def test_the_advised_edges_make_no_cycle_and_enter_no_action(seed):
     assert len(list(TopologicalSorter(parents).static_order())) == 5
 
 
+@pytest.mark.slow
 def test_a_graph_that_removes_confounding_is_not_called_harmful():
     rng = np.random.default_rng(1)
     pain = rng.normal(size=200)

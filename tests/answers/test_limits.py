@@ -83,6 +83,7 @@ def test_the_chance_is_that_of_the_true_distribution(kind):
     assert agent.ask(among={"x": [1]}).chance == pytest.approx(truth, abs=0.05)
 
 
+@pytest.mark.slow
 def test_against_the_worst_case_the_limit_holds_under_every_move():
     graph = CausalGraph(
         actions=[HEAT],

@@ -126,6 +126,7 @@ def test_values_outside_the_bounds_are_kept(calibrate):
     assert agent.strategy.argmax() == 1
 
 
+@pytest.mark.slow
 def test_a_saved_agent_loads_onto_another_graph_with_all_its_rounds(tmp_path):
     agent = CBOMW(LAB, seed=0)
     rng = np.random.default_rng(0)

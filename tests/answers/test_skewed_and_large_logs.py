@@ -191,6 +191,7 @@ def test_the_order_of_a_log_does_not_change_its_fit(seed, rows):
     )
 
 
+@pytest.mark.slow
 def test_memory_grows_linearly_without_noise(rng):
     graph = {
         "actions": [Input(n, bounds=(0, 1)) for n in "ab"],

@@ -99,6 +99,7 @@ def test_bench_on_a_city_recommends_depots(acbo, tmp_path, town):
     assert "already" not in acbo(*command)
 
 
+@pytest.mark.slow
 def test_no_depots_are_recommended_from_the_random_opening(acbo, tmp_path, town):
     printed = acbo("bench", "--trips", *town, "--seeds", 1, "--jobs", 1, "--horizon", 10)
     assert "No agent's depots are recommended" in printed
@@ -132,6 +133,7 @@ def test_a_fault_is_not_presented_as_the_users_mistake(acbo, monkeypatch, capsys
     assert "fault in acbo. --traceback" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_no_name_or_interval_is_broken_at_80_columns(acbo, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     printed = acbo("bench", "--agent", "gp-ucb", "--seeds", 2, "--horizon", 2, "--jobs", 1)
@@ -139,6 +141,7 @@ def test_no_name_or_interval_is_broken_at_80_columns(acbo, monkeypatch):
     assert all(line.count("[") == line.count("]") for line in printed.splitlines())
 
 
+@pytest.mark.slow
 def test_the_last_screen_says_who_won_and_where_the_files_are(acbo, tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     agents = ["--agent", "random", "--agent", "true-rewards"]

@@ -186,6 +186,7 @@ def test_a_cluster_that_has_lost_its_workers_is_given_up(tmp_path):
             run_study(study, "out", scheduler=one.scheduler_address, worker_timeout=1)
 
 
+@pytest.mark.slow
 def test_a_worker_behind_a_launcher_ends_with_the_command():
     """As in a Windows virtual environment, where the command is not the worker's parent."""
     with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as command:

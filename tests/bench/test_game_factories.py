@@ -74,6 +74,7 @@ def test_mistakes_are_named():
         study("game", horizn=5)
 
 
+@pytest.mark.slow
 def test_the_command_and_a_study_file(acbo, tmp_path):
     (tmp_path / "study.toml").write_text(
         'horizon = 4\n[[games]]\nid = "plots:game"\noptions = {path = "rows.csv"}\n'

@@ -65,6 +65,7 @@ def hedge(situation):
     return situation.actions[situation.rng.choice(len(weights), p=weights / weights.sum())]
 
 
+@pytest.mark.slow
 def test_exploitability_goes_to_zero_between_no_regret_learners(tmp_path):
     game = GameSpec("ACBO/Ackley-Perturb-v0", {"adversary": hedge, "horizon": 1000})
     agents = [AgentSpec("true-rewards"), AgentSpec("random")]

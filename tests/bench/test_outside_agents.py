@@ -63,6 +63,7 @@ def test_stable_baselines_learns_in_subprocess_workers():
     assert all(model.ep_info_buffer[-1]["r"] / 100 > table.mean() + 0.1 for model in models)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("script", "lines"), [(["bandit"], 1), (["stable_baselines", 20, 1], 4)])
 def test_the_examples_run(script, lines, capsys):
     run_example(*script)

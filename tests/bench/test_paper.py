@@ -144,6 +144,7 @@ def test_our_defaults_are_held_to_the_same_claims(acbo, tmp_path):
     assert len(pd.read_csv(tmp_path / "results" / "claims.csv")) == 8
 
 
+@pytest.mark.slow
 def test_the_command_judges_and_resumes(acbo, tmp_path):
     assert "paper" in acbo("list").split("Studies")[1].split()
     command = ["bench", "paper", "--env", ACKLEY, "--agent", "gp-mw", "--agent", "cbo-mw"]

@@ -111,6 +111,7 @@ def test_a_subclass_is_swept_and_its_defaults_are_among_its_settings():
     assert (params["beta"], params["recency"]) == (2, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("game", "options"), [("ACBO/ToyGraph-v0", {}), ("ACBO/Routing-v0", {"learners": 2})]
 )

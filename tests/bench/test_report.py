@@ -30,6 +30,7 @@ class Page(HTMLParser):
         self.texts.add(text)
 
 
+@pytest.mark.slow
 def test_names_stay_text_everywhere(acbo, tmp_path):
     agents = "".join(
         f"[[agents]]\nname = 'exp3'\nlabel = '{name}'\nparams = {{ tau = {tau} }}\n"
@@ -58,6 +59,7 @@ def test_a_folder_without_results_says_so(acbo):
     assert "holds no results" in acbo("report", "nothing", status=2)
 
 
+@pytest.mark.slow
 @given(st.text())
 def test_file_names_are_plain(name):
     assert file_stem(name).replace("-", "").isalnum() and file_stem(name) != file_stem(name + ".")

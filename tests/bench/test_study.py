@@ -89,6 +89,7 @@ def test_the_studies_ship():
     }
 
 
+@pytest.mark.slow
 def test_a_sweep_picks_on_tuning_seeds_and_reports_on_fresh_ones(tmp_path):
     taus, env = [0, "adaptive", 0.01], gym.make(GAME, horizon=30)
     games, agents = [GameSpec(GAME, {"horizon": 30})], [AgentSpec("cbo-mw", sweep={"tau": taus})]

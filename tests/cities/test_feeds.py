@@ -322,6 +322,7 @@ def test_a_column_that_looks_like_docks_is_pointed_out(heading):
         read_stations(INFO.rename(columns={"capacity": "free_slots"}).assign(dock_type="new"))
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.lists(st.tuples(*[st.integers(0, 6)] * 2, *[st.booleans()] * 3), min_size=3, max_size=3))
 def test_any_feed_gives_moves_that_can_be_made_or_a_clear_error(city, rows):
@@ -366,6 +367,7 @@ def test_files_are_written_all_together_or_not_at_all(tmp_path, monkeypatch, ste
     assert contents() == new
 
 
+@pytest.mark.slow
 def test_a_plan_that_cannot_be_written_leaves_the_last_one(acbo, tmp_path):
     located(trips()).to_csv(tmp_path / "trips.csv")
     (tmp_path / "plan" / "fleet-size.png").mkdir(parents=True)

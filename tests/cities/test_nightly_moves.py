@@ -156,6 +156,7 @@ def test_a_bad_stock_names_its_cause(city, options, cause):
         plan_fleet(city, **options)
 
 
+@pytest.mark.slow
 def test_the_command_writes_tonights_moves(acbo, tmp_path):
     for name, table in (commuters() | {"stock": STOCK}).items():
         table.to_csv(tmp_path / f"{name}.csv", index=False)
@@ -166,6 +167,7 @@ def test_the_command_writes_tonights_moves(acbo, tmp_path):
     assert all(imread(tmp_path / "plan" / f"{name}.png").std() > 0 for name in ("moves", "budget"))
 
 
+@pytest.mark.slow
 def test_our_own_files_are_not_taken_for_the_station_table(tmp_path):
     small, _ = planned("plan_retired_id.csv")
     plan = plan_fleet(small, stock=pd.DataFrame({"id": ["B"], "bikes": [6]}), other_fleets=())

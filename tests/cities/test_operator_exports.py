@@ -103,6 +103,7 @@ def test_one_station_under_two_ids_is_one_depot_despite_gps_scatter():
     assert load_city(trips=trips, stations=table).depots.docks.tolist() == [10] * 6
 
 
+@pytest.mark.slow
 @given(st.integers(1, 11), st.booleans(), st.permutations([0, 1, 2]))
 def test_a_month_beside_its_halves_counts_once(tmp_path_factory, cut, with_ids, order):
     folder, month = tmp_path_factory.mktemp("month"), PLAIN.iloc[[*range(12), 3]].copy()

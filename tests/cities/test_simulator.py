@@ -83,6 +83,7 @@ def test_a_day_follows_the_rules_and_conserves_bikes(seed, load, walk_km, minute
         assert sum(stock) == 2 * load and min(stock) >= 0
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.sampled_from([0, 30]), st.sampled_from([1, 200]))
 def test_the_batch_simulator_equals_the_plain_one(seed, minutes, load):
     trips, depots = small_city(seed)

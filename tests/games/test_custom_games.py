@@ -85,6 +85,7 @@ def test_a_registered_game_has_every_interface(registered):
     assert FlattenAction(gym.make(registered)).action_space.n == 24 - 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", sorted(set(acbo_agents.AGENTS) - {"coverage-mw", "proportional", "replay"})
 )

@@ -16,6 +16,7 @@ from acbo_envs.networks.parallel import NetworkParallelEnv
 from helpers import LISTED_IDS, some_actions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", LISTED_IDS)
 @pytest.mark.filterwarnings("ignore::UserWarning")  # advice on style, such as "player_0" for names
 def test_pettingzoo_own_tests(env_id):

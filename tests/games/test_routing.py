@@ -129,6 +129,7 @@ def test_the_gymnasium_seat_is_the_first_players():
     assert single.unwrapped.regret() == both.regret(first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shortcut", "minutes"), [("10", 92), ("1000", 83)])
 def test_learners_in_braess_network_settle_at_the_worse_equilibrium(tmp_path, shortcut, minutes):
     paths = files(tmp_path, NET.replace(" 10 ", f" {shortcut} "))

@@ -156,6 +156,7 @@ def test_the_adversary_is_not_asked_past_the_horizon():
     assert run(env, "random").adversary_actions.tolist() == script
 
 
+@pytest.mark.slow
 def test_a_constrained_game_samples_in_vectors_and_trains_with_ppo(constrained):
     PPO = pytest.importorskip("stable_baselines3").PPO
     envs = gym.make_vec(constrained, 3, "sync")
@@ -205,6 +206,7 @@ def test_the_warmup_of_a_pettingzoo_game_survives_copies():
     assert all(len(each["warmup"]["actions"]) == 7 for each in copies)
 
 
+@pytest.mark.slow
 def test_torchrl_loads_the_games_and_trains(capsys):
     PettingZooWrapper = pytest.importorskip("torchrl.envs.libs.pettingzoo").PettingZooWrapper
     for form, env_id in [("aec", GAME), ("parallel", "ACBO/SMS-v0")]:

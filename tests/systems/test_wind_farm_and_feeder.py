@@ -40,6 +40,7 @@ def floris(layout, directions, speeds, yaws):
     return model.get_turbine_powers() / 1e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sector", [None, (0, 360)])
 def test_steps_and_batches_of_the_farm_are_what_floris_gives(sector):
     env = gym.make(FARM, horizon=6, sector=sector, shuffle=True)
