@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acbo_envs.graph import CausalGraph, Level, Node
+from acbo_envs.graph import CausalGraph, Floats, Level, Node
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Frame = str | NDArray[np.uint8] | None
+_BENDS = (0.0, 0.15, -0.15, 0.3, -0.3, 0.45, -0.45, 0.6, -0.6)
+_CLEARANCE = 0.15  # inches between an arrow and the centre of a box that it passes
 _STYLES: dict[str, dict[str, Any]] = {
     "action": {"boxstyle": "square,pad=0.4", "fc": "#ffffff", "ec": "#222222"},
     "adversary": {"boxstyle": "square,pad=0.4", "fc": "#eaf2fb", "ec": "#0072b2", "ls": "--"},
@@ -76,23 +78,34 @@ def draw_graph(axes: "Axes", graph: CausalGraph, values: Mapping[str, Level] | N
         labels[name] = axes.text(
             *places[name], text, ha="center", va="center", bbox=box, size=9, parse_math=False
         )
+    axes.set(xlim=(0, 1), ylim=(-0.05, 1.05))
+    axes.set_axis_off()
+    to_inches = axes.transData - axes.figure.dpi_scale_trans
+    inches = {name: to_inches.transform(place) for name, place in places.items()}
     for parent, child in edges:
-        skips = kinds[parent] in ("known", "learned") and places[parent][1] == places[child][1]
-        skips = skips and any(
-            places[parent] < place < places[child]
-            for place in places.values()
-            if place[1] == places[child][1]
-        )
+        others = [place for name, place in inches.items() if name not in (parent, child)]
+        bend = _bend(inches[parent], inches[child], np.reshape(others, (-1, 2)))
         arrow = {
             "arrowstyle": "-|>",
             "color": "#0072b2" if kinds[parent] == "adversary" else "#555555",
             "patchA": labels[parent].get_bbox_patch(),
             "patchB": labels[child].get_bbox_patch(),
-            "connectionstyle": f"arc3,rad={0.3 * skips}",
+            "connectionstyle": f"arc3,rad={bend}",
         }
         axes.annotate("", places[child], places[parent], arrowprops=arrow, zorder=4)
-    axes.set(xlim=(0, 1), ylim=(-0.05, 1.05))
-    axes.set_axis_off()
+
+
+def _bend(start: Floats, end: Floats, boxes: Floats) -> float:
+    """Return the least curvature with which an arrow clears the boxes, or else the clearest."""
+    normal = (end - start)[::-1] * [1, -1]
+    along = np.linspace(0, 1, 30)[:, None]
+
+    def clearance(bend: float) -> float:
+        # Matplotlib's "arc3" is this quadratic Bézier curve.
+        curve = start + along * (end - start) + 2 * along * (1 - along) * bend * normal
+        return np.linalg.norm(curve[:, None] - boxes, axis=2).min(initial=_CLEARANCE)
+
+    return max(_BENDS, key=clearance)
 
 
 def _layout(kinds: dict[str, str], edges: list[tuple[str, str]]) -> dict[str, tuple[float, float]]:
