@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 import textwrap
 
 import gymnasium as gym
@@ -94,6 +96,9 @@ def test_bench_on_a_city_recommends_depots(acbo, tmp_path, town):
     depots = pd.read_csv(results / "recommended-depots.csv")
     assert depots.id.tolist() == depots.name.tolist() == ["'=1+1"] * 2
     assert imread(results / "map.png").std() > 0 and imread(results / "trips.png").std() > 0
+    if shutil.which("pdftotext"):
+        text = subprocess.check_output(["pdftotext", results / "regret.pdf", "-"], text=True)
+        assert "in trips" in " ".join(text.split())
     trips = tmp_path / "trips.csv"
     trips.write_text(trips.read_text().replace("50.04", "50.02"))
     assert "already" not in acbo(*command)

@@ -137,6 +137,12 @@ def test_tables_fit_a_page_and_show_names_as_typed(tmp_path):
     assert 'mine --fast "v2"' in text and "a,,b ?" in text and "¿" not in text
 
 
+def test_rounds_are_ticked_in_whole_numbers(results):
+    figure = plots.curves_figure(results, results.iloc[:0], "regret", "regret", ["a&b", "$c$"])
+    ticks = figure.axes[0].get_xticks()
+    assert {1, 2} <= set(ticks) and (ticks % 1 == 0).all()
+
+
 def test_an_agent_keeps_its_colour_between_studies():
     def looks(*agents):
         lines = plot_regret(final_regrets(dict.fromkeys(agents, (1, 2)))).axes[0].lines

@@ -86,9 +86,10 @@ def _show_regret(rounds: pd.DataFrame, outcome: Outcome, console: Console) -> Fi
                 more.append(details.summary)
         if names and kind.footnote:
             console.print(kind.footnote)
+    curves = (tables.in_natural_units(table, games) for table in (rounds, references))
     return files | {
         "summary.csv": as_csv(summary.merge(pd.concat(more), how="left") if more else summary),
-        **plots.files("regret", regret_figures.study_figure(rounds, references), dpi=200),
+        **plots.files("regret", regret_figures.study_figure(*curves), dpi=200),
         **paper_tables.of_study(rounds, outcome.runs, games),
     }
 

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from acbo_bench.formats.text import short_name
 from acbo_envs.graph import AcboValueError
@@ -110,6 +109,7 @@ def draw_curves(
         room = (high - low) / 4
         axes.set_ylim(np.clip(axes.get_ylim(), low - room, high + room).tolist())
     axes.set_xlabel("round")
+    axes.locator_params("x", integer=True, steps=[1, 2, 5, 10])
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.2)
 
@@ -194,7 +194,7 @@ def _legend_columns(names: Sequence[str], inches: float) -> int:
 
 def _style_for_print(axes: Axes) -> None:
     axes.tick_params(labelsize=7)
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    axes.locator_params("x", nbins=4)
     for axis in (axes.xaxis, axes.yaxis):
         axis.label.set_fontsize(8)
     for line in axes.lines:
