@@ -21,6 +21,7 @@ from acbo_envs.graph import (
     Floats,
     Input,
     Level,
+    counted,
     is_blank,
     levels_of,
     listed_code,
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 Row = Mapping[str, Any]
 Details = Callable[[Row], Mapping[str, Floats]]
 _LEVELS_SHOWN = 20
+_ROWS_SHOWN = 10
 MAX_LOG_ROWS = 1_000_000
 
 _UNIT = re.compile(r"[(\[{,/].*", re.DOTALL)
@@ -75,6 +77,7 @@ def read_rounds(
         check_headings(graph, rows)
     table = []
     extras = []
+    refused = []
     coders = {name: _memoised(partial(_logged_code, p, stored)) for name, p in graph.inputs.items()}
     for label, row in rows:
         try:
@@ -84,7 +87,9 @@ def read_rounds(
             table.append(inputs + outcomes)
             extras.append(details(row))
         except ValueError as error:
-            raise AcboValueError(f"{where(label)}{error}") from None
+            refused.append((label, str(error)))
+    if refused:
+        raise _refusal(refused)
     columns = dict(zip(graph.names, np.array(table).T, strict=True))
     filled = complete(graph, columns, rows, None if stored else earlier or Computed())
     codes = np.column_stack(list(columns.values()))
@@ -102,6 +107,17 @@ def read_rounds(
         )
         for i, (_, row) in enumerate(rows)
     ]
+
+
+def _refusal(refused: Sequence[tuple[Any, str]]) -> AcboValueError:
+    """Give the first row's error and name the other bad rows, so that one pass mends them all."""
+    (label, cause), *others = refused
+    message = f"{where(label)}{cause}"
+    if others:
+        labels = ", ".join(str(other) for other, _ in others[:_ROWS_SHOWN])
+        more = ", …" if len(others) > _ROWS_SHOWN else "."
+        message += f" {counted(len(others), 'other row')} cannot be read either: {labels}{more}"
+    return AcboValueError(message)
 
 
 def _is_empty(row: Row) -> bool:

@@ -83,6 +83,10 @@ def test_a_row_with_a_gap_teaches_the_other_nodes():
     [
         (LOG.assign(rain=LOG.rain.mask(LOG.index == 7)), "Row 7: 'rain' holds NaN"),
         (LOG.set_index(LOG.index + 100).assign(sales="many"), "Row 100: 'sales' must hold"),
+        (
+            LOG.assign(rain=LOG.rain.mask(LOG.index.isin([2, 7, 9]))),
+            r"Row 2: 'rain' holds NaN.* 2 other rows cannot be read either: 7, 9\.$",
+        ),
         (LOG.assign(sales=np.inf), "Row 0: 'sales' holds infinity"),
         (LOG.rename(columns={"sales": "Sales"}), "'sales' is missing, and there is 'Sales'"),
         (LOG.drop(columns="rain"), r"\['rain'\] are missing"),
