@@ -84,6 +84,26 @@ def test_only_the_users_agent_runs_and_what_it_lacks_is_named(acbo, tmp_path):
     assert (shares.share["mine:Fixed", "Alpine-Perturb"] == 1).all()
 
 
+@pytest.mark.parametrize("announces", [False, True])
+def test_an_agent_that_met_a_blinder_opponent_is_marked_and_not_ranked(acbo, tmp_path, announces):
+    strategy = "    strategy = [1] + [0] * 15\n" * announces
+    (tmp_path / "mine.py").write_text(FIXED + strategy)
+    flags = ["--env", "Dropwave-Penny", "--seeds", 1, "--jobs", 1]
+    printed = " ".join(acbo("bench", "standard", "--agent", "mine:Fixed", *flags).split())
+    ranked = pd.read_csv(tmp_path / "results" / "ranking.csv", index_col="agent")
+    assert list(ranked.index[ranked.unannounced]) == ["mine:Fixed"] * (not announces)
+    assert ("mine:Fixed is not ranked" in printed) != announces
+    assert ("(unannounced)" in (tmp_path / "results" / "ranking.tex").read_text()) != announces
+
+
+def test_a_marked_agent_does_not_win():
+    runs = ranking.shipped_runs()
+    runs["unannounced"] = runs.agent == "cbo-mw"
+    shares = ranking.shares_table(runs, standard.GAMES, standard.SEEDS, standard.AGENTS)
+    ranked = ranking.ranking_table(shares)
+    assert ranked.agent.iloc[-1] == "cbo-mw" and ranking.verdict(ranked).startswith("gp-mw has")
+
+
 def test_games_whose_extra_is_missing_are_skipped_for_everyone(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("acbo_envs.systems.extras.find_spec", lambda name: None)
     assert command.run(["exp3"], ["systems", "Alpine-Penny"], 1, False, tmp_path, jobs=1) == 0

@@ -12,6 +12,7 @@ from acbo_bench.commands.bench import complete, finish
 from acbo_bench.commands.terminal import console, print_table
 from acbo_bench.formats.text import as_csv, as_latex
 from acbo_bench.formats.writing import Files
+from acbo_bench.kinds.table import UNINFORMED, kind_of_entry
 from acbo_bench.reports import ranking, tables
 from acbo_bench.running.runner import Outcome
 from acbo_bench.studies import standard
@@ -61,7 +62,8 @@ def run(
         "shares.csv": as_csv(shares),
     }
     if rerun:
-        files[standard.SHIPPED_RUNS.name] = as_csv(runs[runs["agent"].isin(again)].round(6))
+        remade = runs.loc[runs["agent"].isin(again), shipped.columns]
+        files[standard.SHIPPED_RUNS.name] = as_csv(remade.round(6))
     return finish(outcomes, out, files, [ranking.verdict(ranked), *notes])
 
 
@@ -133,6 +135,7 @@ def _final_figures(outcome: Outcome) -> pd.DataFrame:
             "regret": run["rounds"]["regrets"][-1],
             "flagged": any(run["rounds"].get("flagged", ())),
             "version": run["settings"]["version"],
+            "unannounced": kind_of_entry(run).opponent(run) == UNINFORMED,
         }
         for run in outcome.runs
     )

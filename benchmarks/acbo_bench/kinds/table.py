@@ -1,6 +1,7 @@
 """How each kind of game is played, stored and shown. Plotting code is imported lazily, so that
 ``load_results`` does not wait for Matplotlib."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
@@ -23,6 +24,8 @@ from acbo_envs.routing.env import RoutingEnv
 
 Factory = Callable[..., Any]
 FLEET_AGENTS = ("random", "d-gp-mw", "d-cbo-mw", "coverage-mw", "proportional", "replay")
+
+UNINFORMED = "best response to past frequencies"  # the opponent of an agent that announces nothing
 
 
 class Played(NamedTuple):
@@ -106,8 +109,8 @@ class Network:
         adversary = run["settings"]["game"]["options"].get("adversary", "recorded demand")
         if adversary != "best-response":
             return adversary if isinstance(adversary, str) else "fixed sequence"
-        answers = "announced strategy" if any(run["rounds"]["announced"]) else "past frequencies"
-        return f"best response to {answers}"
+        announced = any(run["rounds"]["announced"])
+        return "best response to announced strategy" if announced else UNINFORMED
 
     def unit(self, game: Entry) -> tuple[str, float] | None:
         """Return the unit that printed tables use, and how many of it a reward of 1 is."""
@@ -331,14 +334,13 @@ class Simulated(Network):
     def play(self, env: Any, factory: Factory, seed: int, announce: bool) -> Entry:
         meter = SimulatorMeter(env.unwrapped)
         agent = factory(env, seed)
-        if type(agent) in (acbo_agents.Random, RuleOfThumb):
-            # These ignore what they see, so their whole episode can be simulated in one batch.
-            observation, _ = env.reset(seed=seed)
-            twin = factory(env, seed)
-            plan = [twin.act(observation) for _ in range(env.unwrapped.horizon)]
-            env.unwrapped._match.prefetch(np.array(plan))
         options: dict[str, Any] = {"announce": announce, "after_round": meter.note}
-        episode = acbo_agents.play(env, agent, seed=seed, regret=False, **options)
+        with warnings.catch_warnings():
+            # Random play is a baseline, which nobody expects to heed a limit or a forecast.
+            warnings.filterwarnings("ignore", r".*\brandom (has no model|chooses without)")
+            if type(agent) in (acbo_agents.Random, RuleOfThumb):
+                _simulate_ahead(env, factory(env, seed), seed)
+            episode = acbo_agents.play(env, agent, seed=seed, regret=False, **options)
         return {"rounds": _as_rounds(episode) | meter.rounds}
 
     def opponent(self, run: Entry) -> str:
@@ -354,6 +356,13 @@ class Simulated(Network):
     def for_command(self, played: Played) -> Details:
         table = system_outputs.as_text(played.rounds, played.references)
         return Details(table, [system_outputs.note(played.game, played.runs)])
+
+
+def _simulate_ahead(env: Any, twin: Any, seed: int) -> None:
+    """Simulate in one batch the whole episode of a player that ignores what it sees."""
+    observation, _ = env.reset(seed=seed)
+    plan = [twin.act(observation) for _ in range(env.unwrapped.horizon)]
+    env.unwrapped._match.prefetch(np.array(plan))
 
 
 def _as_rounds(episode: acbo_agents.Episode) -> Entry:

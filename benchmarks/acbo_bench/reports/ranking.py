@@ -15,6 +15,8 @@ NOTE = (
     "score is the interquartile mean of those shares, with its 95% interval. Untuned is the same "
     "on the games that none of our defaults was chosen on. The profile gives mean shares."
 )
+# What makes an agent's runs unlike the others', so that it is listed but not ranked.
+_MARKS = ["flagged", "unannounced"]
 
 
 def shipped_runs() -> pd.DataFrame:
@@ -34,14 +36,13 @@ def shares_table(
         {"game": game.name, "kind": game.kind, "tuned": game.tuned} for game in games
     )
     share = table["regret"] / table["game"].map(scale)
-    table = table.assign(
-        share=share.fillna(1), missing=share.isna(), flagged=table["flagged"].eq(True)
-    )
+    marks = table.reindex(columns=_MARKS).eq(True)
+    table = table.assign(share=share.fillna(1), missing=share.isna(), **marks)
     return table.merge(about, how="left")
 
 
 def ranking_table(shares: pd.DataFrame) -> pd.DataFrame:
-    """Return a row per agent with its score, the best first. Flagged agents come last."""
+    """Return a row per agent with its score, the best first. Marked agents come last."""
     whole = len(standard.GAMES) * len(standard.SEEDS)
     rows = []
     for agent, own in shares.groupby("agent", sort=False):
@@ -52,9 +53,9 @@ def ranking_table(shares: pd.DataFrame) -> pd.DataFrame:
         row["worst_game"] = by_game.mean(axis=1).idxmax()
         row["worst_share"] = by_game.mean(axis=1).max()
         row |= own.groupby("kind", sort=False)["share"].mean().to_dict()
-        row |= {"missing_runs": own["missing"].sum(), "flagged": own["flagged"].any()}
+        row |= {"missing_runs": own["missing"].sum(), **own[_MARKS].any()}
         rows.append(row | {"partial": len(own) < whole, "suite": standard.VERSION})
-    return pd.DataFrame(rows).sort_values(["flagged", "score"], kind="stable", ignore_index=True)
+    return pd.DataFrame(rows).sort_values([*_MARKS, "score"], kind="stable", ignore_index=True)
 
 
 def _score(shares: pd.DataFrame) -> float:
@@ -64,7 +65,9 @@ def _score(shares: pd.DataFrame) -> float:
 
 def as_text(ranking: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the scores and the profile by kind of game, as text."""
-    names = ranking["agent"].mask(ranking["flagged"], ranking["agent"] + " (flagged)")
+    names = ranking["agent"]
+    for mark in _MARKS:
+        names = names.mask(ranking[mark], names + f" ({mark})")
     rows = list(ranking.itertuples())
     scores = {
         "agent": names,
@@ -85,7 +88,7 @@ def _score_heading(ranking: pd.DataFrame) -> str:
 
 def verdict(ranking: pd.DataFrame) -> str:
     """Say who has the best score, and whose intervals overlap that agent's."""
-    ranked = ranking[~ranking["flagged"]]
+    ranked = ranking[~ranking[_MARKS].any(axis=1)]
     best = ranked.iloc[0]
     lead = f"{best['agent']} has the best {_score_heading(ranking)}, {best['score']:.3f}"
     if np.isnan(best["high"]):
@@ -97,9 +100,15 @@ def verdict(ranking: pd.DataFrame) -> str:
 
 
 def caveats(shares: pd.DataFrame) -> list[str]:
-    """Name each agent's missing runs."""
+    """Name each agent's missing runs, and the agents that met another opponent."""
     missing = shares[shares["missing"]].groupby("agent", sort=False)["game"].unique()
-    return [
+    lacking = [
         f"{agent} lacks runs in {', '.join(games)}, which count as random play."
         for agent, games in missing.items()
     ]
+    silent = [
+        f"{agent} is not ranked. It announced no strategy, so its opponent knew less than ours "
+        "did. Give it a `strategy`, which may put all the probability on its next action."
+        for agent in shares.loc[shares["unannounced"], "agent"].unique()
+    ]
+    return lacking + silent
