@@ -120,6 +120,15 @@ def test_older_stores_have_neither_measure(version):
     assert load_results(STORED / version / "study")[BOTH].isna().all(axis=None)
 
 
+@pytest.mark.parametrize("study", ["version-1/study", "version-2/study", "store-3", "store-4"])
+def test_references_only_add_rows(study):
+    folder = Path(__file__).parents[1] / "stored" / study
+    plain = load_results(folder)
+    both = load_results(folder, references=True)
+    pd.testing.assert_frame_equal(both[: len(plain)], plain)
+    assert not both.duplicated(["env", "agent", "seed", "round"]).any()
+
+
 def test_a_study_of_format_version_3_opens(tmp_path):
     results = load_results(shutil.copytree(STORED / "store-3", tmp_path / "study"))
     assert results[BOTH].iloc[-1].tolist() == pytest.approx([0.011418, 2.003062], abs=1e-6)

@@ -1,5 +1,6 @@
 """Games on simulators in a study, and factories that take each run's seed."""
 
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -8,7 +9,7 @@ import gymnasium as gym
 import pytest
 
 import acbo_agents
-from acbo_bench import AgentSpec, GameSpec, Study, load_results, run_study
+from acbo_bench import AgentSpec, GameSpec, Study, compare, load_results, run_study
 from acbo_bench.reports.report import write_report
 
 MODULE = """
@@ -122,6 +123,25 @@ def test_the_command_shows_the_baseline_the_breaches_and_how_hindsight_was_found
     assert "rule-of-thumb 2 0.005000 ± 0.001000" in words and "4.000 ± 0.000" in words
     assert "units of y" in words and "keeps the limits" in words and "It is exact" in words
     assert "not converged" not in words and "sum &" not in Path("results/regret.tex").read_text()
+    assert "uses the context can beat" in words
+    assert "since random" not in words and "random chooses" not in words
+
+
+def test_the_verdict_gives_the_breaches_beside_the_winner(acbo):
+    players = ["--agent", "exp3", "--agent", "acbo_bench.kinds.reference:RuleOfThumb"]
+    printed = acbo("bench", "--env", "works:plant", *players, "--seeds", 2, "--jobs", 1)
+    assert re.search(r"broke one: exp3 0.0, \S*RuleOfThumb 4.0", " ".join(printed.split()))
+
+
+@pytest.mark.parametrize("agent", ["exp3", "random"])
+def test_an_agent_can_be_compared_with_the_rule_of_thumb(acbo, agent):
+    acbo("bench", "--env", "works:plant", "--agent", agent, "--seeds", 2, "--jobs", 1)
+    results = load_results("results", references=True)
+    sizes = results.groupby("agent").size().to_dict()
+    assert sizes == dict.fromkeys([agent, "random", "rule-of-thumb"], 2 * 4)
+    own = load_results("results").groupby("seed")["regret"].last().mean()
+    (difference,) = compare(results, agent, "rule-of-thumb")["difference"]
+    assert difference == pytest.approx(own - 0.005)
 
 
 def test_a_study_of_format_version_4_opens(tmp_path):

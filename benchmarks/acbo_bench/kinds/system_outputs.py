@@ -38,6 +38,8 @@ def note(game: Entry, runs: Sequence[Entry]) -> str:
         sentences.append("That action was found by search, so the true regret may be higher.")
     if limited:
         sentences.append("A player that breaks them can have a regret below 0.")
+    if game["graph"].get("context"):
+        sentences.append("A player that uses the context can beat every fixed action.")
     if unsafe := sum(best["breaches"] > 0 for best in found):
         sentences.append(
             f"In {counted(unsafe, 'seed')} no action was found that always keeps them, so the one "

@@ -27,7 +27,7 @@ FLAGGED = (
 )
 
 
-def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
+def load_results(folder: str | os.PathLike[str], *, references: bool = False) -> pd.DataFrame:
     """Return every run in a result folder, with one row per round.
 
     Columns: env, agent, opponent, seed, round (from 1), action, adversary_action, reward, regret
@@ -43,8 +43,19 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
 
     A game on a simulator may have two others: contextual_regret, against the best action for each
     context; and breaches, the rounds so far that broke a limit.
+
+    Args:
+        references: Add the runs behind a figure's reference lines, as the agents ``"random"``,
+            ``"rule-of-thumb"`` or ``"true-rewards"``.
     """
-    return rounds_table(stored_runs(Path(folder)))
+    runs = stored_runs(Path(folder))
+    rounds = rounds_table(runs)
+    if not references:
+        return rounds
+    added = reference_table(runs, store.read_all(Path(folder, "references")))
+    played = pd.MultiIndex.from_frame(rounds[["env", "agent"]])
+    added = added[~pd.MultiIndex.from_frame(added[["env", "agent"]]).isin(played)]
+    return pd.concat([rounds, added], ignore_index=True) if len(added) else rounds
 
 
 def stored_runs(folder: Path) -> list[Entry]:

@@ -21,7 +21,16 @@ def on_regret(rounds: pd.DataFrame) -> str:
     else:
         regrets = by_seed(runs, "regret") / len(games)
     regrets = regrets.drop(columns=runs.loc[runs["flagged"], "agent"], errors="ignore")
-    return _sentence(where, regrets, 1, "the least mean regret")
+    return _sentence(where, regrets, 1, "the least mean regret") + _on_breaches(runs)
+
+
+def _on_breaches(runs: pd.DataFrame) -> str:
+    """An agent can lower its regret by breaking a limit, so the verdict names both."""
+    means = runs.groupby("agent", sort=False)["breaches"].mean()
+    if not means.gt(0).any():
+        return ""
+    counts = ", ".join(f"{agent} {mean:.1f}" for agent, mean in means.items())
+    return f" This ignores the limits. Mean rounds that broke one: {counts}."
 
 
 def on_recommendations(trials: pd.DataFrame) -> list[str]:
