@@ -12,7 +12,7 @@ from acbo_bench.commands.bench import complete, finish
 from acbo_bench.commands.terminal import console, print_table
 from acbo_bench.formats.text import as_csv, as_latex
 from acbo_bench.formats.writing import Files
-from acbo_bench.kinds.table import UNINFORMED, kind_of_entry
+from acbo_bench.kinds.table import kind_of_entry
 from acbo_bench.reports import ranking, tables
 from acbo_bench.running.runner import Outcome
 from acbo_bench.studies import standard
@@ -135,7 +135,7 @@ def _final_figures(outcome: Outcome) -> pd.DataFrame:
             "regret": run["rounds"]["regrets"][-1],
             "flagged": any(run["rounds"].get("flagged", ())),
             "version": run["settings"]["version"],
-            "unannounced": kind_of_entry(run).opponent(run) == UNINFORMED,
+            "unannounced": kind_of_entry(run).met_uninformed_opponent(run),
         }
         for run in outcome.runs
     )

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from acbo_agents.policies.team import Team
 from acbo_agents.policies.weights import Weights
@@ -42,3 +43,10 @@ class RuleOfThumb:
 
     def observe(self, action: Any, observation: Any, reward: float, info: Any) -> None:
         """It learns nothing."""
+
+
+def with_references(rounds: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
+    """Append the reference players' rounds, except where one was also played as an agent."""
+    played = pd.MultiIndex.from_frame(rounds[["env", "agent"]])
+    added = references[~pd.MultiIndex.from_frame(references[["env", "agent"]]).isin(played)]
+    return pd.concat([rounds, added], ignore_index=True) if len(added) else rounds

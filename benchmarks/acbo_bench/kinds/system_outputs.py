@@ -6,13 +6,14 @@ import pandas as pd
 
 from acbo_bench.formats import measures
 from acbo_bench.formats.text import mean_and_error
+from acbo_bench.kinds.reference import with_references
 from acbo_bench.studies.store import Entry
 from acbo_envs.graph import counted
 
 
 def as_text(rounds: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
     """Tabulate the final measures of each agent and reference player, averaged over seeds."""
-    both = pd.concat([rounds, references[~references["agent"].isin(rounds["agent"])]])
+    both = with_references(rounds, references)
     last = both[both["round"] == rounds["round"].max()]
     rows = []
     for agent, own in last.groupby("agent", sort=False):

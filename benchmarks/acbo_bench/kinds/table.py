@@ -25,8 +25,6 @@ from acbo_envs.routing.env import RoutingEnv
 Factory = Callable[..., Any]
 FLEET_AGENTS = ("random", "d-gp-mw", "d-cbo-mw", "coverage-mw", "proportional", "replay")
 
-UNINFORMED = "best response to past frequencies"  # the opponent of an agent that announces nothing
-
 
 class Played(NamedTuple):
     """One game's stored description and rows, with all of the study's runs."""
@@ -109,8 +107,14 @@ class Network:
         adversary = run["settings"]["game"]["options"].get("adversary", "recorded demand")
         if adversary != "best-response":
             return adversary if isinstance(adversary, str) else "fixed sequence"
-        announced = any(run["rounds"]["announced"])
-        return "best response to announced strategy" if announced else UNINFORMED
+        if self.met_uninformed_opponent(run):
+            return "best response to past frequencies"
+        return "best response to announced strategy"
+
+    def met_uninformed_opponent(self, run: Entry) -> bool:
+        """Return whether the opponent answers announced strategies, and the agent gave none."""
+        adversary = run["settings"]["game"]["options"].get("adversary")
+        return adversary == "best-response" and not any(run["rounds"]["announced"])
 
     def unit(self, game: Entry) -> tuple[str, float] | None:
         """Return the unit that printed tables use, and how many of it a reward of 1 is."""

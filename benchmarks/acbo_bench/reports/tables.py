@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from acbo_bench.formats import measures
+from acbo_bench.kinds.reference import with_references
 from acbo_bench.kinds.table import kind_of_entry
 from acbo_bench.studies import labels, store
 from acbo_bench.studies.store import Entry
@@ -52,10 +53,8 @@ def load_results(folder: str | os.PathLike[str], *, references: bool = False) ->
     rounds = rounds_table(runs)
     if not references:
         return rounds
-    added = reference_table(runs, store.read_all(Path(folder, "references")))
-    played = pd.MultiIndex.from_frame(rounds[["env", "agent"]])
-    added = added[~pd.MultiIndex.from_frame(added[["env", "agent"]]).isin(played)]
-    return pd.concat([rounds, added], ignore_index=True) if len(added) else rounds
+    reference_runs = store.read_all(Path(folder, "references"))
+    return with_references(rounds, reference_table(runs, reference_runs))
 
 
 def stored_runs(folder: Path) -> list[Entry]:

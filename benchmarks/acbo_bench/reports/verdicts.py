@@ -30,7 +30,7 @@ def _on_breaches(runs: pd.DataFrame) -> str:
     if not means.gt(0).any():
         return ""
     counts = ", ".join(f"{agent} {mean:.1f}" for agent, mean in means.items())
-    return f" This ignores the limits. Mean rounds that broke one: {counts}."
+    return f" This ranking ignores the limits. Mean rounds that broke one: {counts}."
 
 
 def on_recommendations(trials: pd.DataFrame) -> list[str]:
