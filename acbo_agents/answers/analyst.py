@@ -167,7 +167,9 @@ class Analyst:
                 f"The recommendation lies {beyond}. Its estimate is an extrapolation. Try it "
                 "before you deploy it, or narrow among=."
             )
-        if (chance := best.recommendation.chance) < wanted:
+        estimate = best.recommendation
+        yield from _tail_caveat(self._model, graph.reward.name, estimate.mean, estimate.std)
+        if (chance := estimate.chance) < wanted:
             shown = f"{chance:.0%}" if chance < SAFE**2 else f"{chance:.1%}"
             yield (
                 f"The recommendation keeps the limits on {[node.name for node in graph.limited]} "
@@ -223,7 +225,9 @@ class Analyst:
             for name, table in tables.items():
                 found[name][questions.places] = table
                 caveats += [finding.message for finding in outliers(model, model.nodes[name])]
-                caveats += [] if name in questions.codes else _clipping_caveat(model, name, table)
+                if name not in questions.codes:
+                    caveats += _clipping_caveat(model, name, table)
+                    caveats += _tail_caveat(model, name, table[:, 0], table[:, 1])
             if beyond := beyond_the_rounds(model, questions.codes, list(tables)):
                 caveats.append(
                     f"This lies {beyond}. The answer is an extrapolation, which levels off. Do not "
@@ -251,6 +255,18 @@ def _clipping_caveat(model: FittedGraph, name: str, table: Floats) -> list[str]:
         f"{name!r} is put at {beyond[0]:.3g}, but {seen_by} within "
         f"({support.low:g}, {support.high:g}), where its bounds or its values so far "
         "lie. If it can go further, declare wider bounds= for it."
+    ]
+
+
+def _tail_caveat(
+    model: FittedGraph, name: str, mean: Floats | float, std: Floats | float
+) -> list[str]:
+    """A log-normal mean grows with the variance, so doubt alone can inflate it many times."""
+    if not (model.nodes[name].support.sign and np.any(std > np.abs(mean))):
+        return []
+    return [
+        f"{name!r} is modelled in logarithms, and an estimate of it has a std above its mean. "
+        "Such a mean can be many times too large. Read the interval instead, or gather more rounds."
     ]
 
 

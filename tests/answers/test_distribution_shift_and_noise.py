@@ -126,6 +126,34 @@ def test_bounds_in_play_are_learned_in_logs_too(name):
     assert agent.ask(among={"x": [3, 9, 11]}) == {"x": 3}
 
 
+def log_normal(rows, spread):
+    y = np.exp(spread * np.random.default_rng(2).standard_normal(rows))
+    graph = CausalGraph(actions=[X], nodes=[Node("y", ["x"], log=True)])
+    return fed(graph, {"x": np.linspace(0, 1, rows), "y": y})
+
+
+QUESTIONS = {
+    "a row": lambda agent: agent.predict({"x": 0.5}),
+    "a frame": lambda agent: agent.predict(pd.DataFrame({"x": [0.2, 0.5]})),
+    "recommend": lambda agent: agent.recommend(),
+}
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_a_mean_that_rests_on_a_long_tail_comes_with_a_warning(question):
+    """The true mean is exp(2.5² / 2) = 23, and these ten rows put it at several hundred."""
+    with pytest.warns(UserWarning, match="'y' is modelled in logarithms.*many times too large"):
+        QUESTIONS[question](log_normal(10, 2.5))
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_a_well_measured_long_tail_brings_no_such_warning(question):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        QUESTIONS[question](log_normal(100, 1))
+    assert not any("in logarithms" in str(warning.message) for warning in caught)
+
+
 def test_a_node_in_logs_refuses_what_is_not_positive_and_a_game_scales_it():
     agent = fed(chain(True), log := long_tailed(0, 5))
     with pytest.raises(ValueError, match=r"Row 3: 'time' has log=True, so it must be above 0"):
